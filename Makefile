@@ -1,0 +1,38 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := cli datasets demography estimation reports
+
+.PHONY: demo test lint check-install clean
+
+demo: .venv/.has-package
+	$(BIN)/lexisfit demo --out demo
+
+test: .venv/.has-test
+	$(BIN)/pytest
+
+# mypy and import-linter cannot follow an editable install, so they read the folders
+# through links laid out as the installed package is.
+lint: .venv/.has-test .venv/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/source/lexisfit
+	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/source/lexisfit/$$folder; done
+	MYPYPATH=build/source $(BIN)/mypy $(FOLDERS:%=-p lexisfit.%)
+	PYTHONPATH=build/source $(BIN)/lint-imports
+
+check-install:
+	PYTHON=$(PYTHON) bash .ci/check-install
+
+clean:
+	rm -rf .venv build dist demo *.egg-info
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.has-package: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,44 @@
+"""The data that come with Lexisfit."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from lexisfit.demography import BirthsTable, FertilityTable, MortalityTable, PopulationTable
+
+from .readers import read_births, read_fertility, read_mortality, read_population
+
+DANISH_CREDIT = (
+    "Data: Statistics Denmark and the National Board of Health, by way of the R package Epi, "
+    "which computed the exposures; fertility from the United Nations' World Population "
+    "Prospects 2022 (CC BY 3.0 IGO). Rates, fits and projections are computed by Lexisfit."
+)
+
+
+@dataclass(frozen=True)
+class Country:
+    """A country's tables, the folder that holds their files, and the credit that they need."""
+
+    mortality: MortalityTable
+    causes: MortalityTable
+    population: PopulationTable
+    fertility: FertilityTable
+    births: BirthsTable
+    folder: Path
+    credit: str
+
+
+def load_denmark() -> Country:
+    """Load Denmark: deaths 1974-2012, causes 1943-87, pyramids 1971-2013, fertility 1950-2021.
+
+    NOTICE.md in the result's `folder` gives the publishers' terms, and cautions.
+    """
+    folder = Path(__file__).with_name("denmark")
+    return Country(
+        mortality=read_mortality(folder / "dk_deaths_exposures.csv"),
+        causes=read_mortality(folder / "dk_deaths_by_cause.csv"),
+        population=read_population(folder / "dk_population_jan1.csv"),
+        fertility=read_fertility(folder / "dk_fertility_wpp2022.csv"),
+        births=read_births(folder / "dk_births_monthly.csv"),
+        folder=folder,
+        credit=DANISH_CREDIT,
+    )

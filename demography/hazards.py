@@ -1,0 +1,141 @@
+"""Rates by age, with their integrals, and rates by age and time."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Array = NDArray[np.float64]
+
+
+def floats(values: ArrayLike) -> Array:
+    """Give numbers as an array of floats."""
+    return np.asarray(values, dtype=float)
+
+
+class Hazard(ABC):
+    """A rate μ(age), per year. A new law defines `rate` and `cumulative`."""
+
+    @abstractmethod
+    def rate(self, age: ArrayLike) -> Array:
+        """μ(age), per year."""
+
+    @abstractmethod
+    def cumulative(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """∫ μ(a) da from age `start` to age `end`."""
+
+    def survival(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """exp(−∫ μ): the chance that someone alive at age `start` reaches age `end`."""
+        return np.exp(-self.cumulative(start, end))
+
+    def life_expectancy(self, age: float = 0) -> float:
+        """∫ survival(age, a) da from `age` up, in years. Infinite if some never die."""
+        from scipy.integrate import quad
+
+        if self.survival(age, math.inf) > 0:
+            return math.inf
+        return float(quad(lambda end: float(self.survival(age, end)), age, math.inf)[0])
+
+
+@dataclass(frozen=True)
+class Gompertz(Hazard):
+    """μ(age) = level · exp(slope · age), on true age in years (Gompertz 1825).
+
+    The slope may have any sign. If it is negative, survival levels off above zero and the mean
+    lifetime is infinite.
+    """
+
+    level: float
+    slope: float
+
+    def __post_init__(self) -> None:
+        if not (0 < self.level < math.inf and math.isfinite(self.slope)):
+            raise InputError(f"{self} is not a law: give a positive level and a finite slope.")
+
+    def rate(self, age: ArrayLike) -> Array:
+        """level · exp(slope · age)."""
+        return self.level * np.exp(self.slope * floats(age))
+
+    def cumulative(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """μ(start) · (exp(slope · (end − start)) − 1) / slope."""
+        duration = floats(end) - floats(start)
+        if self.slope == 0:
+            return self.level * duration
+        with np.errstate(over="ignore"):  # An infinite integral is right: nobody survives.
+            return self.rate(start) * np.expm1(self.slope * duration) / self.slope
+
+
+class PiecewiseConstant(Hazard):
+    """μ = rates[i] from ages[i] to ages[i + 1]. It is 0 below the first age; the last is open."""
+
+    def __init__(self, ages: ArrayLike, rates: ArrayLike) -> None:
+        self.ages, self.rates = floats(ages).copy(), floats(rates).copy()
+        check_ages(self.ages)
+        if self.rates.shape != self.ages.shape:
+            raise InputError(f"{self.ages.size} ages but {self.rates.size} rates. Give one each.")
+        if not np.all(np.isfinite(self.rates) & (self.rates >= 0)):
+            raise InputError(f"Rates must be finite and not negative, unlike {self.rates}.")
+        self.ages.flags.writeable = self.rates.flags.writeable = False
+
+    def rate(self, age: ArrayLike) -> Array:
+        """The rate of the class that holds `age`."""
+        position = np.searchsorted(self.ages, floats(age), side="right")
+        return floats(np.append(0.0, self.rates)[position])
+
+    def cumulative(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """Σ rate · years spent in its class between the two ages."""
+        active = self.rates > 0  # Avoids 0 · ∞ in the open class.
+        lower, upper = self.ages[active], np.append(self.ages[1:], np.inf)[active]
+        first, last = (np.clip(floats(age)[..., None], lower, upper) for age in (start, end))
+        return floats((last - first) @ self.rates[active])
+
+    def life_expectancy(self, age: float = 0) -> float:
+        """Σ survival to each class · years lived in it, in closed form."""
+        from scipy.special import exprel
+
+        if self.rates[-1] == 0:
+            return math.inf
+        starts = np.append(age, self.ages[self.ages > age])
+        rates, widths = self.rate(starts), np.diff(starts)
+        lived = np.append(widths * exprel(-rates[:-1] * widths), 1 / rates[-1])
+        return float(self.survival(age, starts) @ lived)
+
+    def __repr__(self) -> str:
+        return f"PiecewiseConstant({self.ages.size} classes from age {self.ages[0]:g})"
+
+
+@dataclass(frozen=True)
+class ByPeriod:
+    """A rate by age and time that follows hazards[i] from years[i] to years[i + 1].
+
+    The first hazard also holds before the first year, and the last one for ever.
+    """
+
+    years: tuple[float, ...]
+    hazards: tuple[Hazard, ...]
+
+    def __post_init__(self) -> None:
+        if not 0 < len(self.years) == len(self.hazards) or np.any(np.diff(self.years) <= 0):
+            raise InputError("Give one hazard for each year, with the years in increasing order.")
+
+    def __call__(self, age: Array, time: float) -> Array:
+        """The rate at `age`, on the date `time` in years."""
+        position = int(np.searchsorted(self.years, time, side="right"))
+        return self.hazards[max(position - 1, 0)].rate(age)
+
+    def __repr__(self) -> str:
+        return f"ByPeriod({len(self.years)} periods from {self.years[0]:g})"
+
+
+def check_ages(ages: Array) -> None:
+    """Refuse ages that cannot be the starts of consecutive classes."""
+    ordered = ages.ndim == 1 and ages.size > 0 and np.all(np.diff(ages) > 0)
+    if not (ordered and np.all(np.isfinite(ages)) and ages[0] >= 0):
+        raise InputError(
+            f"The ages {ages} do not start consecutive classes. "
+            "Give finite ages, from 0 or more, in increasing order."
+        )

@@ -1,0 +1,27 @@
+"""Where a table came from, and what was done to it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Action = Literal["assumed", "converted", "dropped", "filled", "masked", "merged", "noted"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input: its name without folders, and the SHA-256 hash of its content."""
+
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class LedgerEntry:
+    """One thing done to the data: to which input, to how many rows, and why."""
+
+    source: str
+    action: Action
+    rows: int
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.reason}"

@@ -1,0 +1,162 @@
+"""Rows as the user gave them, which remember their place so that errors can name it."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError
+from .labels import Cell, counted, listing
+from .ledger import Action, LedgerEntry, Source
+
+SYNONYMS = {
+    "year": ("period",),
+    "sex": ("gender",),
+    "age": ("age_group", "age_class"),
+    "cause": ("cause_of_death",),
+    "deaths": ("death", "dx"),
+    "exposure": ("exposures", "central_exposure", "person_years"),
+    "population": ("pop",),
+    "rate": ("asfr", "fertility_rate", "fertility"),
+    "births_per_1000_women": ("rate_per_1000",),
+}
+_CANONICAL = {synonym: name for name, synonyms in SYNONYMS.items() for synonym in synonyms}
+
+
+def column_name(header: object) -> str:
+    """Give the name by which a header is known: ' Person-years' is 'exposure'."""
+    name = re.sub(r"[\s_.-]+", "_", str(header).strip().lower())
+    return _CANONICAL.get(name, name)
+
+
+def records(frame: pd.DataFrame) -> list[Cell]:
+    """Give the rows of a frame as mappings that keep each column's type."""
+    return list(frame.to_dict("records"))
+
+
+@dataclass
+class Rows:
+    """A table before validation.
+
+    Row i of `frame` is found at `places[i]` of `location`: a line of a file, or a label in the
+    index of a DataFrame. Frames derived from it carry i in a column named `row`.
+    """
+
+    frame: pd.DataFrame
+    source: Source
+    location: str
+    places: list[Any]
+    unit: str = "line"
+    ledger: list[LedgerEntry] = field(default_factory=list)
+    used: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        names = [column_name(header) for header in self.frame.columns]
+        self.frame = self.frame.set_axis(names, axis="columns").reset_index(drop=True)
+        if self.frame.empty:
+            raise InputError(f"{self.location}: the table has no rows. Add the data to it.")
+
+    @classmethod
+    def of(cls, data: Self | pd.DataFrame, name: str) -> Self:
+        """Wrap a DataFrame, whose rows are then named by its index."""
+        if isinstance(data, cls):
+            return data
+        if not isinstance(data, pd.DataFrame):
+            raise InputError(
+                f"Expected a table of {name} or a pandas DataFrame, not {type(data).__name__}. "
+                "To read a file, use the readers in lexisfit.datasets."
+            )
+        levels = [level for level in data.index.names if level and level not in data.columns]
+        frame = data.reset_index(levels) if levels else data
+        digest = hashlib.sha256(frame.to_csv(index=False, lineterminator="\n").encode())
+        source = Source(f"{name} DataFrame", digest.hexdigest())
+        return cls(frame, source, source.name, data.index.tolist(), unit="row")
+
+    def has(self, column: str) -> bool:
+        """Tell whether the column is there."""
+        return column in self.frame.columns
+
+    def text(self, column: str) -> "pd.Series[str]":
+        """Give a column as trimmed text, empty where a value is missing."""
+        count = list(self.frame.columns).count(column)
+        if count == 0:
+            raise InputError(
+                f"{self.location}: there is no column {column!r}; the columns are "
+                f"{listing(self.frame.columns, most=20)}. Add it, or rename the one that holds it."
+            )
+        if count > 1:
+            raise InputError(
+                f"{self.location}: {count} columns stand for {column!r}. Keep one of them."
+            )
+        self.used.add(column)
+        values = self.frame[column].astype(object)
+        return values.where(values.notna(), "").map(lambda value: str(value).strip())
+
+    def numbers(self, column: str, *, blank: float | None = None) -> "pd.Series[float]":
+        """Give a column as finite numbers, none negative. An empty value becomes `blank`."""
+        text = self.text(column)
+        values = text.map(_number).astype(float)
+        if blank is None:
+            self.refuse_value(
+                text == "",
+                column,
+                "is missing. Fill it in; a blank is never taken as zero. To mark a cell as "
+                "unobserved, give it 0 deaths and 0 exposure.",
+            )
+        self.refuse_value(
+            ~np.isfinite(values) & (text != ""),
+            column,
+            "is not a finite number. Write it in digits, with a decimal point and no separator "
+            "of thousands.",
+        )
+        self.refuse_value(
+            values < 0,
+            column,
+            "is negative. It must be zero or more: correct it, and check that it is not a code "
+            "for a missing value.",
+        )
+        return values if blank is None else values.fillna(blank)
+
+    def place(self, row: int) -> str:
+        """Name a row within its input: line 214."""
+        return f"{self.unit} {self.places[row]}"
+
+    def refuse(self, faulty: pd.DataFrame, problem: Callable[[Cell], str]) -> None:
+        """Raise for the first row of `faulty`, if there is one, and count the others."""
+        if faulty.empty:
+            return
+        first = records(faulty.sort_values("row", kind="stable").head(1))[0]
+        others = len(faulty) - 1
+        more = f" ({counted(others, 'other row')} with the same fault.)" if others else ""
+        raise InputError(f"{self.location}, {self.place(first['row'])}: {problem(first)}{more}")
+
+    def refuse_value(self, faulty: Any, column: str, problem: str) -> None:
+        """Raise for the first value of `column` where the mask `faulty` is set."""
+        if faulty.any():
+            values = self.text(column)[faulty]
+            self.refuse(
+                pd.DataFrame({"row": values.index, "value": values}),
+                lambda cell: f"{column} {cell['value']!r} {problem}".replace(" '' ", " "),
+            )
+
+    def record(self, action: Action, rows: int, reason: str) -> None:
+        """Write to the ledger, unless no row was concerned."""
+        if rows:
+            self.ledger.append(LedgerEntry(self.source.name, action, int(rows), reason))
+
+    def unused(self, besides: Iterable[str] = ()) -> list[str]:
+        """List the columns that nothing has read."""
+        known = self.used.union(besides)
+        return [name for name in self.frame.columns if name and name not in known]
+
+
+def _number(text: str) -> float:
+    # float() is correctly rounded, unlike pandas' fast parser, but it also accepts 1_000.
+    try:
+        return np.nan if "_" in text else float(text)
+    except ValueError:
+        return np.nan

@@ -1,0 +1,272 @@
+"""Validated tables of deaths, population and fertility."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from .coordinates import CELL, PERIOD, POPULATION, STRATUM
+from .errors import InputError
+from .grids import merge_classes, pool_oldest, shared_starts
+from .labels import (
+    ALL,
+    SEXES,
+    UNDATED,
+    Cell,
+    cell_label,
+    choices,
+    counted,
+    interval_label,
+    listing,
+    period_label,
+    span_label,
+)
+from .ledger import Action, LedgerEntry, Source
+from .rows import records
+
+Span = int | tuple[int, float]
+"""One year or age, or the first and the last of a range, both included."""
+ExposureType = Literal["central", "initial"]
+
+
+def bounds(span: Span) -> tuple[int, float]:
+    """Give the first and the last year or age of a span."""
+    if isinstance(span, int | np.integer):
+        return int(span), int(span)
+    if not isinstance(span, tuple | list) or len(span) != 2 or span[0] > span[1]:
+        raise InputError(f"{span!r} is not a range. Give one number, or (first, last) in order.")
+    return span[0], span[1]
+
+
+def tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Arrange a frame for users: optional coordinates go last, and only where they say anything."""
+    unsplit = {"cause": ALL, "group": ALL, "year_width": 1}
+    optional = [name for name in unsplit if name in frame and (frame[name] != unsplit[name]).any()]
+    result = frame[[name for name in frame if name not in unsplit] + optional]
+    if "year" in frame and len(frame) and (frame["year"] == UNDATED).all():
+        result = result.assign(year=np.nan)
+    return result.reset_index(drop=True)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """Counts on age classes [age, age + age_width) and periods [year, year + year_width).
+
+    The open age group has an infinite width. `ledger` lists every row that was dropped, merged
+    or filled, and every assumption made, since the data were read from `sources`.
+    """
+
+    cells: pd.DataFrame
+    sources: tuple[Source, ...] = ()
+    ledger: tuple[LedgerEntry, ...] = ()
+
+    kind: ClassVar[str]
+    keys: ClassVar[list[str]] = CELL
+    values: ClassVar[list[str]]
+
+    def __post_init__(self) -> None:
+        columns = [*self.keys, *self.values]
+        if not set(columns) <= set(self.cells.columns):
+            raise InputError(f"Build this table with demography.{self.kind}_table(frame).")
+        ordered = self.cells[columns].sort_values(self.keys, ignore_index=True)
+        object.__setattr__(self, "cells", ordered)
+
+    @property
+    def name(self) -> str:
+        """The names of the inputs."""
+        return " and ".join(source.name for source in self.sources) or f"{self.kind} table"
+
+    @property
+    def sexes(self) -> list[str]:
+        """The sexes present; `total` for a population that is not split."""
+        return sorted(self.cells["sex"].unique())
+
+    @property
+    def groups(self) -> list[str]:
+        """The groups present; `all` for a population that is not split."""
+        return sorted(self.cells["group"].unique())
+
+    @property
+    def periods(self) -> list[tuple[int, int]]:
+        """The first year and the length of each period, in order."""
+        return [(int(year), int(width)) for year, width in np.unique(self.cells[PERIOD], axis=0)]
+
+    @property
+    def year_range(self) -> str:
+        """The years covered, in words."""
+        first, end = self.cells["year"].min(), self.cells[PERIOD].sum(axis=1).max()
+        return period_label(first, end - first)
+
+    @property
+    def age_range(self) -> str:
+        """The ages covered, in words."""
+        last = self.cells.loc[self.cells["age"] == self.cells["age"].max()].iloc[0]
+        if math.isinf(last["age_width"]):
+            return f"{self.cells['age'].min()} to {last['age']}+"
+        return span_label(self.cells["age"].min(), last["age"] + last["age_width"] - 1)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give a tidy copy of the data."""
+        return tidy(self.cells)
+
+    def select(
+        self,
+        *,
+        sex: str | None = None,
+        years: Span | None = None,
+        ages: Span | None = None,
+        group: str | None = None,
+    ) -> Self:
+        """Keep one sex or group, and the classes and periods that touch `ages` and `years`."""
+        table = self
+        for column, label, known in (("sex", sex, self.sexes), ("group", group, self.groups)):
+            if label is None:
+                continue
+            kept = table.cells[table.cells[column] == str(label)]
+            if kept.empty:
+                raise InputError(
+                    f"{self.name}: no row has {column} {label!r}. {choices(str(label), known)}"
+                )
+            table = replace(table, cells=kept)
+        if years is not None:
+            table = table._select_span("year", years, table.year_range)
+        if ages is not None:
+            table = table._select_span("age", ages, table.age_range)
+        return table
+
+    def _select_span(self, column: str, span: Span, covered: str) -> Self:
+        first, last = bounds(span)
+        start, width = self.cells[column], self.cells[f"{column}_width"]
+        touches = (start <= last) & (start + width > first)
+        if not touches.any():
+            raise InputError(
+                f"{self.name}: no row is left for --{column}s {span_label(first, last)}. "
+                f"The table covers {covered}; choose {column}s that it has."
+            )
+        beyond = touches & ((start < first) | (start + width - 1 > last))
+        names = dict.fromkeys(map(interval_label, start[beyond], width[beyond]))
+        return self.changed(
+            self.cells[touches],
+            "noted",
+            beyond.sum(),
+            f"The selection of {column}s {span_label(first, last)} cuts through "
+            f"{listing(names)}, which is kept whole.",
+        )
+
+    def schedules(self, by: list[str] = STRATUM) -> Iterator[tuple[Cell, pd.DataFrame]]:
+        """Yield the coordinates and the cells of each period, group and sex."""
+        for key, cells in self.cells.groupby(by):
+            yield dict(zip(by, key, strict=True)), cells
+
+    def changed(self, cells: pd.DataFrame, action: Action, rows: int, reason: str) -> Self:
+        """Give a table with other cells, and say why in the ledger if any row was concerned."""
+        entries = (LedgerEntry(self.name, action, int(rows), reason),) if rows else ()
+        return replace(self, cells=cells, ledger=self.ledger + entries)
+
+    def __repr__(self) -> str:
+        head = (
+            f"{type(self).__name__} from {self.name}: {counted(len(self.cells), 'row')}, "
+            f"{self.year_range}, ages {self.age_range}, {listing(self.sexes)}"
+        )
+        return "\n".join([head, *(f"  {entry.reason}" for entry in self.ledger)])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CountTable(Table):
+    """A table whose values can be added up."""
+
+    def pool(self, *columns: Literal["sex", "group"]) -> Self:
+        """Add up the sexes or the groups, on the finest age grid that they share."""
+        table = self
+        for column in columns:
+            if column not in POPULATION:
+                raise InputError(f"Cannot pool over {column!r}. {choices(column, POPULATION)}")
+            cells, labels = table.cells, sorted(table.cells[column].unique())
+            if len(labels) > 1:
+                others = [name for name in STRATUM if name != column]
+                pooled = merge_classes(cells, shared_starts(cells, others))
+                pooled = pooled.assign(**{column: SEXES[-1] if column == "sex" else ALL})
+                table = table.changed(
+                    pooled.groupby(self.keys, as_index=False).sum(),
+                    "merged",
+                    len(cells),
+                    f"The rows for {listing(labels)} are added together.",
+                )
+        return table
+
+    def with_open_age(self, open_age: int) -> Self:
+        """Merge the classes from `open_age` up into one open group."""
+        cells, merged = pool_oldest(self.cells, open_age, self.name)
+        return self.changed(cells, "merged", merged, f"Ages from {open_age} up are pooled.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MortalityTable(CountTable):
+    """Deaths and exposure, by cause if known. A cell's exposure is repeated for each cause."""
+
+    exposure_type: ExposureType = "central"
+
+    kind = "mortality"
+    keys: ClassVar[list[str]] = [*CELL, "cause"]
+    values: ClassVar[list[str]] = ["deaths", "exposure"]
+
+    @property
+    def causes(self) -> list[str]:
+        """The causes of death present; `all` for deaths that are not split."""
+        return sorted(self.cells["cause"].unique())
+
+    def all_causes(self) -> Self:
+        """Add up the deaths of all causes, counting each cell's exposure once."""
+        if self.causes == [ALL]:
+            return self
+        rule: dict[str, str | Callable[..., Any]] = {"deaths": "sum", "exposure": "first"}
+        cells = self.cells.groupby(CELL, as_index=False).agg(rule)
+        return replace(self, cells=cells.assign(cause=ALL))
+
+    def with_exposure(self, exposure_type: ExposureType) -> Self:
+        """Convert between person-years E and lives at the start of a year, E + D/2."""
+        if exposure_type == self.exposure_type:
+            return self
+        deaths = self.cells.groupby(CELL)["deaths"].transform("sum")
+        sign, symbol = (1, "plus") if exposure_type == "initial" else (-1, "minus")
+        cells = self.cells.assign(exposure=self.cells["exposure"] + sign * deaths / 2)
+        excess = cells.assign(deaths=deaths, cause=ALL)[deaths > cells["exposure"]]
+        if exposure_type == "initial" and len(excess):
+            cell = records(excess)[0]
+            raise InputError(
+                f"{self.name}: {cell['deaths']:g} deaths exceed the initial exposure of "
+                f"{cell['exposure']:g} ({cell_label(cell)}). Leave out that age with --ages, "
+                "or use --link log, which works on person-years."
+            )
+        reason = f"{exposure_type.title()} exposure is the {self.exposure_type} exposure {symbol} "
+        table = self.changed(cells, "converted", len(cells), reason + "half the deaths.")
+        return replace(table, exposure_type=exposure_type)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Give a tidy copy of the data. Initial exposure is named `initial_exposure`."""
+        name = "initial_exposure" if self.exposure_type == "initial" else "exposure"
+        return super().to_frame().rename(columns={"exposure": name})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PopulationTable(CountTable):
+    """Age pyramids: the people alive on 1 January of each year."""
+
+    kind = "population"
+    values: ClassVar[list[str]] = ["population"]
+
+    @property
+    def years(self) -> list[int]:
+        """The years that have a pyramid."""
+        return [year for year, _ in self.periods]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FertilityTable(Table):
+    """Births per woman-year by the mother's age; `births` and `exposure` are NaN if not given."""
+
+    kind = "fertility"
+    values: ClassVar[list[str]] = ["births", "exposure", "rate"]
