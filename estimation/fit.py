@@ -1,0 +1,150 @@
+"""What every estimator returns."""
+
+import math
+from dataclasses import dataclass, fields
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lexisfit.demography import InputError
+from lexisfit.demography.hazards import Array, floats
+
+from .intervals import normal_quantile
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit:
+    """A maximum-likelihood estimate.
+
+    Positive parameters are estimated as logarithms, so that intervals and draws respect their
+    bound. A parameter with no finite estimate is NaN.
+
+    Attributes:
+        model: The model's name.
+        formula: Its equation, in terms of the parameters as they are reported.
+        loglik: The maximised log-likelihood, constants included.
+        n_observations: The n of the BIC.
+        converged: Whether a finite maximum was reached for every parameter.
+        notes: What a reader should know about this fit.
+    """
+
+    model: str
+    formula: str
+    loglik: float
+    n_observations: int
+    converged: bool
+    notes: tuple[str, ...] = ()
+    _names: tuple[str, ...]
+    _scales: tuple[str, ...]
+    _estimates: Array
+    _covariance: Array
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.flags.writeable = False
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free parameters."""
+        return len(self._names)
+
+    @property
+    def aic(self) -> float:
+        """2 k − 2 loglik, for k parameters."""
+        return 2 * self.n_parameters - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        """k log n − 2 loglik, for k parameters and n observations."""
+        return self.n_parameters * math.log(self.n_observations) - 2 * self.loglik
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Each parameter's `estimate`, `std_error`, and 95% limits `lower` and `upper`."""
+        errors = np.sqrt(np.diag(self._covariance))
+        margin = normal_quantile(0.95) * errors
+        columns = {
+            "estimate": self._natural(self._estimates),
+            "std_error": errors * self._derivatives,
+            "lower": self._natural(self._estimates - margin),
+            "upper": self._natural(self._estimates + margin),
+        }
+        return pd.DataFrame(columns, index=pd.Index(self._names, name="name"))
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of the parameters as reported, by the delta method."""
+        matrix = self._covariance * np.outer(self._derivatives, self._derivatives)
+        return pd.DataFrame(matrix, index=list(self._names), columns=list(self._names))
+
+    def draw(self, n: int, *, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
+        """Draw `n` sets of parameters from their asymptotic distribution, one to a row."""
+        if n < 1:
+            raise InputError(f"Cannot make {n} draws. Ask for one or more.")
+        known = np.isfinite(np.diag(self._covariance))
+        draws = np.full((n, len(self._names)), np.nan)
+        if known.any():
+            draws[:, known] = np.random.default_rng(seed).multivariate_normal(
+                self._estimates[known], self._covariance[np.ix_(known, known)], n, method="eigh"
+            )
+        return pd.DataFrame(self._natural(draws), columns=list(self._names))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the results as plain values."""
+        return {
+            "model": self.model,
+            "formula": self.formula,
+            "converged": self.converged,
+            "loglik": self.loglik,
+            "n_parameters": self.n_parameters,
+            "n_observations": self.n_observations,
+            "aic": self.aic,
+            "bic": self.bic,
+            **self._statistics(),
+            "parameters": self.parameters.reset_index().to_dict("records"),
+            "notes": list(self.notes),
+        }
+
+    def summary(self) -> str:
+        """Describe the fit in plain text."""
+        table = self.parameters.rename_axis(None).to_string(float_format="{:.6g}".format)
+        return "\n".join([*self._heading(), "", table, "", self._footing(), *self.notes])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        above, below = (
+            "<p>" + "<br>".join(map(escape, lines)) + "</p>"
+            for lines in (self._heading(), [self._footing(), *self.notes])
+        )
+        return above + self.parameters.to_html(float_format="{:.6g}".format, max_rows=20) + below
+
+    def _heading(self) -> list[str]:
+        return [self.model + ("" if self.converged else ": NOT CONVERGED"), self.formula]
+
+    def _footing(self) -> str:
+        values = {"log-likelihood": self.loglik, "AIC": self.aic, "BIC": self.bic}
+        values |= self._statistics()
+        return ", ".join(
+            f"{name.replace('_', ' ')} {round(value, 3):.12g}" for name, value in values.items()
+        )
+
+    def _statistics(self) -> dict[str, float]:
+        return {}
+
+    @property
+    def _is_log(self) -> Any:
+        return np.array(self._scales) == "log"
+
+    @property
+    def _derivatives(self) -> Array:
+        """Each reported parameter's derivative with respect to the one estimated."""
+        return floats(np.where(self._is_log, self._natural(self._estimates), 1))
+
+    def _natural(self, working: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return floats(np.where(self._is_log, np.exp(working), working))

@@ -1,0 +1,230 @@
+"""Life tables from deaths and exposure: all causes, by cause, and without some causes."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from lexisfit import demography
+from lexisfit.demography import DataWarning, Gompertz, InputError, MortalityTable
+from lexisfit.demography.coordinates import CELL, STRATUM
+from lexisfit.demography.grids import shared_starts
+from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.labels import ALL, Cell, cell_label, choices, listing
+from lexisfit.demography.life_tables import (
+    WithinClass,
+    expectancy_jacobian,
+    schedule,
+    tail_rate,
+    warn_steep,
+)
+from lexisfit.demography.rows import records
+from lexisfit.demography.tables import tidy
+
+from .counts import Counts, fit_line
+from .intervals import positive_interval
+from .mortality_fit import middle_ages
+
+OpenRule = Literal["constant", "gompertz"]
+_TAIL_YEARS = 20
+"""The Gompertz tail is fitted to this many years of age below the open group."""
+
+
+def life_tables(
+    table: MortalityTable | pd.DataFrame,
+    *,
+    without: str | Iterable[str] = (),
+    ax: WithinClass = "midpoint",
+    open_rule: OpenRule = "constant",
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Build a period life table for each period, sex and group.
+
+    The limits for life expectancy take the deaths as Poisson, the open group's included.
+
+    Args:
+        table: Deaths and exposure.
+        without: Causes to remove. The others keep their rates, as they do if independent.
+        ax: The rule for Chiang's a; see `demography.life_table`.
+        open_rule: `constant` gives the open group the life expectancy 1/m. `gompertz` gives it
+            that of the law fitted to the 20 years of age below it.
+        level: The confidence level.
+
+    Returns:
+        Columns `year, sex, age, age_width, mx, ax, qx, lx, dx, Lx, Tx, ex, ex_lower, ex_upper`,
+        then `group` and `year_width` where the table has them.
+    """
+    return tidy(_life_tables(demography.mortality_table(table), without, ax, open_rule, level))
+
+
+def decrement_tables(
+    table: MortalityTable | pd.DataFrame,
+    *,
+    ax: WithinClass = "midpoint",
+    open_rule: OpenRule = "constant",
+) -> pd.DataFrame:
+    """Split each life table among the causes, in proportion to their deaths in each class.
+
+    Returns:
+        For each cause its rate `mx`, its crude probability `qx`, its deaths `dx`, the number `lx`
+        of survivors who will die of it, and their share of all survivors, `probability`.
+    """
+    table = demography.mortality_table(table)
+    keys = [*STRATUM, "age"]
+    whole = _life_tables(table, (), ax, open_rule, 0.95)
+    cells = table.cells.drop(columns="age_width").merge(whole, on=keys)
+    total = cells.groupby(keys)["deaths"].transform("sum")
+    share = cells["deaths"] / total.where(total > 0)
+    by_cause = [cells[name] for name in (*STRATUM, "cause")]
+    # An extrapolated open group may have no deaths; it then keeps the shares of the age below.
+    share = share.groupby(by_cause).ffill().fillna(0)
+    result = cells[[*CELL, "cause"]].join(cells[["mx", "qx", "dx"]].mul(share, axis="index"))
+    result["lx"] = result["dx"][::-1].groupby(by_cause).cumsum()
+    return tidy(result.assign(probability=result["lx"] / cells["lx"]))
+
+
+def check_rules(ax: str, open_rule: str) -> None:
+    """Refuse the name of a rule that does not exist."""
+    for option, rule, kind in (("ax", ax, WithinClass), ("open_rule", open_rule, OpenRule)):
+        if rule not in get_args(kind):
+            raise InputError(f"Unknown {option} {rule!r}. {choices(rule, get_args(kind))}")
+
+
+def usable_open_age(table: MortalityTable) -> int | None:
+    """The highest open age that gives every class some exposure and every open group a death."""
+    cells = table.all_causes().cells
+    unexposed = cells.loc[cells["exposure"] == 0, "age"].min()
+    last_deaths = cells["age"].where(cells["deaths"] > 0, -1).groupby([cells[n] for n in STRATUM])
+    limit = np.fmin(unexposed, last_deaths.max().min())
+    usable = cells.loc[shared_starts(cells.assign(one=1), ["one"]) & (cells["age"] <= limit), "age"]
+    return int(usable.max()) if len(usable) else None
+
+
+@dataclass
+class _Doubts:
+    """Places to warn about, collected so that a long table gives one warning of each kind."""
+
+    steep: list[str]
+    closed: list[str]
+    long_lived: list[str]
+
+
+def _life_tables(
+    table: MortalityTable, without: str | Iterable[str], ax: str, open_rule: str, level: float
+) -> pd.DataFrame:
+    check_rules(ax, open_rule)
+    table = table.with_exposure("central")
+    remaining, everything = _without(table, without), table.all_causes()
+    _refuse_unknown_rates(remaining, open_rule)
+    doubts, frames = _Doubts([], [], []), []
+    for stratum, cells in remaining.schedules():
+        ages, deaths, exposure = (floats(cells[name]) for name in ("age", "deaths", "exposure"))
+        exposure = np.where(exposure > 0, exposure, 1)  # Only an extrapolated open group has none.
+        rates, chain = deaths / exposure, np.eye(len(ages))
+        if open_rule == "gompertz":
+            rates[-1], chain[-1] = _gompertz_tail(table.name, stratum, cells)
+        # A class keeps its rule when a cause is removed, or the removal could shorten lives.
+        all_rates = np.append(everything.cells["deaths"][cells.index[:-1]] / exposure[:-1], 1)
+        steep = schedule(ages, all_rates, ax, stratum["sex"]).steep
+        result = schedule(ages, rates, ax, stratum["sex"], steep=steep)
+        columns = result.columns()
+        errors = np.sqrt((expectancy_jacobian(columns) @ chain) ** 2 @ (deaths / exposure**2))
+        columns["ex_lower"], columns["ex_upper"] = positive_interval(columns["ex"], errors, level)
+        frames.append(pd.DataFrame({**stratum, **columns, "age": cells["age"].to_numpy()}))
+
+        doubts.steep += [cell_label({**stratum, "age": age}) for age in ages[result.steep]]
+        if np.isfinite(cells["age_width"].iloc[-1]):
+            doubts.closed.append(f"{ages[-1]:g}+")
+        if columns["ex"][-1] > max(6, 100 - ages[-1]):
+            doubts.long_lived.append(f"{columns['ex'][-1]:.1f} years ({cell_label(stratum)})")
+    _warn(doubts)
+    return pd.concat(frames, ignore_index=True)
+
+
+def _without(table: MortalityTable, without: str | Iterable[str]) -> MortalityTable:
+    causes = [without] if isinstance(without, str) else list(without)
+    if causes and table.causes == [ALL]:
+        raise InputError(
+            f"{table.name}: {causes[0]!r} cannot be removed, because the deaths are not split by "
+            "cause. Give a table with a column 'cause'."
+        )
+    for cause in causes:
+        if cause not in table.causes:
+            raise InputError(f"{table.name}: no cause {cause!r}. {choices(cause, table.causes)}")
+    if causes and set(causes) == set(table.causes):
+        raise InputError(f"{table.name}: without every cause nobody would die. Keep at least one.")
+    deaths = table.cells["deaths"].mask(table.cells["cause"].isin(causes), 0)
+    return replace(table, cells=table.cells.assign(deaths=deaths)).all_causes()
+
+
+def _refuse_unknown_rates(table: MortalityTable, open_rule: str) -> None:
+    cells = table.cells
+    is_last = cells["age"] == cells.groupby(STRATUM)["age"].transform("max")
+    unknown = (cells["exposure"] == 0) & ~is_last
+    if open_rule == "constant":
+        unknown |= is_last & (cells["deaths"] == 0)
+    if not unknown.any():
+        return
+    cell, open_age = records(cells[unknown])[0], usable_open_age(table)
+    remedy = "Merge that class with its neighbour, or select other ages or years"
+    if open_age is not None and open_age >= 0.7 * cells["age"].max():
+        remedy = f"Pool the oldest ages with --open-age {open_age}"
+    if is_last[unknown].iloc[0]:
+        raise InputError(
+            f"{table.name}: 0 deaths in the open group ({cell_label(cell)}), whose life "
+            f"expectancy 1/m would be infinite. {remedy}, or use --open-rule gompertz."
+        )
+    raise InputError(
+        f"{table.name}: no exposure ({cell_label(cell)}), hence no rate for the life table. "
+        f"{remedy}."
+    )
+
+
+def _gompertz_tail(name: str, stratum: Cell, cells: pd.DataFrame) -> tuple[float, Array]:
+    """The open group's m under a fitted law, and its derivative in each class's observed rate."""
+    open_age = cells["age"].iloc[-1]
+    used = cells["age"].between(open_age - _TAIL_YEARS, open_age, inclusive="left").to_numpy()
+    exposure, ages = floats(cells["exposure"])[used], middle_ages(cells)[used] - open_age
+    line, covariance = fit_line(Counts(floats(cells["deaths"])[used], exposure, "log"), ages)
+    if not line[1] > 0:
+        raise InputError(
+            f"{name}: the death rates in the {_TAIL_YEARS} years below age {open_age} show no "
+            f"rise ({cell_label(stratum)}), so they cannot be extrapolated. Pool the oldest ages "
+            "with --open-age, and use --open-rule constant."
+        )
+
+    def rate(line: Array) -> float:
+        return tail_rate(Gompertz(np.exp(line[0]), line[1]), 0)
+
+    steps = np.diag([1e-4, 1e-4 * line[1]])
+    gradient = floats(
+        [(rate(line + each) - rate(line - each)) / (2 * each.sum()) for each in steps]
+    )
+    # From the score equations, d(line) = covariance · Σ (1, age) · exposure · d(rate).
+    derivative = np.zeros(len(cells))
+    derivative[used] = gradient @ covariance @ np.array([exposure, exposure * ages])
+    return rate(line), derivative
+
+
+def _warn(doubts: _Doubts) -> None:
+    if doubts.steep:
+        warn_steep(doubts.steep)
+    if doubts.closed:
+        warnings.warn(
+            "The table has no open age group, so its last class is taken as one: "
+            f"{listing(dict.fromkeys(doubts.closed))}. If older people were left out, add them or "
+            "use --open-rule gompertz.",
+            DataWarning,
+            stacklevel=4,
+        )
+    if doubts.long_lived:
+        warnings.warn(
+            "Life expectancy in the open group is too high for humans: "
+            f"{listing(doubts.long_lived, most=3, separator='; ')}. If it has few deaths, pool "
+            "with --open-age; if older people were left out, use --open-rule gompertz.",
+            DataWarning,
+            stacklevel=4,
+        )

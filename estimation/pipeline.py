@@ -1,0 +1,208 @@
+"""From a set of tables to a Calibration."""
+
+import platform
+import warnings
+from importlib.metadata import version
+from typing import TypeVar
+
+import pandas as pd
+
+from lexisfit import demography
+from lexisfit.demography import (
+    BirthsTable,
+    DataWarning,
+    FertilityTable,
+    InputError,
+    MortalityTable,
+    PopulationTable,
+)
+from lexisfit.demography.coordinates import POPULATION
+from lexisfit.demography.labels import ALL, population_label, span_label
+from lexisfit.demography.life_tables import WithinClass
+from lexisfit.demography.model import check_female_share
+from lexisfit.demography.tables import Span, Table, bounds
+
+from .calibration import Calibration
+from .dynamics import Dynamics
+from .history import History
+from .log import Log
+from .mortality_fit import TITLES, MortalityFit
+from .mortality_models import fit_law, fit_model
+from .period_tables import OpenRule, check_rules, life_tables, usable_open_age
+from .storage import plain
+
+FIT_AGES = (50, 89)
+_LOWEST_POOLED_AGE = 80
+T = TypeVar("T", bound=Table)
+
+
+def calibrate(
+    mortality: MortalityTable | pd.DataFrame,
+    *,
+    causes: MortalityTable | pd.DataFrame | None = None,
+    population: PopulationTable | pd.DataFrame | None = None,
+    fertility: FertilityTable | pd.DataFrame | None = None,
+    births: BirthsTable | pd.DataFrame | None = None,
+    female_share: float | None = None,
+    sex: str | None = None,
+    group: str | None = None,
+    years: Span | None = None,
+    ages: Span | None = None,
+    backtest_years: tuple[int, int] | None = None,
+    migration_years: Span | None = None,
+    ax: WithinClass = "midpoint",
+    open_rule: OpenRule = "constant",
+) -> Calibration:
+    """Estimate all that the tables allow: life tables, fits, a back-test and a population model.
+
+    The tables may cover different years and age classes. The result's `origins` say what came
+    from where, and its `omitted` what could not be made.
+
+    Args:
+        mortality: Deaths and exposure, by cause if known.
+        causes: Deaths and exposure by cause, if they are a table of their own.
+        population: Pyramids on 1 January.
+        fertility: Fertility rates, or births by the mother's age.
+        births: Births by sex, for the share of girls.
+        female_share: That share, given outright.
+        sex: Keep one sex.
+        group: Keep one group.
+        years: Keep these years of mortality. The projection starts in the last of them.
+        ages: The ages to which the models are fitted, by default 50-89. Life tables and the
+            projection always use every age.
+        backtest_years: The two pyramids of the back-test; by default the last 15 years.
+        migration_years: The years whose migration can be projected; by default the last five.
+        ax: The rule for Chiang's a; see `life_tables`.
+        open_rule: The rule for the open age group; see `life_tables`.
+    """
+    check_rules(ax, open_rule)
+    if female_share is not None:
+        check_female_share(female_share)
+    options = {
+        "sex": sex,
+        "group": group,
+        "years": years,
+        "ages": ages,
+        "female_share": female_share,
+        "backtest_years": backtest_years,
+        "migration_years": migration_years,
+        "ax": ax,
+        "open_rule": open_rule,
+    }
+    whole = demography.mortality_table(mortality)
+    mortality = whole.select(sex=sex, group=group, years=years)
+    if ages is not None:
+        mortality.select(ages=ages)
+    if causes is not None:
+        causes = _narrowed(_cause_table(causes), sex, group)
+    if population is not None:
+        population = _narrowed(demography.population_table(population), sex, group)
+    if fertility is not None:
+        fertility = _narrowed(demography.fertility_table(fertility, women=whole), None, group)
+    births = None if births is None else demography.births_table(births)
+
+    log = Log()
+    with log.collecting_warnings():
+        mortality = _pool_sparse_ages(mortality)
+        with log.optional("life tables"):
+            life_tables(mortality, ax=ax, open_rule=open_rule)
+        log.origins["Death rates"] = _coverage(mortality)
+        by_cause = causes or (mortality if mortality.causes != [ALL] else None)
+        if by_cause is None:
+            log.omitted["causes"] = "Give deaths by cause with --causes."
+        else:
+            log.origins["Causes of death"] = _coverage(by_cause)
+        fits = _fit_each(mortality, ages, log)
+
+        start, tests = None, []
+        if fertility is None:
+            log.omitted["fertility"] = "Give fertility rates or births with --fertility."
+        if population is None:
+            log.omitted["backtest"] = log.omitted["migration"] = "Give pyramids with --population."
+        else:
+            history = History.of(mortality, population)
+            dynamics = Dynamics(history, fertility, births, female_share, log)
+            tests = dynamics.backtests(backtest_years)
+            migration = dynamics.migration(migration_years)
+            if fertility is not None:
+                with log.optional("projection"):
+                    start = dynamics.baseline(years, by_cause, migration, ax, open_rule)
+        inputs = {"--population": population, "--fertility": fertility}
+        if needed := [option for option, table in inputs.items() if table is None]:
+            log.omitted["projection"] = (
+                f"It needs a pyramid and fertility: calibrate with {' and '.join(needed)}."
+            )
+
+    tables: list[Table | BirthsTable | None] = [mortality, causes, population, fertility, births]
+    ledger = [entry for table in tables if table for entry in table.ledger] + log.ledger
+    packages = {name: version(name) for name in ("lexisfit", "numpy", "pandas", "scipy")}
+    return Calibration(
+        mortality=mortality,
+        causes=causes,
+        population=population,
+        fertility=fertility,
+        births=births,
+        fits=tuple(fits),
+        backtests=tuple(tests),
+        origins=log.origins,
+        omitted=log.omitted,
+        notes=tuple(dict.fromkeys(log.notes)),
+        ledger=tuple(dict.fromkeys(ledger)),
+        options=plain(options),
+        versions={**packages, "python": platform.python_version()},
+        _baseline=start,
+    )
+
+
+def _cause_table(causes: MortalityTable | pd.DataFrame) -> MortalityTable:
+    table = demography.mortality_table(causes)
+    if table.causes == [ALL]:
+        raise InputError(
+            f"{table.name}: the deaths are not split by cause. Add a column 'cause', or leave "
+            "out --causes."
+        )
+    return table
+
+
+def _narrowed(table: T, sex: str | None, group: str | None) -> T:
+    """Apply the selection to a further table, where it is divided in that way."""
+    return table.select(
+        sex=None if table.sexes == ["total"] else sex,
+        group=None if table.groups == [ALL] else group,
+    )
+
+
+def _pool_sparse_ages(table: MortalityTable) -> MortalityTable:
+    open_age = usable_open_age(table)
+    if open_age is None or not _LOWEST_POOLED_AGE <= open_age < table.cells["age"].max():
+        return table
+    warnings.warn(
+        f"Above age {open_age} some years have no exposure or no deaths, so the ages from "
+        f"{open_age} up are pooled. Choose another age with --open-age.",
+        DataWarning,
+        stacklevel=3,
+    )
+    return table.with_open_age(open_age)
+
+
+def _coverage(table: Table) -> str:
+    return f"{table.name}, {table.year_range}, ages {table.age_range}"
+
+
+def _fit_each(table: MortalityTable, ages: Span | None, log: Log) -> list[MortalityFit]:
+    """Fit Gompertz to each population's last period, and Cairns-Blake-Dowd to all its periods."""
+    fits = []
+    for people, cells in table.schedules(POPULATION):
+        last = int(cells["year"].max())
+        for model in TITLES:
+            try:
+                part = table.select(sex=people["sex"], group=people["group"], ages=ages or FIT_AGES)
+                fits.append(
+                    fit_law(part.select(years=last)) if model == "gompertz" else fit_model(part)
+                )
+            except InputError as error:
+                name = population_label(people["group"], people["sex"])
+                log.omitted[f"{TITLES[model]} for {name}"] = str(error)
+    if fits:
+        log.origins["Model fits"] = f"{table.name}, ages {span_label(*bounds(ages or FIT_AGES))}"
+    return fits
