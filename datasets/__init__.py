@@ -1,6 +1,13 @@
 """Files in: readers and the built-in data."""
 
 from .builtin import load_denmark
-from .readers import read_births, read_fertility, read_mortality, read_population
+from .readers import read_births, read_causes, read_fertility, read_mortality, read_population
 
-__all__ = ["load_denmark", "read_births", "read_fertility", "read_mortality", "read_population"]
+__all__ = [
+    "load_denmark",
+    "read_births",
+    "read_causes",
+    "read_fertility",
+    "read_mortality",
+    "read_population",
+]

@@ -2,6 +2,8 @@
 
 from lexisfit import demography
 from lexisfit.demography import BirthsTable, FertilityTable, MortalityTable, PopulationTable
+from lexisfit.demography.coordinates import read_coordinates
+from lexisfit.demography.rows import Rows
 from lexisfit.demography.tables import ExposureType
 
 from .delimited import FilePath, read_rows
@@ -23,6 +25,24 @@ def read_mortality(
         open_age=open_age,
         last_age_closed=last_age_closed,
     )
+
+
+def read_causes(
+    path: FilePath, *, mortality: MortalityTable, open_age: int | None = None
+) -> MortalityTable:
+    """Read deaths by cause. If the file has no exposure, it is taken from `mortality`.
+
+    `open_age` pools the oldest ages, unless the table's own open group starts earlier.
+    """
+    rows = read_rows(path)
+    exposures = None
+    if not any(map(rows.has, ("exposure", "initial_exposure", "population"))):
+        frame = mortality.all_causes().to_frame().drop(columns="deaths")
+        lines = list(range(1, len(frame) + 1))
+        exposures = Rows(frame, mortality.sources[-1], mortality.name, lines, unit="cell")
+    if open_age is not None and open_age >= read_coordinates(rows)["age"].max():
+        open_age = None
+    return demography.mortality_table(rows, exposures, open_age=open_age)
 
 
 def read_population(path: FilePath) -> PopulationTable:

@@ -42,7 +42,9 @@ def births_table(births: BirthsTable | pd.DataFrame | Rows) -> BirthsTable:
     )
     known = cells.dropna()
     years = listing(cells.loc[~cells.index.isin(known.index), "year"].unique(), most=3)
-    rows.record("dropped", len(cells) - len(known), f"Rows that do not count each sex, in {years}.")
+    rows.record(
+        "dropped", len(cells) - len(known), f"Rows with no count by sex are left out: {years}."
+    )
     totals = known.groupby("year")[["female", "male"]].sum().reset_index()
     if not totals[["female", "male"]].sum().all():
         raise InputError(

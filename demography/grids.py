@@ -95,7 +95,7 @@ def _refuse_irregular_steps(rows: Rows, classes: pd.DataFrame) -> None:
     is_round = ((age == 1) & (step == 4)) | ((age % 5 == 0) & (step % 5 == 0))
     suspect = ~classes["stated"] & ((step > after) | ((step > before) & ~is_round))
     rows.refuse(
-        classes.assign(usual=np.fmin(after, before.where(before < step)))[suspect],
+        classes.assign(usual=after.where(after < step, before))[suspect],
         lambda cell: f"{_gap(cell, cell['usual'])} {_STATE_WIDTHS}",
     )
 

@@ -1,6 +1,7 @@
 """Names for ages, periods and populations, as messages and reports print them."""
 
 import math
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
@@ -52,6 +53,13 @@ def cell_label(cell: Cell) -> str:
     if cell.get("cause", ALL) != ALL:
         parts.append(f"cause {cell['cause']}")
     return ", ".join(parts) or "whole table"
+
+
+def in_natural_order(labels: Iterable[str]) -> list[str]:
+    """Sort the distinct labels so that 'decile 2' comes before 'decile 10'."""
+    return sorted(
+        set(labels), key=lambda label: (re.sub(r"\d+", lambda run: run[0].zfill(20), label), label)
+    )
 
 
 def listing(items: Iterable[object], *, most: int = 8, separator: str = ", ") -> str:

@@ -11,6 +11,7 @@ The density g(age, time) of each group and sex obeys
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,13 +57,16 @@ class Projection:
         ratio = dependency_ratio(self.counts.sum(axis=(1, 2)), working_age, retirement_age)
         return pd.Series(ratio, self.years, name="dependency_ratio")
 
-    def indicators(self) -> pd.DataFrame:
+    def indicators(
+        self, *, working_age: int = WORKING_AGE, retirement_age: int = RETIREMENT_AGE
+    ) -> pd.DataFrame:
         """Size and dependency ratio on 1 January, and the events of the year that follows.
 
         population[year + 1] = population[year] + births − deaths + immigration − emigration.
         """
         events = pd.DataFrame(self.events.sum(axis=(2, 3)), self.years[:-1], list(EVENTS))
-        return pd.concat([self.size(), self.dependency_ratio(), events], axis=1).reset_index()
+        ratio = self.dependency_ratio(working_age=working_age, retirement_age=retirement_age)
+        return pd.concat([self.size(), ratio, events], axis=1).reset_index()
 
     def pyramids(self) -> pd.DataFrame:
         """People by `year`, `sex`, `age` and `age_width`, and `group` if there are several."""
@@ -133,10 +137,10 @@ def dependency_ratio(by_age: Array, working_age: int, retirement_age: int) -> Ar
     )
 
 
-def pyramid_frame(counts: Array, sexes: tuple[str, ...], **axes: object) -> pd.DataFrame:
+def pyramid_frame(counts: Array, sexes: tuple[str, ...], **axes: Any) -> pd.DataFrame:
     """Unfold counts whose axes are `axes`, then sex, then year of age."""
     levels = {**axes, "sex": sexes, "age": range(counts.shape[-1])}
-    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))  # type: ignore[arg-type]
+    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
     frame = index.to_frame(index=False)
     frame["age_width"] = np.where(frame["age"] == counts.shape[-1] - 1, np.inf, 1)
     return frame.assign(population=counts.ravel())

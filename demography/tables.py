@@ -137,6 +137,13 @@ class Table:
             table = table._select_span("age", ages, table.age_range)
         return table
 
+    def narrowed(self, *, sex: str | None = None, group: str | None = None) -> Self:
+        """Select a sex or a group, but only if the table is divided in that way."""
+        return self.select(
+            sex=None if self.sexes == ["total"] else sex,
+            group=None if self.groups == [ALL] else group,
+        )
+
     def _select_span(self, column: str, span: Span, covered: str) -> Self:
         first, last = bounds(span)
         start, width = self.cells[column], self.cells[f"{column}_width"]

@@ -36,7 +36,6 @@ class Baseline:
     death_rates: pd.DataFrame
     birth_rates: pd.DataFrame
     female_share: float
-    migration: pd.DataFrame | None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,6 +52,7 @@ class Calibration:
         births: Births by sex, if given.
         fits: Gompertz and Cairns-Blake-Dowd fits, for each sex and group.
         backtests: The back-test without migration, then with that of earlier years.
+        migration: Net migration by group, sex and age, as `net_migration` estimates it.
         origins: For each quantity, the input and years that it came from.
         omitted: For each part that could not be made, why, and what would supply it.
         notes: Warnings about the results.
@@ -68,6 +68,7 @@ class Calibration:
     births: BirthsTable | None
     fits: tuple[MortalityFit, ...]
     backtests: tuple[Backtest, ...]
+    migration: pd.DataFrame | None
     origins: Mapping[str, str]
     omitted: Mapping[str, str]
     notes: tuple[str, ...]
@@ -103,7 +104,7 @@ class Calibration:
         baseline = self._baseline
         if baseline is None:
             raise InputError(f"This calibration cannot be projected. {self.omitted['projection']}")
-        if migration and baseline.migration is None:
+        if migration and self.migration is None:
             raise InputError(f"This calibration has no migration. {self.omitted['migration']}")
         rates = {}
         for group in baseline.pyramid.groups:
@@ -114,7 +115,7 @@ class Calibration:
                     (group, sex),
                     deaths,
                     baseline.birth_rates,
-                    baseline.migration if migration else None,
+                    self.migration if migration else None,
                     baseline.female_share,
                 )
         return PopulationModel(baseline.pyramid, rates, female_share=baseline.female_share)

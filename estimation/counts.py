@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import expit, gammaln, kl_div, xlogy
+from scipy.special import expit, gammaln, kl_div, log_expit, xlogy
 
 from lexisfit.demography.hazards import Array, floats
 
@@ -50,7 +50,7 @@ class Counts:
             return float(np.sum(xlogy(deaths, expected) - expected - gammaln(deaths + 1)))
         trials, events = np.round(self.exposure), np.round(deaths)
         constant = gammaln(trials + 1) - gammaln(events + 1) - gammaln(trials - events + 1)
-        kernel = deaths * predictor - self.exposure * np.logaddexp(0, predictor)
+        kernel = deaths * predictor + self.exposure * log_expit(-predictor)
         return float(np.sum(kernel + constant))
 
 

@@ -85,7 +85,7 @@ class Dynamics:
         if span is None:
             self.log.omitted["migration"] = self._needs_two_pyramids
             return None
-        self.log.origins["Projected migration"] = (
+        self.log.origins["Migration"] = (
             f"residual of the pyramids of {span_label(*span)} in {history.population.name}"
         )
         return residual_migration(history, *span)
@@ -94,7 +94,6 @@ class Dynamics:
         self,
         years: Span | None,
         causes: MortalityTable | None,
-        migration: pd.DataFrame | None,
         ax: WithinClass,
         open_rule: OpenRule,
     ) -> Baseline:
@@ -114,7 +113,7 @@ class Dynamics:
         share, origin = baseline.share_of_girls(self.female_share, self.births, year)
         origins["Female share of births"] = f"{share:.4f}: {origin}"
         self.log.origins |= origins
-        return Baseline(pyramid, deaths, fertility, share, migration)
+        return Baseline(pyramid, deaths, fertility, share)
 
     @property
     def _needs_two_pyramids(self) -> str:

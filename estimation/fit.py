@@ -108,10 +108,11 @@ class Fit:
             "notes": list(self.notes),
         }
 
-    def summary(self) -> str:
-        """Describe the fit in plain text."""
+    def summary(self, *, notes: bool = True) -> str:
+        """Describe the fit in plain text, with or without its `notes`."""
         table = self.parameters.rename_axis(None).to_string(float_format="{:.6g}".format)
-        return "\n".join([*self._heading(), "", table, "", self._footing(), *self.notes])
+        remarks = self.notes if notes else ()
+        return "\n".join([*self._heading(), "", table, "", self._footing(), *remarks])
 
     def __repr__(self) -> str:
         return self.summary()

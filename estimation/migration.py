@@ -97,8 +97,8 @@ def _ages(age: float, width: float) -> slice:
 def _between(history: History, start: int, end: int) -> Array:
     """Net migrants and person-years between two pyramids, by population and year of age."""
     gap, count = end - start, len(history.keys)
-    counts = project(history.model(start, end), horizon=gap).counts
-    before, survivors = counts[0].reshape(count, -1), counts[-1].reshape(count, -1)
+    counts = project(history.model(start, end), horizon=gap).counts.reshape(gap + 1, count, -1)
+    before, survivors = counts[0], counts[-1]
     after = project(history.model(end, end), horizon=0).counts.reshape(count, -1)
     # A cohort spends half a year at its first and last ages, and a year at each one between.
     path = np.convolve(np.ones(gap), [0.5, 0.5]) / gap
@@ -114,13 +114,27 @@ def _between(history: History, start: int, end: int) -> Array:
                 change = after[row, ages].sum() - survivors[row, ages].sum()
                 residual[ages] = change * weights / (weights.sum() or 1)
                 observed[ages] = 1
-        alive = np.append(np.zeros(gap), before[row])[: len(residual)]
-        known = (alive > 0) & (survivors[row] > 0)
-        survival = np.divide(survivors[row], alive, out=np.ones_like(alive), where=known)
-        # Of migrants who arrive evenly over the years, (s − 1) / log s are alive at the end.
-        migrants = residual / exprel(np.log(np.minimum(survival, 1)))
+        migrants = _migrants(residual, counts[:, row])
         flows, coverage = (np.convolve(values, path)[gap:] for values in (migrants, observed))
         # Cohorts born between the pyramids have no residual, so the others stand for them.
         coverage[youngest + gap :] = np.ceil(coverage[youngest + gap :] - 1e-9)
         net[row] = np.divide(flows, coverage, out=np.zeros_like(flows), where=coverage > 0)
     return np.array([net, gap * (before + after) / 2])
+
+
+def _migrants(residual: Array, counts: Array) -> Array:
+    """The moves behind each cohort's residual, some of whose movers would have died by the end.
+
+    With S the survival from the move to the end, a steady flow of immigrants is the residual
+    over the mean of S. Emigrants leave in proportion to the cohort's size, so they are the
+    residual times the mean of 1/S. `counts` is the closed population by year and age.
+    """
+    gap = len(counts) - 1
+    cohorts = np.array([np.roll(ages, gap - year) for year, ages in enumerate(counts)])
+    known = (cohorts > 0).all(axis=0)
+    sign = np.where(residual[known] > 0, 1, -1)
+    logarithms = sign * np.minimum(np.log(cohorts[-1, known] / cohorts[:, known]), 0)
+    mean = (np.exp(logarithms[:-1]) * exprel(np.diff(logarithms, axis=0))).mean(axis=0)
+    migrants = residual.copy()
+    migrants[known] /= mean**sign
+    return migrants

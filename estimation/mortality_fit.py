@@ -166,7 +166,7 @@ class MortalityFit(Fit):
         starts, widths = np.unique(self._cells[["year", "year_width"]], axis=0).T
         if year is None and len(starts) == 1:
             return slice(0, 2)
-        found = [] if year is None else np.flatnonzero((starts <= year) & (year < starts + widths))
+        found = np.flatnonzero(year is not None and (starts <= year) & (year < starts + widths))
         if len(found) == 0:
             raise InputError(
                 f"Give a year that was fitted, from {starts[0]} to {starts[-1] + widths[-1] - 1}"

@@ -133,7 +133,9 @@ def _life_tables(
         columns = result.columns()
         errors = np.sqrt((expectancy_jacobian(columns) @ chain) ** 2 @ (deaths / exposure**2))
         columns["ex_lower"], columns["ex_upper"] = positive_interval(columns["ex"], errors, level)
-        frames.append(pd.DataFrame({**stratum, **columns, "age": cells["age"].to_numpy()}))
+        frames.append(
+            cells[[*STRATUM, "age"]].join(pd.DataFrame(columns, cells.index).drop(columns="age"))
+        )
 
         doubts.steep += [cell_label({**stratum, "age": age}) for age in ages[result.steep]]
         if np.isfinite(cells["age_width"].iloc[-1]):

@@ -3,7 +3,6 @@
 import platform
 import warnings
 from importlib.metadata import version
-from typing import TypeVar
 
 import pandas as pd
 
@@ -16,11 +15,11 @@ from lexisfit.demography import (
     MortalityTable,
     PopulationTable,
 )
-from lexisfit.demography.coordinates import POPULATION
-from lexisfit.demography.labels import ALL, population_label, span_label
+from lexisfit.demography.coordinates import PERIOD, POPULATION
+from lexisfit.demography.labels import ALL, population_label
 from lexisfit.demography.life_tables import WithinClass
 from lexisfit.demography.model import check_female_share
-from lexisfit.demography.tables import Span, Table, bounds
+from lexisfit.demography.tables import Span, Table
 
 from .calibration import Calibration
 from .dynamics import Dynamics
@@ -33,7 +32,8 @@ from .storage import plain
 
 FIT_AGES = (50, 89)
 _LOWEST_POOLED_AGE = 80
-T = TypeVar("T", bound=Table)
+_CAUSE_TOLERANCE = 0.02
+"""Publishers revise their counts, so two sources differ a little."""
 
 
 def calibrate(
@@ -94,16 +94,18 @@ def calibrate(
     if ages is not None:
         mortality.select(ages=ages)
     if causes is not None:
-        causes = _narrowed(_cause_table(causes), sex, group)
+        causes = _cause_table(causes).narrowed(sex=sex, group=group)
     if population is not None:
-        population = _narrowed(demography.population_table(population), sex, group)
+        population = demography.population_table(population).narrowed(sex=sex, group=group)
     if fertility is not None:
-        fertility = _narrowed(demography.fertility_table(fertility, women=whole), None, group)
+        fertility = demography.fertility_table(fertility, women=whole).narrowed(group=group)
     births = None if births is None else demography.births_table(births)
 
     log = Log()
     with log.collecting_warnings():
         mortality = _pool_sparse_ages(mortality)
+        if causes is not None:
+            _reconcile(mortality, causes)
         with log.optional("life tables"):
             life_tables(mortality, ax=ax, open_rule=open_rule)
         log.origins["Death rates"] = _coverage(mortality)
@@ -114,7 +116,7 @@ def calibrate(
             log.origins["Causes of death"] = _coverage(by_cause)
         fits = _fit_each(mortality, ages, log)
 
-        start, tests = None, []
+        start, migration, tests = None, None, []
         if fertility is None:
             log.omitted["fertility"] = "Give fertility rates or births with --fertility."
         if population is None:
@@ -126,7 +128,7 @@ def calibrate(
             migration = dynamics.migration(migration_years)
             if fertility is not None:
                 with log.optional("projection"):
-                    start = dynamics.baseline(years, by_cause, migration, ax, open_rule)
+                    start = dynamics.baseline(years, by_cause, ax, open_rule)
         inputs = {"--population": population, "--fertility": fertility}
         if needed := [option for option, table in inputs.items() if table is None]:
             log.omitted["projection"] = (
@@ -144,6 +146,7 @@ def calibrate(
         births=births,
         fits=tuple(fits),
         backtests=tuple(tests),
+        migration=migration,
         origins=log.origins,
         omitted=log.omitted,
         notes=tuple(dict.fromkeys(log.notes)),
@@ -164,14 +167,6 @@ def _cause_table(causes: MortalityTable | pd.DataFrame) -> MortalityTable:
     return table
 
 
-def _narrowed(table: T, sex: str | None, group: str | None) -> T:
-    """Apply the selection to a further table, where it is divided in that way."""
-    return table.select(
-        sex=None if table.sexes == ["total"] else sex,
-        group=None if table.groups == [ALL] else group,
-    )
-
-
 def _pool_sparse_ages(table: MortalityTable) -> MortalityTable:
     open_age = usable_open_age(table)
     if open_age is None or not _LOWEST_POOLED_AGE <= open_age < table.cells["age"].max():
@@ -183,6 +178,20 @@ def _pool_sparse_ages(table: MortalityTable) -> MortalityTable:
         stacklevel=3,
     )
     return table.with_open_age(open_age)
+
+
+def _reconcile(mortality: MortalityTable, causes: MortalityTable) -> None:
+    """Warn if the causes do not add up to all the deaths, in the periods that both tables have."""
+    totals = [table.cells.groupby(PERIOD)["deaths"].sum() for table in (mortality, causes)]
+    everything, listed = pd.concat(totals, axis=1, join="inner").sum()
+    if abs(listed - everything) > _CAUSE_TOLERANCE * everything:
+        warnings.warn(
+            f"In the years that they share, {causes.name} has {listed:,.0f} deaths and "
+            f"{mortality.name} has {everything:,.0f}. Shares and gains take the causes to be a "
+            "complete list: add a cause for all other deaths, or remove causes that overlap.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def _coverage(table: Table) -> str:
@@ -204,5 +213,7 @@ def _fit_each(table: MortalityTable, ages: Span | None, log: Log) -> list[Mortal
                 name = population_label(people["group"], people["sex"])
                 log.omitted[f"{TITLES[model]} for {name}"] = str(error)
     if fits:
-        log.origins["Model fits"] = f"{table.name}, ages {span_label(*bounds(ages or FIT_AGES))}"
+        log.origins["Model fits"] = (
+            f"{_coverage(table.select(ages=ages or FIT_AGES))}; Gompertz in the last period"
+        )
     return fits

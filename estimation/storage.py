@@ -69,6 +69,7 @@ def encode(calibration: Calibration) -> str:
         "ledger": _encode_ledger(calibration.ledger),
         "fits": [_encode_fit(fit) for fit in calibration.fits],
         "baseline": _optional(_encode_baseline, calibration._baseline),
+        "migration": _optional(_encode_frame, calibration.migration),
         "backtests": [_encode_backtest(test) for test in calibration.backtests],
         "tables": {name: _optional(_encode_table, getattr(calibration, name)) for name in _TABLES},
     }
@@ -117,6 +118,7 @@ def _decode(document: Json) -> Calibration:
         **tables,  # type: ignore[arg-type]
         fits=tuple(map(_decode_fit, document["fits"])),
         backtests=tuple(map(_decode_backtest, document["backtests"])),
+        migration=_optional(_decode_frame, document["migration"]),
         origins=dict(document["origins"]),
         omitted=dict(document["omitted"]),
         notes=tuple(document["notes"]),
@@ -200,7 +202,6 @@ def _encode_baseline(baseline: Baseline) -> Json:
         "pyramid": _encode_table(baseline.pyramid),
         "death_rates": _encode_frame(baseline.death_rates),
         "birth_rates": _encode_frame(baseline.birth_rates),
-        "migration": _optional(_encode_frame, baseline.migration),
     }
 
 
@@ -210,7 +211,6 @@ def _decode_baseline(saved: Json) -> Baseline:
         death_rates=_decode_frame(saved["death_rates"]),
         birth_rates=_decode_frame(saved["birth_rates"]),
         female_share=saved["female_share"],
-        migration=_optional(_decode_frame, saved["migration"]),
     )
 
 

@@ -177,5 +177,5 @@ def _comparable(
             oldest = last + 1
     lower, upper = observed["age"], observed[AGE].sum(axis=1)
     years = end - start
-    has_rates = upper <= rates[AGE].sum(axis=1).max()
-    return (lower - years >= youngest) & (upper - years <= oldest) & has_rates
+    last_rate = rates[AGE].sum(axis=1).max()
+    return lower.ge(youngest + years) & upper.le(oldest + years) & upper.le(last_rate)

@@ -1,0 +1,5 @@
+"""The `lexisfit` command."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -1,0 +1,5 @@
+"""Run the command as `python -m lexisfit.cli`."""
+
+from . import main
+
+main()

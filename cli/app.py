@@ -1,0 +1,54 @@
+"""The list of commands.
+
+Each command imports the library when it runs, so that `lexisfit --help` is quick.
+"""
+
+from typing import Annotated
+
+import typer
+
+from . import population, tables
+from .console import reporting
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    population.demo,
+    population.calibrate,
+    tables.rates,
+    tables.lifetable,
+    tables.fit,
+    population.validate,
+    population.project,
+):
+    app.command()(reporting(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"lexisfit {version('lexisfit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Rates, life tables, model fits and projections from tables of deaths and exposure.
+
+    Exit status: 0 done, 2 bad input, 3 no convergence.
+    """
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="lexisfit")

@@ -1,0 +1,148 @@
+"""Arguments and options that several commands share."""
+
+import math
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from lexisfit.demography import MortalityTable
+
+
+class Sex(StrEnum):
+    """The values of --sex."""
+
+    female = "female"
+    male = "male"
+
+
+class ExposureType(StrEnum):
+    """The values of --exposure-type."""
+
+    central = "central"
+    initial = "initial"
+
+
+class WithinClass(StrEnum):
+    """The values of --ax."""
+
+    midpoint = "midpoint"
+    constant = "constant"
+
+
+class OpenRule(StrEnum):
+    """The values of --open-rule."""
+
+    constant = "constant"
+    gompertz = "gompertz"
+
+
+class Link(StrEnum):
+    """The values of --link."""
+
+    log = "log"
+    logit = "logit"
+
+
+def value(choice: StrEnum | None) -> Any:
+    """The plain text of a choice, as the library takes it."""
+    return None if choice is None else choice.value
+
+
+def _parse_span(text: str, *, may_be_open: bool = False) -> tuple[int, float]:
+    match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–:]\s*(\d{1,4})|(\+))?\s*", text)
+    if match and (may_be_open or not match[3]):
+        first, last = int(match[1]), math.inf if match[3] else int(match[2] or match[1])
+        if first <= last:
+            return first, last
+    example = "65, 55-89 or 65+" if may_be_open else "2010 or 1990-2010"
+    raise typer.BadParameter(f"{text!r} is not a number or a rising range. Write {example}.")
+
+
+def years_option(help: str) -> Any:
+    """An option that takes 2010 or 1990-2010."""
+    return typer.Option(parser=_parse_span, metavar="YEARS", help=help)
+
+
+def ages_option(help: str) -> Any:
+    """An option that takes 65, 55-89 or 65+."""
+    return typer.Option(
+        "--ages",
+        parser=lambda text: _parse_span(text, may_be_open=True),
+        metavar="RANGE",
+        help=help,
+    )
+
+
+Deaths = Annotated[
+    Path,
+    typer.Argument(metavar="DEATHS", help="CSV with year, sex, age, deaths and perhaps exposure."),
+]
+Exposures = Annotated[
+    Path | None, typer.Argument(metavar="[EXPOSURES]", help="The exposure, if it is kept apart.")
+]
+SexFilter = Annotated[Sex | None, typer.Option(case_sensitive=False, help="Keep one sex.")]
+Group = Annotated[str | None, typer.Option(metavar="LABEL", help="Keep one group.")]
+Years = Annotated[Any, years_option("Keep these years: 2010 or 1990-2010.")]
+Ages = Annotated[Any, ages_option("Keep these ages: 55-89.")]
+OpenAge = Annotated[
+    int | None, typer.Option(min=0, metavar="AGE", help="Pool the ages from here up.")
+]
+Exposure = Annotated[
+    ExposureType | None,
+    typer.Option(help="Person-years (central, the default), or lives at the start of the year."),
+]
+LastAgeClosed = Annotated[
+    bool, typer.Option("--last-age-closed", help="The last age is not an open group.")
+]
+Ax = Annotated[WithinClass, typer.Option(help="Where deaths fall within an age class.")]
+Tail = Annotated[OpenRule, typer.Option(help="How the open age group's life expectancy is found.")]
+Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Report = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Also write a report and its tables here.")
+]
+Fertility = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Fertility rates, or births, by mother's age.")
+]
+FemaleShare = Annotated[
+    float | None, typer.Option(metavar="FRACTION", help="The share of births that are girls.")
+]
+
+
+def read_tables(
+    deaths: Path,
+    exposures: Path | None,
+    open_age: int | None,
+    exposure_type: ExposureType | None,
+    last_age_closed: bool,
+) -> "MortalityTable":
+    """Read DEATHS [EXPOSURES] as the options say."""
+    from lexisfit import datasets
+
+    return datasets.read_mortality(
+        deaths,
+        exposures,
+        open_age=open_age,
+        exposure_type=value(exposure_type),
+        last_age_closed=last_age_closed,
+    )
+
+
+def given(context: typer.Context) -> dict[str, object]:
+    """The options of this run that a report should list: all but files and output."""
+    files = {
+        "deaths",
+        "exposures",
+        "calibration",
+        "population",
+        "fertility",
+        "out",
+        "as_json",
+        "model",
+    }
+    return {name: item for name, item in context.params.items() if name not in files and item != ()}

@@ -1,0 +1,189 @@
+"""The commands that involve age pyramids."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import console, options
+from .options import value
+
+if TYPE_CHECKING:
+    from lexisfit.estimation import Calibration
+
+_PYRAMIDS = "Pyramids on 1 January: CSV with year, sex, age and population."
+
+
+def demo(out: options.Out = Path("demo")) -> None:
+    """Calibrate on the built-in Danish data."""
+    from lexisfit import datasets, estimation
+
+    denmark = datasets.load_denmark()
+    calibration = estimation.calibrate(
+        denmark.mortality,
+        causes=denmark.causes,
+        population=denmark.population,
+        fertility=denmark.fertility,
+        births=denmark.births,
+    )
+    _finish(calibration, out, "Denmark: calibration report", denmark.credit)
+
+
+def calibrate(
+    deaths: options.Deaths,
+    out: options.Out,
+    exposures: options.Exposures = None,
+    causes: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Deaths and exposure by cause.")
+    ] = None,
+    population: Annotated[Path | None, typer.Option(metavar="FILE", help=_PYRAMIDS)] = None,
+    fertility: options.Fertility = None,
+    births: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Births by sex, for the share of girls.")
+    ] = None,
+    female_share: options.FemaleShare = None,
+    sex: options.SexFilter = None,
+    years: options.Years = None,
+    ages: Annotated[
+        Any, options.ages_option("Fit the models to these ages; by default 50-89.")
+    ] = None,
+    group: options.Group = None,
+    backtest_years: Annotated[
+        Any, options.years_option("The back-test's two pyramids; by default the last 15 years.")
+    ] = None,
+    migration_years: Annotated[
+        Any, options.years_option("Estimate migration in these years; by default the last five.")
+    ] = None,
+    ax: options.Ax = options.WithinClass.midpoint,
+    open_rule: options.Tail = options.OpenRule.constant,
+    open_age: options.OpenAge = None,
+    exposure_type: options.Exposure = None,
+    last_age_closed: options.LastAgeClosed = False,
+    title: Annotated[str | None, typer.Option(help="The title of the report.")] = None,
+) -> None:
+    """Estimate everything, and write a report.
+
+    Writes report.html, calibration.json and tables/*.csv.
+    """
+    from lexisfit import datasets, estimation
+
+    table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
+    calibration = estimation.calibrate(
+        table,
+        causes=datasets.read_causes(causes, mortality=table, open_age=open_age) if causes else None,
+        population=datasets.read_population(population) if population else None,
+        fertility=datasets.read_fertility(fertility, women=table) if fertility else None,
+        births=datasets.read_births(births) if births else None,
+        female_share=female_share,
+        sex=value(sex),
+        group=group,
+        years=years,
+        ages=ages,
+        backtest_years=backtest_years,
+        migration_years=migration_years,
+        ax=value(ax),
+        open_rule=value(open_rule),
+    )
+    _finish(calibration, out, title)
+
+
+def validate(
+    context: typer.Context,
+    deaths: options.Deaths,
+    population: Annotated[Path, typer.Option(metavar="FILE", help=_PYRAMIDS)],
+    start: Annotated[int, typer.Option(metavar="YEAR", help="The pyramid to start from.")],
+    end: Annotated[int, typer.Option(metavar="YEAR", help="The pyramid to compare with.")],
+    exposures: options.Exposures = None,
+    sex: options.SexFilter = None,
+    years: options.Years = None,
+    ages: Annotated[Any, options.ages_option("Compare those of these ages at the start.")] = None,
+    group: options.Group = None,
+    fertility: options.Fertility = None,
+    female_share: options.FemaleShare = None,
+    migration_years: Annotated[
+        Any, options.years_option("Apply the migration of these years, all before --start.")
+    ] = None,
+    open_age: options.OpenAge = None,
+    exposure_type: options.Exposure = None,
+    last_age_closed: options.LastAgeClosed = False,
+    as_json: options.AsJson = False,
+    out: options.Report = None,
+) -> None:
+    """Compare a simulated pyramid with the historical one."""
+    from lexisfit import datasets, estimation
+    from lexisfit.demography.model import DEFAULT_FEMALE_SHARE
+    from lexisfit.reports.export import to_json
+
+    table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
+    births = datasets.read_fertility(fertility, women=table) if fertility else None
+    result = estimation.backtest(
+        table.select(sex=value(sex), years=years, group=group),
+        datasets.read_population(population).narrowed(sex=value(sex), group=group),
+        start=start,
+        end=end,
+        ages=ages,
+        fertility=births and births.narrowed(group=group),
+        female_share=DEFAULT_FEMALE_SHARE if female_share is None else female_share,
+        migration_years=migration_years,
+    )
+    console.note(result.ledger)
+    if out:
+        from lexisfit.reports.backtest import backtest_section
+
+        section, subtitle = backtest_section([result]), f"From {start} to {end}."
+        console.report(
+            out, section, subtitle, result.sources, result.ledger, options.given(context)
+        )
+    if as_json:
+        console.output(to_json(result.to_dict()))
+    else:
+        console.output_table(result.to_frame())
+        console.tell(repr(result))
+
+
+def project(
+    context: typer.Context,
+    calibration: Annotated[
+        Path, typer.Argument(metavar="CALIBRATION", help="calibration.json, or its folder.")
+    ],
+    horizon: Annotated[int, typer.Option(min=1, metavar="N", help="Years to project.")],
+    migration: Annotated[
+        bool, typer.Option("--migration", help="Apply the estimated migration every year.")
+    ] = False,
+    working_age: Annotated[int, typer.Option(metavar="AGE", help="The first working age.")] = 15,
+    retirement_age: Annotated[int, typer.Option(metavar="AGE", help="The first old age.")] = 65,
+    step: Annotated[float, typer.Option(metavar="YEARS", help="The solver's step.")] = 0.125,
+    out: options.Report = None,
+) -> None:
+    """Project a calibrated population at constant rates."""
+    from lexisfit import demography, estimation
+
+    saved = estimation.Calibration.load(
+        calibration / "calibration.json" if calibration.is_dir() else calibration
+    )
+    result = demography.project(saved.model(migration=migration), horizon=horizon, step=step)
+    ages = {"working_age": working_age, "retirement_age": retirement_age}
+    indicators = result.indicators(**ages)
+    if not migration and saved.migration is not None:
+        console.note(["Migration is left out; --migration applies it."])
+    if out:
+        from lexisfit.reports.projection import projection_section
+
+        name = "with migration" if migration else "without migration"
+        section, subtitle = (
+            projection_section({name: result}, constant=True, **ages),
+            f"At constant rates, {name}.",
+        )
+        given = options.given(context)
+        console.report(out, section, subtitle, saved.sources, saved.ledger, given, saved.origins)
+    console.output_table(indicators)
+
+
+def _finish(calibration: "Calibration", out: Path, title: str | None, credit: str = "") -> None:
+    from lexisfit import reports
+
+    console.note(calibration.ledger)
+    console.note(f"Left out: {part}. {reason}" for part, reason in calibration.omitted.items())
+    console.tell(f"Wrote {reports.write_report(calibration, out, title=title, credit=credit)}")
+    if not calibration.converged:
+        raise typer.Exit(console.NOT_CONVERGED)

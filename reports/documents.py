@@ -1,0 +1,128 @@
+"""Whole reports."""
+
+import os
+from pathlib import Path
+
+from lexisfit import demography
+from lexisfit.demography import InputError, Projection
+from lexisfit.demography.labels import ALL, counted
+from lexisfit.estimation import Backtest, Calibration, MortalityFit
+from lexisfit.estimation.mortality_fit import TITLES
+
+from .backtest import TITLE as BACKTEST_TITLE
+from .backtest import backtest_section
+from .expectancy import expectancy_section
+from .fits import fit_section
+from .page import Section, publish
+from .projection import fertility_section, migration_section, projection_section
+from .provenance import data_section, inputs_section
+from .rates import causes_section, rates_section
+from .words import number
+
+_HORIZON = 100
+_OPTIONAL_TABLES = (
+    *("life_tables", "cause_rates", "decrements", "fertility", "migration", "backtest"),
+    *(f"{model}_{part}" for model in TITLES for part in ("parameters", "residuals")),
+    *(f"{name}{run}" for name in ("projection", "pyramids") for run in ("", "_with_migration")),
+)
+
+
+def write(
+    result: Calibration | MortalityFit | Backtest | Projection,
+    directory: str | os.PathLike[str],
+    title: str | None,
+    credit: str,
+) -> Path:
+    """Write the report that suits the result."""
+    if isinstance(result, Calibration):
+        return _write_calibration(result, directory, title or "Calibration report", credit)
+    if isinstance(result, MortalityFit):
+        sections = [fit_section(result.model, [result])]
+    elif isinstance(result, Backtest):
+        sections = [backtest_section([result]), data_section(result.ledger)]
+        sections.append(inputs_section(result.sources, {}))
+    elif isinstance(result, Projection):
+        sections = [projection_section({"": result})]
+    else:
+        raise InputError(
+            f"There is no report for a {type(result).__name__}. Give a calibration, a fit, a "
+            "back-test or a projection."
+        )
+    return publish(directory, title or sections[0].title, "", sections, credit=credit)
+
+
+def _write_calibration(
+    calibration: Calibration, directory: str | os.PathLike[str], title: str, credit: str
+) -> Path:
+    table = calibration.mortality.all_causes().with_exposure("central")
+    deaths, exposure = table.cells[["deaths", "exposure"]].sum()
+    subtitle = (
+        f"{number(deaths)} deaths in {number(exposure)} person-years; {table.year_range}, "
+        f"ages {table.age_range}."
+    )
+    sections = _calibration_sections(calibration)
+    others = {"calibration.json": calibration.to_json()}
+    page = publish(directory, title, subtitle, sections, credit=credit, others=others)
+    # A table left by an earlier calibration would pass for part of this one.
+    for name in set(_OPTIONAL_TABLES).difference(*(section.tables for section in sections)):
+        Path(directory, "tables", f"{name}.csv").unlink(missing_ok=True)
+    return page
+
+
+def _calibration_sections(calibration: Calibration) -> list[Section]:
+    omitted, baseline = calibration.omitted, calibration._baseline
+    rules = {name: calibration.options[name] for name in ("ax", "open_rule")}
+
+    def missing(title: str, part: str) -> Section:
+        return Section(title).say(f"Not included. {omitted[part]}", "missing")
+
+    sections = [
+        data_section(calibration.ledger, calibration.origins, calibration.notes),
+        rates_section(calibration.mortality),
+    ]
+    by_cause = calibration.causes or calibration.mortality
+    causes = (
+        missing("Causes of death", "causes")
+        if by_cause.causes == [ALL]
+        else causes_section(by_cause, **rules)
+    )
+    expectancy = (
+        missing("Life expectancy", "life tables")
+        if "life tables" in omitted
+        else expectancy_section(calibration.life_tables(), **rules)
+    )
+    # Life expectancy leads the findings, though the causes come first in the body.
+    sections[0].findings, expectancy.findings = expectancy.findings, []
+    sections += [causes, expectancy]
+    for model, name in TITLES.items():
+        fits = [fit for fit in calibration.fits if fit.model == model]
+        failures = [f"No {part}. {why}" for part, why in omitted.items() if part.startswith(name)]
+        sections.append(fit_section(model, fits, failures))
+    sections.append(
+        backtest_section(calibration.backtests)
+        if calibration.backtests
+        else missing(BACKTEST_TITLE, "backtest")
+    )
+    sections.append(
+        missing("Fertility", "fertility")
+        if calibration.fertility is None
+        else fertility_section(calibration.fertility, baseline.birth_rates if baseline else None)
+    )
+    sections.append(
+        missing("Migration", "migration")
+        if calibration.migration is None
+        else migration_section(calibration.migration, calibration.origins["Migration"])
+    )
+    if baseline is None:
+        sections.append(missing("Projection", "projection"))
+    else:
+        runs = {"without migration": demography.project(calibration.model(), horizon=_HORIZON)}
+        if calibration.migration is not None:
+            opened = calibration.model(migration=True)
+            runs["with migration"] = demography.project(opened, horizon=_HORIZON)
+        sections.append(projection_section(runs, constant=True))
+    sections.append(inputs_section(calibration.sources, calibration.options, calibration.versions))
+    if calibration.notes:
+        warned = counted(len(calibration.notes), "warning")
+        sections[-1].findings.append(f"Section 1 has {warned} about these results.")
+    return sections

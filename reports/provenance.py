@@ -1,0 +1,84 @@
+"""The sections that say what went in, and what was done to it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from importlib.metadata import version
+
+import pandas as pd
+
+from lexisfit.demography.labels import span_label
+from lexisfit.demography.ledger import LedgerEntry, Source
+
+from .page import Section
+from .words import number
+
+
+def data_section(
+    ledger: Iterable[LedgerEntry],
+    origins: Mapping[str, str] | None = None,
+    notes: Iterable[str] = (),
+) -> Section:
+    """The checks that the data passed, what came from where, and the ledger."""
+    section, ledger, notes = Section("Data checks and ledger"), list(ledger), list(notes)
+    section.say(
+        "The tables passed these checks: no count is negative or missing, no cell has deaths "
+        "without exposure, no cell is given twice, and the age classes have no gap or overlap."
+    )
+    for note in notes:
+        section.say(note, "warning")
+    section.tabulate(
+        "What came from where.",
+        ({"Quantity": name, "Source": text} for name, text in (origins or {}).items()),
+        labels=2,
+    )
+    section.tabulate(
+        "The ledger: every assumption made about the data, and every row changed or set aside.",
+        (
+            {
+                "Input": entry.source,
+                "Action": entry.action,
+                "Rows": number(entry.rows),
+                "Why": entry.reason,
+            }
+            for entry in ledger
+        ),
+        styles=["text", "text", "number", "text"],
+    )
+    if not ledger:
+        section.say("No row was changed or set aside, and nothing had to be assumed.")
+    columns = ["source", "action", "rows", "reason"]
+    section.tables["ledger"] = pd.DataFrame(map(asdict, ledger), columns=columns)
+    return section
+
+
+def inputs_section(
+    sources: Iterable[Source],
+    options: Mapping[str, object],
+    versions: Mapping[str, str] | None = None,
+) -> Section:
+    """What it takes to repeat the run."""
+    section = Section("Inputs and options")
+    section.tabulate(
+        "The inputs, with the hashes that identify their content.",
+        ({"Input": source.name, "SHA-256": source.sha256} for source in sources),
+        styles=["text", "code"],
+    )
+    given = [
+        f"--{name.replace('_', '-')}{_argument(value)}"
+        for name, value in options.items()
+        if value is not None and value is not False
+    ]
+    if given:
+        section.say("Options in force; all others had their defaults:")
+        section.say(" ".join(given), "formula")
+    packages = versions or {"lexisfit": version("lexisfit")}
+    return section.say(f"Made with {', '.join(map(' '.join, packages.items()))}.")
+
+
+def _argument(value: object) -> str:
+    if isinstance(value, list | tuple) and isinstance(value[0], str):
+        return " " + ", ".join(value)
+    if isinstance(value, list | tuple):
+        first, last = value
+        return f" {first}+" if last is None else f" {span_label(first, last)}"
+    return "" if value is True else f" {value}"

@@ -1,0 +1,38 @@
+"""Numbers and lists, as a sentence or a table shows them."""
+
+import math
+from collections.abc import Iterable
+
+
+def number(value: float, style: str = ",.0f") -> str:
+    """Format a number with a true minus sign, or a dash if it is missing."""
+    if not math.isfinite(value):
+        return "–"
+    text = format(value, f"{'+' * style.startswith('+')}z{style.lstrip('+')}")
+    return text.replace("-", "−")
+
+
+def with_interval(estimate: float, lower: float, upper: float, style: str) -> str:
+    """Format an estimate and its limits: 81.3 (81.2 to 81.5)."""
+    return f"{number(estimate, style)} ({number(lower, style)} to {number(upper, style)})"
+
+
+def people(count: float) -> str:
+    """Round a population for a sentence: 5.60 million."""
+    return f"{count / 1e6:,.2f} million" if count >= 1e6 else number(count)
+
+
+def age_name(age: int) -> str:
+    """Name an exact age, after 'at': birth, or age 65."""
+    return "birth" if age == 0 else f"age {age}"
+
+
+def joined(parts: Iterable[str]) -> str:
+    """Join the parts of a sentence: a, b and c."""
+    *first, last = parts
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def capital(text: str) -> str:
+    """Raise the first letter, and leave users' labels as they are."""
+    return text[:1].upper() + text[1:]

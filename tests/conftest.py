@@ -1,0 +1,44 @@
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from lexisfit import datasets, estimation
+from samples import check_file
+
+settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def denmark():
+    return datasets.load_denmark()
+
+
+@pytest.fixture(scope="session")
+def danish_calibration(denmark):
+    return estimation.calibrate(
+        denmark.mortality,
+        causes=denmark.causes,
+        population=denmark.population,
+        fertility=denmark.fertility,
+        births=denmark.births,
+    )
+
+
+@pytest.fixture(scope="session")
+def french_causes():
+    return datasets.read_mortality(check_file("france/france_6causes_2000_2013_tidy.csv"))
+
+
+@pytest.fixture(scope="session")
+def french_calibration(french_causes):
+    pyramids = pd.read_csv(check_file("france/insee_donnees_pyramide_act_fm.csv"), sep=";")
+    pyramids.columns = ["year", "sex", "age", "population"]
+    rates = pd.read_csv(check_file("france/FRATNPasfrRR.txt"), sep=r"\s+", skiprows=2)
+    return estimation.calibrate(
+        french_causes,
+        population=pyramids[pyramids["year"] >= 2008],
+        fertility=rates.assign(Age=rates["Age"].str.rstrip("-")),
+        female_share=0.4886,
+        years=2008,
+    )

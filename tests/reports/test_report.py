@@ -1,0 +1,143 @@
+import base64
+import csv
+import os
+import re
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pandas as pd
+import pytest
+
+import samples
+from lexisfit import demography, estimation, reports
+from lexisfit.demography import InputError
+
+LABELS = ["<script>alert(1)</script>", "=1+1", r"$\frac{$", "_north", "東京"]
+
+# For each figure, the share of its pixels that are neither white nor grey.
+COLOURED_SHARES = """() => [...document.querySelectorAll('figure')].map(figure => {
+    const image = figure.querySelector('img'), canvas = document.createElement('canvas');
+    [canvas.width, canvas.height] = [image.width, image.height];
+    const context = canvas.getContext('2d');
+    context.drawImage(image, 0, 0, image.width, image.height);
+    const pixels = context.getImageData(0, 0, image.width, image.height).data;
+    let coloured = 0;
+    for (let i = 0; i < pixels.length; i += 4) coloured += Math.abs(pixels[i] - pixels[i + 2]) > 40;
+    return coloured / (image.width * image.height);
+})"""
+
+
+@pytest.fixture(scope="module")
+def danish_report(danish_calibration, tmp_path_factory):
+    return reports.write_report(danish_calibration, tmp_path_factory.mktemp("denmark"))
+
+
+@pytest.fixture(scope="module")
+def labelled_report(tmp_path_factory):
+    def grouped(frame):
+        return pd.concat([frame.assign(group=label) for label in LABELS])
+
+    deaths = samples.mortality([2000, 2001], ["female"], samples.ABRIDGED, seed=1)
+    calibration = estimation.calibrate(
+        grouped(samples.by_cause(deaths, dict.fromkeys(LABELS, 0.2))),
+        population=grouped(samples.pyramid([2000, 2001], ["female"])),
+        fertility=samples.fertility(),
+    )
+    return reports.write_report(calibration, tmp_path_factory.mktemp("labels"), title=LABELS[0])
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        assert not os.environ.get("CI"), "CI must install Chromium"
+        pytest.skip("Chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.mark.parametrize(("report", "figures"), [("danish_report", 13), ("labelled_report", 22)])
+def test_the_page_draws_every_figure_offline(browser, request, report, figures):
+    address, page = request.getfixturevalue(report).as_uri(), browser.new_page()
+    complaints, requests = [], []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda complaint: complaints.append(complaint))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address)
+    shares = page.evaluate(COLOURED_SHARES)
+    assert len(shares) == figures
+    assert min(shares) > 0.001
+    assert complaints == []
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def test_the_findings_come_first_and_from_the_data(danish_report, danish_calibration):
+    text = danish_report.read_text(encoding="utf-8")
+    findings = text[text.index("<main>") : text.index("<nav")]
+    women, men = danish_calibration.life_tables().query("year == 2012 and age == 0")["ex"]
+    assert f"{women:.1f} years for women and {men:.1f} years for men" in findings
+    assert "causes of death in 1983-1987" in findings
+    assert all(source.sha256 in text for source in danish_calibration.sources)
+
+
+def test_labels_stay_text_in_the_page_and_the_figures(labelled_report):
+    text = labelled_report.read_text(encoding="utf-8")
+    assert "<script" not in text
+    figures = [base64.b64decode(code) for code in re.findall(r"svg\+xml;base64,([^\"]+)", text)]
+    by_group = ElementTree.fromstring(figures[1])
+    assert set(LABELS) <= {element.text for element in by_group.findall(".//{*}text")}
+
+
+def test_labels_cannot_become_formulas_in_tables(labelled_report):
+    values = set()
+    for path in labelled_report.parent.glob("tables/*.csv"):
+        with path.open(encoding="utf-8") as file:
+            values.update(value for row in csv.reader(file) for value in row)
+    assert "'=1+1" in values
+    assert not any(value.startswith(("=", "@", "+")) for value in values)
+
+
+def test_csv_keeps_numbers_whole_and_signed():
+    frame = pd.DataFrame(
+        {"label": ["-a", "@b"], "value": [-0.1 - 0.2, 2.0], "age_width": [5, float("inf")]}
+    )
+    assert reports.to_csv(frame) == "label,value,age_width\n'-a,-0.30000000000000004,5\n'@b,2.0,\n"
+
+
+def test_a_smaller_calibration_names_its_missing_inputs_and_clears_old_tables(
+    danish_report, tmp_path
+):
+    shutil.copytree(danish_report.parent, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "tables" / "mine.csv").touch()
+    calibration = estimation.calibrate(samples.mortality(seed=1).drop(columns="year"))
+    text = reports.write_report(calibration, tmp_path).read_text(encoding="utf-8")
+    assert all(option in text for option in ("--causes", "--population", "--fertility"))
+    fits = [
+        f"{model}_{part}" for model in ("cbd", "gompertz") for part in ("parameters", "residuals")
+    ]
+    names = {path.stem for path in (tmp_path / "tables").iterdir()}
+    assert names == {"ledger", "life_tables", "mine", "rates", *fits}
+
+
+def test_a_failed_write_leaves_earlier_results_as_they_were(
+    danish_calibration, tmp_path, monkeypatch
+):
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    def fill_the_disk(path, text, **options):
+        write(path, text[:10] if "report" in path.name else text, **options)
+        if "report" in path.name:
+            raise OSError(28, "No space left on device")
+
+    model, write = danish_calibration.model(), Path.write_text
+    reports.write_report(demography.project(model, horizon=2), tmp_path)
+    before = contents()
+    monkeypatch.setattr(Path, "write_text", fill_the_disk)
+    with pytest.raises(InputError, match="No space left"):
+        reports.write_report(demography.project(model, horizon=3), tmp_path)
+    assert contents() == before

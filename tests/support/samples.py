@@ -1,0 +1,53 @@
+"""Made-up tables with known rates, and the way to the real files kept outside the repository."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).parents[2]
+CHECKS = ROOT.parent / "shared" / "data" / "checks"
+ABRIDGED = [0, 1, *range(5, 95, 5)]
+
+
+def check_file(name):
+    """A real file that may not be shipped. If the folder is there, so must the file be."""
+    if not CHECKS.is_dir():
+        pytest.skip("the reference data in ../shared/data/checks are not on this machine")
+    return CHECKS / name
+
+
+def true_rate(age, sex="female"):
+    return 2e-4 + (2e-5 if sex == "female" else 4e-5) * np.exp(0.1 * np.asarray(age, float))
+
+
+def mortality(years=(2000,), sexes=("female", "male"), ages=range(91), seed=None, size=20_000):
+    """Deaths at `true_rate`: their expected number, or a Poisson draw if a seed is given."""
+    frame = pd.MultiIndex.from_product([years, sexes, ages], names=["year", "sex", "age"]).to_frame(
+        index=False
+    )
+    rates = np.where(
+        frame["sex"] == "female", *(true_rate(frame["age"] + 0.5, s) for s in ("female", "male"))
+    )
+    frame["deaths"] = rates * size
+    if seed is not None:
+        frame["deaths"] = np.random.default_rng(seed).poisson(frame["deaths"])
+    return frame.assign(exposure=float(size))
+
+
+def by_cause(frame, shares):
+    parts = [
+        frame.assign(cause=name, deaths=frame["deaths"] * part) for name, part in shares.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def pyramid(years=(2000,), sexes=("female", "male"), ages=range(91), size=20_000):
+    frame = mortality(years, sexes, ages)[["year", "sex", "age"]]
+    return frame.assign(population=np.round(size * np.exp(-((frame["age"] / 75) ** 4))))
+
+
+def fertility(year=2000):
+    rates = [0.01, 0.06, 0.12, 0.12, 0.06, 0.01]
+    return pd.DataFrame({"year": year, "age": range(15, 45, 5), "rate": rates})
