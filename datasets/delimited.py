@@ -92,11 +92,24 @@ def _decode(content: bytes, location: str) -> tuple[str, bool]:
     for encoding in [marked] if marked else ["utf-8", "cp1252"]:
         try:
             text = content.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8":
+                _refuse_damaged_utf8(content, error.start, location)
             continue
         if "\0" not in text:
             return text.rstrip("\x1a"), encoding == "cp1252"
     raise InputError(f"{location}: this is not text in a known encoding. Save it as CSV in UTF-8.")
+
+
+def _refuse_damaged_utf8(content: bytes, position: int, location: str) -> None:
+    """Tell UTF-8 with a stray byte from a legacy encoding, in which little is valid UTF-8."""
+    text = content.decode("utf-8", errors="replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) >= text.count("\ufffd"):
+        line = len(content[: position + 1].splitlines())
+        raise InputError(
+            f"{location}, line {line}: the byte {content[position]:#x} is not UTF-8, unlike the "
+            "rest of the file. Retype that value."
+        )
 
 
 def _find_header(text: str, location: str) -> tuple[str, int]:

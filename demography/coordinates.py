@@ -117,17 +117,27 @@ def _read_intervals(
 def _read_extent(rows: Rows, column: str) -> "pd.Series[float]":
     text = rows.text(column).str.lower()
     is_open = text.isin(["", "inf", "na", "nan", "+"])
+    values = text.map({label: _whole_number(label) for label in text.unique()}).astype(float)
     rows.refuse_value(
-        ~is_open & ~text.str.fullmatch(_WHOLE),
+        ~is_open & values.isna(),
         column,
         "is not a whole number of years. Correct it, or leave it empty for the open group.",
     )
-    return text.mask(is_open, "inf").astype(float)
+    return values.mask(is_open, np.inf)
+
+
+def _whole_number(label: str) -> int | None:
+    """Read 95, 95.0, 9.5E+01, or a year that a spreadsheet has formatted as 1,983."""
+    if re.fullmatch(r"[12][,.\s]\d{3}", label) and not label.endswith(".000"):
+        return int(label[0] + label[2:])
+    if re.fullmatch(r"\d{1,9}(\.\d*)?([eE]\+?0?\d)?", label) and float(label).is_integer():
+        return int(float(label)) if float(label) < 1e9 else None
+    return None
 
 
 def _parse_interval(label: str) -> tuple[float, float]:
-    if match := re.fullmatch(_WHOLE, label):
-        return int(match[1]), np.nan
+    if (whole := _whole_number(label)) is not None:
+        return whole, np.nan
     if match := re.fullmatch(rf"{_WHOLE}\s*\+", label):
         return int(match[1]), np.inf
     if match := re.fullmatch(rf"{_WHOLE}\s*[-–]\s*{_WHOLE}", label):

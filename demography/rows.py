@@ -101,12 +101,10 @@ class Rows:
         text = self.text(column)
         values = text.map(_number).astype(float)
         if blank is None:
-            self.refuse_value(
-                text == "",
-                column,
-                "is missing. Fill it in; a blank is never taken as zero. To mark a cell as "
-                "unobserved, give it 0 deaths and 0 exposure.",
-            )
+            problem = "is missing. Fill it in; a blank is never taken as zero."
+            if column in ("deaths", "exposure"):
+                problem += " To mark a cell as unobserved, give it 0 deaths and 0 exposure."
+            self.refuse_value(text == "", column, problem)
         self.refuse_value(
             ~np.isfinite(values) & (text != ""),
             column,
