@@ -91,6 +91,9 @@ Ages = Annotated[Any, ages_option("Keep these ages: 55-89.")]
 OpenAge = Annotated[
     int | None, typer.Option(min=0, metavar="AGE", help="Pool the ages from here up.")
 ]
+AgeWidth = Annotated[int, typer.Option(min=1, metavar="N", help="Pool ages into N-year classes.")]
+YearWidth = Annotated[int, typer.Option(min=1, metavar="N", help="Pool years into N-year periods.")]
+Cause = Annotated[str | None, typer.Option(metavar="LABEL", help="Keep the deaths of one cause.")]
 Exposure = Annotated[
     ExposureType | None,
     typer.Option(help="Person-years (central, the default), or lives at the start of the year."),

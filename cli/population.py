@@ -57,6 +57,8 @@ def calibrate(
     ax: options.Ax = options.WithinClass.midpoint,
     open_rule: options.Tail = options.OpenRule.constant,
     open_age: options.OpenAge = None,
+    age_width: options.AgeWidth = 1,
+    year_width: options.YearWidth = 1,
     exposure_type: options.Exposure = None,
     last_age_closed: options.LastAgeClosed = False,
     title: Annotated[str | None, typer.Option(help="The title of the report.")] = None,
@@ -81,6 +83,8 @@ def calibrate(
         ages=ages,
         backtest_years=backtest_years,
         migration_years=migration_years,
+        age_width=age_width,
+        year_width=year_width,
         ax=value(ax),
         open_rule=value(open_rule),
     )
@@ -104,6 +108,8 @@ def validate(
         Any, options.years_option("Apply the migration of these years, all before --start.")
     ] = None,
     open_age: options.OpenAge = None,
+    age_width: options.AgeWidth = 1,
+    year_width: options.YearWidth = 1,
     exposure_type: options.Exposure = None,
     last_age_closed: options.LastAgeClosed = False,
     as_json: options.AsJson = False,
@@ -117,7 +123,9 @@ def validate(
     table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
     births = datasets.read_fertility(fertility, women=table) if fertility else None
     result = estimation.backtest(
-        table.select(sex=value(sex), years=years, group=group),
+        table.select(sex=value(sex), years=years, group=group).regroup(
+            age_width=age_width, year_width=year_width
+        ),
         datasets.read_population(population).narrowed(sex=value(sex), group=group),
         start=start,
         end=end,

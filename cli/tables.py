@@ -22,9 +22,12 @@ def rates(
     years: options.Years = None,
     ages: options.Ages = None,
     group: options.Group = None,
+    cause: options.Cause = None,
     all_causes: Annotated[bool, typer.Option("--all-causes", help="Add up the causes.")] = False,
     level: options.Level = 0.95,
     open_age: options.OpenAge = None,
+    age_width: options.AgeWidth = 1,
+    year_width: options.YearWidth = 1,
     exposure_type: options.Exposure = None,
     last_age_closed: options.LastAgeClosed = False,
     out: options.Report = None,
@@ -33,7 +36,8 @@ def rates(
     from lexisfit import estimation
 
     table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
-    table = table.select(sex=value(sex), years=years, ages=ages, group=group)
+    table = table.select(sex=value(sex), years=years, ages=ages, group=group, cause=cause)
+    table = table.regroup(age_width=age_width, year_width=year_width)
     table = (table.all_causes() if all_causes else table).with_exposure("central")
     console.note(table.ledger)
     result = estimation.crude_rates(table, level=level)
@@ -64,6 +68,8 @@ def lifetable(
     open_rule: options.Tail = options.OpenRule.constant,
     level: options.Level = 0.95,
     open_age: options.OpenAge = None,
+    age_width: options.AgeWidth = 1,
+    year_width: options.YearWidth = 1,
     exposure_type: options.Exposure = None,
     last_age_closed: options.LastAgeClosed = False,
     out: options.Report = None,
@@ -79,6 +85,7 @@ def lifetable(
         raise typer.BadParameter("--by-cause shows every cause, so leave out --without.")
     table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
     table = table.select(sex=value(sex), years=years, group=group).with_exposure("central")
+    table = table.regroup(age_width=age_width, year_width=year_width)
     first, last = ages or (0, math.inf)
     if ages:
         table.select(ages=ages)
@@ -88,12 +95,14 @@ def lifetable(
     result = estimation.life_tables(table, without=without or (), level=level, **rules)
     result = result[result["age"] <= last]
     if out:
-        from lexisfit.reports.expectancy import expectancy_section
+        from lexisfit.reports.expectancy import expectancy_section, open_group_doubts
 
-        section = expectancy_section(result, level=level, without=without or (), **rules)
+        rules["without"] = without or ()
+        doubts = open_group_doubts(table, **rules)
+        section = expectancy_section(result, level=level, doubts=doubts, **rules)
         _report(context, out, section, table)
     if by_cause:
-        result = estimation.decrement_tables(table, **rules)
+        result = estimation.decrement_tables(table, ax=value(ax), open_rule=value(open_rule))
     console.output_table(result[result["age"] <= last])
 
 
@@ -106,6 +115,7 @@ def fit(
     years: options.Years = None,
     ages: options.Ages = None,
     group: options.Group = None,
+    cause: options.Cause = None,
     link: Annotated[
         options.Link | None, typer.Option(help="For cbd: logit (the default) or log.")
     ] = None,
@@ -113,6 +123,8 @@ def fit(
         int, typer.Option(min=0, metavar="N", help="For cbd: omit the first and last N cohorts.")
     ] = 0,
     open_age: options.OpenAge = None,
+    age_width: options.AgeWidth = 1,
+    year_width: options.YearWidth = 1,
     exposure_type: options.Exposure = None,
     last_age_closed: options.LastAgeClosed = False,
     as_json: options.AsJson = False,
@@ -134,7 +146,8 @@ def fit(
             "or fit cbd."
         )
     table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
-    table = table.select(sex=value(sex), years=years, ages=ages, group=group)
+    table = table.select(sex=value(sex), years=years, ages=ages, group=group, cause=cause)
+    table = table.regroup(age_width=age_width, year_width=year_width)
     console.note(table.ledger)
     if model in LAWS:
         result = estimation.fit_law(table, model)
@@ -145,7 +158,7 @@ def fit(
 
         _report(context, out, fit_section(model, [result]), table)
     console.output(to_json(result.to_dict()) if as_json else result.summary(notes=False) + "\n")
-    console.note(result.notes)
+    console.note(note for note in result.notes if not note.startswith("No finite"))
     if not result.converged:
         raise typer.Exit(console.NOT_CONVERGED)
 

@@ -16,7 +16,7 @@ def complete_grid(
 ) -> pd.DataFrame:
     """Fill in the widths that the input leaves out, and refuse gaps, overlaps and duplicates.
 
-    Unless `ragged`, every schedule must span the same ages.
+    Unless `ragged`, every schedule of a group must span the same ages.
     """
     _refuse_duplicates(rows, cells)
     _refuse_overlapping_periods(rows, cells)
@@ -32,7 +32,11 @@ def complete_grid(
     _refuse_overlaps_and_gaps(rows, classes)
     _refuse_irregular_steps(rows, classes)
     if not ragged:
-        _refuse_unequal_spans(rows, classes)
+        for _, group in classes.groupby("group"):
+            _refuse_unequal_spans(rows, group)
+        spans = classes.groupby("group")["age"].agg(["min", "max"]).drop_duplicates()
+        ranges = listing(f"{first} to {last} in {name}" for name, first, last in spans.itertuples())
+        rows.record("noted", len(classes) * (len(spans) > 1), f"The groups' ages differ: {ranges}.")
     classes["age_width"] = _infer_widths(rows, classes, last_age_closed)
     widths = classes[CELL]
     return cells.drop(columns="age_width").merge(widths, on=[*STRATUM, "age"])
@@ -145,6 +149,7 @@ def _infer_widths(rows: Rows, classes: pd.DataFrame, last_age_closed: bool) -> "
     if last_age_closed:
         return width.fillna(classes["before"]).fillna(1)
     last = classes.loc[width.isna(), "age"]
+    rows.open_age_assumed = not last.empty
     rows.record(
         "assumed",
         len(last),
@@ -158,6 +163,7 @@ def merge_classes(cells: pd.DataFrame, starts: "pd.Series[bool]") -> pd.DataFram
     if starts.all():
         return cells
     keys = [name for name in (*STRATUM, "cause") if name in cells]
+    starts = starts | (cells["age"] == cells.groupby(keys)["age"].transform("min"))
     ordered = cells.assign(age=cells["age"].where(starts)).loc[
         cells.sort_values("age", kind="stable").index
     ]
@@ -168,11 +174,21 @@ def merge_classes(cells: pd.DataFrame, starts: "pd.Series[bool]") -> pd.DataFram
 
 
 def shared_starts(cells: pd.DataFrame, within: list[str]) -> "pd.Series[bool]":
-    """Mark the ages at which every schedule with the same `within` columns starts a class."""
-    schedule = cells.groupby([name for name in (*STRATUM, "part") if name in cells]).ngroup()
-    keys = [cells[name] for name in within]
-    sharing = schedule.groupby([*keys, cells["age"]]).transform("nunique")
-    return sharing == schedule.groupby(keys).transform("nunique")
+    """Mark the ages that lie inside no class, among the rows with the same `within` columns."""
+    classes = cells[[*within, *AGE]].assign(everywhere=0)
+    keys = [*within, "everywhere"]
+    ends = (classes["age"] + classes["age_width"]).groupby([classes[n] for n in [*keys, "age"]])
+    reach = ends.max().groupby(keys).cummax().groupby(keys).shift(fill_value=0).rename("reach")
+    return classes.join(reach, on=[*keys, "age"])["reach"] <= classes["age"]
+
+
+def looks_cut_off(cells: pd.DataFrame, column: str) -> bool:
+    """Tell whether a young open group holds no more people than a single year of age would."""
+    by_age = cells.groupby(AGE)[column].sum().reset_index()
+    if len(by_age) < 2 or by_age["age_width"].iloc[-2] != 1:
+        return False
+    before, last = by_age[column].iloc[-2:]
+    return bool(by_age["age"].iloc[-1] < 90 and before > 100 and last < 1.3 * before)
 
 
 def pool_oldest(cells: pd.DataFrame, open_age: int, location: str) -> tuple[pd.DataFrame, int]:
@@ -180,7 +196,7 @@ def pool_oldest(cells: pd.DataFrame, open_age: int, location: str) -> tuple[pd.D
     age, end = cells["age"], cells["age"] + cells["age_width"]
     split = cells[(age < open_age) & (end > open_age)]
     if len(split) or not age.min() <= open_age <= age.max():
-        usable = cells.loc[shared_starts(cells.assign(one=1), ["one"]), "age"].unique()
+        usable = cells.loc[shared_starts(cells, []), "age"].unique()
         inside = f" It lies inside a class ({cell_label(records(split)[0])})." if len(split) else ""
         raise InputError(
             f"{location}: the open group cannot start at {open_age}.{inside} Give --open-age the "

@@ -30,6 +30,8 @@ class Hazard(ABC):
 
     def survival(self, start: ArrayLike, end: ArrayLike) -> Array:
         """exp(−∫ μ): the chance that someone alive at age `start` reaches age `end`."""
+        if np.any(floats(end) < floats(start)):
+            raise InputError("Survival runs from a younger age to an older one. Swap the two.")
         return np.exp(-self.cumulative(start, end))
 
     def life_expectancy(self, age: float = 0) -> float:

@@ -1,10 +1,12 @@
 """Validate deaths and exposure."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
 from .coordinates import CELL, PERIOD, STRATUM
-from .errors import InputError
+from .errors import DataWarning, InputError
 from .grids import merge_classes, pool_oldest, shared_starts
 from .intake import read_counts
 from .labels import ALL, Cell, cell_label, choices, counted, listing
@@ -151,8 +153,18 @@ def _join(
         sides.append(kept)
     both = pd.concat([cells[CELL].assign(part=part) for part, cells in enumerate(sides)])
     both = both.reset_index(drop=True)
-    youngest = both.groupby([*STRATUM, "part"])["age"].transform("min")
-    starts = shared_starts(both, STRATUM) | (both["age"] == youngest)
+    starts = shared_starts(both, STRATUM)
+    last_ages = [cells["age"].max() for cells in sides]
+    for side, last in zip((rows, exposure_rows), last_ages, strict=True):
+        if side.open_age_assumed and last < max(last_ages):
+            warnings.warn(
+                f"{side.location} ends at age {last} and the other file at "
+                f"{max(last_ages)}. The rates are right only if that last row holds all the "
+                f"older ages too: if so write it as {last}+, and if not cut both files "
+                "at that age.",
+                DataWarning,
+                stacklevel=3,
+            )
     for part, side in enumerate((rows, exposure_rows)):
         own = starts[both["part"] == part].reset_index(drop=True)
         ages = listing(sorted(sides[part].loc[~own, "age"].unique()))
@@ -186,7 +198,7 @@ def _check_exposure(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType
         exposed = cells.loc[cells["exposure"] == 0, "age"].min() - 1
         usable = cells.loc[(cells["age"] <= min(exposed, 100)) & (cells["age"] % 5 == 0), "age"]
         if cell["age"] < 80 or usable.max() < 70 or usable.empty:
-            return "Correct the exposure, or merge this age class with the next."
+            return "Correct the exposure, or merge this row with that of the next age."
         return f"Pool the oldest ages with --open-age {usable.max()}, or correct the exposure."
 
     rows.refuse(

@@ -33,9 +33,9 @@ def period_label(year: float, width: float = 1) -> str:
 
 
 def population_label(group: str, sex: str) -> str:
-    """Name a population: women, men in north, everyone."""
-    people = {"female": "women", "male": "men", "total": "everyone"}[sex]
-    return people if group == ALL else f"{people} in {group}"
+    """Name a population: women, men in group north, both sexes."""
+    people = {"female": "women", "male": "men", "total": "both sexes"}[sex]
+    return people if group == ALL else f"{people} in group {group}"
 
 
 def cell_label(cell: Cell) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from types import MappingProxyType
 
 import numpy as np
@@ -14,7 +15,7 @@ from .labels import ALL, listing, population_label
 from .tables import PopulationTable
 
 Rate = float | Hazard | Callable[[Array, float], Array]
-"""A constant, a Hazard by age, or a function of (ages, date in years)."""
+"""A constant, a Hazard by age, or a function of (array of ages, date in years)."""
 Key = tuple[str, str]
 """A group and a sex."""
 
@@ -37,6 +38,14 @@ class VitalRates:
     births: Rate = 0.0
     emigration: Rate = 0.0
     immigration: Rate = 0.0
+
+    def __post_init__(self) -> None:
+        for rate in (*self.causes.values(), self.births, self.emigration, self.immigration):
+            if not (isinstance(rate, Real | Hazard) or callable(rate)):
+                raise InputError(
+                    f"A {type(rate).__name__} is not a rate. Give a number, a function of ages and "
+                    "date, or a Hazard, such as a fit's .hazard()."
+                )
 
     @property
     def causes(self) -> Mapping[str, Rate]:

@@ -105,6 +105,8 @@ def project(model: PopulationModel, *, horizon: int, step: float = 0.125) -> Pro
         horizon: Whole years to project.
         step: The step in time and age, in years. It must divide one year.
     """
+    if not isinstance(model, PopulationModel):
+        raise InputError("Expected a PopulationModel. A calibration gives one with .model().")
     if not (0 <= horizon <= LONGEST_HORIZON and horizon == int(horizon)):
         raise InputError(f"The horizon is {horizon}. Give whole years, 0 to {LONGEST_HORIZON:,}.")
     if not (1e-3 <= step <= 1 and math.isclose(1 / step, round(1 / step))):

@@ -53,6 +53,7 @@ class Rows:
     unit: str = "line"
     ledger: list[LedgerEntry] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
+    open_age_assumed: bool = False
 
     def __post_init__(self) -> None:
         names = [column_name(header) for header in self.frame.columns]

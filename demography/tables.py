@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from .labels import (
     cell_label,
     choices,
     counted,
+    in_natural_order,
     interval_label,
     listing,
     period_label,
@@ -27,8 +29,8 @@ from .labels import (
 from .ledger import Action, LedgerEntry, Source
 from .rows import records
 
-Span = int | tuple[int, float]
-"""One year or age, or the first and the last of a range, both included."""
+Span = int | tuple[int, float | None] | range
+"""One year or age, or the first and the last of a range, both included; None has no end."""
 ExposureType = Literal["central", "initial"]
 
 
@@ -36,9 +38,13 @@ def bounds(span: Span) -> tuple[int, float]:
     """Give the first and the last year or age of a span."""
     if isinstance(span, int | np.integer):
         return int(span), int(span)
-    if not isinstance(span, tuple | list) or len(span) != 2 or span[0] > span[1]:
-        raise InputError(f"{span!r} is not a range. Give one number, or (first, last) in order.")
-    return span[0], span[1]
+    if isinstance(span, range) and span.step == 1 and span:
+        return span[0], span[-1]
+    if isinstance(span, tuple) and len(span) == 2:
+        first, last = span[0], math.inf if span[1] is None else span[1]
+        if isinstance(first, Real) and isinstance(last, Real) and first <= last:
+            return span[0], float(last) if math.isinf(last) else int(float(last))
+    raise InputError(f"{span!r} is not a span. Give one number, or a tuple (first, last) in order.")
 
 
 def tidy(frame: pd.DataFrame) -> pd.DataFrame:
@@ -119,17 +125,20 @@ class Table:
         years: Span | None = None,
         ages: Span | None = None,
         group: str | None = None,
+        cause: str | None = None,
     ) -> Self:
-        """Keep one sex or group, and the classes and periods that touch `ages` and `years`."""
+        """Keep one sex, group or cause, and the cells that touch `ages` and `years`."""
         table = self
-        for column, label, known in (("sex", sex, self.sexes), ("group", group, self.groups)):
+        for column, label in (("sex", sex), ("group", group), ("cause", cause)):
             if label is None:
                 continue
-            kept = table.cells[table.cells[column] == str(label)]
-            if kept.empty:
-                raise InputError(
-                    f"{self.name}: no row has {column} {label!r}. {choices(str(label), known)}"
-                )
+            labels = table.cells.get(column, pd.Series([ALL]))
+            if str(label) not in (known := in_natural_order(labels)):
+                remedy = choices(str(label), known)
+                if known in ([ALL], ["total"]):
+                    remedy = f"The table is not split by {column}: leave out --{column}."
+                raise InputError(f"{self.name}: no row has {column} {label!r}. {remedy}")
+            kept = table.cells[labels == str(label)]
             table = replace(table, cells=kept)
         if years is not None:
             table = table._select_span("year", years, table.year_range)
@@ -191,7 +200,7 @@ class CountTable(Table):
         for column in columns:
             if column not in POPULATION:
                 raise InputError(f"Cannot pool over {column!r}. {choices(column, POPULATION)}")
-            cells, labels = table.cells, sorted(table.cells[column].unique())
+            cells, labels = table.cells, in_natural_order(table.cells[column])
             if len(labels) > 1:
                 others = [name for name in STRATUM if name != column]
                 pooled = merge_classes(cells, shared_starts(cells, others))
@@ -224,6 +233,37 @@ class MortalityTable(CountTable):
     def causes(self) -> list[str]:
         """The causes of death present; `all` for deaths that are not split."""
         return sorted(self.cells["cause"].unique())
+
+    def regroup(self, *, age_width: int = 1, year_width: int = 1) -> Self:
+        """Add up neighbouring ages or years, to steady the rates of a small population.
+
+        Age classes start at multiples of `age_width`, and infants stay apart. Periods are counted
+        back from the last year, so only the first can be shorter than `year_width`.
+        """
+        if min(age_width, year_width) < 1:
+            raise InputError("--age-width and --year-width must be 1 or more.")
+        cells = self.cells
+        starts = (cells["age"] % age_width == 0) | (cells["age"] == 1)
+        starts |= np.isinf(cells["age_width"])
+        reason = f"Ages are pooled into classes of {age_width} years."
+        table = self.changed(merge_classes(cells, starts), "merged", (~starts).sum(), reason)
+        if year_width == 1:
+            return table
+        cells = table.cells
+        ends = cells[PERIOD].sum(axis=1)
+        block = (ends.max() - ends) // year_width
+        first = cells["year"].groupby(block).transform("min")
+        cells = cells.assign(block=block)
+        starts = shared_starts(cells, ["block", *POPULATION])
+        cells = merge_classes(cells.drop(columns="block"), starts)
+        new_periods = pd.DataFrame(
+            {"year": first, "year_width": ends.groupby(block).transform("max") - first}
+        ).set_axis(table.cells["year"])
+        periods = new_periods[~new_periods.index.duplicated()].loc[cells["year"]]
+        cells = cells.assign(**{name: periods[name].to_numpy() for name in PERIOD})
+        reason = f"Years are pooled into periods of up to {year_width}."
+        pooled = cells.groupby(self.keys, as_index=False).sum()
+        return table.changed(pooled, "merged", len(table.cells), reason)
 
     def all_causes(self) -> Self:
         """Add up the deaths of all causes, counting each cell's exposure once."""

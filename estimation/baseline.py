@@ -43,9 +43,10 @@ def describe(table: Table, cells: pd.DataFrame) -> str:
 
 def require_all_ages(pyramid: Table) -> None:
     """Refuse a pyramid that leaves out the young or the old, whose totals would mislead."""
-    if pyramid.cells["age"].min() > 0 or pyramid.cells[AGE].sum(axis=1).max() < 100:
+    by_group = pyramid.cells.assign(end=pyramid.cells[AGE].sum(axis=1)).groupby("group")
+    if by_group["age"].min().max() > 0 or by_group["end"].max().min() < 100:
         raise InputError(
-            f"{pyramid.name} covers only ages {pyramid.age_range}. Give every age from 0, up to "
+            f"{pyramid.name} lacks the youngest or the oldest ages. Give every age from 0, up to "
             "an open group."
         )
 
@@ -60,10 +61,9 @@ def death_rates(
     """The latest all-cause rates, split among the causes by their nearest known shares."""
     year = latest_year(history.mortality, history.keys)
     latest = history.mortality.select(years=year)
-    if latest.cells["age"].min() > 0:
+    if (first := latest.cells.groupby("group")["age"].min().max()) > 0:
         raise InputError(
-            f"{latest.name} has no death rates below age {latest.cells['age'].min()}. "
-            "Give every age from 0."
+            f"{latest.name} has no death rates below age {first}. Give every age from 0."
         )
     origins["Projected death rates"] = describe(latest, latest.cells)
     # The life table's rates carry the rule for the open group.

@@ -24,7 +24,7 @@ from lexisfit.demography.tables import Table
 from .files import write_files
 from .history import rows_of, step_hazard, vital_rates
 from .mortality_fit import MortalityFit
-from .period_tables import life_tables
+from .period_tables import complete_schedules, life_tables
 from .validation import Backtest
 
 
@@ -92,9 +92,9 @@ class Calibration:
     def life_tables(self) -> pd.DataFrame:
         """The period life tables. What they would warn about is in `notes`."""
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            return life_tables(
-                self.mortality, ax=self.options["ax"], open_rule=self.options["open_rule"]
-            )
+            ax, open_rule = self.options["ax"], self.options["open_rule"]
+            table = complete_schedules(self.mortality, open_rule)
+            return life_tables(table, ax=ax, open_rule=open_rule)
 
     def model(self, *, migration: bool = False) -> PopulationModel:
         """The latest pyramid, with the latest rates held constant.

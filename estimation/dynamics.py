@@ -1,7 +1,8 @@
 """The parts of a calibration that need pyramids: back-test, migration and baseline."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from lexisfit.demography import (
@@ -10,7 +11,7 @@ from lexisfit.demography import (
     InputError,
     MortalityTable,
 )
-from lexisfit.demography.labels import UNDATED, span_label
+from lexisfit.demography.labels import UNDATED, listing, period_label, span_label
 from lexisfit.demography.life_tables import WithinClass
 from lexisfit.demography.tables import Span, Table, bounds
 
@@ -33,10 +34,16 @@ class Dynamics:
     fertility: FertilityTable | None
     births: BirthsTable | None
     female_share: float | None
+    open_rule: OpenRule
     log: Log
 
     def __post_init__(self) -> None:
-        tables: list[Table] = [self.history.mortality, self.history.population]
+        rates = self.history.mortality
+        if self.open_rule != "constant":
+            # The user does not trust the open group's own rate, so nothing is tested on it.
+            rates = replace(rates, cells=rates.cells[np.isfinite(rates.cells["age_width"])])
+        self.comparable = replace(self.history, mortality=rates).comparable()
+        tables: list[Table] = [self.comparable.mortality, self.comparable.population]
         if self.fertility is not None:
             self.fertility = fertility_for(self.fertility, self.history.population.groups)
             tables.append(self.fertility)
@@ -44,7 +51,7 @@ class Dynamics:
 
     def backtests(self, years: tuple[int, int] | None) -> list[Backtest]:
         """Test without migration, and then with that of the years before, if they are there."""
-        history, span = self.history, years or self.history.spans(_BACKTEST_YEARS)
+        history, span = self.comparable, years or self.history.spans(_BACKTEST_YEARS)
         if span is None:
             self.log.omitted["backtest"] = self._needs_two_pyramids
             return []
@@ -80,7 +87,7 @@ class Dynamics:
 
     def migration(self, years: Span | None) -> pd.DataFrame | None:
         """The residual migration of `years`, or of the last years that have it."""
-        history = self.history
+        history = self.comparable
         span = history.spans(DEFAULT_YEARS) if years is None else migration_span(years)
         if span is None:
             self.log.omitted["migration"] = self._needs_two_pyramids
@@ -95,7 +102,6 @@ class Dynamics:
         years: Span | None,
         causes: MortalityTable | None,
         ax: WithinClass,
-        open_rule: OpenRule,
     ) -> Baseline:
         """Put together the starting point of the projection."""
         history = self.history
@@ -106,7 +112,7 @@ class Dynamics:
         pyramid = history.pyramid(first_year)
         baseline.require_all_ages(pyramid)
         origins = {"Starting pyramid": baseline.describe(pyramid, pyramid.cells)}
-        deaths = baseline.death_rates(history, causes, ax, open_rule, origins)
+        deaths = baseline.death_rates(history, causes, ax, self.open_rule, origins)
         year = baseline.latest_year(history.mortality, history.keys)
         year = first_year if year == UNDATED else year
         fertility = baseline.birth_rates(self.fertility, year, origins)
@@ -118,7 +124,11 @@ class Dynamics:
     @property
     def _needs_two_pyramids(self) -> str:
         return (
-            "It needs two pyramids in --population, and death rates for the years between them. "
-            f"The pyramids cover {self.history.population.year_range} and the rates "
-            f"{self.history.mortality.year_range}."
+            "It needs two pyramids in --population, and death rates for every year between them. "
+            f"There are pyramids for {_periods(self.history.population)}, and rates for "
+            f"{_periods(self.history.mortality)}."
         )
+
+
+def _periods(table: Table) -> str:
+    return listing(period_label(*period) for period in table.periods)

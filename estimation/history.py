@@ -1,5 +1,6 @@
 """Turn observed tables into the rates of a population model."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, Self, TypeVar
@@ -10,6 +11,7 @@ import pandas as pd
 from lexisfit import demography
 from lexisfit.demography import (
     ByPeriod,
+    DataWarning,
     FertilityTable,
     InputError,
     MortalityTable,
@@ -19,12 +21,14 @@ from lexisfit.demography import (
     VitalRates,
 )
 from lexisfit.demography.coordinates import CELL, STRATUM
+from lexisfit.demography.grids import looks_cut_off, pool_oldest, shared_starts
 from lexisfit.demography.labels import ALL, cell_label, listing, population_label
 from lexisfit.demography.model import DEFAULT_FEMALE_SHARE, Key, Rate
 from lexisfit.demography.rows import records
 from lexisfit.demography.tables import Table
 
 T = TypeVar("T", bound=Table)
+_OLDEST_COMPARED = 100
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,38 @@ class History:
                     f"{listing(labels[1])}. Give the same labels in both."
                 )
             deaths, people = _keep(deaths, column, shared), _keep(people, column, shared)
+        if looks_cut_off(people.cells, "population") and np.isinf(people.cells["age_width"]).any():
+            warnings.warn(
+                f"{people.name} seems to stop at age {people.cells['age'].max()}: its last class "
+                "is too small to hold everyone older. The back-test, migration and the projection "
+                "are then wrong. Add the older ages.",
+                DataWarning,
+                stacklevel=3,
+            )
         return cls(_fill_unexposed(deaths), people)
+
+    def comparable(self) -> Self:
+        """Pool the pyramids from the open age of the rates, or from 100.
+
+        One rate for an open group is right for its total but not for each age in it, and the
+        relative error of a handful of centenarians would swamp a mean.
+        """
+        rates, cells = self.mortality.cells, self.population.cells
+        limit = np.fmin(rates.loc[np.isinf(rates["age_width"]), "age"].min(), _OLDEST_COMPARED)
+        ages = cells.loc[shared_starts(cells, []) & (cells["age"] <= limit), "age"]
+        if ages.empty or cells["age"].max() <= limit:
+            return self
+        pooled, merged = pool_oldest(cells, ages.max(), self.population.name)
+        reason = f"For the back-test and migration, the ages from {ages.max()} up are pooled."
+        return replace(self, population=self.population.changed(pooled, "merged", merged, reason))
+
+    @property
+    def ages(self) -> tuple[int, float]:
+        """The first age that every schedule of both tables has, and the end of the death rates."""
+        tables = (self.mortality.cells, self.population.cells)
+        first = max(cells.groupby(STRATUM)["age"].min().max() for cells in tables)
+        ends = (tables[0]["age"] + tables[0]["age_width"]).groupby(tables[0]["group"]).max()
+        return int(first), float(ends.min())
 
     @property
     def keys(self) -> list[Key]:

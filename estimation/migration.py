@@ -40,7 +40,7 @@ def net_migration(
         `immigration`; and its negative part per person-year, `emigration_rate` (Arnold,
         Boumezoued, Labit Hardy and El Karoui 2015, section 4.4).
     """
-    history = History.of(mortality, population)
+    history = History.of(mortality, population).comparable()
     span = history.spans(DEFAULT_YEARS) if years is None else migration_span(years)
     if span is None:
         raise InputError(
@@ -102,13 +102,13 @@ def _between(history: History, start: int, end: int) -> Array:
     after = project(history.model(end, end), horizon=0).counts.reshape(count, -1)
     # A cohort spends half a year at its first and last ages, and a year at each one between.
     path = np.convolve(np.ones(gap), [0.5, 0.5]) / gap
-    youngest = max(history.population.cells["age"].min(), history.mortality.cells["age"].min())
+    youngest, oldest = history.ages
 
     net = np.zeros_like(after)
     for row, key in enumerate(history.keys):
         residual, observed = np.zeros((2, after.shape[1]))
         for age, width in rows_of(history.pyramid(end).cells, key)[AGE].to_numpy():
-            if age >= youngest + gap:
+            if age >= youngest + gap and age + width <= oldest:
                 ages = _ages(age, width)
                 weights = survivors[row, ages] + after[row, ages]
                 change = after[row, ages].sum() - survivors[row, ages].sum()

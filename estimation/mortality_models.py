@@ -159,7 +159,8 @@ def _fit_lines(
     if failed:
         notes.append(
             f"No finite estimate was found for {listing(failed)}. That happens when there are no "
-            "deaths, or none except at the first or the last age. Widen --ages, or pool years."
+            "deaths, or none except at the first or the last age. Widen --ages, or pool years with "
+            "--year-width."
         )
         warnings.warn(notes[-1], ConvergenceWarning, stacklevel=3)
     names = tuple(f"{name}[{year}]" for year in years for name in ("intercept", "slope"))

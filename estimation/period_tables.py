@@ -11,7 +11,8 @@ import pandas as pd
 from lexisfit import demography
 from lexisfit.demography import DataWarning, Gompertz, InputError, MortalityTable
 from lexisfit.demography.coordinates import CELL, STRATUM
-from lexisfit.demography.grids import shared_starts
+from lexisfit.demography.errors import OpenGroupWarning
+from lexisfit.demography.grids import looks_cut_off, shared_starts
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import ALL, Cell, cell_label, choices, listing
 from lexisfit.demography.life_tables import (
@@ -93,14 +94,35 @@ def check_rules(ax: str, open_rule: str) -> None:
             raise InputError(f"Unknown {option} {rule!r}. {choices(rule, get_args(kind))}")
 
 
-def usable_open_age(table: MortalityTable) -> int | None:
-    """The highest open age that gives every class some exposure and every open group a death."""
+def usable_open_age(table: MortalityTable, lowest: float) -> int | None:
+    """The highest open age that leaves every class some exposure and every open group a death.
+
+    Schedules that would need an age below `lowest` are past curing in this way, and are ignored.
+    """
     cells = table.all_causes().cells
-    unexposed = cells.loc[cells["exposure"] == 0, "age"].min()
-    last_deaths = cells["age"].where(cells["deaths"] > 0, -1).groupby([cells[n] for n in STRATUM])
-    limit = np.fmin(unexposed, last_deaths.max().min())
-    usable = cells.loc[shared_starts(cells.assign(one=1), ["one"]) & (cells["age"] <= limit), "age"]
+    strata = [cells[name] for name in STRATUM]
+    unexposed = cells["age"].where(cells["exposure"] == 0).groupby(strata).min()
+    limits = np.fmin(unexposed, cells["age"].where(cells["deaths"] > 0, -1).groupby(strata).max())
+    ages = cells.loc[shared_starts(cells, []), "age"]
+    usable = ages[ages.between(lowest, limits[limits >= lowest].min())]
     return int(usable.max()) if len(usable) else None
+
+
+def complete_schedules(table: MortalityTable, open_rule: str) -> MortalityTable:
+    """Keep the periods and populations that have every rate a life table needs, and warn."""
+    table = table.all_causes()
+    cells = table.cells
+    lacking = _unknown_rates(cells, open_rule).groupby([cells[n] for n in STRATUM]).transform("any")
+    if lacking.any() and not lacking.all():
+        names = map(cell_label, records(cells.loc[lacking, STRATUM].drop_duplicates()))
+        warnings.warn(
+            f"There is no life table for {listing(names, separator='; ')}. "
+            + _unknown_rate_problem(table, open_rule),
+            DataWarning,
+            stacklevel=3,
+        )
+        return replace(table, cells=cells[~lacking])
+    return table
 
 
 @dataclass
@@ -118,7 +140,8 @@ def _life_tables(
     check_rules(ax, open_rule)
     table = table.with_exposure("central")
     remaining, everything = _without(table, without), table.all_causes()
-    _refuse_unknown_rates(remaining, open_rule)
+    if problem := _unknown_rate_problem(remaining, open_rule):
+        raise InputError(f"{table.name}: {problem}")
     doubts, frames = _Doubts([], [], []), []
     for stratum, cells in remaining.schedules():
         ages, deaths, exposure = (floats(cells[name]) for name in ("age", "deaths", "exposure"))
@@ -138,9 +161,10 @@ def _life_tables(
         )
 
         doubts.steep += [cell_label({**stratum, "age": age}) for age in ages[result.steep]]
-        if np.isfinite(cells["age_width"].iloc[-1]):
-            doubts.closed.append(f"{ages[-1]:g}+")
-        if columns["ex"][-1] > max(6, 100 - ages[-1]):
+        is_closed = np.isfinite(cells["age_width"].iloc[-1]) or looks_cut_off(cells, "exposure")
+        if is_closed and open_rule == "constant":
+            doubts.closed.append(f"{ages[-1]:g}")
+        elif columns["ex"][-1] > max(6, 100 - ages[-1]):
             doubts.long_lived.append(f"{columns['ex'][-1]:.1f} years ({cell_label(stratum)})")
     _warn(doubts)
     return pd.concat(frames, ignore_index=True)
@@ -162,26 +186,34 @@ def _without(table: MortalityTable, without: str | Iterable[str]) -> MortalityTa
     return replace(table, cells=table.cells.assign(deaths=deaths)).all_causes()
 
 
-def _refuse_unknown_rates(table: MortalityTable, open_rule: str) -> None:
-    cells = table.cells
+def _unknown_rates(cells: pd.DataFrame, open_rule: str) -> "pd.Series[bool]":
     is_last = cells["age"] == cells.groupby(STRATUM)["age"].transform("max")
-    unknown = (cells["exposure"] == 0) & ~is_last
-    if open_rule == "constant":
-        unknown |= is_last & (cells["deaths"] == 0)
-    if not unknown.any():
-        return
-    cell, open_age = records(cells[unknown])[0], usable_open_age(table)
-    remedy = "Merge that class with its neighbour, or select other ages or years"
-    if open_age is not None and open_age >= 0.7 * cells["age"].max():
+    deaths = cells["deaths"]
+    if open_rule != "constant":
+        deaths = cells.groupby(STRATUM)["deaths"].transform("sum")
+    return ((cells["exposure"] == 0) & ~is_last) | (is_last & (deaths == 0))
+
+
+def _unknown_rate_problem(table: MortalityTable, open_rule: str) -> str:
+    """Describe the youngest cell that has no rate, which is the hardest to cure; if any."""
+    cells = table.cells
+    unknown = cells[_unknown_rates(cells, open_rule)].sort_values("age", kind="stable")
+    if unknown.empty:
+        return ""
+    totals = cells.groupby(STRATUM, as_index=False)[["deaths"]].sum()
+    if not totals["deaths"].all():
+        stratum = cell_label(records(totals[totals["deaths"] == 0])[0])
+        return f"There are no deaths at all ({stratum}). Pool years with --year-width."
+    cell, oldest = records(unknown)[0], cells["age"].max()
+    open_age = usable_open_age(table, 0)
+    remedy = "Pool ages with --age-width or years with --year-width, or select others"
+    if open_age is not None and open_age >= 0.7 * oldest:
         remedy = f"Pool the oldest ages with --open-age {open_age}"
-    if is_last[unknown].iloc[0]:
-        raise InputError(
-            f"{table.name}: 0 deaths in the open group ({cell_label(cell)}), whose life "
-            f"expectancy 1/m would be infinite. {remedy}, or use --open-rule gompertz."
-        )
-    raise InputError(
-        f"{table.name}: no exposure ({cell_label(cell)}), hence no rate for the life table. "
-        f"{remedy}."
+    if cell["exposure"] == 0 and cell["age"] < oldest:
+        return f"There is no exposure ({cell_label(cell)}), hence no rate. {remedy}."
+    return (
+        f"There are 0 deaths in the open group ({cell_label(cell)}), whose life expectancy 1/m "
+        f"would be infinite. {remedy}, or use --open-rule gompertz."
     )
 
 
@@ -194,8 +226,8 @@ def _gompertz_tail(name: str, stratum: Cell, cells: pd.DataFrame) -> tuple[float
     if not line[1] > 0:
         raise InputError(
             f"{name}: the death rates in the {_TAIL_YEARS} years below age {open_age} show no "
-            f"rise ({cell_label(stratum)}), so they cannot be extrapolated. Pool the oldest ages "
-            "with --open-age, and use --open-rule constant."
+            f"rise ({cell_label(stratum)}), so they cannot be extrapolated. Pool years with "
+            "--year-width, or add older ages."
         )
 
     def rate(line: Array) -> float:
@@ -216,10 +248,10 @@ def _warn(doubts: _Doubts) -> None:
         warn_steep(doubts.steep)
     if doubts.closed:
         warnings.warn(
-            "The table has no open age group, so its last class is taken as one: "
-            f"{listing(dict.fromkeys(doubts.closed))}. If older people were left out, add them or "
-            "use --open-rule gompertz.",
-            DataWarning,
+            f"The table seems to stop at age {listing(dict.fromkeys(doubts.closed))}, with no open "
+            "age group. Its last rate is held for ever, which overstates life expectancy. Add the "
+            "older ages, or use --open-rule gompertz.",
+            OpenGroupWarning,
             stacklevel=4,
         )
     if doubts.long_lived:
@@ -227,6 +259,6 @@ def _warn(doubts: _Doubts) -> None:
             "Life expectancy in the open group is too high for humans: "
             f"{listing(doubts.long_lived, most=3, separator='; ')}. If it has few deaths, pool "
             "with --open-age; if older people were left out, use --open-rule gompertz.",
-            DataWarning,
+            OpenGroupWarning,
             stacklevel=4,
         )

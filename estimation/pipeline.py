@@ -19,7 +19,7 @@ from lexisfit.demography.coordinates import PERIOD, POPULATION
 from lexisfit.demography.labels import ALL, population_label
 from lexisfit.demography.life_tables import WithinClass
 from lexisfit.demography.model import check_female_share
-from lexisfit.demography.tables import Span, Table
+from lexisfit.demography.tables import Span, Table, bounds
 
 from .calibration import Calibration
 from .dynamics import Dynamics
@@ -27,7 +27,7 @@ from .history import History
 from .log import Log
 from .mortality_fit import TITLES, MortalityFit
 from .mortality_models import fit_law, fit_model
-from .period_tables import OpenRule, check_rules, life_tables, usable_open_age
+from .period_tables import OpenRule, check_rules, complete_schedules, life_tables, usable_open_age
 from .storage import plain
 
 FIT_AGES = (50, 89)
@@ -50,6 +50,8 @@ def calibrate(
     ages: Span | None = None,
     backtest_years: tuple[int, int] | None = None,
     migration_years: Span | None = None,
+    age_width: int = 1,
+    year_width: int = 1,
     ax: WithinClass = "midpoint",
     open_rule: OpenRule = "constant",
 ) -> Calibration:
@@ -72,6 +74,8 @@ def calibrate(
             projection always use every age.
         backtest_years: The two pyramids of the back-test; by default the last 15 years.
         migration_years: The years whose migration can be projected; by default the last five.
+        age_width: Pool the ages of `mortality` into classes this wide.
+        year_width: Pool its years into periods this long.
         ax: The rule for Chiang's a; see `life_tables`.
         open_rule: The rule for the open age group; see `life_tables`.
     """
@@ -81,16 +85,19 @@ def calibrate(
     options = {
         "sex": sex,
         "group": group,
-        "years": years,
-        "ages": ages,
+        "years": None if years is None else bounds(years),
+        "ages": None if ages is None else bounds(ages),
         "female_share": female_share,
         "backtest_years": backtest_years,
-        "migration_years": migration_years,
+        "migration_years": None if migration_years is None else bounds(migration_years),
+        "age_width": age_width,
+        "year_width": year_width,
         "ax": ax,
         "open_rule": open_rule,
     }
     whole = demography.mortality_table(mortality)
     mortality = whole.select(sex=sex, group=group, years=years)
+    mortality = mortality.regroup(age_width=age_width, year_width=year_width)
     if ages is not None:
         mortality.select(ages=ages)
     if causes is not None:
@@ -107,7 +114,7 @@ def calibrate(
         if causes is not None:
             _reconcile(mortality, causes)
         with log.optional("life tables"):
-            life_tables(mortality, ax=ax, open_rule=open_rule)
+            life_tables(complete_schedules(mortality, open_rule), ax=ax, open_rule=open_rule)
         log.origins["Death rates"] = _coverage(mortality)
         by_cause = causes or (mortality if mortality.causes != [ALL] else None)
         if by_cause is None:
@@ -123,12 +130,12 @@ def calibrate(
             log.omitted["backtest"] = log.omitted["migration"] = "Give pyramids with --population."
         else:
             history = History.of(mortality, population)
-            dynamics = Dynamics(history, fertility, births, female_share, log)
+            dynamics = Dynamics(history, fertility, births, female_share, open_rule, log)
             tests = dynamics.backtests(backtest_years)
             migration = dynamics.migration(migration_years)
             if fertility is not None:
                 with log.optional("projection"):
-                    start = dynamics.baseline(years, by_cause, ax, open_rule)
+                    start = dynamics.baseline(years, by_cause, ax)
         inputs = {"--population": population, "--fertility": fertility}
         if needed := [option for option, table in inputs.items() if table is None]:
             log.omitted["projection"] = (
@@ -168,8 +175,8 @@ def _cause_table(causes: MortalityTable | pd.DataFrame) -> MortalityTable:
 
 
 def _pool_sparse_ages(table: MortalityTable) -> MortalityTable:
-    open_age = usable_open_age(table)
-    if open_age is None or not _LOWEST_POOLED_AGE <= open_age < table.cells["age"].max():
+    open_age = usable_open_age(table, _LOWEST_POOLED_AGE)
+    if open_age is None or open_age == table.cells["age"].max():
         return table
     warnings.warn(
         f"Above age {open_age} some years have no exposure or no deaths, so the ages from "

@@ -97,7 +97,7 @@ def backtest(
     """
     if end <= start:
         raise InputError(f"--end {end} is not after --start {start}. Give two years in order.")
-    history = History.of(mortality, population)
+    history = History.of(mortality, population).comparable()
     observed = history.pyramid(end).cells
     tables: list[Table] = [history.mortality, history.population]
     migration = earlier = None
@@ -165,8 +165,9 @@ def _comparable(
     history: History, observed: pd.DataFrame, start: int, end: int, ages: Span | None, births: bool
 ) -> "pd.Series[bool]":
     """Mark the final classes made wholly of cohorts that are selected, and have rates all along."""
-    pyramid, rates = history.pyramid(start).cells, history.mortality.cells
-    youngest = max(pyramid["age"].min(), rates["age"].min())
+    pyramid = history.pyramid(start).cells
+    youngest: float
+    youngest, last_rate = history.ages
     oldest = pyramid[AGE].sum(axis=1).max()
     if births and youngest == 0:
         youngest = -math.inf
@@ -177,5 +178,4 @@ def _comparable(
             oldest = last + 1
     lower, upper = observed["age"], observed[AGE].sum(axis=1)
     years = end - start
-    last_rate = rates[AGE].sum(axis=1).max()
     return lower.ge(youngest + years) & upper.le(oldest + years) & upper.le(last_rate)

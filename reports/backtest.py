@@ -34,7 +34,7 @@ def backtest_section(tests: Sequence[Backtest]) -> Section:
         "migration, and errors in the data or the model."
     )
     groups = in_natural_order(test.cells["group"])
-    for group in groups:
+    for group in section.groups_to_draw(groups):
         whose = "" if group == ALL else f" of group {group}"
         section.show(
             _comparison([each.cells[each.cells["group"] == group] for each in tests], tests),

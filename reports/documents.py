@@ -5,13 +5,13 @@ from pathlib import Path
 
 from lexisfit import demography
 from lexisfit.demography import InputError, Projection
-from lexisfit.demography.labels import ALL, counted
+from lexisfit.demography.labels import ALL
 from lexisfit.estimation import Backtest, Calibration, MortalityFit
 from lexisfit.estimation.mortality_fit import TITLES
 
 from .backtest import TITLE as BACKTEST_TITLE
 from .backtest import backtest_section
-from .expectancy import expectancy_section
+from .expectancy import expectancy_section, open_group_doubts
 from .fits import fit_section
 from .page import Section, publish
 from .projection import fertility_section, migration_section, projection_section
@@ -89,8 +89,14 @@ def _calibration_sections(calibration: Calibration) -> list[Section]:
     expectancy = (
         missing("Life expectancy", "life tables")
         if "life tables" in omitted
-        else expectancy_section(calibration.life_tables(), **rules)
+        else expectancy_section(
+            calibration.life_tables(),
+            doubts=open_group_doubts(calibration.mortality, **rules),
+            **rules,
+        )
     )
+    if "life tables" in omitted:
+        expectancy.findings.append(f"There is no life table. {omitted['life tables']}")
     # Life expectancy leads the findings, though the causes come first in the body.
     sections[0].findings, expectancy.findings = expectancy.findings, []
     sections += [causes, expectancy]
@@ -106,7 +112,7 @@ def _calibration_sections(calibration: Calibration) -> list[Section]:
     sections.append(
         missing("Fertility", "fertility")
         if calibration.fertility is None
-        else fertility_section(calibration.fertility, baseline.birth_rates if baseline else None)
+        else fertility_section(calibration.fertility, sum(calibration.mortality.periods[-1]) - 1)
     )
     sections.append(
         missing("Migration", "migration")
@@ -122,7 +128,6 @@ def _calibration_sections(calibration: Calibration) -> list[Section]:
             runs["with migration"] = demography.project(opened, horizon=_HORIZON)
         sections.append(projection_section(runs, constant=True))
     sections.append(inputs_section(calibration.sources, calibration.options, calibration.versions))
-    if calibration.notes:
-        warned = counted(len(calibration.notes), "warning")
-        sections[-1].findings.append(f"Section 1 has {warned} about these results.")
+    said = " ".join(finding for section in sections for finding in section.findings)
+    sections[-1].findings += [f"Warning: {note}" for note in calibration.notes if note not in said]
     return sections

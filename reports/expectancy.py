@@ -1,13 +1,21 @@
 """The section on life tables and life expectancy."""
 
+import math
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from lexisfit import estimation
+from lexisfit.demography import DataWarning, InputError, MortalityTable
+from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.labels import (
     ALL,
     UNDATED,
+    Cell,
     in_natural_order,
     period_label,
     population_label,
@@ -17,7 +25,7 @@ from lexisfit.estimation.history import rows_of
 
 from . import drawing
 from .drawing import AGE_AXIS, SEX_COLOURS, as_svg, title_of
-from .page import Section
+from .page import Paragraph, Section
 from .words import age_name, joined, with_interval
 
 _RULES = {
@@ -38,6 +46,7 @@ def expectancy_section(
     open_rule: str,
     level: float = 0.95,
     without: Sequence[str] = (),
+    doubts: Sequence[str] = (),
 ) -> Section:
     """Life expectancy over time, at the first age and at 65, from tidy life tables."""
     section = Section("Life expectancy", tables={"life_tables": tables})
@@ -48,7 +57,7 @@ def expectancy_section(
         name: value for name, value in (("group", ALL), ("year_width", 1)) if name not in tables
     }
     tables = tables.assign(**absent).fillna({"year": UNDATED})
-    youngest = int(tables["age"].min())
+    youngest = int(tables.groupby("group")["age"].min().max())
     ages = [youngest, 65] if youngest < 65 and (tables["age"] == 65).any() else [youngest]
     latest = tables[tables["year"] == tables.groupby(["group", "sex"])["year"].transform("max")]
     section.say(
@@ -73,14 +82,28 @@ def expectancy_section(
                 row[f"At {age_name(age)}"] = with_interval(estimate, lower, upper, ".2f")
             rows.append(row)
     section.tabulate(f"Life expectancy in years, with {intervals}.", rows, labels=2)
-    section.findings += _findings(tables[tables["age"] == youngest], youngest)
+    if doubts:
+        section.findings.append(f"No reliable life expectancy can be given. {doubts[0]}")
+        section.blocks[1:1] = [Paragraph(doubt, "warning") for doubt in doubts]
+    elif len(first_rows := tables[tables["age"] == youngest]):
+        section.findings += _findings(first_rows, youngest)
     if without:
         section.findings.append(f"These figures leave out deaths from {joined(without)}.")
     return section
 
 
+def open_group_doubts(table: MortalityTable, **options: Any) -> list[str]:
+    """What the last period's life tables have to say against their own open group."""
+    with warnings.catch_warnings(record=True) as caught, suppress(InputError):
+        warnings.simplefilter("always", DataWarning)
+        estimation.life_tables(table.select(years=table.periods[-1][0]), **options)
+    return [str(each.message) for each in caught if each.category is OpenGroupWarning]
+
+
 def _findings(rows: pd.DataFrame, age: int) -> list[str]:
-    latest, earliest = (rows[rows["year"] == year] for year in rows["year"].agg(["max", "min"]))
+    sizes = rows.groupby("year").size()
+    complete = sizes.index[sizes == sizes.max()]
+    latest, earliest = (rows[rows["year"] == year] for year in (complete[-1], complete[0]))
     period = period_label(latest["year"].iloc[0], latest["year_width"].iloc[0])
     opening = f"In {period}, life expectancy at {age_name(age)}"
     if rows["group"].nunique() > 1:
@@ -94,20 +117,30 @@ def _findings(rows: pd.DataFrame, age: int) -> list[str]:
             )
         return sentences
     values = joined(
-        f"{cell['ex']:.1f} years for {population_label(cell['group'], cell['sex'])}"
+        f"{_years(cell)} for {population_label(cell['group'], cell['sex'])}"
         for cell in records(latest)
     )
     sentence = f"{opening} was {values}."
-    changes = (latest.set_index("sex")["ex"] - earliest.set_index("sex")["ex"]).dropna()
-    if rows["year"].nunique() > 1 and len(changes):
+    before = {cell["sex"]: cell for cell in records(earliest)}
+    moves = [_change(before[now["sex"]], now) for now in records(latest) if now["sex"] in before]
+    if len(complete) > 1 and moves:
         since = period_label(earliest["year"].iloc[0], earliest["year_width"].iloc[0])
-        moves = joined(
-            f"{population_label(ALL, str(sex))} {'gained' if change >= 0 else 'lost'} "
-            f"{abs(change):.1f} years"
-            for sex, change in changes.items()
-        )
-        sentence += f" Since {since}, {moves}."
+        sentence += f" Since {since}, {joined(moves)}."
     return [sentence]
+
+
+def _years(cell: Cell) -> str:
+    """Life expectancy, with its interval if that is too wide to leave out."""
+    limits = f" (between {cell['ex_lower']:.1f} and {cell['ex_upper']:.1f})"
+    return f"{cell['ex']:.1f} years{limits if cell['ex_upper'] - cell['ex_lower'] > 1 else ''}"
+
+
+def _change(before: Cell, after: Cell) -> str:
+    change, name = after["ex"] - before["ex"], population_label(ALL, after["sex"])
+    margin = math.hypot(*((cell["ex_upper"] - cell["ex_lower"]) / 2 for cell in (before, after)))
+    if abs(change) <= margin:
+        return f"the change for {name} is within chance"
+    return f"{name} {'gained' if change > 0 else 'lost'} {abs(change):.1f} years"
 
 
 @as_svg

@@ -17,6 +17,7 @@ from lexisfit.demography.labels import (
 )
 from lexisfit.demography.tables import tidy
 from lexisfit.estimation import MortalityFit
+from lexisfit.estimation.counts import inverse_link
 from lexisfit.estimation.intervals import poisson_interval
 from lexisfit.estimation.mortality_fit import TITLES
 
@@ -26,7 +27,6 @@ from .page import Section
 from .words import joined, number
 
 _MOST_IN_A_SENTENCE = 2
-_PANELS_IN_A_FIGURE = 6
 
 
 def fit_section(model: str, fits: Sequence[MortalityFit], failures: Sequence[str] = ()) -> Section:
@@ -138,7 +138,7 @@ def _add_curves(section: Section, fits: Sequence[MortalityFit]) -> None:
 def _add_gompertz(section: Section, fits: Sequence[MortalityFit]) -> None:
     rows = [row for fit in fits for row in _parameter_rows(fit, [0, 1])]
     section.tabulate("Parameters, both per year.", rows, labels=2)
-    _add_curves(section, fits)
+    _add_curves(section, _shown(section, fits))
     doubling = {
         _name(fit): math.log(2) / slope
         for fit in fits
@@ -154,10 +154,10 @@ def _add_gompertz(section: Section, fits: Sequence[MortalityFit]) -> None:
 
 
 def _add_yearly_lines(section: Section, fits: Sequence[MortalityFit]) -> None:
-    series = [fit for fit in fits if len(_years(fit)) > 1]
+    series, shown = [fit for fit in fits if len(_years(fit)) > 1], _shown(section, fits)
     rows = [
         row
-        for fit in fits
+        for fit in shown
         for row in _parameter_rows(fit, [0, 1, -2, -1] if fit in series else [0, 1])
     ]
     section.tabulate(
@@ -167,25 +167,37 @@ def _add_yearly_lines(section: Section, fits: Sequence[MortalityFit]) -> None:
     )
     if series:
         section.show(_parameter_paths(series), "The parameters over time, with 95% intervals.")
-    _add_curves(section, fits)
-    for first in range(0, len(series), _PANELS_IN_A_FIGURE):
+    _add_curves(section, shown)
+    if mapped := [fit for fit in shown if fit in series]:
         section.show(
-            _residual_maps(series[first : first + _PANELS_IN_A_FIGURE]),
+            _residual_maps(mapped),
             "Deviance residuals: red for more deaths than the model expects, blue for fewer. "
             "Diagonal stripes are cohort effects; horizontal bands are curvature in age.",
         )
     if 0 < len(series) <= _MOST_IN_A_SENTENCE:
-        fit, changes = series[0], []
-        age, years = fit._origin - 0.5, _years(fit)
-        for each in series:
-            ends = _years(each)[0], _years(each)[-1]
-            before, after = (each.predict(age, year=year)["estimate"].iloc[0] for year in ends)
-            change = (after / before) ** (1 / (ends[1] - ends[0])) - 1
-            changes.append(f"{number(change, '+.1%')} a year for {_name(each)}")
+        fit = series[0]
+        first = period_label(*fit._cells[["year", "year_width"]].iloc[0])
         section.findings.append(
-            f"By the Cairns-Blake-Dowd model, mortality near age {age:.0f} changed by "
-            f"{joined(changes)}, on average from {years[0]} to {years[-1]}."
+            f"By the Cairns-Blake-Dowd model, from {first} to {_last_period(fit)} mortality near "
+            f"age {fit._origin - 0.5:.0f} changed by {joined(map(_trend, series))}."
         )
+
+
+def _trend(fit: MortalityFit) -> str:
+    """The mean yearly change at the middle age, if it is beyond chance."""
+    years, intercepts = _years(fit), fit.parameters.iloc[[0, -2]]
+    margin = 1.96 * math.hypot(*intercepts["std_error"]) * math.sqrt(np.fmax(fit.dispersion, 1))
+    if abs(np.diff(intercepts["estimate"])[0]) <= margin:
+        return f"no more than chance for {_name(fit)}"
+    before, after = inverse_link(intercepts["estimate"].to_numpy(), fit.link)
+    change = (after / before) ** (1 / (years[-1] - years[0])) - 1
+    return f"{number(change, '+.1%')} a year for {_name(fit)}"
+
+
+def _shown(section: Section, fits: Sequence[MortalityFit]) -> list[MortalityFit]:
+    """The fits that get figures of their own."""
+    groups = section.groups_to_draw(fit.group for fit in fits)
+    return [fit for fit in fits if fit.group in groups]
 
 
 def _add_notes(section: Section, fits: Sequence[MortalityFit]) -> None:
@@ -204,8 +216,8 @@ def _add_notes(section: Section, fits: Sequence[MortalityFit]) -> None:
             "warning",
         )
         remark = (
-            f"The fit is overdispersed{where}: its standard errors should be {factors} times "
-            "as large."
+            f"The {section.title} is overdispersed{where}: its standard errors should be "
+            f"{factors} times as large."
         )
         section.findings[-1:] = [" ".join([*section.findings[-1:], remark])]
 
@@ -225,6 +237,7 @@ def _curves(fits: Sequence[MortalityFit]) -> Figure:
         lower, upper = (
             limit / cells["exposure"] for limit in poisson_interval(cells["deaths"], 0.95)
         )
+        upper = upper.clip(upper=1) if fit.link == "logit" else upper
         top.vlines(ages, lower, upper, color=GREY, linewidth=0.8)
         (entries["Observed"],) = top.plot(ages, rates, "o", color=INK, markersize=2.5)
         line = fit.predict(ages if fit.model == "gompertz" else ages - 0.5, year=year)

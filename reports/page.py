@@ -13,9 +13,12 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from lexisfit.demography import DataWarning
+from lexisfit.demography.labels import in_natural_order
 from lexisfit.estimation.files import write_files
 
 from .export import to_csv
+
+_MOST_GROUPS_DRAWN = 3
 
 
 @dataclass(frozen=True)
@@ -86,15 +89,25 @@ class Section:
             values = [[row.get(name, "") for name in columns] for row in rows]
             self.blocks.append(Grid(caption, columns, styles, values))
 
+    def groups_to_draw(self, groups: Iterable[str]) -> list[str]:
+        """Choose the groups that get figures of their own: of many, only the two at the ends."""
+        ordered = in_natural_order(groups)
+        if len(ordered) <= _MOST_GROUPS_DRAWN:
+            return ordered
+        self.say(
+            f"Of the {len(ordered)} groups, the first and the last are shown in detail. The files "
+            "in the folder 'tables' have them all."
+        )
+        return [ordered[0], ordered[-1]]
+
     @contextmanager
-    def showing_warnings(self, besides: Iterable[str] = ()) -> Iterator[None]:
-        """Put the warnings about data that arise into this section, unless they stand elsewhere."""
+    def showing_warnings(self) -> Iterator[None]:
+        """Put the warnings about data that arise into this section."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
             yield
         for message in dict.fromkeys(str(warning.message) for warning in caught):
-            if message not in besides:
-                self.say(message, "warning")
+            self.say(message, "warning")
 
 
 def publish(

@@ -12,6 +12,7 @@ from lexisfit.demography import FertilityTable, InputError, PopulationModel, Pro
 from lexisfit.demography.labels import ALL, in_natural_order, period_label, population_label
 from lexisfit.demography.projection import RETIREMENT_AGE, WORKING_AGE
 from lexisfit.demography.tables import tidy
+from lexisfit.estimation.baseline import nearest_period
 
 from . import drawing
 from .drawing import AGE_AXIS, BLUE, GREY, SEX_COLOURS, VERMILION, as_svg, title_of
@@ -23,10 +24,10 @@ _OPEN_AGE_SHOWN = 100
 _HEADLINE_YEARS = 30
 
 
-def fertility_section(table: FertilityTable, used: pd.DataFrame | None) -> Section:
-    """Fertility by age in the period `used` for the projection, or the last; and over time."""
+def fertility_section(table: FertilityTable, year: int) -> Section:
+    """Fertility by age in the period nearest to `year`, and over time."""
     section = Section("Fertility", tables={"fertility": estimation.fertility_rates(table)})
-    cells = table.select(years=table.periods[-1][0]).cells if used is None else used
+    cells = nearest_period(table, year or table.periods[-1][0])
     period = period_label(*cells[["year", "year_width"]].iloc[0])
     totals = _total_fertility(cells)["total"]
     level = " to ".join(dict.fromkeys(f"{value:.2f}" for value in (totals.min(), totals.max())))
@@ -99,15 +100,16 @@ def projection_section(
             rows[-1][f"Dependency ratio {name}"] = number(values["dependency_ratio"], ".3f")
     section.tabulate("The projection on 1 January of some years.", rows)
 
+    noun = {"female": "women", "male": "men"}.get(" ".join(main.model.sexes), "people")
     outcomes = "; ".join(
-        f"{name}{', ' * bool(name)}{people(then['population'])} people and a ratio of "
+        f"{name}{', ' * bool(name)}{people(then['population'])} {noun} and a ratio of "
         f"{number(then['dependency_ratio'], '.2f')}"
         for name, frame in results.items()
         for then in [frame.iloc[middle - start]]
     )
     first = next(iter(results.values())).iloc[0]
     section.findings.append(
-        f"In {start} there were {people(first['population'])} people, and the old-age dependency "
+        f"In {start} there were {people(first['population'])} {noun}, and the old-age dependency "
         f"ratio was {number(first['dependency_ratio'], '.2f')}. Projected for {middle}: "
         f"{outcomes}."
     )
@@ -126,7 +128,7 @@ def _add_stable(section: Section, model: PopulationModel) -> None:
         results.append(stable)
         rows.append(
             {
-                "Population": title_of("total", group),
+                "Population": "Whole" if group == ALL else f"Group {group}",
                 "Net reproduction rate R0": number(stable.net_reproduction_rate, ".3f"),
                 "Intrinsic growth per year": number(stable.growth_rate, "+.3%"),
                 "Generation (years)": number(stable.generation_length, ".1f"),

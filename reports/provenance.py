@@ -1,5 +1,6 @@
 """The sections that say what went in, and what was done to it."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from importlib.metadata import version
@@ -66,7 +67,7 @@ def inputs_section(
     given = [
         f"--{name.replace('_', '-')}{_argument(value)}"
         for name, value in options.items()
-        if value is not None and value is not False
+        if value is not None and value is not False and not (name.endswith("_width") and value == 1)
     ]
     if given:
         section.say("Options in force; all others had their defaults:")
@@ -80,5 +81,5 @@ def _argument(value: object) -> str:
         return " " + ", ".join(value)
     if isinstance(value, list | tuple):
         first, last = value
-        return f" {first}+" if last is None else f" {span_label(first, last)}"
+        return f" {span_label(first, math.inf if last is None else last)}"
     return "" if value is True else f" {value}"

@@ -112,7 +112,7 @@ def test_the_source_is_the_name_and_hash_of_the_file(tmp_path):
 
 def test_causes_without_exposure_borrow_it(tmp_path):
     path = tmp_path / "causes.csv"
-    rows = [f"2000,female,Århus,{age},{cause},6" for age in (0, 1) for cause in "ab"]
+    rows = [f"2000,female,Århus,{age},{cause},6" for age in (0, "1+") for cause in "ab"]
     path.write_text("\n".join(["year,sex,group,age,cause,deaths", *rows]), encoding="utf-8")
     table = datasets.read_causes(path, mortality=read(tmp_path, CLEAN), open_age=100)
     assert table.all_causes().cells["exposure"].tolist() == [3400.5, 21500.25]

@@ -4,7 +4,13 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import samples
-from lexisfit.demography import InputError, births_table, fertility_table, mortality_table
+from lexisfit.demography import (
+    DataWarning,
+    InputError,
+    births_table,
+    fertility_table,
+    mortality_table,
+)
 
 
 def reasons(table):
@@ -125,7 +131,8 @@ def test_an_open_age_inside_a_class_is_refused():
 def test_two_tables_meet_on_their_shared_years_and_ages():
     deaths = samples.by_cause(samples.mortality([2000, 2001]), {"a": 0.5, "b": 0.5})
     exposures = samples.mortality([2001, 2002], ages=samples.ABRIDGED[:-1]).drop(columns="deaths")
-    table = mortality_table(deaths.drop(columns="exposure"), exposures)
+    with pytest.warns(DataWarning, match="ends at age 85 and the other file at 90"):
+        table = mortality_table(deaths.drop(columns="exposure"), exposures)
     assert table.periods == [(2001, 1)]
     assert table.cells["age"].unique().tolist() == samples.ABRIDGED[:-1]
     assert table.cells["deaths"].sum() == pytest.approx(deaths["deaths"].sum() / 2)
@@ -170,3 +177,26 @@ def test_fertility_per_thousand_is_not_mistaken_for_a_rate():
 def test_births_by_sex_may_be_long():
     frame = pd.DataFrame({"year": 2000, "sex": ["F", "M", "total"], "births": [48, 52, 100]})
     assert births_table(frame).cells.to_numpy().tolist() == [[2000, 48, 52]]
+
+
+def test_groups_may_cover_different_ages():
+    table = mortality_table(with_ages([0, 1, 2, 1, 2], group=list("aaabb")))
+    assert table.pool("group").cells["deaths"].tolist() == [1, 2, 2]
+    assert "0 to 2 in a, 1 to 2 in b" in reasons(table)
+
+
+def test_regrouping_keeps_the_totals(denmark):
+    table = denmark.mortality.select(years=range(2006, 2013), ages=(0, None))
+    pooled = table.regroup(age_width=5, year_width=3)
+    assert pooled.periods == [(2006, 1), (2007, 3), (2010, 3)]
+    assert pooled.cells["age"].unique().tolist() == [0, 1, *range(5, 100, 5), 99]
+    part = {"sex": "male", "years": (2007, 2009), "ages": (60, 64)}
+    assert pooled.select(**part).cells["deaths"].tolist() == [
+        table.select(**part).cells["deaths"].sum()
+    ]
+    assert pooled.cells["exposure"].sum() == pytest.approx(table.cells["exposure"].sum())
+
+
+def test_a_list_of_years_is_not_taken_for_a_span(denmark):
+    with pytest.raises(InputError, match="tuple"):
+        denmark.mortality.select(years=[1990, 2010])

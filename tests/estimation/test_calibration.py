@@ -137,3 +137,11 @@ def test_groups_reach_the_model_and_must_match():
     assert model.groups == ("a", "b")
     with pytest.raises(InputError, match="same labels"):
         calibrate(deaths, population=grouped(samples.pyramid(), "ac"))
+
+
+def test_one_empty_cell_costs_only_its_own_life_table():
+    frame = samples.mortality([2000, 2001])
+    frame.loc[62, ["deaths", "exposure"]] = 0
+    with pytest.warns(DataWarning, match="no life table for female, 2000.*age 62.*--age-width"):
+        assert len(calibrate(frame).life_tables().query("age == 0")) == 3
+    assert len(calibrate(frame, age_width=5).life_tables().query("age == 0")) == 4

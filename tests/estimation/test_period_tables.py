@@ -59,7 +59,9 @@ def test_a_class_with_no_exposure_is_not_given_a_rate():
 
 def test_a_table_cut_short_is_not_taken_for_a_whole_life():
     with pytest.warns(DataWarning, match="too high for humans"):
-        estimation.life_tables(samples.mortality(ages=range(61)))
+        estimation.life_tables(samples.mortality(ages=range(0, 61, 5)))
+    with pytest.warns(DataWarning, match="stop at age 79"):
+        estimation.life_tables(samples.mortality(ages=range(80)))
     with pytest.warns(DataWarning, match="no open age group"):
         estimation.life_tables(samples.mortality().assign(age_width=1))
 

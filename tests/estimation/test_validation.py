@@ -113,3 +113,26 @@ def test_earlier_migration_mends_the_backtest_of_a_steady_flow():
         for earlier in (None, (2000, 2004))
     )
     assert opened.mean_abs_relative_error["male"] < closed.mean_abs_relative_error["male"] / 20
+
+
+def test_one_rate_for_the_open_group_is_not_judged_age_by_age(denmark):
+    deaths = denmark.mortality.with_open_age(85)
+    test = estimation.backtest(deaths, denmark.population, start=1998, end=2012, ages=(40, 99))
+    assert test.cells["age"].max() == 85
+    assert max(test.mean_abs_relative_error.values()) < 0.006
+    assert estimation.net_migration(deaths, denmark.population)["emigration_rate"].max() < 0.005
+
+
+@pytest.mark.parametrize("closed", [True, False])
+def test_ages_without_death_rates_show_no_migration(denmark, closed):
+    frame = denmark.mortality.select(years=(2005, 2012), ages=(0, 79)).to_frame()
+    frame = frame if closed else frame.drop(columns="age_width")
+    calibration = estimation.calibrate(frame, population=denmark.population, open_rule="gompertz")
+    assert (calibration.migration.query("age > 79")["net"] == 0).all()
+    assert calibration.backtests[0].cells["age"].max() <= 79
+
+
+def test_a_pyramid_cut_short_is_pointed_out(denmark):
+    frame = denmark.population.select(ages=(0, 79)).to_frame().drop(columns="age_width")
+    with pytest.warns(demography.DataWarning, match="stop at age 79"):
+        estimation.net_migration(denmark.mortality, frame)

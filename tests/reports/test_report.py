@@ -59,7 +59,7 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
-@pytest.mark.parametrize(("report", "figures"), [("danish_report", 13), ("labelled_report", 22)])
+@pytest.mark.parametrize(("report", "figures"), [("danish_report", 13), ("labelled_report", 15)])
 def test_the_page_draws_every_figure_offline(browser, request, report, figures):
     address, page = request.getfixturevalue(report).as_uri(), browser.new_page()
     complaints, requests = [], []
@@ -141,3 +141,17 @@ def test_a_failed_write_leaves_earlier_results_as_they_were(
     with pytest.raises(InputError, match="No space left"):
         reports.write_report(demography.project(model, horizon=3), tmp_path)
     assert contents() == before
+
+
+@pytest.mark.filterwarnings("ignore::lexisfit.demography.DataWarning")
+@pytest.mark.parametrize(
+    ("ages", "phrases"),
+    [
+        (range(25, 65), ["No reliable life expectancy"]),
+        (range(60, 91), ["within chance", "(between"]),
+    ],
+)
+def test_findings_do_not_state_artefacts_or_noise_as_fact(tmp_path, ages, phrases):
+    calibration = estimation.calibrate(samples.mortality([2000, 2001], ages=ages, size=200))
+    text = reports.write_report(calibration, tmp_path).read_text(encoding="utf-8")
+    assert all(phrase in text[: text.index("<nav")] for phrase in [*phrases, "no more than chance"])
