@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := cli datasets demography estimation reports
 
-.PHONY: demo test lint check-install clean
+.PHONY: demo test lint check-slow check-install clean
 
 demo: .venv/.has-package
 	$(BIN)/lexisfit demo --out demo
@@ -19,6 +19,9 @@ lint: .venv/.has-test .venv/.has-lint
 	for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/source/lexisfit/$$folder; done
 	MYPYPATH=build/source $(BIN)/mypy $(FOLDERS:%=-p lexisfit.%)
 	PYTHONPATH=build/source $(BIN)/lint-imports
+
+check-slow: .venv/.has-test
+	$(BIN)/pytest -m slow -s
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

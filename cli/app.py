@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import population, tables
+from . import multistate, population, tables
 from .console import reporting
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     tables.fit,
     population.validate,
     population.project,
+    multistate.multistate,
 ):
     app.command()(reporting(command))
 
@@ -43,7 +44,7 @@ def _overview(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Rates, life tables, model fits and projections from tables of deaths and exposure.
+    """Rates, life tables, model fits and projections from deaths, exposure and panels.
 
     Exit status: 0 done, 2 bad input, 3 no convergence.
     """

@@ -3,7 +3,7 @@
 import io
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,7 @@ import typer
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lexisfit.demography.ledger import LedgerEntry, Source
+    from lexisfit.demography.ledger import Source
     from lexisfit.reports.page import Section
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
@@ -67,22 +67,20 @@ def output_table(frame: "pd.DataFrame") -> None:
 
 def report(
     out: Path,
-    section: "Section",
+    sections: Sequence["Section"],
     subtitle: str,
     sources: Iterable["Source"],
-    ledger: Iterable["LedgerEntry"],
     options: Mapping[str, object],
-    origins: Mapping[str, str] | None = None,
 ) -> None:
-    """Write the report of a command that has one section of results."""
+    """Write the report of a command other than calibrate."""
     from lexisfit.demography import InputError
     from lexisfit.reports.page import publish
-    from lexisfit.reports.provenance import data_section, inputs_section
+    from lexisfit.reports.provenance import inputs_section
 
     if all((out / name).exists() for name in ("calibration.json", "report.html")):
         raise InputError(
             f"{out} holds a calibration, whose report this one would replace. "
             f"Give --out another folder, such as {out / 'more'}."
         )
-    sections = [section, data_section(ledger, origins), inputs_section(sources, options)]
-    tell(f"Wrote {publish(out, section.title, subtitle, sections)}")
+    sections = [*sections, inputs_section(sources, options)]
+    tell(f"Wrote {publish(out, sections[0].title, subtitle, sections)}")

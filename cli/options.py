@@ -142,6 +142,7 @@ def given(context: typer.Context) -> dict[str, object]:
         "deaths",
         "exposures",
         "calibration",
+        "panel",
         "population",
         "fertility",
         "out",

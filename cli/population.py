@@ -137,10 +137,11 @@ def validate(
     console.note(result.ledger)
     if out:
         from lexisfit.reports.backtest import backtest_section
+        from lexisfit.reports.provenance import data_section
 
-        section, subtitle = backtest_section([result]), f"From {start} to {end}."
+        sections = [backtest_section([result]), data_section(result.ledger)]
         console.report(
-            out, section, subtitle, result.sources, result.ledger, options.given(context)
+            out, sections, f"From {start} to {end}.", result.sources, options.given(context)
         )
     if as_json:
         console.output(to_json(result.to_dict()))
@@ -176,14 +177,16 @@ def project(
         console.note(["Migration is left out; --migration applies it."])
     if out:
         from lexisfit.reports.projection import projection_section
+        from lexisfit.reports.provenance import data_section
 
         name = "with migration" if migration else "without migration"
-        section, subtitle = (
+        sections = [
             projection_section({name: result}, constant=True, **ages),
-            f"At constant rates, {name}.",
+            data_section(saved.ledger, saved.origins, saved.notes),
+        ]
+        console.report(
+            out, sections, f"At constant rates, {name}.", saved.sources, options.given(context)
         )
-        given = options.given(context)
-        console.report(out, section, subtitle, saved.sources, saved.ledger, given, saved.origins)
     console.output_table(indicators)
 
 

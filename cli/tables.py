@@ -164,5 +164,8 @@ def fit(
 
 
 def _report(context: typer.Context, out: Path, section: "Section", table: "MortalityTable") -> None:
+    from lexisfit.reports.provenance import data_section
+
+    sections = [section, data_section(table.ledger)]
     subtitle = f"{table.name}; {table.year_range}, ages {table.age_range}."
-    console.report(out, section, subtitle, table.sources, table.ledger, options.given(context))
+    console.report(out, sections, subtitle, table.sources, options.given(context))

@@ -1,10 +1,11 @@
 """Recognise how a file writes its numbers."""
 
 import re
+from collections.abc import Iterable
 
 from lexisfit.demography.rows import Rows
 
-_COLUMNS = (
+COUNT_COLUMNS = (
     "deaths",
     "exposure",
     "initial_exposure",
@@ -26,14 +27,20 @@ def _style(decimal: str, thousands: str) -> re.Pattern[str]:
 _POINT, _COMMA = _style(".", ","), _style(",", ".")
 
 
-def standardise_numbers(rows: Rows, separator: str) -> None:
+def standardise_numbers(rows: Rows, separator: str, numeric: Iterable[str]) -> None:
     """Rewrite decimal commas and separators of thousands, where the file leaves no doubt.
 
     One value that can be read only one way settles the style of the whole file. Failing that,
     a comma-separated file has decimal points; in any other, 1,234 is refused, and so is 1.234
     in a file with semicolons.
     """
-    columns = [name for name in _COLUMNS if list(rows.frame.columns).count(name) == 1]
+    columns = [name for name in set(numeric) if list(rows.frame.columns).count(name) == 1]
+    columns.sort()
+    written = "".join("".join(rows.frame[name].tolist()) for name in columns)
+    if separator == "," and not any(mark in written for mark in "," + _SPACES):
+        return
+    for name in columns:
+        rows.frame[name] = rows.frame[name].str.strip()
     values = {value for name in columns for value in rows.frame[name] if not value.isdigit()}
     as_point = {value for value in values if _POINT.fullmatch(value)}
     as_comma = {value for value in values if _COMMA.fullmatch(value)}

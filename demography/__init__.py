@@ -2,15 +2,18 @@
 
 from .births import BirthsTable, births_table
 from .errors import ConvergenceWarning, DataWarning, InputError
-from .hazards import ByPeriod, Gompertz, Hazard, PiecewiseConstant
+from .hazards import ByPeriod, Gompertz, Hazard, PiecewiseConstant, Scaled, Weibull
 from .intake import population_table
 from .intake_fertility import fertility_table
 from .intake_mortality import mortality_table
 from .life_tables import life_table
 from .model import PopulationModel, VitalRates
+from .multistate import MultiStateModel
+from .panels import Panel, panel_table
 from .projection import Projection, project
 from .stable import StablePopulation, stable_population
 from .tables import FertilityTable, MortalityTable, PopulationTable
+from .wide_panels import wide_panel_table
 
 __all__ = [
     "BirthsTable",
@@ -22,17 +25,23 @@ __all__ = [
     "Hazard",
     "InputError",
     "MortalityTable",
+    "MultiStateModel",
+    "Panel",
     "PiecewiseConstant",
     "PopulationModel",
     "PopulationTable",
     "Projection",
+    "Scaled",
     "StablePopulation",
     "VitalRates",
+    "Weibull",
     "births_table",
     "fertility_table",
     "life_table",
     "mortality_table",
+    "panel_table",
     "population_table",
     "project",
     "stable_population",
+    "wide_panel_table",
 ]

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +19,18 @@ def floats(values: ArrayLike) -> Array:
 
 
 class Hazard(ABC):
-    """A rate μ(age), per year. A new law defines `rate` and `cumulative`."""
+    """A rate μ(age), per year. A new law defines `rate` and `cumulative`.
+
+    If the law is a dataclass, a multi-state fit estimates its fields, and keeps those named in
+    `positive` above zero.
+    """
+
+    positive: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The ages at which the rate jumps or has a corner."""
+        return ()
 
     @abstractmethod
     def rate(self, age: ArrayLike) -> Array:
@@ -54,6 +66,8 @@ class Gompertz(Hazard):
     level: float
     slope: float
 
+    positive = ("level",)
+
     def __post_init__(self) -> None:
         if not (0 < self.level < math.inf and math.isfinite(self.slope)):
             raise InputError(f"{self} is not a law: give a positive level and a finite slope.")
@@ -71,6 +85,59 @@ class Gompertz(Hazard):
             return self.rate(start) * np.expm1(self.slope * duration) / self.slope
 
 
+@dataclass(frozen=True)
+class Weibull(Hazard):
+    """μ(age) = (shape / scale) · (age / scale)^(shape − 1), with the scale in years."""
+
+    shape: float
+    scale: float
+
+    positive = ("shape", "scale")
+
+    def __post_init__(self) -> None:
+        if not (0 < self.shape < math.inf and 0 < self.scale < math.inf):
+            raise InputError(f"{self} is not a law: give a positive shape and scale.")
+
+    def rate(self, age: ArrayLike) -> Array:
+        """(shape / scale) · (age / scale)^(shape − 1); infinite at 0 for a shape below 1."""
+        with np.errstate(divide="ignore"):
+            return floats(self.shape / self.scale * (floats(age) / self.scale) ** (self.shape - 1))
+
+    def cumulative(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """(end / scale)^shape − (start / scale)^shape."""
+        first, last = ((floats(age) / self.scale) ** self.shape for age in (start, end))
+        return floats(last - first)
+
+
+@dataclass(frozen=True)
+class Scaled(Hazard):
+    """`factor` times another hazard, switched off beyond the age `until`."""
+
+    hazard: Hazard
+    factor: float = 1.0
+    until: float = math.inf
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.factor < math.inf:
+            raise InputError(f"The factor is {self.factor:g}. Give a finite number, 0 or more.")
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The other hazard's breaks, and `until`."""
+        ends = () if math.isinf(self.until) else (self.until,)
+        return (*(age for age in self.hazard.breaks if age < self.until), *ends)
+
+    def rate(self, age: ArrayLike) -> Array:
+        """factor · μ(age) up to `until`, and 0 beyond."""
+        rate = self.hazard.rate(np.minimum(age, self.until))
+        return floats(np.where(floats(age) <= self.until, self.factor * rate, 0))
+
+    def cumulative(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """factor · ∫ μ, over the ages up to `until`."""
+        first, last = np.minimum(start, self.until), np.minimum(end, self.until)
+        return self.factor * self.hazard.cumulative(first, last)
+
+
 class PiecewiseConstant(Hazard):
     """μ = rates[i] from ages[i] to ages[i + 1]. It is 0 below the first age; the last is open."""
 
@@ -82,6 +149,11 @@ class PiecewiseConstant(Hazard):
         if not np.all(np.isfinite(self.rates) & (self.rates >= 0)):
             raise InputError(f"Rates must be finite and not negative, unlike {self.rates}.")
         self.ages.flags.writeable = self.rates.flags.writeable = False
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The first age of each class."""
+        return tuple(self.ages.tolist())
 
     def rate(self, age: ArrayLike) -> Array:
         """The rate of the class that holds `age`."""
@@ -107,6 +179,8 @@ class PiecewiseConstant(Hazard):
         return float(self.survival(age, starts) @ lived)
 
     def __repr__(self) -> str:
+        if self.ages.size < 5:
+            return f"PiecewiseConstant({self.ages.tolist()}, {self.rates.tolist()})"
         return f"PiecewiseConstant({self.ages.size} classes from age {self.ages[0]:g})"
 
 

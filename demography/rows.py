@@ -2,17 +2,21 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .errors import InputError
 from .labels import Cell, counted, listing
 from .ledger import Action, LedgerEntry, Source
 
+BLANKS = ("", "NA", "NaN", "nan", "N/A", "n/a", ".")
+"""How programs write a missing value."""
 SYNONYMS = {
     "year": ("period",),
     "sex": ("gender",),
@@ -49,14 +53,15 @@ class Rows:
     frame: pd.DataFrame
     source: Source
     location: str
-    places: list[Any]
+    places: Sequence[Any] | pd.Index
     unit: str = "line"
     ledger: list[LedgerEntry] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
     open_age_assumed: bool = False
 
     def __post_init__(self) -> None:
-        names = [column_name(header) for header in self.frame.columns]
+        self.headers = [str(header).strip() for header in self.frame.columns]
+        names = [column_name(header) for header in self.headers]
         self.frame = self.frame.set_axis(names, axis="columns").reset_index(drop=True)
         if self.frame.empty:
             raise InputError(f"{self.location}: the table has no rows. Add the data to it.")
@@ -73,16 +78,26 @@ class Rows:
             )
         levels = [level for level in data.index.names if level and level not in data.columns]
         frame = data.reset_index(levels) if levels else data
-        digest = hashlib.sha256(frame.to_csv(index=False, lineterminator="\n").encode())
+        digest = hashlib.sha256(repr(list(frame.columns)).encode())
+        digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
         source = Source(f"{name} DataFrame", digest.hexdigest())
-        return cls(frame, source, source.name, data.index.tolist(), unit="row")
+        return cls(frame, source, source.name, data.index, unit="row")
 
     def has(self, column: str) -> bool:
         """Tell whether the column is there."""
         return column in self.frame.columns
 
-    def text(self, column: str) -> "pd.Series[str]":
-        """Give a column as trimmed text, empty where a value is missing."""
+    def keep_headers(self) -> None:
+        """Name the columns as the input does, for tables whose columns the user names."""
+        self.frame = self.frame.set_axis(self.headers, axis="columns")
+
+    def find(self, header: str) -> str:
+        """Give the column with this header, in whatever case it is written."""
+        matches = [name for name in self.frame.columns if name.lower() == header.strip().lower()]
+        return matches[0] if len(matches) == 1 else header
+
+    def values(self, column: str) -> "pd.Series[Any]":
+        """Give a column as it is."""
         count = list(self.frame.columns).count(column)
         if count == 0:
             raise InputError(
@@ -94,24 +109,43 @@ class Rows:
                 f"{self.location}: {count} columns stand for {column!r}. Keep one of them."
             )
         self.used.add(column)
-        values = self.frame[column].astype(object)
-        return values.where(values.notna(), "").map(lambda value: str(value).strip())
+        return self.frame[column]
+
+    def distinct(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
+        """Give a column as positions in a list of its trimmed texts, the last of them empty."""
+        codes, values = pd.factorize(self.values(column))
+        return codes, [*(str(value).strip() for value in values.tolist()), ""]
+
+    def text(self, column: str) -> "pd.Series[str]":
+        """Give a column as trimmed text, empty where a value is missing."""
+        codes, texts = self.distinct(column)
+        return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
+
+    def floats(self, column: str) -> "pd.Series[float]":
+        """Give a column as floats, NaN where a value is missing or is not a number."""
+        values = self.values(column)
+        if pd.api.types.is_numeric_dtype(values):
+            return pd.Series(values.to_numpy(dtype=float, na_value=np.nan))
+        with suppress(TypeError, ValueError):
+            return pd.Series(values.to_numpy(dtype=object).astype(float))
+        codes, texts = self.distinct(column)
+        return pd.Series(np.array(list(map(_number, texts)))[codes])
 
     def numbers(self, column: str, *, blank: float | None = None) -> "pd.Series[float]":
         """Give a column as finite numbers, none negative. An empty value becomes `blank`."""
-        text = self.text(column)
-        values = text.map(_number).astype(float)
-        if blank is None:
+        values = self.floats(column)
+        if not np.isfinite(values).all():
+            is_blank = self.text(column).isin(("",) if blank is None else BLANKS)
             problem = "is missing. Fill it in; a blank is never taken as zero."
             if column in ("deaths", "exposure"):
                 problem += " To mark a cell as unobserved, give it 0 deaths and 0 exposure."
-            self.refuse_value(text == "", column, problem)
-        self.refuse_value(
-            ~np.isfinite(values) & (text != ""),
-            column,
-            "is not a finite number. Write it in digits, with a decimal point and no separator "
-            "of thousands.",
-        )
+            self.refuse_value(is_blank & (blank is None), column, problem)
+            self.refuse_value(
+                ~np.isfinite(values) & ~is_blank,
+                column,
+                "is not a finite number. Write it in digits, with a decimal point and no separator "
+                "of thousands.",
+            )
         self.refuse_value(
             values < 0,
             column,
@@ -154,8 +188,8 @@ class Rows:
 
 
 def _number(text: str) -> float:
-    # float() is correctly rounded, unlike pandas' fast parser, but it also accepts 1_000.
+    # float() is correctly rounded, unlike pandas' fast parser.
     try:
-        return np.nan if "_" in text else float(text)
+        return float(text)
     except ValueError:
         return np.nan

@@ -1,12 +1,13 @@
 """What every estimator returns."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from html import escape
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from lexisfit.demography import InputError
 from lexisfit.demography.hazards import Array, floats
@@ -18,14 +19,14 @@ from .intervals import normal_quantile
 class Fit:
     """A maximum-likelihood estimate.
 
-    Positive parameters are estimated as logarithms, so that intervals and draws respect their
-    bound. A parameter with no finite estimate is NaN.
+    Intervals and draws are made on the log scale for positive parameters, and on the logit scale
+    for probabilities, so that they respect their bounds. What cannot be estimated is NaN.
 
     Attributes:
         model: The model's name.
         formula: Its equation, in terms of the parameters as they are reported.
         loglik: The maximised log-likelihood, constants included.
-        n_observations: The n of the BIC.
+        n_observations: The cells or rows fitted, which is the default n of the BIC.
         converged: Whether a finite maximum was reached for every parameter.
         notes: What a reader should know about this fit.
     """
@@ -40,6 +41,7 @@ class Fit:
     _scales: tuple[str, ...]
     _estimates: Array
     _covariance: Array
+    _sample_size: float | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -49,7 +51,7 @@ class Fit:
     @property
     def n_parameters(self) -> int:
         """The number of free parameters."""
-        return len(self._names)
+        return len(self._estimates)
 
     @property
     def aic(self) -> float:
@@ -59,25 +61,33 @@ class Fit:
     @property
     def bic(self) -> float:
         """k log n − 2 loglik, for k parameters and n observations."""
-        return self.n_parameters * math.log(self.n_observations) - 2 * self.loglik
+        return (
+            self.n_parameters * math.log(self._sample_size or self.n_observations) - 2 * self.loglik
+        )
+
+    def with_sample_size(self, n: float) -> Self:
+        """The same fit, with another n in its BIC: the number of subjects, say, or of events."""
+        if not 1 <= n < math.inf:
+            raise InputError(f"The sample size for the BIC is {n}. Give 1 or more.")
+        return replace(self, _sample_size=n)
 
     @property
     def parameters(self) -> pd.DataFrame:
         """Each parameter's `estimate`, `std_error`, and 95% limits `lower` and `upper`."""
-        errors = np.sqrt(np.diag(self._covariance))
+        linked, errors = self._linked(self._estimates), np.sqrt(np.diag(self._linked_covariance))
         margin = normal_quantile(0.95) * errors
         columns = {
-            "estimate": self._natural(self._estimates),
+            "estimate": self._natural(linked),
             "std_error": errors * self._derivatives,
-            "lower": self._natural(self._estimates - margin),
-            "upper": self._natural(self._estimates + margin),
+            "lower": self._natural(linked - margin),
+            "upper": self._natural(linked + margin),
         }
         return pd.DataFrame(columns, index=pd.Index(self._names, name="name"))
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of the parameters as reported, by the delta method."""
-        matrix = self._covariance * np.outer(self._derivatives, self._derivatives)
+        matrix = self._linked_covariance * np.outer(self._derivatives, self._derivatives)
         return pd.DataFrame(matrix, index=list(self._names), columns=list(self._names))
 
     def draw(self, n: int, *, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
@@ -85,12 +95,12 @@ class Fit:
         if n < 1:
             raise InputError(f"Cannot make {n} draws. Ask for one or more.")
         known = np.isfinite(np.diag(self._covariance))
-        draws = np.full((n, len(self._names)), np.nan)
+        draws = np.full((n, self.n_parameters), np.nan)
         if known.any():
             draws[:, known] = np.random.default_rng(seed).multivariate_normal(
                 self._estimates[known], self._covariance[np.ix_(known, known)], n, method="eigh"
             )
-        return pd.DataFrame(self._natural(draws), columns=list(self._names))
+        return pd.DataFrame(self._natural(self._linked(draws)), columns=list(self._names))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the results as plain values."""
@@ -134,18 +144,34 @@ class Fit:
             f"{name.replace('_', ' ')} {round(value, 3):.12g}" for name, value in values.items()
         )
 
+    @property
+    def _data(self) -> tuple[object, ...]:
+        """Equal for fits whose likelihoods can be compared."""
+        return (self.n_observations,)
+
     def _statistics(self) -> dict[str, float]:
         return {}
 
+    def _linked(self, estimates: Array) -> Array:
+        """The reported parameters on their `_scales`, from those estimated, on the last axis."""
+        return estimates
+
     @property
-    def _is_log(self) -> Any:
-        return np.array(self._scales) == "log"
+    def _linked_covariance(self) -> Array:
+        return self._covariance
 
     @property
     def _derivatives(self) -> Array:
-        """Each reported parameter's derivative with respect to the one estimated."""
-        return floats(np.where(self._is_log, self._natural(self._estimates), 1))
+        """Each reported parameter's derivative with respect to its value on its scale."""
+        values, scales = self._natural(self._linked(self._estimates)), np.array(self._scales)
+        derivatives = np.where(scales == "log", values, 1)
+        derivatives[scales == "logit"] = [
+            value * (1 - value) for value in values[scales == "logit"]
+        ]
+        return floats(derivatives)
 
-    def _natural(self, working: Array) -> Array:
+    def _natural(self, linked: Array) -> Array:
+        scales = np.array(self._scales)
         with np.errstate(over="ignore"):
-            return floats(np.where(self._is_log, np.exp(working), working))
+            conditions = [scales == "log", scales == "logit"]
+            return floats(np.select(conditions, [np.exp(linked), expit(linked)], linked))

@@ -149,6 +149,10 @@ class MortalityFit(Fit):
         return super().to_dict() | {"link": self.link, "overdispersed": self.overdispersed}
 
     @property
+    def _data(self) -> tuple[object, ...]:
+        return self.link, self._counts.deaths.tobytes(), self._counts.exposure.tobytes()
+
+    @property
     def _counts(self) -> Counts:
         return Counts(floats(self._cells["deaths"]), floats(self._cells["exposure"]), self.link)
 
@@ -182,7 +186,7 @@ class MortalityFit(Fit):
             if missing := [name for name in names if name not in parameters]:
                 raise InputError(f"The parameters lack {listing(missing)}. Give a row of draw().")
             line = floats(parameters[names]).copy()
-            line[self._is_log[pair]] = np.log(line[self._is_log[pair]])
+            line[0] = math.log(line[0]) if self._scales[pair.start] == "log" else line[0]
         if not np.isfinite(line).all():
             raise InputError("The fit did not converge, so it has no rates. See its notes.")
         return line

@@ -8,13 +8,13 @@ from .export import to_csv
 
 if TYPE_CHECKING:
     from lexisfit.demography import Projection
-    from lexisfit.estimation import Backtest, Calibration, MortalityFit
+    from lexisfit.estimation import Backtest, Calibration, MortalityFit, MultiStateFit
 
 __all__ = ["to_csv", "write_report"]
 
 
 def write_report(
-    result: "Calibration | MortalityFit | Backtest | Projection",
+    result: "Calibration | MortalityFit | MultiStateFit | Backtest | Projection",
     directory: str | os.PathLike[str],
     *,
     title: str | None = None,

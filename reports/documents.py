@@ -6,13 +6,14 @@ from pathlib import Path
 from lexisfit import demography
 from lexisfit.demography import InputError, Projection
 from lexisfit.demography.labels import ALL
-from lexisfit.estimation import Backtest, Calibration, MortalityFit
+from lexisfit.estimation import Backtest, Calibration, MortalityFit, MultiStateFit
 from lexisfit.estimation.mortality_fit import TITLES
 
 from .backtest import TITLE as BACKTEST_TITLE
 from .backtest import backtest_section
 from .expectancy import expectancy_section, open_group_doubts
 from .fits import fit_section
+from .multistate import multistate_sections, panel_section
 from .page import Section, publish
 from .projection import fertility_section, migration_section, projection_section
 from .provenance import data_section, inputs_section
@@ -28,7 +29,7 @@ _OPTIONAL_TABLES = (
 
 
 def write(
-    result: Calibration | MortalityFit | Backtest | Projection,
+    result: Calibration | MortalityFit | MultiStateFit | Backtest | Projection,
     directory: str | os.PathLike[str],
     title: str | None,
     credit: str,
@@ -38,6 +39,9 @@ def write(
         return _write_calibration(result, directory, title or "Calibration report", credit)
     if isinstance(result, MortalityFit):
         sections = [fit_section(result.model, [result])]
+    elif isinstance(result, MultiStateFit):
+        sections = [*multistate_sections(result), panel_section(result)]
+        sections.append(inputs_section(result.panel.sources, {}))
     elif isinstance(result, Backtest):
         sections = [backtest_section([result]), data_section(result.ledger)]
         sections.append(inputs_section(result.sources, {}))

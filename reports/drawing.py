@@ -12,6 +12,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Colormap, Normalize, to_hex
 from matplotlib.figure import Figure
@@ -146,11 +147,18 @@ def log_scale(axes: Sequence[Axes]) -> None:
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             axis.set_yscale("log")
     for axis in axes:
-        low, high = axis.get_ylim()
-        if high < 500 * low:
-            axis.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.yaxis.set_major_formatter(plain_ticks())
-        axis.yaxis.set_minor_formatter(NullFormatter())
+        label_log_ticks(axis.yaxis)
+
+
+def label_log_ticks(axis: Axis) -> None:
+    """Put plain numbers on a logarithmic scale, more of them the shorter it is."""
+    low, high = axis.get_view_interval()
+    if high < 3 * low:
+        axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+    axis.set_major_formatter(plain_ticks())
+    axis.set_minor_formatter(NullFormatter())
 
 
 def drawn_widths(cells: pd.DataFrame) -> Array:

@@ -13,18 +13,22 @@ from lexisfit.demography.ledger import LedgerEntry, Source
 from .page import Section
 from .words import number
 
+_TABLE_CHECKS = (
+    "The tables passed these checks: no count is negative or missing, no cell has deaths without "
+    "exposure, no cell is given twice, and the age classes have no gap or overlap."
+)
+
 
 def data_section(
     ledger: Iterable[LedgerEntry],
     origins: Mapping[str, str] | None = None,
     notes: Iterable[str] = (),
+    *,
+    checks: str = _TABLE_CHECKS,
 ) -> Section:
     """The checks that the data passed, what came from where, and the ledger."""
     section, ledger, notes = Section("Data checks and ledger"), list(ledger), list(notes)
-    section.say(
-        "The tables passed these checks: no count is negative or missing, no cell has deaths "
-        "without exposure, no cell is given twice, and the age classes have no gap or overlap."
-    )
+    section.say(checks)
     for note in notes:
         section.say(note, "warning")
     section.tabulate(
@@ -65,9 +69,10 @@ def inputs_section(
         styles=["text", "code"],
     )
     given = [
-        f"--{name.replace('_', '-')}{_argument(value)}"
+        f"--{name.replace('_', '-')}{argument}"
         for name, value in options.items()
         if value is not None and value is not False and not (name.endswith("_width") and value == 1)
+        for argument in _arguments(name, value)
     ]
     if given:
         section.say("Options in force; all others had their defaults:")
@@ -76,10 +81,12 @@ def inputs_section(
     return section.say(f"Made with {', '.join(map(' '.join, packages.items()))}.")
 
 
-def _argument(value: object) -> str:
-    if isinstance(value, list | tuple) and isinstance(value[0], str):
-        return " " + ", ".join(value)
-    if isinstance(value, list | tuple):
-        first, last = value
-        return f" {span_label(first, math.inf if last is None else last)}"
-    return "" if value is True else f" {value}"
+def _arguments(name: str, value: object) -> list[str]:
+    """What follows an option, each time that it is given."""
+    if not isinstance(value, list | tuple):
+        return ["" if value is True else f" {value}"]
+    if name.endswith(("years", "ages")):
+        return [f" {span_label(value[0], math.inf if value[1] is None else value[1])}"]
+    if isinstance(value[0], str):
+        return [f" {item}" for item in value]
+    return ["".join(f" {item:g}" for item in value)]

@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import hashlib
 
 import pytest
@@ -28,6 +29,7 @@ def read(folder, content):
     "content",
     [
         CLEAN.encode("utf-8-sig"),
+        gzip.compress(CLEAN.encode()),
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-le"),
         CLEAN.encode("cp1252"),
@@ -69,6 +71,9 @@ def test_one_table_in_many_spellings(tmp_path, content):
         ("a,b\n1,2\n", "not a header"),
         ("age,deaths,exposure\n", "no rows"),
         (CLEAN.encode().replace(b",12,", b"\xe9,12,"), "line 2: the byte 0xe9"),
+        (CLEAN.replace("0,12,", "0,1,2,").replace(",9000", ""), "line 2: 7 values under 6"),
+        (CLEAN.replace("\n", "\n\n", 2).replace("1300", "-4"), "line 6"),
+        (gzip.compress(CLEAN.encode())[:30], "gzip file is damaged"),
         ("", "empty"),
         ("<!DOCTYPE html><html>", "web page"),
         (b"PK\x03\x04rest", "workbook"),

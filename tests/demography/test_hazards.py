@@ -5,14 +5,22 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import exp1
 
-from lexisfit.demography import ByPeriod, Gompertz, InputError, PiecewiseConstant
+from lexisfit.demography import ByPeriod, Gompertz, InputError, PiecewiseConstant, Scaled, Weibull
 
 STEPS = PiecewiseConstant([10, 20, 50], [0.1, 0.0, 0.3])
 
 
 @pytest.mark.parametrize(
     "hazard",
-    [Gompertz(1e-4, 0.09), Gompertz(0.1, -0.05), Gompertz(0.1, 0), Gompertz(0.1, 1e-14), STEPS],
+    [
+        Gompertz(1e-4, 0.09),
+        Gompertz(0.1, -0.05),
+        Gompertz(0.1, 0),
+        Gompertz(0.1, 1e-14),
+        Weibull(0.6, 50),
+        Scaled(Weibull(3, 70), 2, until=20),
+        STEPS,
+    ],
 )
 def test_cumulative_is_the_integral_of_the_rate(hazard):
     integral = quad(hazard.rate, 3, 70, points=[10, 20, 50])[0]

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import pandas as pd
 import pytest
 
+import panel_samples
 import samples
 from lexisfit import demography, estimation, reports
 from lexisfit.demography import InputError
@@ -48,6 +49,15 @@ def labelled_report(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def multistate_report(tmp_path_factory):
+    frame = panel_samples.irregular(300).assign(kind=lambda frame: frame["id"] % 5)
+    frame["kind"] = [LABELS[kind] for kind in frame["kind"]]
+    panel = demography.panel_table(frame, death=3)
+    fit = estimation.fit_multistate(panel, panel_samples.MOVES, shared="kind")
+    return reports.write_report(fit, tmp_path_factory.mktemp("multistate"))
+
+
+@pytest.fixture(scope="module")
 def browser():
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if path is None:
@@ -59,7 +69,10 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
-@pytest.mark.parametrize(("report", "figures"), [("danish_report", 13), ("labelled_report", 15)])
+@pytest.mark.parametrize(
+    ("report", "figures"),
+    [("danish_report", 13), ("labelled_report", 15), ("multistate_report", 4)],
+)
 def test_the_page_draws_every_figure_offline(browser, request, report, figures):
     address, page = request.getfixturevalue(report).as_uri(), browser.new_page()
     complaints, requests = [], []

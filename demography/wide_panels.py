@@ -1,0 +1,94 @@
+"""Panels with one row for each person, and one column for each census."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError
+from .hazards import Array, floats
+from .panels import Panel, States, as_labels, panel_table
+from .rows import BLANKS, Rows
+from .states import ALIVE, State
+
+Time = float | str
+"""A time common to everyone, or the name of a column of times."""
+
+
+def wide_panel_table(
+    people: pd.DataFrame | Rows,
+    censuses: Mapping[str, Time],
+    *,
+    id: str | None = None,
+    death: States = (),
+    death_time: str | None = None,
+    end: Time | None = None,
+    censor: Mapping[Any, Iterable[State]] | None = None,
+    weight: str | None = None,
+) -> Panel:
+    """Validate a panel in wide format. A blank state is a missed census.
+
+    Args:
+        people: One row for each person.
+        censuses: Each column of states, with the time of its census.
+        id: The column that names the person; by default the place of the row does.
+        death: The state entered at `death_time`.
+        death_time: A column of exact times of death, blank for those who did not die.
+        end: The end of follow-up, when those with no time of death were alive.
+        censor: Codes that stand for a set of states.
+        weight: A column with the number of people that each row stands for.
+    """
+    rows = Rows.of(people, "panel")
+    rows.keep_headers()
+    deaths = as_labels(death)
+    if len(deaths) != (death_time is not None) or not censuses:
+        raise InputError(
+            "A wide panel needs its censuses, and either both or neither of --death-time and one "
+            "--death state, which names the state entered at that time."
+        )
+    times = np.column_stack([_times(rows, time) for time in censuses.values()])
+    states = np.column_stack([rows.text(rows.find(column)) for column in censuses])
+    seen = ~np.isin(states, BLANKS)
+    for position, (column, time) in enumerate(censuses.items()):
+        undated = seen[:, position] & np.isnan(times[:, position])
+        rows.refuse_value(pd.Series(undated), rows.find(column), f"has no time. Fill in {time!r}.")
+
+    died = _times(rows, np.nan if death_time is None else death_time)
+    last = np.where(np.isnan(died), _times(rows, np.nan if end is None else end), died)
+    # A census after the end says nothing, unless it contradicts the end.
+    after_death = (times >= died[:, None]) & np.isin(states, deaths)
+    kept = np.isfinite(times) & ~after_death & (seen | ~(times >= last[:, None]))
+    is_news = np.isfinite(died) | ~(kept & seen & (times >= last[:, None])).any(axis=1)
+    kept = np.column_stack([kept, np.isfinite(last) & is_news])
+    final = np.where(np.isnan(died), ALIVE, deaths[0] if deaths else "")
+
+    person = np.nonzero(kept)[0]
+    times, states = np.column_stack([times, last])[kept], np.column_stack([states, final])[kept]
+    order = np.lexsort((times, person))
+    person = person[order]
+    places = pd.Index(rows.places)[person]
+    if id is not None:
+        id = rows.find(id)
+        rows.refuse_value(rows.text(id).duplicated(), id, "has two rows. Give each person one.")
+    # The brackets keep these columns apart from the user's own.
+    long = rows.frame.iloc[person].assign(
+        **{"(person)": person + 1, "(time)": times[order], "(state)": states[order]}
+    )
+    return panel_table(
+        replace(rows, frame=long, places=places),
+        id=id or "(person)",
+        time="(time)",
+        state="(state)",
+        death=deaths,
+        censor=censor,
+        weight=weight,
+    )
+
+
+def _times(rows: Rows, time: Time) -> Array:
+    if isinstance(time, Real):
+        return np.full(len(rows.frame), float(time))
+    return floats(rows.numbers(rows.find(str(time)), blank=np.nan))

@@ -1,0 +1,60 @@
+"""Compare fits to the same data."""
+
+import warnings
+from collections.abc import Mapping
+
+import pandas as pd
+from scipy.special import chdtrc
+
+from lexisfit.demography import ConvergenceWarning, InputError
+
+from .fit import Fit
+
+
+def compare(fits: Mapping[str, Fit], *, n: float | None = None) -> pd.DataFrame:
+    """Tabulate `loglik`, `n_parameters`, `aic`, `bic` and `converged`, the lowest AIC first.
+
+    `n` is the sample size of the BIC, by default the fits' number of observations.
+    """
+    _require_same_data(*fits.values())
+    rows = {
+        name: {
+            "loglik": fit.loglik,
+            "n_parameters": fit.n_parameters,
+            "aic": fit.aic,
+            "bic": (fit if n is None else fit.with_sample_size(n)).bic,
+            "converged": fit.converged,
+        }
+        for name, fit in fits.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").sort_values("aic")
+
+
+def likelihood_ratio_test(smaller: Fit, larger: Fit) -> "pd.Series[float]":
+    """Test a model against one that contains it: `statistic`, `degrees_of_freedom`, `p_value`.
+
+    The statistic, twice the gain in log-likelihood, is referred to the χ² distribution. That is
+    conservative where the smaller model lies on a boundary, as when it lacks a transition.
+    """
+    _require_same_data(smaller, larger)
+    freedom = larger.n_parameters - smaller.n_parameters
+    statistic = 2 * (larger.loglik - smaller.loglik)
+    if freedom < 1 or statistic < -1e-3:
+        raise InputError(
+            "The second fit must contain the first: it needs more parameters and a likelihood at "
+            "least as high. Swap them, or use compare() for models that are not nested."
+        )
+    if not (smaller.converged and larger.converged):
+        warnings.warn(
+            "A fit did not converge, so the test is void.", ConvergenceWarning, stacklevel=2
+        )
+    p_value = chdtrc(freedom, max(statistic, 0))
+    return pd.Series({"statistic": statistic, "degrees_of_freedom": freedom, "p_value": p_value})
+
+
+def _require_same_data(*fits: Fit) -> None:
+    if len({fit._data for fit in fits}) != 1:
+        raise InputError(
+            "These fits are not of the same observations, so their likelihoods cannot be compared. "
+            "Fit each model to the same table, with the same selection and type of likelihood."
+        )

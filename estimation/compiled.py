@@ -1,0 +1,17 @@
+"""Compile a hot loop with numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first use, and keep the result on disk if there is a place for it."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # No cache folder can be written, so each run compiles anew.
+        return cast(Function, numba.njit(**_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""Maximum likelihood for multi-state models of interval-censored panels."""

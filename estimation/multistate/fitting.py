@@ -1,0 +1,234 @@
+"""Fit a multi-state model to a panel."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from lexisfit import demography
+from lexisfit.demography import ConvergenceWarning, InputError, Panel
+from lexisfit.demography.hazards import Array
+from lexisfit.demography.labels import listing
+from lexisfit.demography.states import Edge, StateGraph, parse_edge
+
+from ..optimiser import Objective, Optimum, maximise, observed_information
+from .covariates import read_design
+from .likelihood import Likelihood
+from .observations import Observations, read_observations
+from .parameters import Effect, Parameters
+from .result import MultiStateFit
+from .specification import Transitions, parse_transitions
+
+Scope = Iterable[Edge] | None
+Covariates = str | Mapping[str, Scope] | Iterable[str | tuple[str, Scope]]
+_MOST_REFINEMENTS = 5
+
+
+def fit_multistate(
+    panel: Panel | pd.DataFrame,
+    transitions: Transitions,
+    *,
+    covariates: Covariates = (),
+    shared: Covariates = (),
+    categorical: str | Iterable[str] = (),
+    fixed: Mapping[str, float] | None = None,
+    misclassification: Iterable[Edge] = (),
+    estimate_initial: bool = False,
+    initial_time: float | None = None,
+    one_move: bool = False,
+    tolerance: float = 1e-7,
+) -> MultiStateFit:
+    """Fit intensities q(t) = law(t) · exp(Σ effect · covariate) by maximum likelihood.
+
+    The chance of each interval solves the Kolmogorov forward equations. The likelihood is
+    conditional on each subject's first state and time, so entry may be delayed. A covariate keeps
+    its value from one row until the next (Kalbfleisch and Lawless 1985; Boumezoued 2016, ch. 5).
+
+    Args:
+        panel: The observations; see `demography.panel_table`.
+        transitions: The possible moves, as ["1-2", "2-3:gompertz"] or {"2-3": "gompertz"}. A law
+            may also be an `Intensity`, or a Hazard that holds its starting values.
+        covariates: Columns with an effect of their own on each transition, or a mapping from each
+            column to the transitions that it affects. A list may also hold such pairs.
+        shared: Columns with one effect, common to all the transitions or to those mapped.
+        categorical: Columns of numbers that are to be taken as categories. Text always is.
+        fixed: Values at which to hold parameters, by name: {"slope[1-2]": 0.1}.
+        misclassification: Pairs such as "1-2", for a true state 1 that may be seen as 2. Unless
+            the panel says which rows are certain, or `estimate_initial`, the first rows are.
+        estimate_initial: Estimate the distribution of the first state.
+        initial_time: The time at which that distribution holds. Those who enter later count as
+            having survived since then. By default it holds at each subject's first row.
+        one_move: Allow at most one move between living states from one row to the next, as
+            Boumezoued (2016) does, in place of the exact likelihood.
+        tolerance: The largest numerical error in any one interval's log-likelihood.
+    """
+    if not 1e-12 <= tolerance <= 1e-2:
+        raise InputError(f"The tolerance is {tolerance:g}. Give a number from 1e-12 to 0.01.")
+    edges, intensities = parse_transitions(transitions)
+    graph = StateGraph.of(edges)
+    observations = read_observations(
+        demography.panel_table(panel), graph, estimate_initial=estimate_initial
+    )
+    _check_initial_time(observations, initial_time, estimate_initial)
+    effects = [(name, (each,)) for name, scope in _scopes(covariates, graph) for each in scope]
+    effects_in_common = _scopes(shared, graph)
+    names = list(dict.fromkeys(name for name, _ in [*effects, *effects_in_common]))
+    categorical = [categorical] if isinstance(categorical, str) else list(categorical)
+    if unused := [name for name in categorical if name not in names]:
+        raise InputError(
+            f"{listing(unused)} is declared categorical, but is not a covariate. Add it."
+        )
+    needed = observations.begins_interval
+    if initial_time is not None:
+        needed = needed | observations.panel._first
+    design, values = read_design(observations.panel, names, categorical, needed)
+    parameters = Parameters(
+        graph,
+        intensities,
+        observations.clock,
+        design,
+        [*effects, *effects_in_common],
+        estimate_initial=estimate_initial,
+        misreadings=_misreadings(misclassification, observations),
+        fixed=fixed or {},
+    )
+    likelihood = Likelihood(
+        observations, parameters, values, one_move=one_move, initial_time=initial_time
+    )
+    start = parameters.start(observations.crude_rates())
+    # Small weights would make every direction look flat.
+    unit = min(1.0, float(observations.panel._weights.mean()))
+
+    def objective(chunks: int | None = None) -> Objective:
+        def evaluate(free: Array) -> tuple[float, Array]:
+            value, gradient = likelihood.evaluate(complete(free), chunks=chunks)
+            return value / unit, gradient[parameters.free] / unit
+
+        return evaluate
+
+    def complete(free: Array) -> Array:
+        working = start.copy()
+        working[parameters.free] = free
+        return working
+
+    def search(point: Array) -> Optimum:
+        """Get near on a sample and a coarse mesh, where steps are cheap; then finish on all."""
+        information, chunks = None, len(likelihood.chunks)
+        if chunks > 2:
+            pilot = maximise(objective(1), point, tolerance=0.05, verify=False)
+            if np.isfinite(pilot.value):
+                point, information = (
+                    pilot.point,
+                    chunks * observed_information(objective(1), pilot.point),
+                )
+        if parameters.stepwise:
+            return maximise(
+                objective(), point, information=information, home=start[parameters.free]
+            )
+        optimum = maximise(
+            objective(), point, information=information, tolerance=1e-4, verify=False
+        )
+        for attempt in range(_MOST_REFINEMENTS):
+            # A mesh made for a nearby point need not be made again for a slight excess.
+            allowed = tolerance if attempt else tolerance / 2
+            if not likelihood.refine(complete(optimum.point), allowed) and attempt:
+                break
+            optimum = maximise(
+                objective(),
+                optimum.point,
+                information=optimum.information,
+                home=start[parameters.free],
+            )
+        return optimum
+
+    optimum = search(start[parameters.free])
+    if not np.isfinite(optimum.value):
+        _refuse_impossible(observations, likelihood, start, one_move)
+    covariance, flat = optimum.split()
+    fit = MultiStateFit.of(
+        parameters,
+        observations,
+        values,
+        working=complete(optimum.point),
+        loglik=optimum.value * unit,
+        covariance=covariance / unit,
+        flat=flat,
+        converged=optimum.converged,
+        one_move=one_move,
+        initial_time=initial_time,
+        rough=likelihood.at_finest_mesh,
+    )
+    for note in fit._warnings:
+        warnings.warn(note, ConvergenceWarning, stacklevel=2)
+    return fit
+
+
+def _scopes(covariates: Covariates, graph: StateGraph) -> list[Effect]:
+    items = [covariates] if isinstance(covariates, str) else covariates
+    scopes = []
+    for item in items.items() if isinstance(items, Mapping) else items:
+        name, edges = (item, None) if isinstance(item, str) else item
+        chosen = graph.names if edges is None else [edges] if isinstance(edges, str) else edges
+        scopes.append((name, tuple(map(graph.edge_position, chosen))))
+    return scopes
+
+
+def _misreadings(pairs: Iterable[Edge], observations: Observations) -> list[tuple[int, int]]:
+    graph, result = observations.graph, []
+    for pair in [pairs] if isinstance(pairs, str) else pairs:
+        true, seen = map(graph.position, parse_edge(pair))
+        if max(true, seen) >= graph.n_living or observations.exact[[true, seen]].any():
+            raise InputError(
+                f"The misclassification {pair} involves an absorbing or exactly timed state, which "
+                "is never mistaken. Leave it out."
+            )
+        result.append((true, seen))
+    return sorted(set(result))
+
+
+def _check_initial_time(observations: Observations, time: float | None, estimated: bool) -> None:
+    if time is None:
+        return
+    if not (estimated and time >= 0) or observations.exact[: observations.graph.n_living].any():
+        raise InputError(
+            "--initial-time must be 0 or more, goes with --estimate-initial, and cannot be used "
+            "with --exact. Leave it out to take the initial distribution at each first row."
+        )
+    panel = observations.panel
+    panel._refuse(
+        panel._times < time,
+        lambda at: f"has {panel._describe(at)}, before --initial-time {time:g}. Lower that time.",
+    )
+
+
+def _refuse_impossible(
+    observations: Observations, likelihood: Likelihood, start: Array, one_move: bool
+) -> None:
+    """Explain why the likelihood is zero at the start."""
+    panel = observations.panel
+    faulty = np.zeros(len(panel._times), dtype=bool)
+    faulty[likelihood.impossible(start)] = True
+
+    def problem(at: int) -> str:
+        if panel._first[at]:
+            return f"begins with {panel._describe(at)}, which the model rules out. Correct the row."
+        rule = "no path of transitions leads there"
+        if observations.jump[at]:
+            rule = (
+                "an exactly timed move needs a direct transition from a state that can be reached"
+            )
+        elif one_move:
+            rule += " in one move"
+        limits = " at that time" if np.isfinite(likelihood.parameters.until).any() else ""
+        return (
+            f"has {panel._describe(at)}, after {panel._describe(at - 1)} on "
+            f"{panel._place(at - 1)}; {rule}{limits}. Add the transition, allow for "
+            "misclassification, or correct the rows."
+        )
+
+    panel._refuse(faulty, problem)
+    raise InputError(
+        "The likelihood underflows or overflows at the starting values. Check the values of the "
+        "fixed parameters and of your own hazards against the unit of time."
+    )
