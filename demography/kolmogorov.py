@@ -50,8 +50,6 @@ def solve(
         ages: In increasing order.
         breaks: Ages at which a rate jumps. No step crosses one.
     """
-    from scipy.linalg import expm
-
     grid = np.union1d(ages, [age for age in breaks if ages[0] < age < ages[-1]])
     identity = np.eye(basis.shape[-1])
     previous, steps = None, max(1, 8 // len(grid))
@@ -66,7 +64,7 @@ def solve(
         shift = np.clip((loads[1::2] - loads[::2]) / 6, -loads[1::2], loads[::2])
         loads[::2] -= shift
         loads[1::2] += shift
-        factors = expm(np.tensordot(loads, basis, 1))
+        factors = _exponentials(np.tensordot(loads, basis, 1))
         while len(factors) > 1:
             paired = factors[:-1:2] @ factors[1::2]
             factors = np.concatenate([paired, factors[len(paired) * 2 :]])
@@ -78,3 +76,19 @@ def solve(
             return np.maximum(current[np.searchsorted(grid, ages)], 0)
         previous, steps = current, 2 * steps
     return np.array([identity] * len(ages))
+
+
+def _exponentials(matrices: Array) -> Array:
+    """exp of many small matrices at once, several times faster than scipy takes them one by one.
+
+    It scales and squares exp(A) − I, so that a slow rate is not lost beside 1.
+    """
+    norm = abs(matrices).sum(axis=-1).max()
+    squarings = max(0, int(np.ceil(np.log2(8 * norm + 1e-300))))
+    scaled = matrices / 2**squarings
+    excess = scaled / 9
+    for term in range(8, 0, -1):
+        excess = (scaled + scaled @ excess) / term
+    for _ in range(squarings):
+        excess = 2 * excess + excess @ excess
+    return floats(excess + np.eye(matrices.shape[-1]))

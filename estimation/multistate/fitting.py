@@ -12,17 +12,16 @@ from lexisfit.demography.hazards import Array
 from lexisfit.demography.labels import listing
 from lexisfit.demography.states import Edge, StateGraph, parse_edge
 
-from ..optimiser import Objective, Optimum, maximise, observed_information
 from .covariates import read_design
 from .likelihood import Likelihood
 from .observations import Observations, read_observations
 from .parameters import Effect, Parameters
 from .result import MultiStateFit
+from .search import Search
 from .specification import Transitions, parse_transitions
 
 Scope = Iterable[Edge] | None
 Covariates = str | Mapping[str, Scope] | Iterable[str | tuple[str, Scope]]
-_MOST_REFINEMENTS = 5
 
 
 def fit_multistate(
@@ -97,52 +96,8 @@ def fit_multistate(
         observations, parameters, values, one_move=one_move, initial_time=initial_time
     )
     start = parameters.start(observations.crude_rates())
-    # Small weights would make every direction look flat.
-    unit = min(1.0, float(observations.panel._weights.mean()))
-
-    def objective(chunks: int | None = None) -> Objective:
-        def evaluate(free: Array) -> tuple[float, Array]:
-            value, gradient = likelihood.evaluate(complete(free), chunks=chunks)
-            return value / unit, gradient[parameters.free] / unit
-
-        return evaluate
-
-    def complete(free: Array) -> Array:
-        working = start.copy()
-        working[parameters.free] = free
-        return working
-
-    def search(point: Array) -> Optimum:
-        """Get near on a sample and a coarse mesh, where steps are cheap; then finish on all."""
-        information, chunks = None, len(likelihood.chunks)
-        if chunks > 2:
-            pilot = maximise(objective(1), point, tolerance=0.05, verify=False)
-            if np.isfinite(pilot.value):
-                point, information = (
-                    pilot.point,
-                    chunks * observed_information(objective(1), pilot.point),
-                )
-        if parameters.stepwise:
-            return maximise(
-                objective(), point, information=information, home=start[parameters.free]
-            )
-        optimum = maximise(
-            objective(), point, information=information, tolerance=1e-4, verify=False
-        )
-        for attempt in range(_MOST_REFINEMENTS):
-            # A mesh made for a nearby point need not be made again for a slight excess.
-            allowed = tolerance if attempt else tolerance / 2
-            if not likelihood.refine(complete(optimum.point), allowed) and attempt:
-                break
-            optimum = maximise(
-                objective(),
-                optimum.point,
-                information=optimum.information,
-                home=start[parameters.free],
-            )
-        return optimum
-
-    optimum = search(start[parameters.free])
+    search = Search(likelihood, start, unit=min(1.0, float(observations.panel._weights.mean())))
+    optimum = search.run(tolerance)
     if not np.isfinite(optimum.value):
         _refuse_impossible(observations, likelihood, start, one_move)
     covariance, flat = optimum.split()
@@ -150,14 +105,14 @@ def fit_multistate(
         parameters,
         observations,
         values,
-        working=complete(optimum.point),
-        loglik=optimum.value * unit,
-        covariance=covariance / unit,
+        working=search.complete(optimum.point),
+        loglik=optimum.value * search.unit,
+        covariance=covariance / search.unit,
         flat=flat,
         converged=optimum.converged,
         one_move=one_move,
         initial_time=initial_time,
-        rough=likelihood.at_finest_mesh,
+        rough=not all(chunk.is_accurate for chunk in likelihood.chunks),
     )
     for note in fit._warnings:
         warnings.warn(note, ConvergenceWarning, stacklevel=2)

@@ -57,11 +57,15 @@ def forward_backward(
         product, loglik = 1.0, 0.0
         for step in range(count):
             at = first + step
-            if step > 0 and min(known[at], known[at - 1]) >= 0 and jumps[at] < 0:
+            if known[at] >= 0 and jumps[at] < 0 and (step == 0 or known[at - 1] >= 0):
                 # The common case, from one known state to another, needs no sum over states.
-                interval = intervals[at, known[at - 1]]
-                chance = ends[known[at], interval]
-                by_ends[known[at], interval] += weight / chance
+                if step == 0:
+                    chance = initial[known[at]]
+                    by_initial[known[at]] += weight / chance
+                else:
+                    interval = intervals[at, known[at - 1]]
+                    chance = ends[known[at], interval]
+                    by_ends[known[at], interval] += weight / chance
                 for state in range(states):
                     filtered[step, state] = state == known[at]
             else:
@@ -107,8 +111,9 @@ def forward_backward(
             adjoint[state] = weight
         for step in range(count - 1, -1, -1):
             at = first + step
-            if step > 0 and min(known[at], known[at - 1]) >= 0 and jumps[at] < 0:
-                adjoint[known[at - 1]] = weight
+            if known[at] >= 0 and jumps[at] < 0 and (step == 0 or known[at - 1] >= 0):
+                if step > 0:
+                    adjoint[known[at - 1]] = weight
                 continue
             inverse = 1 / chances[at]
             for state in range(states):

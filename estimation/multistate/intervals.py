@@ -16,7 +16,8 @@ from .parameters import Parameters
 
 _LARGEST_LOAD = 1e10
 """Beyond this, rounding in the fast rates would swamp the slow ones."""
-FINEST_LEVEL = 10
+_FINEST_LEVEL = 14
+_MOST_STEPS = 1_000_000
 LANES = 256
 PullBack = Callable[[Array, Array], None]
 """Takes the derivatives by some values, and adds those by the parameters to a gradient."""
@@ -179,16 +180,20 @@ class Intervals:
 
         return by_state, pull_back
 
-    def refined(self, working: Array, sensitivity: Array, tolerance: float) -> "Intervals":
-        """A mesh on which each interval's error is below `tolerance`; this one if it is already.
+    def refined(self, working: Array, sensitivity: Array, tolerance: float) -> "Intervals | None":
+        """A mesh on which each interval's error is below `tolerance`, or nearer to it.
 
-        The error is Σ sensitivity · |change when the steps are halved|, with the `sensitivity`
-        by state and interval.
+        It is this one if that is so already, and None if a finer mesh would be too large. The
+        error is Σ sensitivity · |change when the steps are halved|, with the `sensitivity` by
+        state and interval.
         """
         finer = self.with_levels(self.levels + 1)
         coarse, fine = (each.probabilities(working)[0][:, each.position] for each in (self, finer))
         errors = np.nan_to_num((sensitivity * abs(fine - coarse)).sum(axis=0))
         # Each halving divides the error by 16.
-        needed = np.ceil(np.log2(np.maximum(errors / tolerance, 1)) / 4).astype(np.intp)
-        levels = np.minimum(self.levels + np.minimum(needed, 3), FINEST_LEVEL)
-        return self if np.array_equal(levels, self.levels) else self.with_levels(levels)
+        needed = np.ceil(np.log2(np.clip(errors / tolerance, 1, 16**3)) / 4).astype(np.intp)
+        if not needed.any():
+            return self
+        levels = self.levels + needed
+        too_large = levels.max() > _FINEST_LEVEL or (2**levels).sum() > _MOST_STEPS
+        return None if too_large else self.with_levels(levels)

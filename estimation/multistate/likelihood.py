@@ -9,7 +9,7 @@ import pandas as pd
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.panels import Flags, Positions
 
-from .intervals import FINEST_LEVEL, Intensities, Intervals, Routes
+from .intervals import Intensities, Intervals, Routes
 from .observations import Observations
 from .parameters import Parameters
 
@@ -84,9 +84,7 @@ class Likelihood:
         followed = np.where(is_living, ~observations.exact, possible[informative].any(axis=0))
         routes = Routes.of(graph, followed, one_move=one_move)
 
-        count = -(-len(records.codes) // _CHUNK)
-        dealt = (np.cumsum(records.first) % count).astype(np.uint16)
-        members = np.split(np.argsort(dealt, kind="stable"), np.cumsum(np.bincount(dealt))[:-1])
+        members = _deal(records, -(-len(records.codes) // _CHUNK))
         step = np.inf if parameters.stepwise else observations.clock.spread
         self.chunks = [
             Chunk(records.take(each), parameters, routes, emissions, step)
@@ -133,11 +131,6 @@ class Likelihood:
             chances = self.chances(working)
             return sum(chunk.refine(working, chances, tolerance) for chunk in self.chunks) > 0
 
-    @property
-    def at_finest_mesh(self) -> bool:
-        """Whether refinement was cut short somewhere."""
-        return any(chunk.intervals.levels.max() == FINEST_LEVEL for chunk in self.chunks)
-
 
 class Chunk:
     """Some subjects, whose identical intervals are computed once."""
@@ -156,6 +149,7 @@ class Chunk:
         possible = emissions > 0
         certain = (possible.sum(axis=1) == 1) & (emissions.max(axis=1) == 1)
         self.known = np.where(certain, possible.argmax(axis=1), -1)[records.codes]
+        self.is_accurate = True
         self.edges = np.array(parameters.graph.edges, dtype=np.intp)
 
         # One interval for each state in which the subject can have been at the previous row.
@@ -223,10 +217,11 @@ class Chunk:
         sensitivity = (
             abs(self._join(ends, rates, chances)[1][:, first.position]) / self.multiplicity
         )
-        while (
-            finer := self.intervals.refined(working, sensitivity, tolerance)
-        ) is not self.intervals:
+        finer = first.refined(working, sensitivity, tolerance)
+        while finer is not None and finer is not self.intervals:
             self._use(finer)
+            finer = finer.refined(working, sensitivity, tolerance)
+        self.is_accurate = finer is not None
         return self.intervals is not first
 
     def _use(self, intervals: Intervals) -> None:
@@ -256,6 +251,23 @@ class Chunk:
             given_the_past,
         )  # fmt: skip
         return loglik, by_ends, by_rates, given_the_past
+
+
+def _deal(records: Records, count: int) -> list[Positions]:
+    """Deal the subjects among `count` chunks, and give each chunk's observations.
+
+    Subjects whose histories have the same shape stand together, so that the processor can
+    predict the branches of the forward algorithm.
+    """
+    firsts = np.flatnonzero(records.first)
+    sizes = np.diff(firsts, append=len(records.first))
+    order = np.argsort(2 * sizes + records.jump[firsts + sizes - 1], kind="stable")
+    chunks = []
+    for subjects in (order[chunk::count] for chunk in range(count)):
+        lengths = sizes[subjects]
+        shifts = firsts[subjects] - (np.cumsum(lengths) - lengths)
+        chunks.append(np.repeat(shifts, lengths) + np.arange(lengths.sum()))
+    return chunks
 
 
 def _distinct(*columns: Array | Positions) -> tuple[Positions, Positions]:

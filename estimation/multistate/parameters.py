@@ -139,13 +139,16 @@ class Parameters:
     def log_factors(self, working: Array, values: Array) -> Array:
         """The log of what multiplies each law, for standardised values by column."""
         coefficients = self.coefficients(working)
-        offsets = ~self.centred * (coefficients @ (self.design.means / self.design.spreads))
-        return floats(coefficients @ values + offsets[:, None])
+        logs = floats(np.dot(coefficients, values))
+        if not self.centred.all():
+            means = self.design.means / self.design.spreads
+            logs += (~self.centred * (coefficients @ means))[:, None]
+        return logs
 
     def add_effect_gradient(self, by_log_factor: Array, values: Array, gradient: Array) -> None:
         """Add the derivatives by the effects, from those by the `log_factors`."""
         means = self.design.means / self.design.spreads
-        by_coefficient = by_log_factor @ values.T
+        by_coefficient = np.dot(by_log_factor, values.T)
         if not self.centred.all():
             by_coefficient += np.outer(~self.centred * by_log_factor.sum(axis=1), means)
         gradient[: self._effect_map.shape[-1]] += np.tensordot(by_coefficient, self._effect_map)

@@ -91,8 +91,9 @@ class MultiStateFit(Fit):
             )
         if rough:
             warnings.append(
-                "Some intervals did not reach the tolerance. If a hazard of your own has jumps, "
-                "list them in its breaks."
+                "Some intervals did not reach the tolerance, because an intensity changes too "
+                "abruptly. Use a simpler law or a larger --tolerance; if a hazard of your own has "
+                "jumps, list them in its breaks."
             )
         if fit.unidentified:
             warnings.append(

@@ -312,8 +312,7 @@ def test_life_expectancy_with_and_without_dementia_in_paquid():
     assert fit.transition_counts["dead"].sum() == 724
 
     years = fit.to_model().life_expectancy(70, 115).loc["well"]
-    print(fit, fit.life_expectancy(70, 115, seed=1))
-    assert 0 < years["ill"] < years["well"] / 4
+    assert years[["well", "ill"]].round(1).tolist() == [13.4, 1.9]  # As the manual says.
     # Kaplan-Meier knows nothing of dementia, and must agree on the length of life.
     curves = fit.survival(steps=400).query("time >= 70")
     observed = (

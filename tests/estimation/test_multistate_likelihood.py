@@ -229,3 +229,10 @@ def test_loops_compile_where_no_cache_can_be_written(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, env=os.environ, capture_output=True
     )
     assert result.stdout.strip() == b"42"
+
+
+def test_a_tolerance_that_cannot_be_met_is_not_called_convergence(monkeypatch):
+    monkeypatch.setattr("lexisfit.estimation.multistate.intervals._MOST_STEPS", 10)
+    fit = evaluate(irregular(10), VALUES)
+    assert not fit.converged
+    assert "did not reach the tolerance" in fit.notes[0]
