@@ -48,7 +48,7 @@ def measure(case: str, path: str, runs: str) -> None:
         return time.process_time() - start, -2 * result.loglik
 
     frame = pd.read_csv(path)
-    fit(frame.head(3000))
+    fit(frame)  # Compiles, or loads the compiled code.
     results = [fit(frame) for _ in range(int(runs))]
     peak = int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
     print(statistics.median(seconds for seconds, _ in results), results[0][1], peak)

@@ -45,7 +45,7 @@ class Panel:
     """The states that `_codes` point to. An empty one is a missed visit."""
     _weights: Array
     _timed: Flags
-    _certain: Flags | None
+    _certain: Flags
     _repeats: Positions
     """Pairs of rows, the second of which was dropped as a duplicate of the first."""
 
@@ -90,7 +90,7 @@ class Panel:
             _codes=self._codes[kept],
             _weights=self._weights[kept],
             _timed=self._timed[kept],
-            _certain=None if self._certain is None else self._certain[kept],
+            _certain=self._certain[kept],
         )
 
     def _has_label(self, labels: Iterable[str]) -> Flags:
@@ -185,7 +185,7 @@ def panel_table(
             order
         ],
         _timed=_flags(rows, exact_column)[order],
-        _certain=_flags(rows, certain_column)[order] if certain_column else None,
+        _certain=_flags(rows, certain_column)[order],
         _repeats=np.empty((0, 2), dtype=np.intp),
     )
     panel._refuse(

@@ -53,8 +53,8 @@ def fit_multistate(
         shared: Columns with one effect, common to all the transitions or to those mapped.
         categorical: Columns of numbers that are to be taken as categories. Text always is.
         fixed: Values at which to hold parameters, by name: {"slope[1-2]": 0.1}.
-        misclassification: Pairs such as "1-2", for a true state 1 that may be seen as 2. Unless
-            the panel says which rows are certain, or `estimate_initial`, the first rows are.
+        misclassification: Pairs such as "1-2", for a true state 1 that may be seen as 2. The
+            panel's certain rows are true, and so are first rows unless `estimate_initial`.
         estimate_initial: Estimate the distribution of the first state.
         initial_time: The time at which that distribution holds. Those who enter later count as
             having survived since then. By default it holds at each subject's first row.

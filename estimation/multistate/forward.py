@@ -1,11 +1,11 @@
-"""The compiled forward algorithm, which joins each subject's intervals into a likelihood."""
+"""The compiled forward algorithm, which joins a chain of intervals into a likelihood."""
 
 import math
 
 import numpy as np
 
 from lexisfit.demography.hazards import Array
-from lexisfit.demography.panels import Positions
+from lexisfit.demography.panels import Flags, Positions
 
 from ..compiled import compiled
 
@@ -14,8 +14,8 @@ from ..compiled import compiled
 def forward_backward(
     bounds: Positions,
     weights: Array,
+    entries: Flags,
     codes: Positions,
-    known: Positions,
     intervals: Positions,
     jumps: Positions,
     edges: Positions,
@@ -26,10 +26,10 @@ def forward_backward(
     """Give the log-likelihood, and add its derivatives by each of the `inputs` to `derivatives`.
 
     Args:
-        bounds: Each subject's first observation, and the end of the last subject's.
-        weights: Each subject's weight.
+        bounds: Each chain's first observation, and the end of the last chain.
+        weights: Each observation's weight, which is that of its chain.
+        entries: Marks a subject's first observation. Any other chain begins in a known state.
         codes: Each observation's row of the emissions.
-        known: Its true state, if that is certain; otherwise −1.
         intervals: For each observation and each state at the one before, a column of the ends;
             −1 if the subject cannot have been in that state.
         jumps: For an exactly timed move, its column of the rates; otherwise −1.
@@ -42,95 +42,67 @@ def forward_backward(
     """
     initial, ends, rates, emissions = inputs
     by_initial, by_ends, by_rates, by_emissions = derivatives
-    states, longest = len(initial), np.diff(bounds).max()
+    states, longest = len(initial), np.append(np.diff(bounds), 1).max()
     # The chances of the states: at the end of the interval, after any jump, and once observed.
     shape = (longest, states)
     arrived, jumped, filtered = np.empty(shape), np.empty(shape), np.empty(shape)
     adjoint, by_jumped, by_arrived = np.empty(states), np.empty(states), np.empty(states)
     total = lost = 0.0
-    for subject in range(len(weights)):
-        first, count, weight = (
-            bounds[subject],
-            bounds[subject + 1] - bounds[subject],
-            weights[subject],
-        )
+    chances[:] = 1
+    for chain in range(len(bounds) - 1):
+        first, count = bounds[chain], bounds[chain + 1] - bounds[chain]
         product, loglik = 1.0, 0.0
         for step in range(count):
             at = first + step
-            if known[at] >= 0 and jumps[at] < 0 and (step == 0 or known[at - 1] >= 0):
-                # The common case, from one known state to another, needs no sum over states.
-                if step == 0:
-                    chance = initial[known[at]]
-                    by_initial[known[at]] += weight / chance
-                else:
-                    interval = intervals[at, known[at - 1]]
-                    chance = ends[known[at], interval]
-                    by_ends[known[at], interval] += weight / chance
-                for state in range(states):
-                    filtered[step, state] = state == known[at]
-            else:
-                for state in range(states):
-                    arrived[step, state] = initial[state] * (step == 0)
-                for source in range(states):
-                    interval = intervals[at, source]
-                    if interval >= 0:
-                        for state in range(states):
-                            flow = filtered[step - 1, source] * ends[state, interval]
-                            arrived[step, state] += flow
-                for state in range(states):
-                    jumped[step, state] = arrived[step, state] * (jumps[at] < 0)
-                if jumps[at] >= 0:
-                    for edge in range(len(edges)):
-                        flow = arrived[step, edges[edge, 0]] * rates[edge, jumps[at]]
-                        jumped[step, edges[edge, 1]] += flow
-                chance = 0.0
-                for state in range(states):
-                    chance += jumped[step, state] * emissions[codes[at], state]
-                for state in range(states):
-                    filtered[step, state] = (
-                        jumped[step, state] * emissions[codes[at], state] / chance
-                    )
-            chances[at] = chance
+            for state in range(states):
+                arrived[step, state] = (step == 0) * 1.0
+                if entries[at]:
+                    arrived[step, state] = initial[state]
+            for source in range(states if step else 0):
+                interval = intervals[at, source]
+                for state in range(states if interval >= 0 else 0):
+                    arrived[step, state] += filtered[step - 1, source] * ends[state, interval]
+            for state in range(states):
+                jumped[step, state] = arrived[step, state] * (jumps[at] < 0)
+            for edge in range(len(edges) if jumps[at] >= 0 else 0):
+                flow = arrived[step, edges[edge, 0]] * rates[edge, jumps[at]]
+                jumped[step, edges[edge, 1]] += flow
+            chance = 0.0
+            for state in range(states):
+                chance += jumped[step, state] * emissions[codes[at], state]
             if not 1e-300 < chance < math.inf:
-                chances[at : first + count] = 1
-                chances[at], loglik = 0, -math.inf
+                chances[at], total = 0, -math.inf
                 break
+            chances[at] = chance
+            for state in range(states):
+                filtered[step, state] = jumped[step, state] * emissions[codes[at], state] / chance
             if 1e-100 < product * chance < 1e100:
                 product *= chance
             else:
                 loglik, product = loglik + math.log(product) + math.log(chance), 1.0
-        if loglik == -math.inf:
-            total = -math.inf
         if total == -math.inf:
             continue
         # Kahan's sum: the optimiser needs to see small changes in a total of many terms.
-        term = weight * (loglik + math.log(product)) - lost
+        term = weights[first] * (loglik + math.log(product)) - lost
         lost, total = (total + term) - total - term, total + term
 
         for state in range(states):
-            adjoint[state] = weight
-        for step in range(count - 1, -1, -1):
+            adjoint[state] = weights[first]
+        for step in range(count - 1, -1 if entries[first] else 0, -1):
             at = first + step
-            if known[at] >= 0 and jumps[at] < 0 and (step == 0 or known[at - 1] >= 0):
-                if step > 0:
-                    adjoint[known[at - 1]] = weight
-                continue
-            inverse = 1 / chances[at]
             for state in range(states):
-                by_emissions[codes[at], state] += adjoint[state] * inverse * jumped[step, state]
-                by_jumped[state] = adjoint[state] * inverse * emissions[codes[at], state]
+                by_product = adjoint[state] / chances[at]
+                by_emissions[codes[at], state] += by_product * jumped[step, state]
+                by_jumped[state] = by_product * emissions[codes[at], state]
                 by_arrived[state] = by_jumped[state] * (jumps[at] < 0)
-            if jumps[at] >= 0:
-                for edge in range(len(edges)):
-                    source, target = edges[edge, 0], edges[edge, 1]
-                    by_rates[edge, jumps[at]] += arrived[step, source] * by_jumped[target]
-                    by_arrived[source] += rates[edge, jumps[at]] * by_jumped[target]
+            for edge in range(len(edges) if jumps[at] >= 0 else 0):
+                source, target = edges[edge, 0], edges[edge, 1]
+                by_rates[edge, jumps[at]] += arrived[step, source] * by_jumped[target]
+                by_arrived[source] += rates[edge, jumps[at]] * by_jumped[target]
             for source in range(states):
                 adjoint[source], interval = 0.0, intervals[at, source]
-                if step == 0:
-                    by_initial[source] += by_arrived[source]
-                elif interval >= 0:
-                    for state in range(states):
-                        by_ends[state, interval] += filtered[step - 1, source] * by_arrived[state]
-                        adjoint[source] += ends[state, interval] * by_arrived[state]
+                by_initial[source] += by_arrived[source] * (step == 0)
+                for state in range(states if interval >= 0 else 0):
+                    by_ends[state, interval] += filtered[step - 1, source] * by_arrived[state]
+                    adjoint[source] += ends[state, interval] * by_arrived[state]
     return total
