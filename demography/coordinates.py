@@ -84,7 +84,9 @@ def _read_labels(rows: Rows, column: str) -> "pd.Series[str]":
         column,
         "holds a control character. Remove it.",
     )
-    return labels.mask(labels.str.lower().isin(_TOTALS), ALL)
+    labels = labels.mask(labels.str.lower().isin(_TOTALS), ALL)
+    rows.refuse_lookalikes(column, labels)
+    return labels
 
 
 def _read_intervals(

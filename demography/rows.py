@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -176,6 +177,15 @@ class Rows:
                 lambda cell: f"{column} {cell['value']!r} {problem}".replace(" '' ", " "),
             )
 
+    def refuse_lookalikes(self, column: str, labels: "pd.Series[str]") -> None:
+        """Raise if two labels differ only in case, in a final full stop, or in Unicode form."""
+        usual: dict[str, str] = {}
+        for label in map(str, labels.value_counts().index):
+            other = usual.setdefault(normalize("NFKC", label).casefold().rstrip("."), label)
+            problem = f"is another spelling of {other!r}. Write a label the same way throughout."
+            if other != label:
+                self.refuse_value(labels == label, column, problem)
+
     def record(self, action: Action, rows: int, reason: str) -> None:
         """Write to the ledger, unless no row was concerned."""
         if rows:
@@ -190,6 +200,6 @@ class Rows:
 def _number(text: str) -> float:
     # float() is correctly rounded, unlike pandas' fast parser.
     try:
-        return float(text)
+        return float(text.replace("−", "-"))
     except ValueError:
         return np.nan

@@ -112,6 +112,7 @@ def _read(
                 f"{rows.location}: {name} has {len(levels)} categories. "
                 f"Merge them into {_MOST_LEVELS} at most, or write it as numbers."
             )
+        rows.refuse_lookalikes(column, pd.Series(labels).where(np.isin(labels, levels)))
         numbers = floats(pd.Index(levels).get_indexer(pd.Index(labels)))
     first, second = numbers[panel._repeats.T]
     rows.refuse(

@@ -61,6 +61,7 @@ def test_age_classes_are_recognised(frame, widths):
         (with_ages([0, 0], sex=["male", "total"]), "mixed with rows for one sex"),
         (with_ages([0], deaths=11).rename(columns={"exposure": "initial_exposure"}), "exceed"),
         (with_ages([0]).drop(columns="exposure"), "no column 'exposure'"),
+        (with_ages([0, 1, 2], cause=["ab", "Ab", "ab"]), "row 1: cause 'Ab' is another spelling"),
         (with_ages([]), "no rows"),
         ("deaths.csv", "lexisfit.datasets"),
     ],

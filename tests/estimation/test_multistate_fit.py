@@ -137,6 +137,13 @@ def test_a_category_is_a_set_of_indicators(frame):
         by_kind.to_model({"kind": "d"})
 
 
+def test_a_misspelt_category_is_not_taken_for_a_new_one(frame):
+    kinds = frame.assign(kind=np.where(frame["id"] % 2, "north", "south"))
+    kinds.loc[0, "kind"] = "North"
+    with pytest.raises(InputError, match="row 0: kind 'North' is another spelling of 'north'"):
+        fit_multistate(kinds, MOVES, shared="kind")
+
+
 def test_a_transition_with_no_support_is_named_and_the_others_keep_their_errors():
     sample = irregular(300, model=MultiStateModel({"1-2": 0.2, "2-3": 0.2}, initial=1))
     panel = panel_table(sample, death=3)
