@@ -82,6 +82,7 @@ def multistate(
 ) -> None:
     """Fit a multi-state model to states seen at visits."""
     from lexisfit import datasets, estimation
+    from lexisfit.estimation.multistate.result import UNDERSTATED
     from lexisfit.reports.export import to_json
 
     effects, common = _scopes(covariate), _scopes(shared)
@@ -133,17 +134,22 @@ def multistate(
         fit = fit.with_sample_size(bic_n)
     console.note([*fit.panel.ledger, *(note for note in fit.notes if note not in fit._warnings)])
     document, text = fit.to_dict(), fit.summary(notes=False)
-    times_spent = None
+    times_spent, caption = None, ""
     if expectancy:
         values = {name: _number_or_text(value) for name, value in _pairs("--at", at).items()}
         times_spent = fit.life_expectancy(*expectancy, covariates=values, seed=seed)
         document["life_expectancy"] = times_spent.to_dict("records")
         table = times_spent.to_string(index=False, float_format="{:.4g}".format)
-        text += f"\n\nTime in each state from {expectancy[0]:g} to {expectancy[1]:g}\n{table}"
+        whose = f" for {', '.join(at)}" if at else ""
+        start, end_age = expectancy
+        caption = f"Time in each state from {start:g} to {end_age:g}{whose}, with 95% limits."
+        if fit._rests_on_flat(fit._parameters.design.encode(values)):
+            caption += f" {UNDERSTATED}"
+        text += f"\n\n{caption}\n{table}"
     if out:
         from lexisfit.reports.multistate import multistate_sections, panel_section
 
-        sections = [*multistate_sections(fit, times_spent, expectancy), panel_section(fit)]
+        sections = [*multistate_sections(fit, times_spent, caption), panel_section(fit)]
         console.report(out, sections, str(panel.name), data.sources, options.given(context))
     console.output(to_json(document) if as_json else text + "\n")
     if not fit.converged:

@@ -118,7 +118,7 @@ class Panel:
 
 
 def panel_table(
-    observations: Panel | pd.DataFrame | Rows,
+    observations: pd.DataFrame | Rows,
     *,
     id: str = "id",
     time: str = "time",
@@ -148,8 +148,6 @@ def panel_table(
             until this row's time, so that any change is a move at that time.
         certain_column: A column that is 1 where the state cannot have been misclassified.
     """
-    if isinstance(observations, Panel):
-        return observations
     rows = Rows.of(observations, "panel")
     rows.keep_headers()
     id = rows.find(id)

@@ -74,7 +74,7 @@ class Rows:
             return data
         if not isinstance(data, pd.DataFrame):
             raise InputError(
-                f"Expected a table of {name} or a pandas DataFrame, not {type(data).__name__}. "
+                f"Expected the {name} as a pandas DataFrame, not as {type(data).__name__}. "
                 "To read a file, use the readers in lexisfit.datasets."
             )
         levels = [level for level in data.index.names if level and level not in data.columns]
@@ -134,6 +134,11 @@ class Rows:
 
     def numbers(self, column: str, *, blank: float | None = None) -> "pd.Series[float]":
         """Give a column as finite numbers, none negative. An empty value becomes `blank`."""
+        if self.values(column).dtype.kind in "mM":
+            raise InputError(
+                f"{self.location}: {column} holds dates or durations. Convert them to numbers, "
+                "such as ages in years or days since entry."
+            )
         values = self.floats(column)
         if not np.isfinite(values).all():
             is_blank = self.text(column).isin(("",) if blank is None else BLANKS)

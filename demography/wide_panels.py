@@ -37,17 +37,19 @@ def wide_panel_table(
         id: The column that names the person; by default the place of the row does.
         death: The state entered at `death_time`.
         death_time: A column of exact times of death, blank for those who did not die.
-        end: The end of follow-up, when those with no time of death were alive.
+        end: The end of follow-up, when those with no time of death were alive. It is needed with
+            `death_time`.
         censor: Codes that stand for a set of states.
         weight: A column with the number of people that each row stands for.
     """
     rows = Rows.of(people, "panel")
     rows.keep_headers()
     deaths = as_labels(death)
-    if len(deaths) != (death_time is not None) or not censuses:
+    if len(deaths) != (death_time is not None) or not censuses or (deaths and end is None):
         raise InputError(
-            "A wide panel needs its censuses, and either both or neither of --death-time and one "
-            "--death state, which names the state entered at that time."
+            "A wide panel needs its censuses. With times of death it needs all three of "
+            "--death-time, one --death state, and --end: the time up to which deaths are recorded, "
+            "and so the others are known to be alive."
         )
     times = np.column_stack([_times(rows, time) for time in censuses.values()])
     states = np.column_stack([rows.text(rows.find(column)) for column in censuses])
@@ -57,7 +59,17 @@ def wide_panel_table(
         rows.refuse_value(pd.Series(undated), rows.find(column), f"has no time. Fill in {time!r}.")
 
     died = _times(rows, np.nan if death_time is None else death_time)
-    last = np.where(np.isnan(died), _times(rows, np.nan if end is None else end), died)
+    ends = _times(rows, np.nan if end is None else end)
+    # Follow-up that runs on for some people only, because of what befell them, biases the rates.
+    late = f"lies after the end of follow-up, {end}. Move --end later, or blank what follows it."
+    rows.refuse_value(pd.Series(died > ends), rows.find(death_time or ""), late)
+    for position, column in enumerate(map(rows.find, censuses)):
+        rows.refuse_value(pd.Series(seen[:, position] & (times[:, position] > ends)), column, late)
+        undated = np.isin(states[:, position], deaths) & np.isnan(died)
+        rows.refuse_value(
+            pd.Series(undated), column, f"has no time of death in {death_time!r}. Add it."
+        )
+    last = np.where(np.isnan(died), ends, died)
     # A census after the end says nothing, unless it contradicts the end.
     after_death = (times >= died[:, None]) & np.isin(states, deaths)
     kept = np.isfinite(times) & ~after_death & (seen | ~(times >= last[:, None]))

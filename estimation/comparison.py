@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 from scipy.special import chdtrc
 
-from lexisfit.demography import ConvergenceWarning, InputError
+from lexisfit.demography import ConvergenceWarning, DataWarning, InputError
 
 from .fit import Fit
 
@@ -43,6 +43,13 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> "pd.Series[float]":
         raise InputError(
             "The second fit must contain the first: it needs more parameters and a likelihood at "
             "least as high. Swap them, or use compare() for models that are not nested."
+        )
+    if not smaller._terms <= larger._terms:
+        warnings.warn(
+            "The first fit has a transition or an effect that the second lacks. Unless one is a "
+            "recoding of the other, they are not nested and the test is void: use compare().",
+            DataWarning,
+            stacklevel=2,
         )
     if not (smaller.converged and larger.converged):
         warnings.warn(

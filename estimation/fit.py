@@ -87,20 +87,14 @@ class Fit:
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance of the parameters as reported, by the delta method."""
-        matrix = self._linked_covariance * np.outer(self._derivatives, self._derivatives)
+        with np.errstate(over="ignore", invalid="ignore"):
+            matrix = self._linked_covariance * np.outer(self._derivatives, self._derivatives)
         return pd.DataFrame(matrix, index=list(self._names), columns=list(self._names))
 
     def draw(self, n: int, *, seed: int | np.random.Generator | None = None) -> pd.DataFrame:
         """Draw `n` sets of parameters from their asymptotic distribution, one to a row."""
-        if n < 1:
-            raise InputError(f"Cannot make {n} draws. Ask for one or more.")
-        known = np.isfinite(np.diag(self._covariance))
-        draws = np.full((n, self.n_parameters), np.nan)
-        if known.any():
-            draws[:, known] = np.random.default_rng(seed).multivariate_normal(
-                self._estimates[known], self._covariance[np.ix_(known, known)], n, method="eigh"
-            )
-        return pd.DataFrame(self._natural(self._linked(draws)), columns=list(self._names))
+        draws = self._natural(self._linked(self._working_draws(n, seed)))
+        return pd.DataFrame(draws, columns=list(self._names))
 
     def to_dict(self) -> dict[str, Any]:
         """Give the results as plain values."""
@@ -134,6 +128,17 @@ class Fit:
         )
         return above + self.parameters.to_html(float_format="{:.6g}".format, max_rows=20) + below
 
+    def _working_draws(self, n: int, seed: int | np.random.Generator | None) -> Array:
+        if n < 1:
+            raise InputError(f"Cannot make {n} draws. Ask for one or more.")
+        known = np.isfinite(np.diag(self._covariance))
+        draws = np.full((n, self.n_parameters), np.nan)
+        if known.any():
+            draws[:, known] = np.random.default_rng(seed).multivariate_normal(
+                self._estimates[known], self._covariance[np.ix_(known, known)], n, method="eigh"
+            )
+        return draws
+
     def _heading(self) -> list[str]:
         return [self.model + ("" if self.converged else ": NOT CONVERGED"), self.formula]
 
@@ -148,6 +153,11 @@ class Fit:
     def _data(self) -> tuple[object, ...]:
         """Equal for fits whose likelihoods can be compared."""
         return (self.n_observations,)
+
+    @property
+    def _terms(self) -> frozenset[object]:
+        """What any model that contains this one must also have."""
+        return frozenset()
 
     def _statistics(self) -> dict[str, float]:
         return {}

@@ -22,12 +22,12 @@ _MOST_EFFECTS_NAMED = 4
 def multistate_sections(
     fit: MultiStateFit,
     expectancy: pd.DataFrame | None = None,
-    span: tuple[float, float] | None = None,
+    caption: str = "",
 ) -> list[Section]:
-    """The model and its estimates, then the checks of its fit. `expectancy` is over `span`."""
+    """The model and its estimates, then the checks of its fit. `caption` describes `expectancy`."""
     sections = [_model(fit), _intensities(fit), _checks(fit)]
-    if expectancy is not None and span is not None:
-        sections.append(_expectancy(expectancy, *span))
+    if expectancy is not None:
+        sections.append(_expectancy(expectancy, caption))
     return sections
 
 
@@ -112,18 +112,25 @@ def _effects(ratios: pd.DataFrame) -> str:
         f"{name} at {with_interval(row['estimate'], row['lower'], row['upper'], '.3f')}"
         for name, row in clear.head(_MOST_EFFECTS_NAMED).iterrows()
     )
-    among = ", among them" if len(clear) > _MOST_EFFECTS_NAMED else ":"
-    count = f"{len(clear)} of {len(ratios)} hazard ratios"
-    return f"The 95% interval excludes 1 for {count}{among} {named}."
+    more = ", and others" if len(clear) > _MOST_EFFECTS_NAMED else ""
+    count = counted(len(ratios), "hazard ratio")
+    return f"Of {count}, these differ from 1 at the 5% level: {named}{more}."
 
 
 def _intensities(fit: MultiStateFit) -> Section:
     section, times, design = Section("Intensities"), fit.panel._times, fit._parameters.design
     # Midpoints keep clear of time 0, where a Weibull intensity is zero or infinite.
     edges = np.linspace(times.min(), times.max(), 201)
-    table = fit._intensities((edges[:-1] + edges[1:]) / 2, design.means, 0.95)
+    is_indicator = np.isclose(design.means * (1 - design.means), design.spreads**2)
+    person = np.where(is_indicator, 0, design.means)
+    table = fit._intensities((edges[:-1] + edges[1:]) / 2, person, 0.95)
     section.tables["intensities"] = table
-    whose = ", at the mean of the covariates" if design.columns else ""
+    columns = iter(person)
+    values = []
+    for name, levels in design.levels.items():
+        numbers = [next(columns) for _ in levels[1:] or [name]]
+        values.append(f"{name} = {levels[0] if levels else format(numbers[0], '.4g')}")
+    whose = f" for {joined(values)}" if values else ""
     section.show(
         _intensity_curves(table),
         f"Fitted intensities{whose}, on a logarithmic scale. The 95% band is left out where it "
@@ -148,38 +155,40 @@ def _checks(fit: MultiStateFit) -> Section:
             "Prevalence among the living who were seen, with visits grouped by time. The bars are "
             "binomial 95% intervals, which ignore that a subject is seen several times.",
         )
-        worst = records(shares.loc[[(shares["observed"] - shares["expected"]).abs().idxmax()]])[0]
-        section.findings.append(
+        gaps = shares.assign(gap=(shares["observed"] - shares["expected"]).abs()).dropna()
+        section.findings += [
             f"The widest gap in prevalence is for state {worst['state']} near time "
             f"{worst['time']:.4g}: {worst['observed']:.1%} observed against "
             f"{worst['expected']:.1%} expected."
-        )
+            for worst in records(gaps.nlargest(1, "gap"))
+        ]
+        if len(gaps) < len(shares):
+            section.say("Some fitted intensities are too extreme to predict from.", "missing")
     graph = fit._parameters.graph
     if graph.n_living < len(graph.states):
-        curves = section.tables["survival"] = fit.survival()
+        curves = section.tables["survival"] = fit.survival(steps=200)
         late = not fit.panel.exact >= set(graph.states[graph.n_living :])
         section.show(
             _survival(curves),
             "Fitted survival over the Kaplan-Meier curve, which allows for delayed entry."
             + late * " It counts a death when it is first seen, and so lags behind the truth.",
         )
-        inside = curves["fitted"].between(curves["lower"], curves["upper"]).iloc[1:].mean()
-        section.findings.append(
-            f"Fitted survival is within the Kaplan-Meier 95% band {inside:.0%} of the time."
-        )
+        if curves["fitted"].notna().all():
+            inside = curves["fitted"].between(curves["lower"], curves["upper"]).iloc[1:].mean()
+            section.findings.append(
+                f"Fitted survival is within the Kaplan-Meier 95% band {inside:.0%} of the time."
+            )
     return section
 
 
-def _expectancy(table: pd.DataFrame, start: float, end: float) -> Section:
+def _expectancy(table: pd.DataFrame, caption: str) -> Section:
     section = Section("Life expectancy", tables={"life_expectancy": table})
     rows: dict[str, dict[str, str]] = {}
     for cell in records(table):
-        row = rows.setdefault(cell["from"], {f"State at {start:g}": cell["from"]})
+        row = rows.setdefault(cell["from"], {"State at the start": cell["from"]})
         name = "In all" if cell["state"] == "total" else f"In {cell['state']}"
         row[name] = with_interval(cell["estimate"], cell["lower"], cell["upper"], ".2f")
-    section.tabulate(
-        f"Expected time in each state from {start:g} to {end:g}, with 95% limits.", rows.values()
-    )
+    section.tabulate(caption, rows.values())
     return section
 
 
@@ -205,7 +214,7 @@ def _forest(ratios: pd.DataFrame) -> Figure:
 def _intensity_curves(table: pd.DataFrame) -> Figure:
     names = list(dict.fromkeys(table["transition"]))
     figure, axes = drawing.panels(names, columns=_columns(len(names)), height=2.3)
-    positive = table["estimate"].where(table["estimate"] > 0)
+    positive = table["estimate"].where(table["estimate"].between(1e-100, 1e100))
     for axis, name in zip(axes, names, strict=True):
         own = table[table["transition"] == name]
         axis.plot(own["age"], positive[own.index], color=BLUE)
@@ -248,9 +257,17 @@ def _survival(curves: pd.DataFrame) -> Figure:
     figure, (axis,) = drawing.panels([""])
     times = curves["time"]
     entries = {
-        "Kaplan-Meier": axis.plot(times, 100 * curves["kaplan_meier"], color=INK, linewidth=1)[0],
+        "Kaplan-Meier": axis.step(
+            times, 100 * curves["kaplan_meier"], where="post", color=INK, linewidth=1
+        )[0],
         "Its 95% band": axis.fill_between(
-            times, 100 * curves["lower"], 100 * curves["upper"], color=GREY, alpha=0.3, linewidth=0
+            times,
+            100 * curves["lower"],
+            100 * curves["upper"],
+            step="post",
+            color=GREY,
+            alpha=0.3,
+            linewidth=0,
         ),
         "Fitted": axis.plot(times, 100 * curves["fitted"], color=BLUE, linewidth=2)[0],
     }

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 def number(value: float, style: str = ",.0f") -> str:
     """Format a number with a true minus sign, or a dash if it is missing."""
     if not math.isfinite(value):
-        return "–"
+        return "–" if math.isnan(value) else "∞" if value > 0 else "−∞"
     text = format(value, f"{'+' * style.startswith('+')}z{style.lstrip('+')}")
     return text.replace("-", "−")
 

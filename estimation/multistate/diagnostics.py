@@ -58,6 +58,7 @@ class Predictor:
         return floats([np.bincount(who, mix[who, starts] * each, len(firsts)) for each in ends]).T
 
 
+@np.errstate(all="ignore")  # Intensities that overflow give NaN.
 def prevalence(predictor: Predictor, bins: int) -> pd.DataFrame:
     """See `MultiStateFit.prevalence`."""
     observations, parameters = predictor.observations, predictor.parameters
@@ -101,6 +102,7 @@ def prevalence(predictor: Predictor, bins: int) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
+@np.errstate(all="ignore")
 def survival(predictor: Predictor, steps: int) -> pd.DataFrame:
     """See `MultiStateFit.survival`."""
     from lifelines import KaplanMeierFitter

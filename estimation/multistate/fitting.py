@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import ConvergenceWarning, InputError, Panel
+from lexisfit.demography import ConvergenceWarning, Hazard, InputError, Panel
 from lexisfit.demography.hazards import Array
 from lexisfit.demography.labels import listing
 from lexisfit.demography.states import Edge, StateGraph, parse_edge
@@ -66,9 +67,8 @@ def fit_multistate(
         raise InputError(f"The tolerance is {tolerance:g}. Give a number from 1e-12 to 0.01.")
     edges, intensities = parse_transitions(transitions)
     graph = StateGraph.of(edges)
-    observations = read_observations(
-        demography.panel_table(panel), graph, estimate_initial=estimate_initial
-    )
+    panel = panel if isinstance(panel, Panel) else demography.panel_table(panel)
+    observations = read_observations(panel, graph, estimate_initial=estimate_initial)
     _check_initial_time(observations, initial_time, estimate_initial)
     effects = [(name, (each,)) for name, scope in _scopes(covariates, graph) for each in scope]
     effects_in_common = _scopes(shared, graph)
@@ -82,24 +82,37 @@ def fit_multistate(
     if initial_time is not None:
         needed = needed | observations.panel._first
     design, values = read_design(observations.panel, names, categorical, needed)
-    parameters = Parameters(
-        graph,
-        intensities,
-        observations.clock,
-        design,
-        [*effects, *effects_in_common],
-        estimate_initial=estimate_initial,
-        misreadings=_misreadings(misclassification, observations),
-        fixed=fixed or {},
-    )
-    likelihood = Likelihood(
-        observations, parameters, values, one_move=one_move, initial_time=initial_time
-    )
-    start = parameters.start(observations.crude_rates())
-    search = Search(likelihood, start, unit=min(1.0, float(observations.panel._weights.mean())))
-    optimum = search.run(tolerance)
-    if not np.isfinite(optimum.value):
-        _refuse_impossible(observations, likelihood, start, one_move)
+    misreadings, clock = _misreadings(misclassification, observations), observations.clock
+    unit = min(1.0, float(observations.panel._weights.mean()))
+    for _ in range(2):
+        parameters = Parameters(
+            graph,
+            intensities,
+            clock,
+            design,
+            [*effects, *effects_in_common],
+            estimate_initial=estimate_initial,
+            misreadings=misreadings,
+            fixed=fixed or {},
+        )
+        likelihood = Likelihood(
+            observations, parameters, values, one_move=one_move, initial_time=initial_time
+        )
+        search = Search(likelihood, parameters.start(observations.crude_rates()), unit)
+        optimum = search.run(tolerance)
+        if not np.isfinite(optimum.value):
+            _refuse_impossible(observations, likelihood, search.start, one_move)
+        is_own = [isinstance(each.law, Hazard) for each in intensities]
+        if not any(is_own) or (optimum.converged and not optimum.split()[1].size):
+            break
+        # A poor start puts a user's law on a poor scale, so it is tried again from where it got to.
+        working = search.complete(optimum.point)
+        intensities = [
+            replace(each, law=law.hazard_at(working[where])) if own else each
+            for each, own, law, where in zip(
+                intensities, is_own, parameters.laws, parameters.of_law, strict=True
+            )
+        ]
     covariance, flat = optimum.split()
     fit = MultiStateFit.of(
         parameters,
@@ -162,6 +175,14 @@ def _refuse_impossible(
 ) -> None:
     """Explain why the likelihood is zero at the start."""
     panel = observations.panel
+    if any("shape" in law.names for law in likelihood.parameters.laws):
+        panel._refuse(
+            observations.jump & (panel._times == 0),
+            lambda at: (
+                f"has {panel._describe(at)}, where a Weibull intensity is zero or infinite. Give "
+                "the time more exactly, or use another law."
+            ),
+        )
     faulty = np.zeros(len(panel._times), dtype=bool)
     faulty[likelihood.impossible(start)] = True
 

@@ -17,7 +17,8 @@ from .parameters import Parameters
 _LARGEST_LOAD = 1e10
 """Beyond this, rounding in the fast rates would swamp the slow ones."""
 _FINEST_LEVEL = 14
-_MOST_STEPS = 1_000_000
+_MOST_STEPS = 50_000
+"""With as many again for every 1,250 intervals, this bounds the time and memory of a mesh."""
 LANES = 256
 PullBack = Callable[[Array, Array], None]
 """Takes the derivatives by some values, and adds those by the parameters to a gradient."""
@@ -195,5 +196,7 @@ class Intervals:
         if not needed.any():
             return self
         levels = self.levels + needed
-        too_large = levels.max() > _FINEST_LEVEL or (2**levels).sum() > _MOST_STEPS
+        too_large = levels.max() > _FINEST_LEVEL or (2**levels).sum() > _MOST_STEPS * (
+            1 + len(levels) / 1250
+        )
         return None if too_large else self.with_levels(levels)

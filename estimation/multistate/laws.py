@@ -13,6 +13,7 @@ from numbers import Real
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lexisfit.demography import Gompertz, Hazard, InputError, PiecewiseConstant, Weibull
 from lexisfit.demography.hazards import Array, floats
@@ -60,6 +61,13 @@ class Law(ABC):
     def working(self, position: int, reported: float) -> float:
         """The working value that fixes one reported parameter, given on its scale."""
         return reported
+
+    def hazard_at(self, working: Array) -> Hazard:
+        """The Hazard with these working parameters."""
+        linked, is_log = self.reported(working), np.array(self.scales) == "log"
+        if self.levels and not self.stepwise and np.any(abs(linked[is_log]) > 300):
+            return WorkingHazard(self, tuple(working))
+        return self.hazard(floats(np.exp(linked, out=linked.copy(), where=is_log)))
 
     @abstractmethod
     def hazard(self, values: Array) -> Hazard:
@@ -192,7 +200,7 @@ class HazardLaw(Law):
     Its derivatives are central differences.
     """
 
-    def __init__(self, hazard: Hazard) -> None:
+    def __init__(self, hazard: Hazard, clock: Clock) -> None:
         self.template, self.breaks = hazard, tuple(hazard.breaks)
         values: dict[str, float] = {}
         if dataclasses.is_dataclass(type(hazard)):
@@ -208,6 +216,14 @@ class HazardLaw(Law):
         self.units = np.where(self.is_log | (self.values == 0), 1, abs(self.values))
         if np.any(self.values[self.is_log] <= 0):
             raise InputError(f"{hazard} must start with positive {', '.join(hazard.positive)}.")
+        _check_integral(hazard, clock)
+        # A unit of each field changes the rate by about its own size, whatever the field starts at.
+        times = np.maximum(clock.centre + clock.spread * np.linspace(-1, 1, 9), clock.centre / 10)
+        with np.errstate(all="ignore"):
+            rates, derivatives = self.rate(self.start(1), times)
+            effects = floats([np.linalg.norm(each) for each in derivatives]) / np.linalg.norm(rates)
+        is_measured = ~self.is_log & np.isfinite(effects) & (effects > 0)
+        self.units = floats(self.units / np.where(is_measured, effects, 1))
 
     def start(self, rate: float) -> Array:
         """The hazard's own values."""
@@ -239,15 +255,52 @@ class HazardLaw(Law):
         self, working: Array, function: Callable[[Hazard], Array], like: Array
     ) -> WithDerivatives:
         def at(point: Array) -> Array:
-            linked = self.reported(point)
             try:
-                hazard = self.hazard(np.where(self.is_log, np.exp(linked), linked))
+                hazard = self.hazard_at(point)
             except ValueError:  # The law refuses these values, so the search backs away from them.
                 return np.full_like(like, np.nan)
             return np.broadcast_to(function(hazard), like.shape)
 
         steps = 1e-5 * np.eye(len(working))
         return at(working), [(at(working + step) - at(working - step)) / 2e-5 for step in steps]
+
+
+@dataclass(frozen=True)
+class WorkingHazard(Hazard):
+    """A smooth law at its working parameters, for when its reported ones overflow."""
+
+    law: Law
+    working: tuple[float, ...]
+
+    def rate(self, age: ArrayLike) -> Array:
+        """The law's intensity."""
+        with np.errstate(all="ignore"):
+            return self.law.rate(floats(self.working), floats(age))[0]
+
+    def cumulative(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """The law's integral."""
+        lower, upper = np.broadcast_arrays(floats(start), floats(end))
+        with np.errstate(all="ignore"):
+            values = self.law.cumulative(floats(self.working), lower.ravel(), upper.ravel())[0]
+        return values.reshape(lower.shape)
+
+    def __repr__(self) -> str:
+        return f"{self.law.formula}, with parameters too extreme to write"
+
+
+def _check_integral(hazard: Hazard, clock: Clock) -> None:
+    start = clock.centre
+    end = min([start + clock.spread / 10, *(age for age in hazard.breaks if age > start)])
+    points, weights = np.polynomial.legendre.leggauss(20)
+    expected = (
+        (end - start) / 2 * np.sum(weights * hazard.rate(start + (end - start) * (points + 1) / 2))
+    )
+    found = float(np.sum(hazard.cumulative(floats([start]), floats([end]))))
+    if not math.isclose(found, expected, rel_tol=1e-3):
+        raise InputError(
+            f"{hazard}: cumulative({start:g}, {end:g}) is {found:g}, but its rate integrates to "
+            f"{expected:g}. Make the one the integral of the other, and list any jump in `breaks`."
+        )
 
 
 def _hyperbolic(half: Array) -> tuple[Array, Array]:

@@ -46,6 +46,11 @@ class Observations:
         panel, ends = self.panel, np.flatnonzero(~self.panel._first)
         lower, upper = panel._times[ends - 1], panel._times[ends]
         weights, middles = (upper - lower) * panel._weights[ends], (lower + upper) / 2
+        if not weights.any():
+            raise InputError(
+                f"{panel._rows.location}: no time passes between any subject's rows, so there is "
+                "no rate to estimate. Check the column given for the time."
+            )
         centre = np.average(middles, weights=weights)
         variance = np.average((middles - centre) ** 2 + (upper - lower) ** 2 / 12, weights=weights)
         return Clock(float(centre), float(np.sqrt(variance)))

@@ -1,7 +1,7 @@
 """The parameters of a multi-state model: which there are, and what they mean."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -72,7 +72,7 @@ class Parameters:
         misreadings: Sequence[tuple[int, int]],
         fixed: Mapping[str, float],
     ) -> None:
-        self.graph, self.design, self.fixed = graph, design, dict(fixed)
+        self.graph, self.design, self.fixed, self.clock = graph, design, dict(fixed), clock
         if texts := [name for name, value in fixed.items() if not isinstance(value, Real)]:
             raise InputError(f"{texts[0]} cannot be fixed at {fixed[texts[0]]!r}. Give a number.")
         self.until = floats([each.until for each in intensities])
@@ -129,7 +129,30 @@ class Parameters:
             working[place] = self.fixed.get(self.names[place], 0) * self.design.spreads[column]
         for shares in self.misreadings:
             working[shares.where] = math.log(0.1)
+        for position, law in enumerate(self.laws):
+            if law.levels and not self.centred[position]:
+                working += self._towards_rate(working, position, rates[position])
         return working
+
+    def _towards_rate(self, working: Array, position: int, rate: float) -> Array:
+        """A short step that brings a transition whose level is fixed near its crude rate.
+
+        A level holds at time 0 and for covariates at 0, which may lie far from the data. The slope
+        and the effects have to bridge that distance, or the rate would start at 0 or ∞.
+        """
+        law, where = self.laws[position], self.of_law[position]
+        means = self.design.means / self.design.spreads
+        value, derivatives = law.rate(working[where], floats([self.clock.centre]))
+        direction = np.zeros(len(working))
+        direction[: self._effect_map.shape[-1]] = means @ self._effect_map[position]
+        direction[where] = np.ravel(derivatives) / value
+        direction *= self.free
+        gap = math.log(rate) - np.log(value[0]) - self.coefficients(working)[position] @ means
+        # A step also tilts the rate across the data, so it pays only where the distance is long.
+        tilts = np.ones(len(working))
+        tilts[where] = self.clock.spread / math.hypot(self.clock.centre, self.clock.spread)
+        leverage = direction / tilts
+        return floats(leverage / tilts * gap / (leverage @ leverage + 5))
 
     def coefficients(self, working: Array) -> Array:
         """The effect of each standardised column on each transition, on the last two axes."""
@@ -168,17 +191,35 @@ class Parameters:
             linked[..., shares.where] = shares.logits(working)
         return linked
 
-    def hazards(self, values: Array, covariates: Array) -> dict[str, Hazard]:
-        """The intensities for reported values, of a person with these columns of the design."""
-        factors = np.exp(self.coefficients(values) @ covariates)
-        hazards = {}
-        for position, name in enumerate(self.graph.names):
-            hazard = self.laws[position].hazard(values[self.of_law[position]])
-            factor, until = float(factors[position]), float(self.until[position])
-            hazards[name] = (
-                hazard if (factor, until) == (1, np.inf) else Scaled(hazard, factor, until)
+    def hazards(self, working: Array, covariates: Array) -> dict[str, Hazard]:
+        """The intensities of a person with these columns of the design."""
+        standardised = (covariates - self.design.means) / self.design.spreads
+        hazards = []
+        for law, where, log_factor in zip(
+            self.laws,
+            self.of_law,
+            self.log_factors(working, standardised[:, None])[:, 0],
+            strict=True,
+        ):
+            own = working[where].copy()
+            own[list(law.levels)] += log_factor
+            hazards.append((law.hazard_at(own), 1 if law.levels else math.exp(log_factor)))
+        return self._named(hazards)
+
+    def hazards_from_reported(self, values: Array, covariates: Array) -> dict[str, Hazard]:
+        """The same, from the parameters as they are reported."""
+        laws = (
+            law.hazard(values[where]) for law, where in zip(self.laws, self.of_law, strict=True)
+        )
+        return self._named(zip(laws, np.exp(self.coefficients(values) @ covariates), strict=True))
+
+    def _named(self, hazards: Iterable[tuple[Hazard, float]]) -> dict[str, Hazard]:
+        return {
+            name: hazard if (factor, until) == (1, np.inf) else Scaled(hazard, float(factor), until)
+            for name, (hazard, factor), until in zip(
+                self.graph.names, hazards, self.until.tolist(), strict=True
             )
-        return hazards
+        }
 
     def _add(self, names: Sequence[str], scales: Sequence[str]) -> slice:
         if repeated := set(names) & set(self.names):

@@ -1,5 +1,6 @@
 """A fitted multi-state model."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,13 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lexisfit.demography import InputError, MultiStateModel, Panel
+from lexisfit.demography import ConvergenceWarning, InputError, MultiStateModel, Panel
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import listing
 
 from ..fit import Fit
 from ..intervals import normal_quantile, tail_probability
-from . import diagnostics
+from . import diagnostics, remarks
 from .intervals import Intensities
 from .observations import Observations
 from .parameters import Parameters
@@ -23,6 +24,10 @@ from .parameters import Parameters
 Values = Mapping[str, Any] | None
 Quantity = Callable[[MultiStateModel], "float | pd.Series[float] | pd.DataFrame"]
 Seed = int | np.random.Generator | None
+UNDERSTATED = (
+    "An intensity for these covariates rests on a parameter with no finite estimate. The limits "
+    "leave out its uncertainty, and may be far too narrow."
+)
 _LEANING = 1e-3
 """A quantity is undetermined if this share of its gradient lies in flat directions."""
 
@@ -64,10 +69,10 @@ class MultiStateFit(Fit):
         rough: bool,
     ) -> Self:
         """Gather the results of a search, and write the notes on them."""
-        panel, graph = observations.panel, observations.graph
+        panel = observations.panel
         fit = cls(
             model="multistate",
-            formula=_formula(parameters),
+            formula=remarks.formula(parameters),
             loglik=loglik,
             n_observations=max(1, round(panel._weights[~panel._has_label([""])].sum())),
             converged=converged and not rough,
@@ -83,37 +88,8 @@ class MultiStateFit(Fit):
             _flat=flat,
             _initial_time=initial_time,
         )
-        warnings, notes = [], []
-        if not converged:
-            warnings.append(
-                "The search stopped before it reached a maximum. Try a simpler law, fewer "
-                "covariates, or fixing a parameter."
-            )
-        if rough:
-            warnings.append(
-                "Some intervals did not reach the tolerance, because an intensity changes too "
-                "abruptly. Use a simpler law or a larger --tolerance; if a hazard of your own has "
-                "jumps, list them in its breaks."
-            )
-        if fit.unidentified:
-            warnings.append(
-                f"No finite estimate for {listing(fit.unidentified, most=40)}: the likelihood is "
-                "flat there, so the values shown are only where the search stopped, and have no "
-                "standard error. The transition counts may show why. Remove the term, fix it, or "
-                "share it among transitions."
-            )
-        if untimed := [
-            state for state in graph.states[graph.n_living :] if state not in panel.exact
-        ]:
-            notes.append(
-                f"Entry to state {listing(untimed)} is taken to lie between two visits. If its "
-                "time is exact, say so with --death."
-            )
-        for name, levels in parameters.design.levels.items():
-            notes += [f"The reference level of {name} is {level}." for level in levels[:1]]
-        if parameters.fixed:
-            notes.append(f"Held fixed: {listing(parameters.fixed, most=40)}.")
-        return replace(fit, notes=(*warnings, *notes), _warnings=tuple(warnings))
+        doubts = list(remarks.doubts(fit, searched=converged, rough=rough))
+        return replace(fit, notes=(*doubts, *remarks.conventions(fit)), _warnings=tuple(doubts))
 
     @property
     def panel(self) -> Panel:
@@ -149,24 +125,44 @@ class MultiStateFit(Fit):
 
         It has the estimates, or one row of `draw()` given as `parameters`.
         """
-        values = self._natural(self._linked(self._estimates))
-        if parameters is not None:
-            if missing := [name for name in self._names if name not in parameters]:
-                raise InputError(f"The parameters lack {listing(missing)}. Give a row of draw().")
-            values = floats(parameters[list(self._names)])
-        return self._model(values, self._parameters.design.encode(covariates))
+        design = self._parameters.design.encode(covariates)
+        if parameters is None:
+            return self._model(self._working, design)
+        if missing := [name for name in self._names if name not in parameters]:
+            raise InputError(f"The parameters lack {listing(missing)}. Give a row of draw().")
+        values, shares = floats(parameters[list(self._names)]), self._parameters.initial
+        hazards = self._parameters.hazards_from_reported(values, design)
+        return MultiStateModel(hazards, initial=self._mix(values[shares.where]) if shares else None)
 
     def distribution(
         self, quantity: Quantity, *, covariates: Values = None, n: int = 1000, seed: Seed = None
     ) -> pd.DataFrame:
         """Compute `quantity(model)` for `n` draws of the parameters, one draw to a row.
 
-        Parameters with no finite estimate stay where they are.
+        Parameters with no finite estimate stay where they are, with a warning if they matter.
+        A draw that is too extreme to compute leaves a row of NaN, also with a warning.
         """
         design = self._parameters.design.encode(covariates)
-        draws = self.draw(n, seed=seed).to_numpy()
-        rows = [_as_series(quantity(self._model(values, design))) for values in draws]
-        return pd.DataFrame(np.array(rows), columns=rows[0].index)
+        if self._rests_on_flat(design):
+            warnings.warn(UNDERSTATED, ConvergenceWarning, stacklevel=2)
+        columns = _as_series(quantity(self._model(self._working, design))).index
+        draws = self._complete(self._working_draws(n, seed))
+        rows = np.full((n, len(columns)), np.nan)
+        failures = 0
+        for row, working in zip(rows, draws, strict=True):
+            try:
+                with np.errstate(all="ignore"):
+                    row[:] = _as_series(quantity(self._model(working, design)))
+            except (InputError, OverflowError):
+                failures += 1
+        if failures:
+            warnings.warn(
+                f"{failures} of {n} draws gave intensities too extreme to compute, and are left "
+                "out. Some parameter is barely determined: consider a simpler model.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        return pd.DataFrame(rows, columns=columns)
 
     def interval(
         self,
@@ -179,12 +175,12 @@ class MultiStateFit(Fit):
     ) -> pd.DataFrame:
         """The `estimate` of `quantity(model)`, with limits from its `distribution`."""
         tail = tail_probability(level)
-        draws = self.distribution(quantity, covariates=covariates, n=n, seed=seed).to_numpy()
+        draws = self.distribution(quantity, covariates=covariates, n=n, seed=seed)
         estimate = _as_series(quantity(self.to_model(covariates)))
-        lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
+        lower, upper = draws.quantile([tail, 1 - tail]).to_numpy()
         columns = {
             "estimate": estimate,
-            "std_error": draws.std(axis=0),
+            "std_error": draws.std(),
             "lower": lower,
             "upper": upper,
         }
@@ -249,15 +245,33 @@ class MultiStateFit(Fit):
             self._initial_time,
         )
 
-    def _model(self, values: Array, design: Array) -> MultiStateModel:
-        states, initial = self._parameters.graph.states, None
-        if shares := self._parameters.initial:
-            chances = values[shares.where]
-            initial = {
-                states[each]: chance for each, chance in zip(shares.states, chances, strict=True)
-            }
-            initial[states[shares.reference]] = max(0, 1 - chances.sum())
-        return MultiStateModel(self._parameters.hazards(values, design), initial=initial)
+    @property
+    def _terms(self) -> frozenset[object]:
+        parameters, names = self._parameters, self._parameters.graph.names
+        effects = [
+            (parameters.design.columns[column][0], names[transition])
+            for place, column, scope in parameters.effects
+            for transition in scope
+            if parameters.free[place]
+        ]
+        return frozenset([*names, *effects])
+
+    def _model(self, working: Array, design: Array) -> MultiStateModel:
+        shares = self._parameters.initial
+        initial = self._mix(np.exp(shares.log_chances(working))[:-1]) if shares else None
+        return MultiStateModel(self._parameters.hazards(working, design), initial=initial)
+
+    def _mix(self, chances: Array) -> dict[str, float]:
+        """The initial mix, from the chances of all the living states but the last."""
+        shares = [*chances, max(0, 1 - chances.sum())]
+        return dict(zip(self._parameters.graph.states, shares, strict=False))
+
+    def _rests_on_flat(self, design: Array) -> bool:
+        """Whether any of this person's intensities depends on an unidentified parameter."""
+        times = np.linspace(self.panel._times.min(), self.panel._times.max(), 21)[1:]
+        return bool(
+            self._flat.size and self._intensities(times, design, 0.95)["upper"].isna().any()
+        )
 
     def _intensities(self, ages: ArrayLike, design: Array, level: float) -> pd.DataFrame:
         parameters, ages = self._parameters, np.atleast_1d(floats(ages))
@@ -316,18 +330,6 @@ class MultiStateFit(Fit):
         state = "" if self.converged else ": NOT CONVERGED"
         title = f"Multi-state model of {self.panel.n_subjects:,} subjects, {kind}{state}"
         return [title, *self.formula.splitlines()]
-
-
-def _formula(parameters: Parameters) -> str:
-    """One line for each distinct form of intensity, with the transitions that have it."""
-    forms: dict[str, list[str]] = {}
-    for position, name in enumerate(parameters.graph.names):
-        form, until = parameters.laws[position].formula, parameters.until[position]
-        if any(position in scope for _, _, scope in parameters.effects):
-            form += ", times exp(sum of effect * covariate)"
-        form += f", and 0 after t = {until:g}" if np.isfinite(until) else ""
-        forms.setdefault(form, []).append(name)
-    return "\n".join(f"{', '.join(names)}: intensity(t) = {form}" for form, names in forms.items())
 
 
 def _differentiate(function: Callable[[Array], Array], point: Array, size: int) -> Array:

@@ -53,6 +53,8 @@ class Search:
             if not self.likelihood.refine(self.complete(optimum.point), allowed) and attempt:
                 break
             optimum = climb(optimum.point, information=optimum.information)
+            if not optimum.converged:
+                break
         return optimum
 
     def _pilot(self, home: Array) -> tuple[Array, Array | None]:

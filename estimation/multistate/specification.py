@@ -40,11 +40,13 @@ class Intensity:
     def build(self, clock: Clock, fixed: Iterable[str]) -> Law:
         """The law for the optimiser, in a form in which these parameters can be held fixed."""
         if isinstance(self.law, Hazard):
-            return HazardLaw(self.law)
+            return HazardLaw(self.law, clock)
         if self.law == "gompertz":
-            return GompertzLaw(Clock(0, clock.spread) if "level" in fixed else clock)
+            return GompertzLaw(
+                Clock(0, math.hypot(clock.centre, clock.spread)) if "level" in fixed else clock
+            )
         if self.law == "weibull" and "scale" in fixed:
-            law = HazardLaw(Weibull(1, 1))
+            law = HazardLaw(Weibull(1, 1), clock)
             law.formula = WeibullLaw.formula
             return law
         return WeibullLaw(clock) if self.law == "weibull" else StepLaw(self.breaks)

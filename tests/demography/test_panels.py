@@ -91,3 +91,16 @@ def test_a_wide_panel_becomes_long():
 def test_a_census_needs_its_time():
     with pytest.raises(InputError, match=r"row 2: first '2\.0' has no time"):
         wide_panel_table(WIDE, {"first": "when"})
+
+
+@pytest.mark.parametrize(
+    ("end", "message"), [(None, "all three"), (6.5, r"row 1: died '7\.0' lies after the end")]
+)
+def test_deaths_cannot_be_followed_for_longer_than_survivors(end, message):
+    with pytest.raises(InputError, match=message):
+        wide_panel_table(WIDE, {"first": 0}, death=3, death_time="died", end=end)
+
+
+def test_a_finished_panel_does_not_swallow_new_options():
+    with pytest.raises(InputError, match="not as Panel"):
+        panel_table(panel_table(rows((1, 0, 1))), death=3)

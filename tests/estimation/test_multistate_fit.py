@@ -154,6 +154,8 @@ def test_a_transition_with_no_support_is_named_and_the_others_keep_their_errors(
     assert fit.transition_counts.loc["2", "1"] == 0
     assert_allclose(fit.parameters[:2], fit_multistate(panel, ["1-2", "2-3"]).parameters, rtol=1e-4)
     assert fit.intensities(1)["upper"].isna().tolist() == [False, False, True]
+    with pytest.warns(ConvergenceWarning, match="too narrow"):
+        fit.distribution(lambda model: model.life_expectancy(0, 5), n=2)
 
 
 def test_collinear_covariates_are_named(frame):
@@ -234,6 +236,12 @@ def test_subjects_seen_once_are_counted(frame):
         (rows((7, 0, 1), (7, 1, 1)), {"fixed": {"rate[1-2]": 1e4}}, "underflows"),
         (rows((7, 0, 1), (7, 1, 2)), {"transitions": ["1-2:gomperz"]}, "Did you mean 'gompertz'"),
         (rows((7, 0, 1), (7, 1, 2)), {"transitions": {"1-2": 0.3}}, "no starting value"),
+        (panel_table(rows((7, 0, 2), (7, 0, 3)), death=3), {}, "no time passes"),
+        (
+            panel_table(rows((7, 0, 2), (7, 0, 3), (8, 0, 2), (8, 1, 3)), death=3),
+            {"transitions": ["2-3:weibull"]},
+            "row 1: subject 7 .* Weibull",
+        ),
         (rows((7, 5, 1), (7, 6, 2)), {"transitions": ["1-2:until=4"]}, "at that time"),
     ],
 )
@@ -326,3 +334,25 @@ def test_life_expectancy_with_and_without_dementia_in_paquid():
         curves["kaplan_meier"].mean() * np.ptp(curves["time"]) / curves["kaplan_meier"].iloc[0]
     )
     assert years["total"] == pytest.approx(observed, abs=0.75)
+
+
+def test_a_test_between_models_that_are_not_nested_warns(fit):
+    with pytest.warns(demography.DataWarning, match="not nested"):
+        estimation.likelihood_ratio_test(
+            fit_multistate(fit.panel, MOVES, covariates={"x": "2-3"}), fit
+        )
+
+
+def test_a_row_of_draws_gives_the_model_of_that_draw(fit):
+    row = fit.draw(1, seed=3).iloc[0]
+    drawn = fit.distribution(lambda model: model.intensities(4), covariates={"x": 2}, n=1, seed=3)
+    assert_allclose(fit.to_model({"x": 2}, parameters=row).intensities(4), drawn)
+
+
+def test_draws_too_extreme_to_compute_are_counted(fit):
+    vague = replace(fit, _covariance=3e4 * fit._covariance)
+    with pytest.warns(ConvergenceWarning, match="of 20 draws") as caught:
+        draws = vague.distribution(
+            lambda model: model.life_expectancy(1, 9), covariates={"x": 0}, n=20, seed=1
+        )
+    assert str(caught[0].message).startswith(f"{draws.isna().all(axis=1).sum()} of")

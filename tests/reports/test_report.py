@@ -3,9 +3,11 @@ import csv
 import os
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -168,3 +170,12 @@ def test_findings_do_not_state_artefacts_or_noise_as_fact(tmp_path, ages, phrase
     calibration = estimation.calibrate(samples.mortality([2000, 2001], ages=ages, size=200))
     text = reports.write_report(calibration, tmp_path).read_text(encoding="utf-8")
     assert all(phrase in text[: text.index("<nav")] for phrase in [*phrases, "no more than chance"])
+
+
+def test_a_fit_whose_intensities_overflow_still_gets_its_report(tmp_path):
+    panel = demography.panel_table(panel_samples.irregular(100), death=3)
+    fit = estimation.fit_multistate(panel, ["1-2:gompertz", *panel_samples.MOVES[1:]])
+    wild = replace(fit, _working=fit._working + np.array([0, 400, 0, 0, 0]))
+    assert "too extreme to predict" in reports.write_report(wild, tmp_path).read_text(
+        encoding="utf-8"
+    )
