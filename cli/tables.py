@@ -134,7 +134,7 @@ def fit(
     from lexisfit import estimation
     from lexisfit.demography import InputError
     from lexisfit.demography.labels import choices
-    from lexisfit.estimation.mortality_models import LAWS, MODELS
+    from lexisfit.estimation.mortality_models import LAWS, MODELS, NO_ESTIMATE
     from lexisfit.reports.export import to_json
 
     model = model.lower()
@@ -158,7 +158,7 @@ def fit(
 
         _report(context, out, fit_section(model, [result]), table)
     console.output(to_json(result.to_dict()) if as_json else result.summary(notes=False) + "\n")
-    console.note(note for note in result.notes if not note.startswith("No finite"))
+    console.note(note for note in result.notes if not note.startswith(NO_ESTIMATE))
     if not result.converged:
         raise typer.Exit(console.NOT_CONVERGED)
 

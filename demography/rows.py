@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -196,10 +196,9 @@ class Rows:
         if rows:
             self.ledger.append(LedgerEntry(self.source.name, action, int(rows), reason))
 
-    def unused(self, besides: Iterable[str] = ()) -> list[str]:
+    def unused(self) -> list[str]:
         """List the columns that nothing has read."""
-        known = self.used.union(besides)
-        return [name for name in self.frame.columns if name and name not in known]
+        return [name for name in self.frame.columns if name and name not in self.used]
 
 
 def _number(text: str) -> float:

@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from lexisfit.demography import InputError
 from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.labels import listing
 
 from .intervals import normal_quantile
 
@@ -139,8 +140,19 @@ class Fit:
             )
         return draws
 
+    def _values_in(self, parameters: "pd.Series[float]", which: slice = slice(None)) -> Array:
+        """Take the values of these parameters from a row of `draw()`."""
+        names = list(self._names[which])
+        if missing := [name for name in names if name not in parameters]:
+            raise InputError(f"The parameters lack {listing(missing)}. Give a row of draw().")
+        return floats(parameters[names]).copy()
+
+    def _title(self) -> str:
+        return self.model
+
     def _heading(self) -> list[str]:
-        return [self.model + ("" if self.converged else ": NOT CONVERGED"), self.formula]
+        state = "" if self.converged else ": NOT CONVERGED"
+        return [self._title() + state, *self.formula.splitlines()]
 
     def _footing(self) -> str:
         values = {"log-likelihood": self.loglik, "AIC": self.aic, "BIC": self.bic}

@@ -13,7 +13,7 @@ from scipy.special import chdtrc
 from lexisfit import demography
 from lexisfit.demography import DataWarning, Gompertz, Hazard, InputError, PiecewiseConstant
 from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import listing, population_label
+from lexisfit.demography.labels import population_label
 from lexisfit.demography.life_tables import expectancy_jacobian, schedule
 from lexisfit.demography.tables import tidy
 
@@ -182,10 +182,7 @@ class MortalityFit(Fit):
         pair = self._pair(year)
         line = self._estimates[pair]
         if parameters is not None:
-            names = list(self._names[pair])
-            if missing := [name for name in names if name not in parameters]:
-                raise InputError(f"The parameters lack {listing(missing)}. Give a row of draw().")
-            line = floats(parameters[names]).copy()
+            line = self._values_in(parameters, pair)
             line[0] = math.log(line[0]) if self._scales[pair.start] == "log" else line[0]
         if not np.isfinite(line).all():
             raise InputError("The fit did not converge, so it has no rates. See its notes.")
@@ -198,10 +195,8 @@ class MortalityFit(Fit):
             "dispersion": self.dispersion,
         }
 
-    def _heading(self) -> list[str]:
-        state = "" if self.converged else ": NOT CONVERGED"
-        people = population_label(self.group, self.sex)
-        return [f"{TITLES[self.model]} for {people}{state}", self.formula]
+    def _title(self) -> str:
+        return f"{TITLES[self.model]} for {population_label(self.group, self.sex)}"
 
 
 def middle_ages(cells: pd.DataFrame) -> Array:

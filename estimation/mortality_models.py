@@ -19,6 +19,8 @@ from .mortality_fit import MortalityFit, middle_ages
 
 LAWS = ("gompertz",)
 MODELS = ("cbd",)
+NO_ESTIMATE, OVERDISPERSION = "No finite estimate", "Overdispersion"
+"""The opening words of two notes, by which reports and commands single them out."""
 _COLUMNS = [*PERIOD, *AGE, "deaths", "exposure"]
 _ADULT_AGE = 30
 
@@ -158,7 +160,7 @@ def _fit_lines(
             failed.append(period_label(int(str(year)), period["year_width"].iloc[0]))
     if failed:
         notes.append(
-            f"No finite estimate was found for {listing(failed)}. That happens when there are no "
+            f"{NO_ESTIMATE} was found for {listing(failed)}. That happens when there are no "
             "deaths, or none except at the first or the last age. Widen --ages, or pool years with "
             "--year-width."
         )
@@ -182,7 +184,7 @@ def _fit_lines(
     )
     if fit.overdispersed:
         notes.append(
-            f"Overdispersion: deaths scatter around the fit with {fit.dispersion:.1f} times the "
+            f"{OVERDISPERSION}: deaths scatter around the fit with {fit.dispersion:.1f} times the "
             "variance of chance alone. To allow for it, multiply the standard errors by "
             f"{math.sqrt(fit.dispersion):.2f}."
         )

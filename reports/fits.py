@@ -20,6 +20,7 @@ from lexisfit.estimation import MortalityFit
 from lexisfit.estimation.counts import inverse_link
 from lexisfit.estimation.intervals import poisson_interval
 from lexisfit.estimation.mortality_fit import TITLES
+from lexisfit.estimation.mortality_models import NO_ESTIMATE, OVERDISPERSION
 
 from . import drawing
 from .drawing import AGE_AXIS, BLUE, GREY, INK, RATE_AXIS, SEX_COLOURS, as_svg, title_of
@@ -204,8 +205,8 @@ def _add_notes(section: Section, fits: Sequence[MortalityFit]) -> None:
     for note in dict.fromkeys(note for fit in fits for note in fit.notes):
         whose = [title_of(fit.sex, fit.group) for fit in fits if note in fit.notes]
         text = note if len(whose) == len(fits) else f"{listing(whose)}. {note}"
-        if not note.startswith("Overdispersion"):
-            section.say(text, "warning" if note.startswith("No finite") else "text")
+        if not note.startswith(OVERDISPERSION):
+            section.say(text, "warning" if note.startswith(NO_ESTIMATE) else "text")
     if wide := [fit.dispersion for fit in fits if fit.overdispersed]:
         factors = " to ".join(dict.fromkeys(f"{math.sqrt(f(wide)):.1f}" for f in (min, max)))
         where = "" if len(wide) == len(fits) else f" in {len(wide)} of {len(fits)} populations"

@@ -34,6 +34,15 @@ class Design:
     means: Array
     spreads: Array
 
+    @property
+    def origin_distances(self) -> Array:
+        """How far each column's mean lies from zero, in its standard deviations."""
+        return self.means / self.spreads
+
+    def standardise(self, values: Array) -> Array:
+        """Centre and scale values of the columns, which are on the last axis."""
+        return (values - self.means) / self.spreads
+
     def encode(self, values: Mapping[str, Any] | None) -> Array:
         """The columns for one person, not standardised. Every covariate must be given."""
         values = values or {}

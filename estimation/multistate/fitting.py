@@ -84,6 +84,8 @@ def fit_multistate(
     design, values = read_design(observations.panel, names, categorical, needed)
     misreadings, clock = _misreadings(misclassification, observations), observations.clock
     unit = min(1.0, float(observations.panel._weights.mean()))
+    crude_rates = observations.crude_rates()
+    is_own = [isinstance(each.law, Hazard) for each in intensities]
     for _ in range(2):
         parameters = Parameters(
             graph,
@@ -98,11 +100,10 @@ def fit_multistate(
         likelihood = Likelihood(
             observations, parameters, values, one_move=one_move, initial_time=initial_time
         )
-        search = Search(likelihood, parameters.start(observations.crude_rates()), unit)
+        search = Search(likelihood, parameters.start(crude_rates), unit)
         optimum = search.run(tolerance)
         if not np.isfinite(optimum.value):
             _refuse_impossible(observations, likelihood, search.start, one_move)
-        is_own = [isinstance(each.law, Hazard) for each in intensities]
         if not any(is_own) or (optimum.converged and not optimum.split()[1].size):
             break
         # A poor start puts a user's law on a poor scale, so it is tried again from where it got to.

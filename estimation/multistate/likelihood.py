@@ -58,7 +58,8 @@ class Likelihood:
         if initial_time is not None:
             records = _condition_on_entry(records, initial_time, len(self.emissions) - 1)
 
-        emissions = self.chances(parameters.start(np.ones(len(graph.edges))))[1]
+        # Which states a code allows is the same at any values of the parameters.
+        emissions = self.chances(np.zeros(len(parameters.names)))[1]
         possible = emissions > 0
         visits = np.flatnonzero(np.bincount(records.codes[~records.jump & ~records.first]))
         informative = visits[~possible[visits].all(axis=1)]
@@ -71,7 +72,7 @@ class Likelihood:
         # A chunk needs an interval, so one with only first rows joins another.
         dealt[np.bincount(dealt, ~records.first)[dealt] == 0] = dealt[records.first.argmin()]
         members = np.split(np.argsort(dealt, kind="stable"), np.cumsum(np.bincount(dealt))[:-1])
-        step = np.inf if parameters.stepwise else observations.clock.spread
+        step = np.inf if parameters.stepwise else parameters.clock.spread
         self.chunks = [
             Chunk(records.take(each), parameters, routes, emissions, step)
             for each in members

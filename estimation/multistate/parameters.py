@@ -141,7 +141,7 @@ class Parameters:
         and the effects have to bridge that distance, or the rate would start at 0 or ∞.
         """
         law, where = self.laws[position], self.of_law[position]
-        means = self.design.means / self.design.spreads
+        means = self.design.origin_distances
         value, derivatives = law.rate(working[where], floats([self.clock.centre]))
         direction = np.zeros(len(working))
         direction[: self._effect_map.shape[-1]] = means @ self._effect_map[position]
@@ -164,13 +164,13 @@ class Parameters:
         coefficients = self.coefficients(working)
         logs = floats(np.dot(coefficients, values))
         if not self.centred.all():
-            means = self.design.means / self.design.spreads
+            means = self.design.origin_distances
             logs += (~self.centred * (coefficients @ means))[:, None]
         return logs
 
     def add_effect_gradient(self, by_log_factor: Array, values: Array, gradient: Array) -> None:
         """Add the derivatives by the effects, from those by the `log_factors`."""
-        means = self.design.means / self.design.spreads
+        means = self.design.origin_distances
         by_coefficient = np.dot(by_log_factor, values.T)
         if not self.centred.all():
             by_coefficient += np.outer(~self.centred * by_log_factor.sum(axis=1), means)
@@ -179,7 +179,7 @@ class Parameters:
     def reported(self, working: Array) -> Array:
         """Every parameter on its scale, for the user's clock and for covariates at zero."""
         linked = working.copy()
-        at_means = self.coefficients(working) @ (self.design.means / self.design.spreads)
+        at_means = self.coefficients(working) @ self.design.origin_distances
         for position, (law, where) in enumerate(zip(self.laws, self.of_law, strict=True)):
             own = working[..., where].copy()
             if self.centred[position]:
@@ -193,7 +193,7 @@ class Parameters:
 
     def hazards(self, working: Array, covariates: Array) -> dict[str, Hazard]:
         """The intensities of a person with these columns of the design."""
-        standardised = (covariates - self.design.means) / self.design.spreads
+        standardised = self.design.standardise(covariates)
         hazards = []
         for law, where, log_factor in zip(
             self.laws,

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from lexisfit.demography import ConvergenceWarning, InputError, MultiStateModel, Panel
 from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import listing
 
 from ..fit import Fit
 from ..intervals import normal_quantile, tail_probability
@@ -128,9 +127,7 @@ class MultiStateFit(Fit):
         design = self._parameters.design.encode(covariates)
         if parameters is None:
             return self._model(self._working, design)
-        if missing := [name for name in self._names if name not in parameters]:
-            raise InputError(f"The parameters lack {listing(missing)}. Give a row of draw().")
-        values, shares = floats(parameters[list(self._names)]), self._parameters.initial
+        values, shares = self._values_in(parameters), self._parameters.initial
         hazards = self._parameters.hazards_from_reported(values, design)
         return MultiStateModel(hazards, initial=self._mix(values[shares.where]) if shares else None)
 
@@ -277,7 +274,7 @@ class MultiStateFit(Fit):
         parameters, ages = self._parameters, np.atleast_1d(floats(ages))
         if not np.all(np.isfinite(ages) & (ages >= 0)):
             raise InputError(f"The ages {ages} must be finite, and 0 or more.")
-        standardised = (design - parameters.design.means) / parameters.design.spreads
+        standardised = parameters.design.standardise(design)
         source = Intensities(parameters, np.repeat(standardised[:, None], len(ages), axis=1))
 
         def log_rates(free: Array) -> Array:
@@ -312,11 +309,9 @@ class MultiStateFit(Fit):
     def _linked_covariance(self) -> Array:
         jacobian = self._jacobian
         withheld = self._leans_on_flat(jacobian) | ~self._parameters.free
-        jacobian = np.where(withheld[:, None], np.nan, jacobian)
-        return floats(
-            jacobian @ self._covariance @ jacobian.T
-            + np.outer(*[np.where(withheld, np.nan, 0)] * 2)
-        )
+        covariance = floats(jacobian @ self._covariance @ jacobian.T)
+        covariance[withheld] = covariance[:, withheld] = np.nan
+        return covariance
 
     def _leans_on_flat(self, jacobian: Array) -> Any:
         lengths = np.linalg.norm(jacobian, axis=1)
@@ -325,11 +320,9 @@ class MultiStateFit(Fit):
     def _footing(self) -> str:
         return f"-2 log L {-2 * self.loglik:.3f}, {super()._footing()}"
 
-    def _heading(self) -> list[str]:
+    def _title(self) -> str:
         kind = "at most one move between rows" if self.one_move else "exact likelihood"
-        state = "" if self.converged else ": NOT CONVERGED"
-        title = f"Multi-state model of {self.panel.n_subjects:,} subjects, {kind}{state}"
-        return [title, *self.formula.splitlines()]
+        return f"Multi-state model of {self.panel.n_subjects:,} subjects, {kind}"
 
 
 def _differentiate(function: Callable[[Array], Array], point: Array, size: int) -> Array:
