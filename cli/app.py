@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import multistate, population, tables
+from . import inspection, multistate, population, tables
 from .console import reporting
 
 app = typer.Typer(
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for command in (
     population.demo,
+    inspection.inspect,
     population.calibrate,
     tables.rates,
     tables.lifetable,

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import console, options
+from . import console, files, options
+from .options import pairs
 
 if TYPE_CHECKING:
     from lexisfit.demography import Panel
@@ -24,7 +25,9 @@ Texts = list[str] | None
 
 def multistate(
     context: typer.Context,
-    panel: Annotated[Path, typer.Argument(metavar="PANEL", help="CSV of the states seen.")],
+    panel: Annotated[
+        Path, typer.Argument(metavar="PANEL", help="The states seen: text or workbook.")
+    ],
     transition: Annotated[
         list[str],
         _repeated(
@@ -34,7 +37,7 @@ def multistate(
         ),
     ],
     id: Annotated[str | None, _column("The subject; by default 'id'.", "--id")] = None,
-    time: Annotated[str, _column("The age or time of each row.")] = "time",
+    time: Annotated[str, _column("The age, time or date of each row.")] = "time",
     state: Annotated[str, _column("The state; blank if missed, ? if alive in any.")] = "state",
     death: Annotated[Texts, _repeated("STATE", "An absorbing state that is exactly timed.")] = None,
     exact: Annotated[Texts, _repeated("STATE", "Another state whose entry is timed.")] = None,
@@ -77,6 +80,16 @@ def multistate(
     ] = None,
     at: Annotated[Texts, _repeated("COLUMN=VALUE", "A covariate's value for --expectancy.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Fixes the limits of --expectancy.")] = 0,
+    origin: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN|DATE", help="Count years from here, if the times are dates."),
+    ] = None,
+    date_order: Annotated[
+        files.DateOrder | None, typer.Option(help="Whether the day or the month comes first.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet to read.")] = None,
+    decimal: files.DecimalOption = None,
+    encoding: files.Encoding = None,
     as_json: options.AsJson = False,
     out: options.Report = None,
 ) -> None:
@@ -88,8 +101,13 @@ def multistate(
     effects, common = _scopes(covariate), _scopes(shared)
     scheme: dict[str, Any] = {
         "death": death or (),
-        "censor": {code: text.split(",") for code, text in _pairs("--censor", censor).items()},
+        "censor": {code: text.split(",") for code, text in pairs("--censor", censor).items()},
         "weight": weight,
+        "origin": origin,
+        "date_order": options.value(date_order),
+        "sheet": sheet,
+        "decimal": options.value(decimal),
+        "encoding": encoding,
     }
     if at and not expectancy:
         raise typer.BadParameter("--at goes with --expectancy.")
@@ -100,7 +118,7 @@ def multistate(
         )
     data: Panel
     if census:
-        times = {name: _number_or_text(text) for name, text in _pairs("--census", census).items()}
+        times = {name: _number_or_text(text) for name, text in pairs("--census", census).items()}
         last = None if end is None else _number_or_text(end)
         data = datasets.read_wide_panel(
             panel, times, id=id, death_time=death_time, end=last, **scheme
@@ -116,7 +134,7 @@ def multistate(
             certain_column=certain_column,
             **scheme,
         )
-    fixed = {name: _number_or_text(text) for name, text in _pairs("--fix", fix).items()}
+    fixed = {name: _number_or_text(text) for name, text in pairs("--fix", fix).items()}
     fit = estimation.fit_multistate(
         data,
         transition,
@@ -136,7 +154,7 @@ def multistate(
     document, text = fit.to_dict(), fit.summary(notes=False)
     times_spent, caption = None, ""
     if expectancy:
-        values = {name: _number_or_text(value) for name, value in _pairs("--at", at).items()}
+        values = {name: _number_or_text(value) for name, value in pairs("--at", at).items()}
         times_spent = fit.life_expectancy(*expectancy, covariates=values, seed=seed)
         document["life_expectancy"] = times_spent.to_dict("records")
         table = times_spent.to_string(index=False, float_format="{:.4g}".format)
@@ -154,16 +172,6 @@ def multistate(
     console.output(to_json(document) if as_json else text + "\n")
     if not fit.converged:
         raise typer.Exit(console.NOT_CONVERGED)
-
-
-def _pairs(option: str, texts: Texts) -> dict[str, str]:
-    pairs = {}
-    for text in texts or ():
-        name, _, value = (part.strip() for part in text.rpartition("="))
-        if not (name and value) or name in pairs:
-            raise typer.BadParameter(f"{option} {text}: write NAME=VALUE, once for each name.")
-        pairs[name] = value
-    return pairs
 
 
 def _scopes(texts: Texts) -> list[tuple[str, list[str] | None]]:

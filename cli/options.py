@@ -4,12 +4,9 @@ import math
 import re
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-
-if TYPE_CHECKING:
-    from lexisfit.demography import MortalityTable
 
 
 class Sex(StrEnum):
@@ -47,6 +44,17 @@ class Link(StrEnum):
     logit = "logit"
 
 
+def pairs(option: str, items: list[str] | None) -> dict[str, str]:
+    """Read the values of a repeated option of the form NAME=VALUE."""
+    values = {}
+    for item in items or ():
+        name, _, text = (part.strip() for part in item.rpartition("="))
+        if not (name and text) or name in values:
+            raise typer.BadParameter(f"{option} {item}: write NAME=VALUE, once for each name.")
+        values[name] = text
+    return values
+
+
 def value(choice: StrEnum | None) -> Any:
     """The plain text of a choice, as the library takes it."""
     return None if choice is None else choice.value
@@ -79,7 +87,9 @@ def ages_option(help: str) -> Any:
 
 Deaths = Annotated[
     Path,
-    typer.Argument(metavar="DEATHS", help="CSV with year, sex, age, deaths and perhaps exposure."),
+    typer.Argument(
+        metavar="DEATHS", help="Deaths by age, perhaps with exposure: text, workbook or archive."
+    ),
 ]
 Exposures = Annotated[
     Path | None, typer.Argument(metavar="[EXPOSURES]", help="The exposure, if it is kept apart.")
@@ -112,28 +122,12 @@ Report = Annotated[
 Fertility = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Fertility rates, or births, by mother's age.")
 ]
+FertilityExposure = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Women's exposure, for births in --fertility.")
+]
 FemaleShare = Annotated[
     float | None, typer.Option(metavar="FRACTION", help="The share of births that are girls.")
 ]
-
-
-def read_tables(
-    deaths: Path,
-    exposures: Path | None,
-    open_age: int | None,
-    exposure_type: ExposureType | None,
-    last_age_closed: bool,
-) -> "MortalityTable":
-    """Read DEATHS [EXPOSURES] as the options say."""
-    from lexisfit import datasets
-
-    return datasets.read_mortality(
-        deaths,
-        exposures,
-        open_age=open_age,
-        exposure_type=value(exposure_type),
-        last_age_closed=last_age_closed,
-    )
 
 
 def given(context: typer.Context) -> dict[str, object]:
@@ -145,6 +139,7 @@ def given(context: typer.Context) -> dict[str, object]:
         "panel",
         "population",
         "fertility",
+        "fertility_exposure",
         "out",
         "as_json",
         "model",

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from . import console, options
+from .files import Files, reading
 from .options import value
 
 if TYPE_CHECKING:
     from lexisfit.estimation import Calibration
 
-_PYRAMIDS = "Pyramids on 1 January: CSV with year, sex, age and population."
+_PYRAMIDS = "Age pyramids: the population by year, sex and age."
 
 
 def demo(out: options.Out = Path("demo")) -> None:
@@ -29,7 +30,9 @@ def demo(out: options.Out = Path("demo")) -> None:
     _finish(calibration, out, "Denmark: calibration report", denmark.credit)
 
 
+@reading
 def calibrate(
+    files: Files,
     deaths: options.Deaths,
     out: options.Out,
     exposures: options.Exposures = None,
@@ -38,6 +41,7 @@ def calibrate(
     ] = None,
     population: Annotated[Path | None, typer.Option(metavar="FILE", help=_PYRAMIDS)] = None,
     fertility: options.Fertility = None,
+    fertility_exposure: options.FertilityExposure = None,
     births: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Births by sex, for the share of girls.")
     ] = None,
@@ -56,26 +60,29 @@ def calibrate(
     ] = None,
     ax: options.Ax = options.WithinClass.midpoint,
     open_rule: options.Tail = options.OpenRule.constant,
-    open_age: options.OpenAge = None,
     age_width: options.AgeWidth = 1,
     year_width: options.YearWidth = 1,
-    exposure_type: options.Exposure = None,
-    last_age_closed: options.LastAgeClosed = False,
     title: Annotated[str | None, typer.Option(help="The title of the report.")] = None,
 ) -> None:
     """Estimate everything, and write a report.
 
     Writes report.html, calibration.json and tables/*.csv.
     """
-    from lexisfit import datasets, estimation
+    from lexisfit import estimation
 
-    table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
+    # Births may need the women of other years than those selected.
+    table = files.mortality(deaths, exposures, None if fertility else years)
+    reader = files.reader
+    inputs: dict[str, Any] = {
+        "causes": causes and reader.causes(causes, mortality=table, open_age=files.open_age),
+        "population": population and reader.population(population),
+        "fertility": fertility and reader.fertility(fertility, fertility_exposure, women=table),
+        "births": births and reader.births(births),
+    }
+    files.done()
     calibration = estimation.calibrate(
         table,
-        causes=datasets.read_causes(causes, mortality=table, open_age=open_age) if causes else None,
-        population=datasets.read_population(population) if population else None,
-        fertility=datasets.read_fertility(fertility, women=table) if fertility else None,
-        births=datasets.read_births(births) if births else None,
+        **inputs,
         female_share=female_share,
         sex=value(sex),
         group=group,
@@ -91,8 +98,10 @@ def calibrate(
     _finish(calibration, out, title)
 
 
+@reading
 def validate(
     context: typer.Context,
+    files: Files,
     deaths: options.Deaths,
     population: Annotated[Path, typer.Option(metavar="FILE", help=_PYRAMIDS)],
     start: Annotated[int, typer.Option(metavar="YEAR", help="The pyramid to start from.")],
@@ -103,30 +112,32 @@ def validate(
     ages: Annotated[Any, options.ages_option("Compare those of these ages at the start.")] = None,
     group: options.Group = None,
     fertility: options.Fertility = None,
+    fertility_exposure: options.FertilityExposure = None,
     female_share: options.FemaleShare = None,
     migration_years: Annotated[
         Any, options.years_option("Apply the migration of these years, all before --start.")
     ] = None,
-    open_age: options.OpenAge = None,
     age_width: options.AgeWidth = 1,
     year_width: options.YearWidth = 1,
-    exposure_type: options.Exposure = None,
-    last_age_closed: options.LastAgeClosed = False,
     as_json: options.AsJson = False,
     out: options.Report = None,
 ) -> None:
     """Compare a simulated pyramid with the historical one."""
-    from lexisfit import datasets, estimation
+    from lexisfit import estimation
     from lexisfit.demography.model import DEFAULT_FEMALE_SHARE
     from lexisfit.reports.export import to_json
 
-    table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
-    births = datasets.read_fertility(fertility, women=table) if fertility else None
+    table = files.mortality(deaths, exposures, years)
+    births = (
+        files.reader.fertility(fertility, fertility_exposure, women=table) if fertility else None
+    )
+    pyramids = files.reader.population(population)
+    files.done()
     result = estimation.backtest(
         table.select(sex=value(sex), years=years, group=group).regroup(
             age_width=age_width, year_width=year_width
         ),
-        datasets.read_population(population).narrowed(sex=value(sex), group=group),
+        pyramids.narrowed(sex=value(sex), group=group),
         start=start,
         end=end,
         ages=ages,

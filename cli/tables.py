@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from . import console, options
+from .files import Files, reading
 from .options import value
 
 if TYPE_CHECKING:
@@ -14,8 +15,10 @@ if TYPE_CHECKING:
     from lexisfit.reports.page import Section
 
 
+@reading
 def rates(
     context: typer.Context,
+    files: Files,
     deaths: options.Deaths,
     exposures: options.Exposures = None,
     sex: options.SexFilter = None,
@@ -25,17 +28,15 @@ def rates(
     cause: options.Cause = None,
     all_causes: Annotated[bool, typer.Option("--all-causes", help="Add up the causes.")] = False,
     level: options.Level = 0.95,
-    open_age: options.OpenAge = None,
     age_width: options.AgeWidth = 1,
     year_width: options.YearWidth = 1,
-    exposure_type: options.Exposure = None,
-    last_age_closed: options.LastAgeClosed = False,
     out: options.Report = None,
 ) -> None:
     """Death rates with exact Poisson intervals."""
     from lexisfit import estimation
 
-    table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
+    table = files.mortality(deaths, exposures, years)
+    files.done()
     table = table.select(sex=value(sex), years=years, ages=ages, group=group, cause=cause)
     table = table.regroup(age_width=age_width, year_width=year_width)
     table = (table.all_causes() if all_causes else table).with_exposure("central")
@@ -50,8 +51,10 @@ def rates(
     console.output_table(result)
 
 
+@reading
 def lifetable(
     context: typer.Context,
+    files: Files,
     deaths: options.Deaths,
     exposures: options.Exposures = None,
     sex: options.SexFilter = None,
@@ -67,25 +70,35 @@ def lifetable(
     ax: options.Ax = options.WithinClass.midpoint,
     open_rule: options.Tail = options.OpenRule.constant,
     level: options.Level = 0.95,
-    open_age: options.OpenAge = None,
     age_width: options.AgeWidth = 1,
     year_width: options.YearWidth = 1,
-    exposure_type: options.Exposure = None,
-    last_age_closed: options.LastAgeClosed = False,
     out: options.Report = None,
 ) -> None:
     """Period life tables, with intervals for life expectancy.
 
     With --ages, the table starts at the first of them. Older ages are not shown, but they still
-    count towards life expectancy.
+    count towards life expectancy. Published rates or life tables will do, but give no intervals.
     """
     from lexisfit import estimation
+    from lexisfit.demography import DeathRateTable, InputError, MortalityTable
+    from lexisfit.demography.intake_mortality import NoCountsError
 
     if by_cause and without:
         raise typer.BadParameter("--by-cause shows every cause, so leave out --without.")
-    table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
-    table = table.select(sex=value(sex), years=years, group=group).with_exposure("central")
-    table = table.regroup(age_width=age_width, year_width=year_width)
+    table: MortalityTable | DeathRateTable
+    try:
+        table = files.mortality(deaths, exposures, years)
+        table = table.select(sex=value(sex), years=years, group=group).with_exposure("central")
+        table = table.regroup(age_width=age_width, year_width=year_width)
+    except NoCountsError:
+        if exposures or out or by_cause or files.open_age or max(age_width, year_width) > 1:
+            raise InputError(
+                f"{deaths}: it has rates but no counts, which reports, causes and pooling need. "
+                "Give the exposure as a second file, or print the life tables as they are."
+            ) from None
+        table = files.reader.death_rates(deaths, last_age_closed=files.last_age_closed)
+        table = table.select(sex=value(sex), years=years, group=group)
+    files.done()
     first, last = ages or (0, math.inf)
     if ages:
         table.select(ages=ages)
@@ -94,21 +107,23 @@ def lifetable(
     rules = {"ax": value(ax), "open_rule": value(open_rule)}
     result = estimation.life_tables(table, without=without or (), level=level, **rules)
     result = result[result["age"] <= last]
-    if out:
+    if out and isinstance(table, MortalityTable):
         from lexisfit.reports.expectancy import expectancy_section, open_group_doubts
 
         rules["without"] = without or ()
         doubts = open_group_doubts(table, **rules)
         section = expectancy_section(result, level=level, doubts=doubts, **rules)
         _report(context, out, section, table)
-    if by_cause:
+    if by_cause and isinstance(table, MortalityTable):
         result = estimation.decrement_tables(table, ax=value(ax), open_rule=value(open_rule))
     console.output_table(result[result["age"] <= last])
 
 
+@reading
 def fit(
     context: typer.Context,
     model: Annotated[str, typer.Argument(metavar="MODEL", help="gompertz or cbd.")],
+    files: Files,
     deaths: options.Deaths,
     exposures: options.Exposures = None,
     sex: options.SexFilter = None,
@@ -122,11 +137,8 @@ def fit(
     clip: Annotated[
         int, typer.Option(min=0, metavar="N", help="For cbd: omit the first and last N cohorts.")
     ] = 0,
-    open_age: options.OpenAge = None,
     age_width: options.AgeWidth = 1,
     year_width: options.YearWidth = 1,
-    exposure_type: options.Exposure = None,
-    last_age_closed: options.LastAgeClosed = False,
     as_json: options.AsJson = False,
     out: options.Report = None,
 ) -> None:
@@ -145,7 +157,8 @@ def fit(
             f"{model} is one Poisson curve in age, with no cohorts. Leave out --link and --clip, "
             "or fit cbd."
         )
-    table = options.read_tables(deaths, exposures, open_age, exposure_type, last_age_closed)
+    table = files.mortality(deaths, exposures, years)
+    files.done()
     table = table.select(sex=value(sex), years=years, ages=ages, group=group, cause=cause)
     table = table.regroup(age_width=age_width, year_width=year_width)
     console.note(table.ledger)

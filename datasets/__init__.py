@@ -1,13 +1,27 @@
 """Files in: readers and the built-in data."""
 
 from .builtin import load_denmark
+from .events import read_events
+from .hints import ReadOptions
+from .inspection import inspect
 from .panels import read_panel, read_wide_panel
-from .readers import read_births, read_causes, read_fertility, read_mortality, read_population
+from .readers import (
+    read_births,
+    read_causes,
+    read_death_rates,
+    read_fertility,
+    read_mortality,
+    read_population,
+)
 
 __all__ = [
+    "ReadOptions",
+    "inspect",
     "load_denmark",
     "read_births",
     "read_causes",
+    "read_death_rates",
+    "read_events",
     "read_fertility",
     "read_mortality",
     "read_panel",

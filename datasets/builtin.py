@@ -36,7 +36,7 @@ def load_denmark() -> Country:
     return Country(
         mortality=read_mortality(folder / "dk_deaths_exposures.csv"),
         causes=read_mortality(folder / "dk_deaths_by_cause.csv"),
-        population=read_population(folder / "dk_population_jan1.csv"),
+        population=read_population(folder / "dk_population_jan1.csv", population_date="start"),
         fertility=read_fertility(folder / "dk_fertility_wpp2022.csv"),
         births=read_births(folder / "dk_births_monthly.csv"),
         folder=folder,

@@ -3,16 +3,17 @@
 from .births import BirthsTable, births_table
 from .errors import ConvergenceWarning, DataWarning, InputError
 from .hazards import ByPeriod, Gompertz, Hazard, PiecewiseConstant, Scaled, Weibull
-from .intake import population_table
 from .intake_fertility import fertility_table
 from .intake_mortality import mortality_table
+from .intake_population import population_table
+from .intake_rates import death_rate_table
 from .life_tables import life_table
 from .model import PopulationModel, VitalRates
 from .multistate import MultiStateModel
 from .panels import Panel, panel_table
 from .projection import Projection, project
 from .stable import StablePopulation, stable_population
-from .tables import FertilityTable, MortalityTable, PopulationTable
+from .tables import DeathRateTable, FertilityTable, MortalityTable, PopulationTable
 from .wide_panels import wide_panel_table
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "ByPeriod",
     "ConvergenceWarning",
     "DataWarning",
+    "DeathRateTable",
     "FertilityTable",
     "Gompertz",
     "Hazard",
@@ -36,6 +38,7 @@ __all__ = [
     "VitalRates",
     "Weibull",
     "births_table",
+    "death_rate_table",
     "fertility_table",
     "life_table",
     "mortality_table",

@@ -1,12 +1,15 @@
 """Read the columns that locate a cell: period, group, sex, age and cause."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from .labels import ALL, UNDATED
 from .rows import Rows
+from .spans import TOTAL, Interval, parse_age, parse_period, whole_number, with_exclusive_ends
+from .vocabulary import is_total, sex_of
 
 PERIOD = ["year", "year_width"]
 POPULATION = ["group", "sex"]
@@ -16,32 +19,47 @@ AGE = ["age", "age_width"]
 CELL = [*STRATUM, *AGE]
 
 OLDEST_AGE = 150
-_SEX_SPELLINGS = {
-    **dict.fromkeys(["female", "females", "f", "woman", "women"], "female"),
-    **dict.fromkeys(["male", "males", "m", "man", "men"], "male"),
-    **dict.fromkeys(["total", "both", "both sexes", "all", "persons", "t"], "total"),
-}
-_TOTALS = ("all", "total", "all causes", "all_causes", "all cause", "all-cause", "all groups")
-_WHOLE = r"(\d{1,9})(?:\.0*)?"
+_DATE = r"\d{4}-\d\d-\d\d.*|\d\d?[-./ ]+[^\W\d]{3,4}\.?|[^\W\d]{3,4}\.?[-/ ]\d\d|\d+/\d+/\d+"
 
 
 def read_coordinates(rows: Rows, *, cause: bool = False) -> pd.DataFrame:
-    """Give each row's coordinates. `age_width` is NaN where the input does not state it."""
+    """Give each row's coordinates. `age_width` is NaN where the input does not state it.
+
+    Ages that name no class are the negative codes of `spans`. Totals over the years are left out.
+    """
     cells = pd.DataFrame({"row": rows.frame.index})
     cells["year"], cells["year_width"] = read_periods(rows)
     cells["group"] = _read_labels(rows, "group")
     cells["sex"] = read_sexes(rows)
-    cells["age"], cells["age_width"] = _read_intervals(rows, "age", "7, 1-4 or 90+")
+    if rows.has("age"):
+        mangled = [each for each in rows.distinct("age")[1] if re.fullmatch(_DATE, each)]
+        rows.refuse_value(
+            rows.text("age").isin([each for each in mangled if parse_age(each) is None]),
+            "age",
+            "is a date: a spreadsheet turns classes such as 1-4 into dates. Download the file "
+            "again, or format the column as text and retype them.",
+        )
+    cells["age"], cells["age_width"] = _read_intervals(rows, "age", parse_age, "7, 1-4 or 90+")
+    ends = cells["age"] + cells["age_width"].replace(np.inf, np.nan).fillna(1) - 1
     rows.refuse(
-        cells[cells["age"] > OLDEST_AGE],
+        cells.assign(end=ends)[ends > OLDEST_AGE],
         lambda cell: (
-            f"age {cell['age']} is above {OLDEST_AGE}. If it is a code for an unknown age or a "
-            "total, remove the row or share its count among the real ages."
+            f"age {cell['end']:.0f} is above the limit of {OLDEST_AGE}. If it is a code for an "
+            "unknown age, a total or the open group, write it as unknown, total or 90+."
         ),
     )
     if cause:
         cells["cause"] = _read_labels(rows, "cause")
-    return cells
+    return without_year_totals(rows, cells)
+
+
+def without_year_totals(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
+    """Set aside the rows that add up the years."""
+    totals = cells["year"] == TOTAL
+    if totals.all():
+        return cells.assign(year=UNDATED)
+    rows.record("dropped", totals.sum(), "Totals over the years are set aside.")
+    return cells[~totals]
 
 
 def read_periods(rows: Rows) -> tuple["pd.Series[int]", "pd.Series[int]"]:
@@ -50,9 +68,9 @@ def read_periods(rows: Rows) -> tuple["pd.Series[int]", "pd.Series[int]"]:
     if not any(rows.has(name) and rows.text(name).ne("").any() for name in ("year", "year_start")):
         rows.record("assumed", len(index), "No year is given, so the table is taken as one period.")
         return pd.Series(UNDATED, index), pd.Series(1, index)
-    year, width = _read_intervals(rows, "year", "2010 or 1983-1987")
+    year, width = _read_intervals(rows, "year", parse_period, "2010 or 1983-1987")
     rows.refuse(
-        pd.DataFrame({"row": index, "year": year})[np.isinf(width) | (year + width > 10_000)],
+        pd.DataFrame({"row": index, "year": year})[year + width.fillna(1) > 10_000],
         lambda cell: (
             f"the period from {cell['year']} has no end before the year 10000. "
             "Write it as 2010 or 1983-1987."
@@ -62,14 +80,20 @@ def read_periods(rows: Rows) -> tuple["pd.Series[int]", "pd.Series[int]"]:
 
 
 def read_sexes(rows: Rows) -> "pd.Series[str]":
-    """Give each row's sex: female, male, or total for a population that is not split."""
+    """Give each row's sex: female, male, unknown, or total for a population that is not split."""
     if not rows.has("sex"):
         return pd.Series("total", rows.frame.index)
-    sexes = rows.text("sex").str.lower().map(_SEX_SPELLINGS)
+    text = rows.text("sex").str.lower()
+    known = {label: sex_of(label) for label in text.unique()}
+    if {"h", "m"} <= set(known) and "f" not in known:
+        known["m"] = "female"
+        rows.record("assumed", len(text), "Beside H for hombre, M is taken as mujer: female.")
+    sexes = text.map(known)
     rows.refuse_value(
         sexes.isna(),
         "sex",
-        "is not recognised. Write female, male or total; numeric codes differ between publishers.",
+        "is not recognised. Write female, male or total, or say what the codes mean, as in "
+        "--sex-codes 0=female,1=male.",
     )
     return sexes
 
@@ -77,35 +101,41 @@ def read_sexes(rows: Rows) -> "pd.Series[str]":
 def _read_labels(rows: Rows, column: str) -> "pd.Series[str]":
     if not rows.has(column):
         return pd.Series(ALL, rows.frame.index)
-    labels = rows.text(column).map(lambda label: " ".join(label.split()))
+    codes, texts = rows.distinct(column)
+    texts = [ALL if is_total(text) else " ".join(text.split()) for text in texts]
+    labels = pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
     rows.refuse_value(labels == "", column, "is missing. Give every row a label.")
     rows.refuse_value(
-        labels.map(lambda label: re.search("[\x00-\x1f\x7f]", label) is not None),
+        labels.isin([text for text in texts if re.search("[\x00-\x1f\x7f]", text)]),
         column,
         "holds a control character. Remove it.",
     )
-    labels = labels.mask(labels.str.lower().isin(_TOTALS), ALL)
     rows.refuse_lookalikes(column, labels)
     return labels
 
 
 def _read_intervals(
-    rows: Rows, name: str, examples: str
+    rows: Rows, name: str, parse: Callable[[str], Interval | None], examples: str
 ) -> tuple["pd.Series[int]", "pd.Series[float]"]:
     """Read `name` or `name`_start, with `name`_width or the inclusive `name`_end if present."""
     column = f"{name}_start" if rows.has(f"{name}_start") and not rows.has(name) else name
     text = rows.text(column)
-    intervals = {label: _parse_interval(label) for label in text.unique()}
-    start = text.map(lambda label: intervals[label][0]).astype(float)
-    width = text.map(lambda label: intervals[label][1]).astype(float)
+    intervals = {label: interval for label in text.unique() if (interval := parse(label))}
     rows.refuse_value(
-        start.isna() | (width <= 0),
+        ~text.isin(list(intervals)),
         column,
         f"is not a whole number of years or a range of them. Write it as {examples}.",
     )
+    if exclusive := with_exclusive_ends(intervals):
+        example = next(label for label in intervals if 1 < intervals[label][1] < np.inf)
+        reason = f"Each range of {name}s, such as {example}, ends where the next one starts, so "
+        rows.record("assumed", len(text), reason + "its last number is not part of it.")
+        intervals = exclusive
+    start = text.map({label: each[0] for label, each in intervals.items()}).astype("int64")
+    width = text.map({label: each[1] for label, each in intervals.items()}).astype(float)
     for extent in (f"{name}_width", f"{name}_end"):
         if rows.has(extent):
-            stated = _read_extent(rows, extent)
+            stated = _read_extent(rows, extent).where(start >= 0)
             stated = stated - start + 1 if extent.endswith("_end") else stated
             rows.refuse_value(
                 (stated <= 0) | (width.notna() & (stated != width)),
@@ -113,37 +143,16 @@ def _read_intervals(
                 f"does not agree with the {column} on that row. Correct one of the two.",
             )
             width = stated
-    return start.astype("int64"), width
+    return start, width
 
 
 def _read_extent(rows: Rows, column: str) -> "pd.Series[float]":
     text = rows.text(column).str.lower()
     is_open = text.isin(["", "inf", "na", "nan", "+"])
-    values = text.map({label: _whole_number(label) for label in text.unique()}).astype(float)
+    values = text.map({label: whole_number(label) for label in text.unique()}).astype(float)
     rows.refuse_value(
         ~is_open & values.isna(),
         column,
         "is not a whole number of years. Correct it, or leave it empty for the open group.",
     )
     return values.mask(is_open, np.inf)
-
-
-def _whole_number(label: str) -> int | None:
-    """Read 95, 95.0, 9.5E+01, or a year that a spreadsheet has formatted as 1,983."""
-    if re.fullmatch(r"[12][,.\s]\d{3}", label) and not label.endswith(".000"):
-        return int(label[0] + label[2:])
-    if re.fullmatch(r"\d{1,9}(\.\d*)?([eE]\+?0?\d)?", label) and float(label).is_integer():
-        return int(float(label)) if float(label) < 1e9 else None
-    return None
-
-
-def _parse_interval(label: str) -> tuple[float, float]:
-    if (whole := _whole_number(label)) is not None:
-        return whole, np.nan
-    if match := re.fullmatch(rf"{_WHOLE}\s*\+", label):
-        return int(match[1]), np.inf
-    if match := re.fullmatch(rf"{_WHOLE}\s*[-–]\s*{_WHOLE}", label):
-        return int(match[1]), int(match[2]) - int(match[1]) + 1
-    if match := re.fullmatch(rf"<\s*{_WHOLE}", label):
-        return 0, int(match[1])
-    return np.nan, np.nan

@@ -5,21 +5,27 @@ import pandas as pd
 
 from .coordinates import AGE, CELL, POPULATION, STRATUM
 from .errors import InputError
-from .labels import Cell, cell_label, interval_label, listing, span_label
+from .labels import REMAINDER, Cell, cell_label, interval_label, listing, span_label
 from .rows import Rows, records
 
 _STATE_WIDTHS = "If the classes really are so, state them in an age_width column."
 
 
 def complete_grid(
-    rows: Rows, cells: pd.DataFrame, *, last_age_closed: bool = False, ragged: bool = False
+    rows: Rows,
+    cells: pd.DataFrame,
+    *,
+    last_age_closed: bool = False,
+    ragged: bool = False,
+    rolling: bool = False,
 ) -> pd.DataFrame:
-    """Fill in the widths that the input leaves out, and refuse gaps, overlaps and duplicates.
+    """Fill in the widths that the input leaves out, and refuse gaps and overlaps.
 
-    Unless `ragged`, every schedule of a group must span the same ages.
+    Unless `ragged`, every schedule of a group must span the same ages. Periods may overlap
+    only if they are `rolling`.
     """
-    _refuse_duplicates(rows, cells)
-    _refuse_overlapping_periods(rows, cells)
+    if not rolling:
+        _refuse_overlapping_periods(rows, cells)
     # The causes of one cell share its class.
     classes = cells.drop_duplicates(CELL).sort_values(CELL)[["row", *CELL]]
     by_stratum = classes.groupby(STRATUM, sort=False)
@@ -42,19 +48,28 @@ def complete_grid(
     return cells.drop(columns="age_width").merge(widths, on=[*STRATUM, "age"])
 
 
-def _refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
+def refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
+    """Raise if a cell has two rows, and name a column that tells them apart."""
     keys = [*CELL, "cause"] if "cause" in cells else CELL
     first = cells.groupby(keys, dropna=False)["row"].transform("min")
-    hint = ""
-    if unused := rows.unused():
-        hint = f" If another column tells them apart ({listing(unused)}), rename it to 'group'."
-    rows.refuse(
-        cells.assign(first=first)[cells["row"] != first],
-        lambda cell: (
-            f"a duplicate of the cell on {rows.place(cell['first'])} ({cell_label(cell)}). "
-            f"Remove one row, or add the two together.{hint}"
-        ),
-    )
+
+    def problem(cell: Cell) -> str:
+        remedy = "Remove one row, or add the two together."
+        for column in rows.unused():
+            one, other = (rows.frame[[column]].iloc[cell[row], 0] for row in ("first", "row"))
+            if one != other and rows.frame[[column]].nunique().max() <= len(cells) / 2 + 1:
+                remedy = (
+                    f"They differ in {column}: keep one kind with --where '{column}={one!s}', or "
+                    f"keep all with --column group={column}."
+                )
+                if rows.unit != "line":
+                    header = rows.headers[list(rows.frame.columns).index(column)]
+                    remedy = f"They differ in {header}: keep one kind, or rename it to 'group'."
+                break
+        place = rows.place(cell["first"])
+        return f"a duplicate of the cell on {place} ({cell_label(cell)}). {remedy}"
+
+    rows.refuse(cells.assign(first=first)[cells["row"] != first], problem)
 
 
 def _refuse_overlapping_periods(rows: Rows, cells: pd.DataFrame) -> None:
@@ -168,9 +183,25 @@ def merge_classes(cells: pd.DataFrame, starts: "pd.Series[bool]") -> pd.DataFram
         cells.sort_values("age", kind="stable").index
     ]
     ordered["age"] = ordered.groupby(keys)["age"].ffill().astype("int64")
-    sums = {name: "sum" for name in cells if name not in (*keys, "age")}
-    rule = sums | {"row": "min"} if "row" in cells else sums
-    return ordered.groupby([*keys, "age"], as_index=False).agg(rule)[list(cells.columns)]
+    return add_up(ordered, [*keys, "age"])[list(cells.columns)]
+
+
+def add_up(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Add the rows that share `keys`. A sum with a missing part is missing.
+
+    The known part of such a cause joins the remainder, so that the all-cause total holds.
+    """
+    rule = {name: "min" if name == "row" else "sum" for name in cells if name not in keys}
+    sums = cells.groupby(keys, as_index=False).agg(rule)
+    gaps = cells[list(rule)].isna()
+    if not gaps.any(axis=None):
+        return sums
+    gaps = gaps.groupby([cells[name] for name in keys]).any().reset_index(drop=True)
+    if "cause" in keys and "deaths" in rule:
+        others = [sums[name] for name in keys if name != "cause"]
+        hidden = sums["deaths"].where(gaps["deaths"], 0).groupby(others).transform("sum")
+        sums["deaths"] += hidden.where(sums["cause"] == REMAINDER, 0)
+    return sums.assign(**{str(name): sums[name].mask(gaps[name]) for name in rule})
 
 
 def shared_starts(cells: pd.DataFrame, within: list[str]) -> "pd.Series[bool]":

@@ -1,35 +1,61 @@
-"""Validate counts by age: the steps that every table shares, and pyramids."""
+"""Validate values by age: the steps that every table shares."""
 
 import pandas as pd
 
-from .coordinates import PERIOD, STRATUM, read_coordinates
-from .grids import complete_grid
-from .labels import ALL, cell_label, listing, span_label
+from .coordinates import CELL, PERIOD, STRATUM, read_coordinates
+from .grids import complete_grid, refuse_duplicates
+from .intake_causes import complete_causes
+from .labels import cell_label, counted, listing, span_label
 from .rows import Rows, records
-from .tables import PopulationTable
+from .spans import TOTAL
+from .subtotals import (
+    drop_age_subtotals,
+    drop_age_totals,
+    drop_missing_schedules,
+    drop_population_totals,
+    name_hidden_totals,
+    place_open_ended,
+)
+from .unknowns import is_unplaced, spread_unknown
+
+_COUNTS = ("deaths", "exposure", "population", "births")
 
 
-def population_table(population: PopulationTable | pd.DataFrame | Rows) -> PopulationTable:
-    """Validate pyramids on 1 January: `year`, `age`, `population`; optionally `sex`, `group`."""
-    if isinstance(population, PopulationTable):
-        return population
-    rows = Rows.of(population, "population")
-    rows.text("year")
-    cells = read_counts(rows, {"population": "population"}, last_age_closed=False)
-    rows.refuse(
-        cells[cells["year_width"] > 1],
-        lambda cell: f"a pyramid is for one date, not a period ({cell_label(cell)}). Give a year.",
-    )
-    return PopulationTable(cells, (rows.source,), tuple(rows.ledger))
+def read_values(rows: Rows, columns: dict[str, str], *, cause: bool = False) -> pd.DataFrame:
+    """Read coordinates and values, less totals over ages. `columns` maps names to columns.
+
+    The first value is the main one: a schedule that lacks it at every age is left out.
+    """
+    cells = read_coordinates(rows, cause=cause)
+    for name, column in columns.items():
+        cells[name] = rows.counts(column)
+    value = next(iter(columns))
+    refuse_duplicates(rows, cells[cells["age"] != TOTAL])
+    cells = place_open_ended(drop_missing_schedules(rows, cells, value), value)
+    cells = drop_age_subtotals(rows, cells, value)
+    cells = drop_age_totals(rows, cells, value, adds_up=value in _COUNTS)
+    if value in _COUNTS:
+        cells = name_hidden_totals(rows, cells, value)
+    return drop_population_totals(rows, cells, value)
 
 
 def read_counts(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> pd.DataFrame:
-    """Read coordinates and counts. `columns` maps each count's name to its column."""
-    cells = read_coordinates(rows, cause="deaths" in columns)
-    for name, column in columns.items():
-        cells[name] = rows.numbers(column)
-    cells = complete_grid(rows, cells, last_age_closed=last_age_closed)
-    cells = _drop_totals(rows, cells, next(iter(columns)))
+    """Give one row for each cell and cause. A count that is not known is NaN."""
+    value = next(iter(columns))
+    by_cause = value in ("deaths", "rate")
+    cells = read_values(rows, columns, cause=by_cause)
+    unplaced = is_unplaced(cells)
+    rows.refuse(
+        cells.head(int(unplaced.all())),
+        lambda _: "no row has a known age and sex. Give a table that is split by age.",
+    )
+    placed = complete_grid(rows, cells[~unplaced], last_age_closed=last_age_closed)
+    cells = pd.concat([placed, _with_widths(cells[unplaced], placed)], ignore_index=True)
+    if by_cause:
+        cells = complete_causes(rows, cells, value)
+    cells = spread_unknown(rows, cells, [name for name in columns if name in _COUNTS])
+    for name in columns:
+        _note_missing(rows, cells, name)
     _note_absent_schedules(rows, cells)
     note_unused(rows)
     return cells
@@ -41,30 +67,23 @@ def note_unused(rows: Rows) -> None:
         rows.record("noted", len(rows.frame), f"Columns not used: {listing(unused)}.")
 
 
-def _drop_totals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFrame:
-    """Set aside the rows that add up the sexes or the groups, which would count people twice."""
-    for column, total in (("sex", "total"), ("group", ALL)):
-        is_total = cells[column] == total
-        others = [cells[name] for name in STRATUM if name != column]
-        parts = cells[column].mask(is_total).groupby(others).transform("nunique")
-        redundant = is_total & (parts > 1)
-        rows.record(
-            "dropped",
-            redundant.sum(),
-            f"Rows with {column} '{total}' are set aside ({value}: "
-            f"{cells.loc[redundant, value].sum():,.0f}), since their parts are there ({value}: "
-            f"{cells.loc[~is_total & (parts > 1), value].sum():,.0f}).",
-        )
-        cells = cells[~redundant]
-        if cells[column].nunique() > 1:
-            rows.refuse(
-                cells[cells[column] == total],
-                lambda cell, column=column, total=total: (  # type: ignore[misc]
-                    f"{column} '{total}' ({cell_label(cell)}) is mixed with rows for one {column}. "
-                    "Give every part, or keep the totals in a table of their own."
-                ),
-            )
-    return cells
+def _with_widths(unplaced: pd.DataFrame, placed: pd.DataFrame) -> pd.DataFrame:
+    """Give the rows of unknown sex the width of the class that starts at their age."""
+    keys = [*PERIOD, "group", "age"]
+    widths = placed.groupby(keys)["age_width"].first().rename("usual")
+    usual = unplaced[keys].join(widths, on=keys)["usual"]
+    return unplaced.assign(age_width=unplaced["age_width"].fillna(usual).fillna(1))
+
+
+def _note_missing(rows: Rows, cells: pd.DataFrame, name: str) -> None:
+    missing = cells[cells[name].isna()]
+    if name != "deaths":
+        missing = missing[CELL].drop_duplicates()
+    examples = listing(map(cell_label, records(missing.head(3))), separator="; ")
+    reason = (
+        f"No {name} is given for" if name != "deaths" else "The deaths are not given for"
+    ) + f" {counted(len(missing), 'cell')}, such as {examples}. That is missing, not zero."
+    rows.record("masked", len(missing), reason)
 
 
 def _note_absent_schedules(rows: Rows, cells: pd.DataFrame) -> None:

@@ -3,52 +3,45 @@
 import numpy as np
 import pandas as pd
 
-from .coordinates import CELL, read_coordinates
+from .coordinates import CELL, STRATUM
 from .errors import InputError
 from .grids import complete_grid
-from .intake import note_unused
+from .intake import note_unused, read_values
 from .labels import ALL, cell_label, counted, listing
+from .matching import join
 from .rows import Rows, records
 from .tables import FertilityTable, MortalityTable
+from .unknowns import is_unplaced, spread_unknown
+
+_USUAL_AGES = (16, 44)
+"""A schedule that lacks one of these ages would understate total fertility."""
 
 
 def fertility_table(
-    fertility: FertilityTable | pd.DataFrame | Rows, *, women: MortalityTable | None = None
+    fertility: FertilityTable | pd.DataFrame | Rows,
+    exposures: pd.DataFrame | Rows | None = None,
+    *,
+    women: MortalityTable | None = None,
 ) -> FertilityTable:
     """Validate fertility by the mother's `age`, and optionally `year` and `group`.
 
-    The values are a `rate` per woman-year, `births_per_1000_women`, or `births` with women's
-    `exposure`. Births without exposure take it from the mortality table `women`.
+    The values are a `rate` per woman-year, `births_per_1000_women`, or `births`. Births need
+    women's `exposure`: in the same frame, in `exposures`, or else in the mortality table `women`.
     """
     if isinstance(fertility, FertilityTable):
         return fertility
     rows = Rows.of(fertility, "fertility")
-    cells = read_coordinates(rows)
-    rows.refuse(
-        cells[cells["sex"] == "male"],
-        lambda _: "sex 'male' in a table by the mother's age. Give one row for all her children.",
-    )
-    cells = cells.assign(sex="female", births=np.nan, exposure=np.nan)
-    per_thousand = rows.has("births_per_1000_women")
-    given = per_thousand or rows.has("rate")
-    from_counts = not given or (rows.has("births") and rows.has("exposure"))
-    if from_counts and not rows.has("births"):
-        raise InputError(
-            f"{rows.location}: no column holds fertility; the columns are "
-            f"{listing(rows.frame.columns)}. Name it rate, births_per_1000_women or births."
-        )
-    if from_counts:
-        cells["births"] = rows.numbers("births")
-        if rows.has("exposure") or women is None:
-            cells["exposure"] = rows.numbers("exposure")
-    elif per_thousand:
-        cells["rate"] = rows.numbers("births_per_1000_women") / 1000
+    inputs = [rows] if exposures is None else [rows, Rows.of(exposures, "exposures")]
+    columns = _columns(rows, needs_exposure=exposures is None and women is None)
+    cells = read_schedules(rows, columns)
+    if "births" not in columns:
+        cells["rate"] /= 1000 if columns["rate"] == "births_per_1000_women" else 1
+        cells = cells.assign(births=np.nan, exposure=np.nan)
     else:
-        cells["rate"] = rows.numbers("rate")
-
-    cells = complete_grid(rows, _close_open_ages(rows, cells), last_age_closed=True, ragged=True)
-    if from_counts:
-        if women is not None and not rows.has("exposure"):
+        if exposures is not None:
+            at_risk = read_schedules(inputs[1], {"exposure": _exposure_column(inputs[1])})
+            cells = join(rows, cells.drop(columns="exposure", errors="ignore"), inputs[1], at_risk)
+        elif women is not None and "exposure" not in columns:
             cells = _borrow_exposure(rows, cells, women)
         cells["rate"] = _birth_rates(rows, cells)
     rows.refuse(
@@ -58,18 +51,87 @@ def fertility_table(
             "If the rates are per 1,000 women, name the column births_per_1000_women."
         ),
     )
+    ledger = tuple(entry for each in inputs for entry in each.ledger)
+    return FertilityTable(cells, tuple(each.source for each in inputs), ledger)
+
+
+def _exposure_column(rows: Rows) -> str:
+    return "population" if rows.has("population") and not rows.has("exposure") else "exposure"
+
+
+def _columns(rows: Rows, *, needs_exposure: bool) -> dict[str, str]:
+    rates = [name for name in ("births_per_1000_women", "fertility", "rate") if rows.has(name)]
+    exposure = _exposure_column(rows)
+    if rows.has("births") and rows.has(exposure):
+        return {"births": "births", "exposure": exposure}
+    if rates:
+        return {"rate": rates[0]}
+    if not rows.has("births"):
+        raise InputError(
+            f"{rows.location}: no column holds fertility; the columns are "
+            f"{listing(rows.frame.columns)}. Name it rate, births_per_1000_women or births."
+        )
+    if needs_exposure:
+        raise InputError(
+            f"{rows.location}: it has births but not the women who had them. Add a column "
+            "'exposure', or give their exposure as another file."
+        )
+    return {"births": "births"}
+
+
+def read_schedules(rows: Rows, columns: dict[str, str]) -> pd.DataFrame:
+    """Read values by the mother's age, in closed classes and with none missing."""
+    cells = read_values(rows, columns)
+    rows.refuse(
+        cells[cells["sex"] == "male"],
+        lambda _: "sex 'male' in a table by the mother's age. Give one row for all her children.",
+    )
+    cells = cells.assign(sex="female")
+    unplaced = is_unplaced(cells)
+    placed = _without_missing(rows, cells[~unplaced], list(columns))
+    placed = complete_grid(rows, _close_ends(rows, placed), last_age_closed=True, ragged=True)
+    counts = [name for name in columns if name != "rate"]
     note_unused(rows)
-    return FertilityTable(cells, (rows.source,), tuple(rows.ledger))
+    return spread_unknown(rows, pd.concat([placed, cells[unplaced]], ignore_index=True), counts)
 
 
-def _close_open_ages(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
+def _without_missing(rows: Rows, cells: pd.DataFrame, values: list[str]) -> pd.DataFrame:
+    """Leave out the missing ages at either end, and the schedules that lack one in between."""
+    missing = cells[values].isna().any(axis=1)
+    if not missing.any():
+        return cells
+    strata = [cells[name] for name in STRATUM]
+    ages = cells["age"].mask(missing).groupby(strata)
+    is_rare = (cells["age"] < _USUAL_AGES[0]) | (cells["age"] > _USUAL_AGES[1])
+    inside = cells["age"].between(ages.transform("min"), ages.transform("max"))
+    holed = (missing & (inside | ~is_rare)).groupby(strata).transform("any")
+    rows.refuse(
+        cells[missing & bool(holed.all())],
+        lambda cell: f"the value is missing ({cell_label(cell)}). Give every age of childbearing.",
+    )
+    years = listing(cells.loc[holed, "year"].unique())
+    rows.record("dropped", holed.sum(), f"Years that lack some age are left out: {years}.")
+    reason = "The youngest or oldest ages have no value in some years, and add no births there."
+    rows.record("dropped", (missing & ~holed).sum(), reason)
+    return cells[~missing & ~holed]
+
+
+def _close_ends(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
     is_open = np.isinf(cells["age_width"])
     rows.record(
         "assumed",
         is_open.sum(),
         "Childbearing ends, so the open age group is taken to be as wide as the class before it.",
     )
-    return cells.assign(age_width=cells["age_width"].mask(is_open))
+    ordered = cells.sort_values("age", kind="stable")
+    following = ordered.groupby(STRATUM)["age_width"].shift(-1).fillna(1)
+    from_birth = (cells["age"] == 0) & cells["age_width"].between(12, 21)
+    reason = "A first class such as 'under 20' is taken to be as wide as the class after it."
+    rows.record("assumed", from_birth.sum(), reason)
+    return cells.assign(
+        age=cells["age"].mask(from_birth, cells["age_width"] - following).astype("int64"),
+        age_width=cells["age_width"].mask(from_birth, following).mask(is_open),
+    )
 
 
 def _borrow_exposure(rows: Rows, cells: pd.DataFrame, women: MortalityTable) -> pd.DataFrame:
@@ -96,7 +158,7 @@ def _borrow_exposure(rows: Rows, cells: pd.DataFrame, women: MortalityTable) -> 
         cells[cells["exposure"].isna()],
         lambda cell: (
             f"{women.name} has no exposure for exactly this cell ({cell_label(cell)}). "
-            "Add a column of women's exposure, or give rates."
+            "Give women's exposure in a column or with --fertility-exposure, or give rates."
         ),
     )
     rows.record("filled", len(cells), f"Women's exposure is taken from {women.name}.")

@@ -1,20 +1,25 @@
 """Validate deaths and exposure."""
 
-import warnings
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from .coordinates import CELL, PERIOD, STRATUM
-from .errors import DataWarning, InputError
-from .grids import merge_classes, pool_oldest, shared_starts
+from .coordinates import CELL
+from .errors import InputError
+from .grids import pool_oldest
 from .intake import read_counts
-from .labels import ALL, Cell, cell_label, choices, counted, listing
+from .intake_rates import refuse_scaled_rates
+from .labels import Cell, cell_label, choices, counted, listing
+from .matching import join
 from .rows import Rows, records
+from .stocks import at_last_birthday, interpolate_years, person_years, split_territories
 from .tables import ExposureType, MortalityTable
 
-REMAINDER = "remainder"
-"""The cause given to the deaths of an all-cause row that no listed cause accounts for."""
+EXPOSURE_COLUMNS = ("exposure", "initial_exposure", "population")
+
+
+class NoCountsError(InputError):
+    """The input has death rates or life tables, but no counts to go with them."""
 
 
 def mortality_table(
@@ -29,7 +34,8 @@ def mortality_table(
 
     Args:
         deaths: Columns `age` and `deaths`; optionally `year`, `sex`, `group`, `cause` and
-            `age_width`; and `exposure` unless `exposures` is given.
+            `age_width`; and `exposure` unless `exposures` is given. Central death rates `mx` can
+            stand in for either the deaths or the exposure. A missing count is NaN.
         exposures: The same coordinates, without causes, and `exposure`.
         exposure_type: `central` for person-years, `initial` for lives at the start of each
             year. The default is central, unless the column is named `initial_exposure`.
@@ -41,156 +47,120 @@ def mortality_table(
         return deaths if open_age is None else deaths.with_open_age(open_age)
     rows = Rows.of(deaths, "deaths")
     exposure_rows = rows if exposures is None else Rows.of(exposures, "exposures")
-    column, exposure_type = _exposure_column(exposure_rows, exposure_type, alone=exposures is None)
+    column, exposure_type = _exposure_column(exposure_rows, exposure_type, rows)
+    main = {"rate": _rate_column(rows)} if _has_only_rates(rows) else {"deaths": "deaths"}
+    other = {"rate" if column in ("mx", "rate") else "exposure": column}
 
-    if exposures is None:
-        cells = read_counts(rows, {"deaths": "deaths", "exposure": column}, last_age_closed)
-        _refuse_unequal_exposures(rows, cells)
-        cells = _complete_causes(rows, cells)
+    if exposures is None and rows.date not in ("start", "end"):
+        cells = _read_side(rows, main | other, last_age_closed)
+        cells = person_years(rows, cells, None) if column == "population" else cells
     else:
-        cells = _complete_causes(rows, read_counts(rows, {"deaths": "deaths"}, last_age_closed))
-        at_risk = read_counts(exposure_rows, {"exposure": column}, last_age_closed)
-        cells = _join(rows, cells, exposure_rows, at_risk)
+        cells = _read_side(rows, main, last_age_closed)
+        at_risk = _read_exposures(exposure_rows, other, cells, last_age_closed)
+        cells = join(rows, cells, exposure_rows, at_risk)
+        _refuse_swapped(rows, exposure_rows, cells)
+    if "rate" in cells:
+        cells = _from_rates(rows if "rate" in main else exposure_rows, cells)
     if open_age is not None:
         cells, merged = pool_oldest(cells, open_age, rows.location)
         rows.record("merged", merged, f"Ages from {open_age} up are pooled.")
     _check_exposure(rows, cells, exposure_type)
 
     inputs = [rows] if exposures is None else [rows, exposure_rows]
-    ledger = tuple(entry for each in inputs for entry in each.ledger)
-    return MortalityTable(cells, tuple(each.source for each in inputs), ledger, exposure_type)
+    ledger = tuple(dict.fromkeys(entry for each in inputs for entry in each.ledger))
+    sources = tuple(dict.fromkeys(each.source for each in inputs))
+    return MortalityTable(cells, sources, ledger, exposure_type)
+
+
+def _has_only_rates(rows: Rows) -> bool:
+    return not rows.has("deaths") and any(map(rows.has, ("mx", "rate", "qx", "lx")))
+
+
+def _rate_column(rows: Rows) -> str:
+    return "rate" if rows.has("rate") and not rows.has("mx") else "mx"
 
 
 def _exposure_column(
-    rows: Rows, exposure_type: ExposureType | None, *, alone: bool
+    rows: Rows, exposure_type: ExposureType | None, death_rows: Rows
 ) -> tuple[str, ExposureType]:
     if exposure_type not in (None, "central", "initial"):
         known = choices(exposure_type, ["central", "initial"])
         raise InputError(f"Unknown exposure type {exposure_type!r}. {known}")
     if rows.has("initial_exposure") and exposure_type != "central":
         return "initial_exposure", "initial"
-    if not rows.has("exposure") and rows.has("population"):
-        rows.record("assumed", len(rows.frame), "The population column is taken as the exposure.")
-        return "population", exposure_type or "central"
-    if not rows.has("exposure") and alone:
+    for column in ("exposure", "population"):
+        if rows.has(column):
+            return column, exposure_type or "central"
+    if _has_only_rates(death_rows):
+        raise NoCountsError(
+            f"{death_rows.location}: it has death rates or life tables, but no counts. Give the "
+            "exposure as a second file. On its own it can only be used by `lexisfit lifetable`."
+        )
+    if rows.has("mx") or (rows.has("rate") and rows is not death_rows):
+        return _rate_column(rows), "central"
+    if rows is death_rows:
         raise InputError(
             f"{rows.location}: there is no column 'exposure'; the columns are "
-            f"{listing(rows.frame.columns, most=20)}. Add it, or give a second file with it."
+            f"{listing(rows.frame.columns, most=20)}. Give a second file with the exposure or the "
+            "population, or name its column with --column exposure=NAME."
         )
     return "exposure", exposure_type or "central"
 
 
-def _refuse_unequal_exposures(rows: Rows, cells: pd.DataFrame) -> None:
-    first = cells.groupby(CELL)[["row", "exposure"]].transform("first")
-    differs = ~np.isclose(cells["exposure"], first["exposure"], rtol=1e-9, atol=0)
-    rows.refuse(
-        cells.assign(other=first["row"], expected=first["exposure"])[differs],
-        lambda cell: (
-            f"exposure {cell['exposure']:.10g} ({cell_label(cell)}) differs from the "
-            f"{cell['expected']:.10g} on {rows.place(cell['other'])}. Everyone is exposed to "
-            "every cause: repeat the cell's whole exposure on each of its rows."
-        ),
-    )
+def _read_side(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> pd.DataFrame:
+    cells = read_counts(rows, columns, last_age_closed)
+    if "rate" in columns:
+        refuse_scaled_rates(rows, cells, "rate")
+    elif rows.by_birth_year:
+        cells = at_last_birthday(rows, cells, list(columns))
+    return cells
 
 
-def _complete_causes(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
-    """Make the causes a partition of the deaths, with a row for each cause in each cell."""
-    is_total = cells["cause"] == ALL
-    if is_total.all():
-        return cells
-    parts = cells[~is_total]
-    if is_total.any():
-        listed = cells["deaths"].mask(is_total, 0).groupby([cells[name] for name in CELL])
-        totals = cells.assign(listed=listed.transform("sum"))[is_total]
-        rest = totals["deaths"] - totals["listed"]
-        rounding = 1e-9 * totals["deaths"]
-        rows.refuse(
-            totals[rest < -rounding],
-            lambda cell: (
-                f"the causes add up to {cell['listed']:.10g} deaths, more than the total of "
-                f"{cell['deaths']:.10g} ({cell_label(cell)}). Remove causes that contain others, "
-                "or the rows of totals."
-            ),
-        )
-        remainder = totals.assign(cause=REMAINDER, deaths=rest.where(rest > rounding, 0))
-        if remainder["deaths"].any():
-            parts = pd.concat([parts, remainder[list(cells.columns)]])
-        rows.record(
-            "dropped",
-            len(totals),
-            "The all-cause rows are set aside. Deaths in them that no listed cause accounts for "
-            f"are kept as cause '{REMAINDER}': {remainder['deaths'].sum():,.10g}.",
-        )
-    shared = cells.drop_duplicates(CELL).drop(columns=["cause", "deaths"])
-    complete = shared.merge(parts[["cause"]].drop_duplicates(), how="cross").join(
-        parts.groupby([*CELL, "cause"]).agg(deaths=("deaths", "sum"), own_row=("row", "min")),
-        on=[*CELL, "cause"],
-    )
-    absent = complete[complete["deaths"].isna()]
-    examples = listing(map(cell_label, records(absent)), most=3, separator="; ")
-    rows.record("filled", len(absent), f"A cause with no row is given 0 deaths: {examples}.")
-    complete["row"] = complete.pop("own_row").fillna(complete["row"]).astype("int64")
-    return complete.fillna({"deaths": 0.0})
-
-
-def _join(
-    rows: Rows, deaths: pd.DataFrame, exposure_rows: Rows, exposures: pd.DataFrame
+def _read_exposures(
+    rows: Rows, columns: dict[str, str], deaths: pd.DataFrame, last_age_closed: bool
 ) -> pd.DataFrame:
-    """Match two inputs on the years that both cover and the finest age grid that they share."""
-    shared = deaths[PERIOD].drop_duplicates().merge(exposures[PERIOD].drop_duplicates())
-    if shared.empty:
+    current, old = split_territories(rows)
+    cells = _read_side(current, columns, last_age_closed)
+    rows.open_age_assumed = current.open_age_assumed
+    if "cause" in cells:
+        rates = cells.groupby(CELL, as_index=False)
+        cells = rates[["row"]].min().assign(rate=rates["rate"].sum(min_count=1)["rate"])
+    if "population" not in columns.values():
+        return cells
+    closing = None if old is None else _read_side(replace(old, ledger=[]), columns, last_age_closed)
+    cells = person_years(rows, cells, closing)
+    return interpolate_years(rows, cells, deaths.loc[deaths["year_width"] == 1, "year"])
+
+
+def _from_rates(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
+    """Work out the count that is not given: deaths m · E, or exposure D / m."""
+    if "exposure" in cells:
+        rows.record("converted", len(cells), "The deaths are the rates times the exposure.")
+        deaths = (cells["rate"] * cells["exposure"]).mask(cells["exposure"] == 0, 0)
+        return cells.assign(deaths=deaths).drop(columns="rate")
+    exposure = cells["deaths"] / cells["rate"].where((cells["rate"] > 0) & (cells["deaths"] > 0))
+    exposure = exposure.mask(cells["rate"].isna() & (cells["deaths"] == 0), 0)
+    if cells["cause"].nunique() > 1:
         raise InputError(
-            f"{rows.location} and {exposure_rows.location} have no period in common. "
-            "Give deaths and exposures for the same years."
+            f"{rows.location}: deaths by cause need an exposure, which rates do not give exactly. "
+            "Give the exposure or the population instead."
         )
-    sides = []
-    for side, cells, other in ((rows, deaths, exposure_rows), (exposure_rows, exposures, rows)):
-        kept = cells.merge(shared)
-        years = listing(sorted(set(cells["year"]) - set(kept["year"])))
-        side.record(
-            "dropped", len(cells) - len(kept), f"Years not in {other.source.name}: {years}."
-        )
-        sides.append(kept)
-    both = pd.concat([cells[CELL].assign(part=part) for part, cells in enumerate(sides)])
-    both = both.reset_index(drop=True)
-    starts = shared_starts(both, STRATUM)
-    last_ages = [cells["age"].max() for cells in sides]
-    for side, last in zip((rows, exposure_rows), last_ages, strict=True):
-        if side.open_age_assumed and last < max(last_ages):
-            warnings.warn(
-                f"{side.location} ends at age {last} and the other file at "
-                f"{max(last_ages)}. The rates are right only if that last row holds all the "
-                f"older ages too: if so write it as {last}+, and if not cut both files "
-                "at that age.",
-                DataWarning,
-                stacklevel=3,
-            )
-    for part, side in enumerate((rows, exposure_rows)):
-        own = starts[both["part"] == part].reset_index(drop=True)
-        ages = listing(sorted(sides[part].loc[~own, "age"].unique()))
-        side.record(
-            "merged",
-            (~own).sum(),
-            f"To match the other file's age classes, these join the class below: {ages}.",
-        )
-        sides[part] = merge_classes(sides[part], own)
-    for side, cells, other, other_cells in (
-        (rows, sides[0], exposure_rows, sides[1]),
-        (exposure_rows, sides[1], rows, sides[0]),
-    ):
-        _refuse_unmatched(side, cells, other, other_cells)
-    return sides[0].merge(sides[1].drop(columns="row"), on=CELL)
+    reason = "The exposure is the deaths over the rates. Without deaths it is not known."
+    rows.record("converted", len(cells), reason)
+    return cells.assign(exposure=exposure).drop(columns="rate")
 
 
-def _refuse_unmatched(rows: Rows, cells: pd.DataFrame, other: Rows, others: pd.DataFrame) -> None:
-    found = cells.merge(others[CELL].drop_duplicates(), how="left", indicator=True)
-    rows.refuse(
-        found[found["_merge"] == "left_only"],
-        lambda cell: (
-            f"{other.location} has no row for this cell ({cell_label(cell)}). "
-            "Give both files the same sexes, groups and range of ages."
-        ),
-    )
+def _refuse_swapped(rows: Rows, exposure_rows: Rows, cells: pd.DataFrame) -> None:
+    if "rate" in cells:
+        return
+    young = cells[cells["age"] < 80]
+    deaths, exposure = young["deaths"].sum(), young.drop_duplicates(CELL)["exposure"].sum()
+    if rows is not exposure_rows and deaths >= exposure > 0 and deaths > 100:
+        raise InputError(
+            f"{rows.location} gives {deaths:,.0f} deaths below age 80, and "
+            f"{exposure_rows.location} only {exposure:,.0f} person-years. Give the deaths first "
+            "and the exposure second, and check that it is not in thousands."
+        )
 
 
 def _check_exposure(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType) -> None:

@@ -9,6 +9,8 @@ from typing import Any
 SEXES = ("female", "male", "total")
 ALL = "all"
 """The group or cause of a table that is not split by group or cause."""
+REMAINDER = "remainder"
+"""The cause given to the deaths of an all-cause row that no listed cause accounts for."""
 UNDATED = 0
 """The year of a table that has no year column."""
 
@@ -45,7 +47,9 @@ def cell_label(cell: Cell) -> str:
         parts.append(f"group {cell['group']}")
     if cell.get("sex", "total") != "total":
         parts.append(cell["sex"])
-    if "age" in cell:
+    if cell.get("age", 0) < 0:
+        parts.append("age unknown")
+    elif "age" in cell:
         width = cell.get("age_width", 1)
         parts.append(f"age {interval_label(cell['age'], 1 if math.isnan(width) else width)}")
     if cell.get("year", UNDATED) != UNDATED:

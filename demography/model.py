@@ -10,7 +10,7 @@ import pandas as pd
 
 from .errors import InputError
 from .hazards import Array, Hazard, floats
-from .intake import population_table
+from .intake_population import population_table
 from .labels import ALL, listing, population_label
 from .tables import PopulationTable
 

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .dates import DateOrder
 from .hazards import Array, floats
 from .labels import counted, in_natural_order, listing
 from .ledger import LedgerEntry, Source
-from .rows import BLANKS, Rows
+from .rows import Rows
 from .states import State, state_label
+from .timescale import read_times
+from .vocabulary import BLANKS
 
 Positions = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -129,6 +132,8 @@ def panel_table(
     weight: str | None = None,
     exact_column: str | None = None,
     certain_column: str | None = None,
+    origin: str | None = None,
+    date_order: DateOrder | None = None,
 ) -> Panel:
     """Validate a panel in long format: one row for each time that a person was seen.
 
@@ -138,7 +143,7 @@ def panel_table(
     Args:
         observations: The rows.
         id: The column that names the subject.
-        time: The column of ages, or of times on any scale from 0.
+        time: The column of ages, of times on any scale from 0, or of dates.
         state: The column of states.
         death: Absorbing states whose entry is exactly timed, from an unknown state.
         exact: Other states whose every entry is recorded, and exactly timed.
@@ -147,11 +152,17 @@ def panel_table(
         exact_column: A column that is 1 where the previous row's state is known to have lasted
             until this row's time, so that any change is a move at that time.
         certain_column: A column that is 1 where the state cannot have been misclassified.
+        origin: Dates become years since this: a column, such as the date of birth, or one date.
+            By default it is each subject's first date.
+        date_order: `dmy` or `mdy`, if no date shows whether the day or the month comes first.
     """
     rows = Rows.of(observations, "panel")
     rows.keep_headers()
     id = rows.find(id)
-    subjects, times = _subjects(rows, id), floats(rows.numbers(rows.find(time)))
+    subjects = _subjects(rows, id)
+    (times,) = read_times(rows, [time], subjects, origin, date_order)
+    problem = "is missing. Fill it in; a blank is never taken as zero."
+    rows.refuse_value(np.isnan(times), rows.find(time), problem)
     codes, labels = _states(rows, rows.find(state))
     deaths = frozenset(as_labels(death))
     sets = {state_label(code): as_labels(members) for code, members in (censor or {}).items()}

@@ -1,11 +1,10 @@
 """Rows as the user gave them, which remember their place so that errors can name it."""
 
 import hashlib
-import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
 from unicodedata import normalize
 
 import numpy as np
@@ -15,27 +14,9 @@ from numpy.typing import NDArray
 from .errors import InputError
 from .labels import Cell, counted, listing
 from .ledger import Action, LedgerEntry, Source
+from .vocabulary import BLANKS, MEASURES, column_names, is_missing, scale_of
 
-BLANKS = ("", "NA", "NaN", "nan", "N/A", "n/a", ".")
-"""How programs write a missing value."""
-SYNONYMS = {
-    "year": ("period",),
-    "sex": ("gender",),
-    "age": ("age_group", "age_class"),
-    "cause": ("cause_of_death",),
-    "deaths": ("death", "dx"),
-    "exposure": ("exposures", "central_exposure", "person_years"),
-    "population": ("pop",),
-    "rate": ("asfr", "fertility_rate", "fertility"),
-    "births_per_1000_women": ("rate_per_1000",),
-}
-_CANONICAL = {synonym: name for name, synonyms in SYNONYMS.items() for synonym in synonyms}
-
-
-def column_name(header: object) -> str:
-    """Give the name by which a header is known: ' Person-years' is 'exposure'."""
-    name = re.sub(r"[\s_.-]+", "_", str(header).strip().lower())
-    return _CANONICAL.get(name, name)
+PopulationDate = Literal["start", "middle", "end"]
 
 
 def records(frame: pd.DataFrame) -> list[Cell]:
@@ -48,22 +29,35 @@ class Rows:
     """A table before validation.
 
     Row i of `frame` is found at `places[i]` of `location`: a line of a file, or a label in the
-    index of a DataFrame. Frames derived from it carry i in a column named `row`.
+    index of a DataFrame. `details[i]` adds its sheet, or its column in a wide table. Frames
+    derived from it carry i in a column named `row`.
+
+    `overlapping` says that the publisher lists age classes which cut across one another, and
+    `scales` has the unit of each column, such as 1000 for thousands. `date` is when in the year a
+    population was counted, and `by_birth_year` says that ages are those reached during the year.
     """
 
     frame: pd.DataFrame
     source: Source
     location: str
-    places: Sequence[Any] | pd.Index
+    places: Sequence[Any] | pd.Index | NDArray[Any]
     unit: str = "line"
     ledger: list[LedgerEntry] = field(default_factory=list)
     used: set[str] = field(default_factory=set)
     open_age_assumed: bool = False
+    details: NDArray[np.object_] | None = None
+    overlapping: bool = False
+    scales: dict[str, float] = field(default_factory=dict)
+    date: PopulationDate | None = None
+    by_birth_year: bool = False
 
     def __post_init__(self) -> None:
         self.headers = [str(header).strip() for header in self.frame.columns]
-        names = [column_name(header) for header in self.headers]
+        names = column_names(self.headers)
         self.frame = self.frame.set_axis(names, axis="columns").reset_index(drop=True)
+        for name, header in zip(names, self.headers, strict=True):
+            if name in MEASURES and name != "births_per_1000_women" and scale_of(header) != 1:
+                self.scales[name] = scale_of(header)
         if self.frame.empty:
             raise InputError(f"{self.location}: the table has no rows. Add the data to it.")
 
@@ -87,6 +81,16 @@ class Rows:
     def has(self, column: str) -> bool:
         """Tell whether the column is there."""
         return column in self.frame.columns
+
+    def take(self, positions: Any) -> Self:
+        """Keep some rows, given as a mask or as positions. The ledger stays shared."""
+        positions = np.arange(len(self.frame))[np.asarray(positions)]
+        return replace(
+            self,
+            frame=self.frame.iloc[positions],
+            places=pd.Index(self.places)[positions],
+            details=None if self.details is None else self.details[positions],
+        )
 
     def keep_headers(self) -> None:
         """Name the columns as the input does, for tables whose columns the user names."""
@@ -128,12 +132,29 @@ class Rows:
         if pd.api.types.is_numeric_dtype(values):
             return pd.Series(values.to_numpy(dtype=float, na_value=np.nan))
         with suppress(TypeError, ValueError):
-            return pd.Series(values.to_numpy(dtype=object).astype(float))
+            # Python would read 1_000 as a number.
+            if "_" not in "".join(values.tolist()):
+                return pd.Series(values.to_numpy(dtype=object).astype(float))
         codes, texts = self.distinct(column)
         return pd.Series(np.array(list(map(_number, texts)))[codes])
 
     def numbers(self, column: str, *, blank: float | None = None) -> "pd.Series[float]":
         """Give a column as finite numbers, none negative. An empty value becomes `blank`."""
+        if blank is not None:
+            return self._checked(column, lambda text: text in BLANKS).fillna(blank)
+        return self._checked(column, lambda _: False)
+
+    def counts(self, column: str) -> "pd.Series[float]":
+        """Give a column as numbers, and NaN where one is marked as suppressed or missing."""
+        is_frame = self.unit != "line"
+        values = self._checked(column, lambda text: is_missing(text) if text else is_frame)
+        if (scale := self.scales.get(column, 1)) == 1:
+            return values
+        unit = f"in units of {scale:,.0f}" if scale > 1 else f"per {1 / scale:,.0f}"
+        self.record("converted", len(values), f"The values of {column} are given {unit}.")
+        return values * scale if scale > 1 else values / round(1 / scale)
+
+    def _checked(self, column: str, excused: Callable[[str], bool]) -> "pd.Series[float]":
         if self.values(column).dtype.kind in "mM":
             raise InputError(
                 f"{self.location}: {column} holds dates or durations. Convert them to numbers, "
@@ -141,16 +162,15 @@ class Rows:
             )
         values = self.floats(column)
         if not np.isfinite(values).all():
-            is_blank = self.text(column).isin(("",) if blank is None else BLANKS)
+            text = self.text(column)
+            odd = text[~np.isfinite(values)].unique()
+            faulty = text.isin([each for each in odd if not excused(each)])
             problem = "is missing. Fill it in; a blank is never taken as zero."
             if column in ("deaths", "exposure"):
-                problem += " To mark a cell as unobserved, give it 0 deaths and 0 exposure."
-            self.refuse_value(is_blank & (blank is None), column, problem)
+                problem += " If the number is not known, write NA."
+            self.refuse_value(faulty & (text == ""), column, problem)
             self.refuse_value(
-                ~np.isfinite(values) & ~is_blank,
-                column,
-                "is not a finite number. Write it in digits, with a decimal point and no separator "
-                "of thousands.",
+                faulty, column, "is not a finite number. Write it in digits, with no other sign."
             )
         self.refuse_value(
             values < 0,
@@ -158,11 +178,12 @@ class Rows:
             "is negative. It must be zero or more: correct it, and check that it is not a code "
             "for a missing value.",
         )
-        return values if blank is None else values.fillna(blank)
+        return values
 
     def place(self, row: int) -> str:
         """Name a row within its input: line 214."""
-        return f"{self.unit} {self.places[row]}"
+        detail = "" if self.details is None else self.details[row]
+        return f"{self.unit} {self.places[row]}{detail}"
 
     def refuse(self, faulty: pd.DataFrame, problem: Callable[[Cell], str]) -> None:
         """Raise for the first row of `faulty`, if there is one, and count the others."""
@@ -191,19 +212,21 @@ class Rows:
             if other != label:
                 self.refuse_value(labels == label, column, problem)
 
-    def record(self, action: Action, rows: int, reason: str) -> None:
+    def record(self, action: Action, rows: float, reason: str) -> None:
         """Write to the ledger, unless no row was concerned."""
         if rows:
             self.ledger.append(LedgerEntry(self.source.name, action, int(rows), reason))
 
     def unused(self) -> list[str]:
         """List the columns that nothing has read."""
-        return [name for name in self.frame.columns if name and name not in self.used]
+        return [
+            name for name in dict.fromkeys(self.frame.columns) if name and name not in self.used
+        ]
 
 
 def _number(text: str) -> float:
     # float() is correctly rounded, unlike pandas' fast parser.
     try:
-        return float(text.replace("−", "-"))
+        return np.nan if "_" in text else float(text.replace("−", "-"))
     except ValueError:
         return np.nan

@@ -1,6 +1,7 @@
 """Validated tables of deaths, population and fertility."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -10,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from .coordinates import CELL, PERIOD, POPULATION, STRATUM
-from .errors import InputError
-from .grids import merge_classes, pool_oldest, shared_starts
+from .errors import DataWarning, InputError
+from .grids import add_up, merge_classes, pool_oldest, shared_starts
 from .labels import (
     ALL,
+    REMAINDER,
     SEXES,
     UNDATED,
     Cell,
@@ -206,7 +208,7 @@ class CountTable(Table):
                 pooled = merge_classes(cells, shared_starts(cells, others))
                 pooled = pooled.assign(**{column: SEXES[-1] if column == "sex" else ALL})
                 table = table.changed(
-                    pooled.groupby(self.keys, as_index=False).sum(),
+                    add_up(pooled, self.keys),
                     "merged",
                     len(cells),
                     f"The rows for {listing(labels)} are added together.",
@@ -221,7 +223,10 @@ class CountTable(Table):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MortalityTable(CountTable):
-    """Deaths and exposure, by cause if known. A cell's exposure is repeated for each cause."""
+    """Deaths and exposure, by cause if known. A cell's exposure is repeated for each cause.
+
+    A count that the publisher suppressed or does not have is NaN.
+    """
 
     exposure_type: ExposureType = "central"
 
@@ -262,8 +267,7 @@ class MortalityTable(CountTable):
         periods = new_periods[~new_periods.index.duplicated()].loc[cells["year"]]
         cells = cells.assign(**{name: periods[name].to_numpy() for name in PERIOD})
         reason = f"Years are pooled into periods of up to {year_width}."
-        pooled = cells.groupby(self.keys, as_index=False).sum()
-        return table.changed(pooled, "merged", len(table.cells), reason)
+        return table.changed(add_up(cells, self.keys), "merged", len(table.cells), reason)
 
     def all_causes(self) -> Self:
         """Add up the deaths of all causes, counting each cell's exposure once."""
@@ -271,7 +275,36 @@ class MortalityTable(CountTable):
             return self
         rule: dict[str, str | Callable[..., Any]] = {"deaths": "sum", "exposure": "first"}
         cells = self.cells.groupby(CELL, as_index=False).agg(rule)
+        if self.cells["deaths"].hasnans:
+            lacking = self._lacks_total().groupby([self.cells[name] for name in CELL]).any()
+            cells["deaths"] = cells["deaths"].mask(lacking.to_numpy())
         return replace(self, cells=cells.assign(cause=ALL))
+
+    def _lacks_total(self) -> "pd.Series[bool]":
+        """Mark the cells with missing deaths that no remainder makes up for."""
+        keys, missing = [self.cells[name] for name in CELL], self.cells["deaths"].isna()
+        made_up = ((self.cells["cause"] == REMAINDER) & ~missing).groupby(keys).transform("any")
+        return missing.groupby(keys).transform("any") & ~made_up
+
+    def observed(self) -> Self:
+        """Give a cell with a missing count no deaths and no exposure, so that estimates skip it.
+
+        Pool first: afterwards such a cell can no longer be told from an empty one.
+        """
+        cells = self.cells
+        if not cells[self.values].isna().any(axis=None):
+            return self
+        lost = self._lacks_total() | cells["exposure"].isna()
+        counts = {name: cells[name].mask(lost).fillna(0) for name in self.values}
+        if (hidden := cells["deaths"].isna() & ~lost).any():
+            warnings.warn(
+                f"{self.name}: in {counted(hidden.sum(), 'cell')} the deaths of a cause are not "
+                f"given, and count under '{REMAINDER}'. Results for these causes are too low: "
+                f"{listing(cells.loc[hidden, 'cause'].unique(), most=5)}.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return replace(self, cells=cells.assign(**counts))
 
     def with_exposure(self, exposure_type: ExposureType) -> Self:
         """Convert between person-years E and lives at the start of a year, E + D/2."""
@@ -300,7 +333,13 @@ class MortalityTable(CountTable):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PopulationTable(CountTable):
-    """Age pyramids: the people alive on 1 January of each year."""
+    """Age pyramids: the people alive on 1 January of each year.
+
+    Where the territory or the coverage changed on that day, `cells` has the new pyramid, and
+    `before_change` has the one that closes the year before.
+    """
+
+    before_change: pd.DataFrame | None = None
 
     kind = "population"
     values: ClassVar[list[str]] = ["population"]
@@ -309,6 +348,34 @@ class PopulationTable(CountTable):
     def years(self) -> list[int]:
         """The years that have a pyramid."""
         return [year for year, _ in self.periods]
+
+    @property
+    def changes(self) -> list[int]:
+        """The years that open on another territory than the one on which the last closed."""
+        years = [] if self.before_change is None else self.before_change["year"].unique()
+        return sorted(map(int, years))
+
+    def closing(self, year: int) -> Self:
+        """Give the table with the pyramid of `year` as it was before a change of territory."""
+        if self.before_change is None or year not in self.changes:
+            return self
+        old = replace(self, cells=self.before_change[self.before_change["year"] == year])
+        # Repeat the selecting and pooling that the other pyramids have been through.
+        for column, labels in (("sex", self.sexes), ("group", self.groups)):
+            if set(labels) <= set(old.cells[column]):
+                old = replace(old, cells=old.cells[old.cells[column].isin(labels)])
+            else:
+                old = old.pool(column)  # type: ignore[arg-type]
+        cells = merge_classes(old.cells, old.cells["age"].isin(self.cells["age"]))
+        return replace(self, cells=pd.concat([self.cells[self.cells["year"] != year], cells]))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DeathRateTable(Table):
+    """Published rates or life tables, with no counts. Columns that are not given are NaN."""
+
+    kind = "death_rate"
+    values: ClassVar[list[str]] = ["mx", "qx", "lx", "ax", "life_expectancy"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .dates import DateOrder
 from .errors import InputError
-from .hazards import Array, floats
 from .panels import Panel, States, as_labels, panel_table
-from .rows import BLANKS, Rows
+from .rows import Rows
 from .states import ALIVE, State
-
-Time = float | str
-"""A time common to everyone, or the name of a column of times."""
+from .timescale import Time, read_times
+from .vocabulary import BLANKS
 
 
 def wide_panel_table(
@@ -28,6 +26,8 @@ def wide_panel_table(
     end: Time | None = None,
     censor: Mapping[Any, Iterable[State]] | None = None,
     weight: str | None = None,
+    origin: str | None = None,
+    date_order: DateOrder | None = None,
 ) -> Panel:
     """Validate a panel in wide format. A blank state is a missed census.
 
@@ -41,6 +41,8 @@ def wide_panel_table(
             `death_time`.
         censor: Codes that stand for a set of states.
         weight: A column with the number of people that each row stands for.
+        origin: For times that are dates; see `panel_table`.
+        date_order: The same.
     """
     rows = Rows.of(people, "panel")
     rows.keep_headers()
@@ -51,15 +53,17 @@ def wide_panel_table(
             "--death-time, one --death state, and --end: the time up to which deaths are recorded, "
             "and so the others are known to be alive."
         )
-    times = np.column_stack([_times(rows, time) for time in censuses.values()])
+    others = [np.nan if time is None else time for time in (death_time, end)]
+    *visits, died, ends = read_times(
+        rows, [*censuses.values(), *others], np.arange(len(rows.frame)), origin, date_order
+    )
+    times = np.column_stack(visits)
     states = np.column_stack([rows.text(rows.find(column)) for column in censuses])
     seen = ~np.isin(states, BLANKS)
     for position, (column, time) in enumerate(censuses.items()):
         undated = seen[:, position] & np.isnan(times[:, position])
         rows.refuse_value(pd.Series(undated), rows.find(column), f"has no time. Fill in {time!r}.")
 
-    died = _times(rows, np.nan if death_time is None else death_time)
-    ends = _times(rows, np.nan if end is None else end)
     # Follow-up that runs on for some people only, because of what befell them, biases the rates.
     late = f"lies after the end of follow-up, {end}. Move --end later, or blank what follows it."
     rows.refuse_value(pd.Series(died > ends), rows.find(death_time or ""), late)
@@ -98,9 +102,3 @@ def wide_panel_table(
         censor=censor,
         weight=weight,
     )
-
-
-def _times(rows: Rows, time: Time) -> Array:
-    if isinstance(time, Real):
-        return np.full(len(rows.frame), float(time))
-    return floats(rows.numbers(rows.find(str(time)), blank=np.nan))

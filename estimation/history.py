@@ -65,7 +65,7 @@ class History:
                 DataWarning,
                 stacklevel=3,
             )
-        return cls(_fill_unexposed(deaths), people)
+        return cls(_fill_unexposed(deaths.observed()), people)
 
     def comparable(self) -> Self:
         """Pool the pyramids from the open age of the rates, or from 100.
@@ -94,6 +94,18 @@ class History:
     def keys(self) -> list[Key]:
         """Each group and sex."""
         return [(group, sex) for group in self.population.groups for sex in self.population.sexes]
+
+    def until(self, start: int, end: int) -> Self:
+        """The history of these years, closed by the pyramid on the territory of the last one."""
+        if crossed := [year for year in self.population.changes if start < year < end]:
+            warnings.warn(
+                f"{self.population.name}: the territory or coverage changed in {listing(crossed)}, "
+                f"between the pyramids of {start} and {end}. The change counts as error or as "
+                "migration; choose years on one side of it to avoid that.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return replace(self, population=self.population.closing(end))
 
     def pyramid(self, year: int) -> PopulationTable:
         """The pyramid of one year, which must be there for every group and sex."""

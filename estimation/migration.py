@@ -96,6 +96,7 @@ def _ages(age: float, width: float) -> slice:
 
 def _between(history: History, start: int, end: int) -> Array:
     """Net migrants and person-years between two pyramids, by population and year of age."""
+    history = history.until(start, end)
     gap, count = end - start, len(history.keys)
     counts = project(history.model(start, end), horizon=gap).counts.reshape(gap + 1, count, -1)
     before, survivors = counts[0], counts[-1]

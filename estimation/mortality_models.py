@@ -92,7 +92,7 @@ def _usable_cells(
         for name, labels in (("sex", table.sexes), ("group", table.groups))
         if len(labels) > 1
     ]
-    table = table.all_causes().pool("sex", "group")
+    table = table.all_causes().pool("sex", "group").observed()
     is_open = np.isinf(table.cells["age_width"])
     if is_open.all():
         raise InputError(
@@ -107,7 +107,9 @@ def _usable_cells(
         notes.append(f"To fit one population, select it with {' and '.join(hints)}.")
     exposed = table.cells["exposure"] > 0
     if not exposed.all():
-        notes.append(f"Left out for lack of exposure: {counted((~exposed).sum(), 'cell')}.")
+        notes.append(
+            f"Left out for lack of exposure or of a count: {counted((~exposed).sum(), 'cell')}."
+        )
     if table.cells["age"].min() < _ADULT_AGE < table.cells["age"].max():
         notes.append(
             f"Mortality seldom follows this model below age {_ADULT_AGE}. "

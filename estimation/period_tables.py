@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import DataWarning, Gompertz, InputError, MortalityTable
+from lexisfit.demography import DataWarning, DeathRateTable, Gompertz, InputError, MortalityTable
 from lexisfit.demography.coordinates import CELL, STRATUM
 from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.grids import looks_cut_off, shared_starts
@@ -28,14 +28,16 @@ from lexisfit.demography.tables import tidy
 from .counts import Counts, fit_line
 from .intervals import positive_interval
 from .mortality_fit import middle_ages
+from .published_tables import tables_from_rates
 
 OpenRule = Literal["constant", "gompertz"]
+_LOWEST_EXTRAPOLATED_AGE = 70
 _TAIL_YEARS = 20
 """The Gompertz tail is fitted to this many years of age below the open group."""
 
 
 def life_tables(
-    table: MortalityTable | pd.DataFrame,
+    table: MortalityTable | DeathRateTable | pd.DataFrame,
     *,
     without: str | Iterable[str] = (),
     ax: WithinClass = "midpoint",
@@ -47,7 +49,7 @@ def life_tables(
     The limits for life expectancy take the deaths as Poisson, the open group's included.
 
     Args:
-        table: Deaths and exposure.
+        table: Deaths and exposure; or published rates, which give no limits.
         without: Causes to remove. The others keep their rates, as they do if independent.
         ax: The rule for Chiang's a; see `demography.life_table`.
         open_rule: `constant` gives the open group the life expectancy 1/m. `gompertz` gives it
@@ -58,6 +60,11 @@ def life_tables(
         Columns `year, sex, age, age_width, mx, ax, qx, lx, dx, Lx, Tx, ex, ex_lower, ex_upper`,
         then `group` and `year_width` where the table has them.
     """
+    if isinstance(table, DeathRateTable):
+        check_rules(ax, open_rule)
+        if without:
+            raise InputError(f"{table.name}: removing a cause needs deaths and exposure by cause.")
+        return tidy(tables_from_rates(table, ax, extrapolate=open_rule != "constant"))
     return tidy(_life_tables(demography.mortality_table(table), without, ax, open_rule, level))
 
 
@@ -73,9 +80,10 @@ def decrement_tables(
         For each cause its rate `mx`, its crude probability `qx`, its deaths `dx`, the number `lx`
         of survivors who will die of it, and their share of all survivors, `probability`.
     """
-    table = demography.mortality_table(table)
+    given = demography.mortality_table(table)
+    table = given.observed()
     keys = [*STRATUM, "age"]
-    whole = _life_tables(table, (), ax, open_rule, 0.95)
+    whole = _life_tables(given, (), ax, open_rule, 0.95)
     cells = table.cells.drop(columns="age_width").merge(whole, on=keys)
     total = cells.groupby(keys)["deaths"].transform("sum")
     share = cells["deaths"] / total.where(total > 0)
@@ -99,7 +107,7 @@ def usable_open_age(table: MortalityTable, lowest: float) -> int | None:
 
     Schedules that would need an age below `lowest` are past curing in this way, and are ignored.
     """
-    cells = table.all_causes().cells
+    cells = table.all_causes().observed().cells
     strata = [cells[name] for name in STRATUM]
     unexposed = cells["age"].where(cells["exposure"] == 0).groupby(strata).min()
     limits = np.fmin(unexposed, cells["age"].where(cells["deaths"] > 0, -1).groupby(strata).max())
@@ -111,17 +119,17 @@ def usable_open_age(table: MortalityTable, lowest: float) -> int | None:
 def complete_schedules(table: MortalityTable, open_rule: str) -> MortalityTable:
     """Keep the periods and populations that have every rate a life table needs, and warn."""
     table = table.all_causes()
-    cells = table.cells
+    cells = table.observed().cells
     lacking = _unknown_rates(cells, open_rule).groupby([cells[n] for n in STRATUM]).transform("any")
     if lacking.any() and not lacking.all():
         names = map(cell_label, records(cells.loc[lacking, STRATUM].drop_duplicates()))
         warnings.warn(
             f"There is no life table for {listing(names, separator='; ')}. "
-            + _unknown_rate_problem(table, open_rule),
+            + (_missing_count_problem(table, open_rule) or _unknown_rate_problem(table, open_rule)),
             DataWarning,
             stacklevel=3,
         )
-        return replace(table, cells=cells[~lacking])
+        return replace(table, cells=table.cells[~lacking])
     return table
 
 
@@ -139,7 +147,10 @@ def _life_tables(
 ) -> pd.DataFrame:
     check_rules(ax, open_rule)
     table = table.with_exposure("central")
-    remaining, everything = _without(table, without), table.all_causes()
+    if problem := _missing_count_problem(table, open_rule):
+        raise InputError(f"{table.name}: {problem}")
+    everything = table.all_causes().observed()
+    remaining = _without(table.observed(), without) if without else everything
     if problem := _unknown_rate_problem(remaining, open_rule):
         raise InputError(f"{table.name}: {problem}")
     doubts, frames = _Doubts([], [], []), []
@@ -184,6 +195,22 @@ def _without(table: MortalityTable, without: str | Iterable[str]) -> MortalityTa
         raise InputError(f"{table.name}: without every cause nobody would die. Keep at least one.")
     deaths = table.cells["deaths"].mask(table.cells["cause"].isin(causes), 0)
     return replace(table, cells=table.cells.assign(deaths=deaths)).all_causes()
+
+
+def _missing_count_problem(table: MortalityTable, open_rule: str) -> str:
+    """Describe the first cell whose deaths or exposure the publisher does not give; if any."""
+    cells = table.all_causes().cells
+    missing = cells[["deaths", "exposure"]].isna().any(axis=1)
+    if open_rule != "constant":
+        missing &= np.isfinite(cells["age_width"])
+    if not missing.any():
+        return ""
+    cell = records(cells[missing].sort_values("age", kind="stable"))[0]
+    remedy = "Select other years, or download wider classes, of which fewer are suppressed."
+    if cell["age"] >= _LOWEST_EXTRAPOLATED_AGE:
+        remedy = f"Extrapolate from there with --open-age {cell['age']} --open-rule gompertz."
+    name = "deaths are" if np.isnan(cell["deaths"]) else "exposure is"
+    return f"The {name} not given ({cell_label(cell)}), so there is no life table. {remedy}"
 
 
 def _unknown_rates(cells: pd.DataFrame, open_rule: str) -> "pd.Series[bool]":

@@ -135,7 +135,7 @@ def calibrate(
             migration = dynamics.migration(migration_years)
             if fertility is not None:
                 with log.optional("projection"):
-                    start = dynamics.baseline(years, by_cause, ax)
+                    start = dynamics.baseline(years, by_cause and by_cause.observed(), ax)
         inputs = {"--population": population, "--fertility": fertility}
         if needed := [option for option, table in inputs.items() if table is None]:
             log.omitted["projection"] = (
@@ -178,13 +178,17 @@ def _pool_sparse_ages(table: MortalityTable) -> MortalityTable:
     open_age = usable_open_age(table, _LOWEST_POOLED_AGE)
     if open_age is None or open_age == table.cells["age"].max():
         return table
+    pooled = table.with_open_age(open_age)
+    # Pooling spreads a missing count to the whole open group, and cures nothing.
+    if pooled.all_causes().select(ages=open_age).cells.isna().any(axis=None):
+        return table
     warnings.warn(
         f"Above age {open_age} some years have no exposure or no deaths, so the ages from "
         f"{open_age} up are pooled. Choose another age with --open-age.",
         DataWarning,
         stacklevel=3,
     )
-    return table.with_open_age(open_age)
+    return pooled
 
 
 def _reconcile(mortality: MortalityTable, causes: MortalityTable) -> None:

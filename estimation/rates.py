@@ -20,7 +20,8 @@ def crude_rates(
     """Deaths per person-year, with exact Poisson intervals.
 
     If the causes act independently, each cause's crude rate is also its net rate. A cell with no
-    deaths has rate 0 and a positive upper limit; one with no exposure has no rate.
+    deaths has rate 0 and a positive upper limit; one with no exposure or a missing count has no
+    rate.
 
     Returns:
         Columns `year, sex, age, age_width, deaths, exposure, rate, lower, upper`, then `cause`,

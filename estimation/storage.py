@@ -170,12 +170,16 @@ def _encode_table(table: Table | BirthsTable | Backtest) -> Json:
     }
     if isinstance(table, MortalityTable):
         return {"exposure_type": table.exposure_type, **saved}
+    if isinstance(table, PopulationTable) and table.before_change is not None:
+        return {**saved, "before_change": _encode_frame(table.before_change)}
     return saved
 
 
 def _decode_table(kind: Callable[..., Made], saved: Json, **others: Any) -> Made:
     if kind is MortalityTable:
         others["exposure_type"] = saved["exposure_type"]
+    if kind is PopulationTable:
+        others["before_change"] = _optional(_decode_frame, saved.get("before_change"))
     return kind(
         cells=_decode_frame(saved["cells"]),
         sources=tuple(Source(each["name"], each["sha256"]) for each in saved["sources"]),

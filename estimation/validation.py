@@ -98,7 +98,7 @@ def backtest(
     if end <= start:
         raise InputError(f"--end {end} is not after --start {start}. Give two years in order.")
     history = History.of(mortality, population).comparable()
-    observed = history.pyramid(end).cells
+    observed = history.until(start, end).pyramid(end).cells
     tables: list[Table] = [history.mortality, history.population]
     migration = earlier = None
     if migration_years is not None:

@@ -12,8 +12,8 @@ from lexisfit.demography import InputError, Panel
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import choices, in_natural_order, listing
 from lexisfit.demography.panels import Flags
-from lexisfit.demography.rows import BLANKS
 from lexisfit.demography.states import state_label
+from lexisfit.demography.vocabulary import BLANKS
 
 _MOST_LEVELS = 30
 

@@ -76,7 +76,7 @@ def test_one_table_in_many_spellings(tmp_path, content):
         (gzip.compress(CLEAN.encode())[:30], "gzip file is damaged"),
         ("", "empty"),
         ("<!DOCTYPE html><html>", "web page"),
-        (b"PK\x03\x04rest", "workbook"),
+        (b"PK\x03\x04rest", "zip or Excel file is damaged"),
     ],
 )
 def test_errors_name_the_file_and_the_line(tmp_path, content, message):

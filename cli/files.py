@@ -1,0 +1,133 @@
+"""The options that say how to read files, which every command on tables takes."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from functools import cached_property, wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import options
+from .options import pairs, value
+
+if TYPE_CHECKING:
+    from lexisfit.datasets.readers import Reader
+    from lexisfit.demography import MortalityTable
+
+
+class Across(StrEnum):
+    """The values of --across."""
+
+    cause = "cause"
+    group = "group"
+
+
+class Date(StrEnum):
+    """The values of --population-date and --exposure-date."""
+
+    start = "start"
+    middle = "middle"
+    end = "end"
+
+
+class DateOrder(StrEnum):
+    """The values of --date-order."""
+
+    dmy = "dmy"
+    mdy = "mdy"
+
+
+class Decimal(StrEnum):
+    """The values of --decimal."""
+
+    point = "point"
+    comma = "comma"
+
+
+def _text(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+Texts = list[str] | None
+DecimalOption = Annotated[Decimal | None, typer.Option(help="The decimal mark, if it is in doubt.")]
+Encoding = Annotated[str | None, _text("NAME", "The encoding of text, such as cp1250.")]
+
+
+@dataclass
+class Files:
+    """Each field is an option of the commands marked `reading`."""
+
+    open_age: options.OpenAge = None
+    exposure_type: options.Exposure = None
+    last_age_closed: options.LastAgeClosed = False
+    country: Annotated[Texts, _text("NAME", "Keep this country, by code or name. Repeatable.")] = (
+        None
+    )
+    sheet: Annotated[Texts, _text("NAME", "The sheet, or the file in a zip. Repeatable.")] = None
+    column: Annotated[Texts, _text("ROLE=HEADER", "Name a column: deaths=cases. Repeatable.")] = (
+        None
+    )
+    where: Annotated[Texts, _text("HEADER=VALUE", "Keep only these rows. Repeatable.")] = None
+    across: Annotated[Across | None, typer.Option(help="What the columns stand for.")] = None
+    cause_groups: Annotated[str | None, _text("SCHEME", "chapters, six, none or a file.")] = None
+    sex_codes: Annotated[str | None, _text("CODES", "What codes mean: 0=female,1=male.")] = None
+    population_date: Annotated[
+        Date | None, typer.Option(help="When in the year the pyramids were counted.")
+    ] = None
+    exposure_date: Annotated[
+        Date | None, typer.Option(help="The same, for a population that serves as exposure.")
+    ] = None
+    decimal: DecimalOption = None
+    encoding: Encoding = None
+
+    @cached_property
+    def reader(self) -> "Reader":
+        """The reader for all the files of this run."""
+        from lexisfit.datasets.readers import Reader
+
+        return Reader(
+            country=self.country or None,
+            sheet=self.sheet or None,
+            columns=pairs("--column", self.column),
+            where=pairs("--where", self.where),
+            across=value(self.across),
+            cause_groups=self.cause_groups,
+            sex_codes=pairs("--sex-codes", self.sex_codes.split(",") if self.sex_codes else None),
+            population_date=value(self.population_date),
+            exposure_date=value(self.exposure_date),
+            decimal=value(self.decimal),
+            encoding=self.encoding,
+        )
+
+    def mortality(self, deaths: Path, exposures: Path | None, years: Any) -> "MortalityTable":
+        """Read DEATHS [EXPOSURES]."""
+        return self.reader.mortality(
+            deaths,
+            exposures,
+            years=years,
+            open_age=self.open_age,
+            exposure_type=value(self.exposure_type),
+            last_age_closed=self.last_age_closed,
+        )
+
+    def done(self) -> None:
+        """Refuse an option that applied to none of the files."""
+        self.reader.hints.refuse_unused()
+
+
+def reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's parameter `files` by the options that make it up."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        files = Files(**{field.name: arguments.pop(field.name) for field in fields(Files)})
+        command(files=files, **arguments)
+
+    own = [each for each in inspect.signature(command).parameters.values() if each.name != "files"]
+    parameters = [*own, *inspect.signature(Files).parameters.values()]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    return run

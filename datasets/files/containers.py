@@ -1,0 +1,185 @@
+"""Open a file, and whatever is packed inside it, without unpacking more than the limit."""
+
+import bz2
+import gzip
+import hashlib
+import io
+import lzma
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from lexisfit.demography.errors import InputError
+from lexisfit.demography.ledger import Source
+
+from . import limits
+
+FilePath = str | os.PathLike[str]
+PART_MARK = "::"
+"""Joins a path and the name of a sheet or of a file in an archive."""
+
+_DEEPEST = 3
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[..., Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh9": ("bzip2", bz2.open),
+    b"\xfd7zXZ": ("xz", lzma.open),
+}
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A text file or a workbook. `name` is empty unless it is one of an archive's files."""
+
+    location: str
+    name: str
+    open: Callable[[], IO[bytes]]
+    packing: tuple[str, ...] = ()
+    is_workbook: bool = False
+
+    def start(self, size: int) -> bytes:
+        """Give the first bytes."""
+        with self.open() as stream:
+            return stream.read(size)
+
+    def content(self) -> bytes:
+        """Give all the bytes."""
+        content = self.start(limits.LARGEST_IN_MEMORY + 1)
+        if len(content) > limits.LARGEST_IN_MEMORY:
+            raise InputError(limits.too_large(self.location, "it is", limits.LARGEST_IN_MEMORY))
+        return content
+
+
+def split_path(path: FilePath) -> tuple[str, str | None]:
+    """Separate book.xlsx::Deaths into the file and the part."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"Expected the path of a file, not {type(path).__name__}. For a DataFrame, use the "
+            "functions of lexisfit.demography, such as mortality_table."
+        )
+    location = os.fspath(path)
+    file, mark, part = location.partition(PART_MARK)
+    return (file, part) if mark and not os.path.lexists(location) else (location, None)
+
+
+def open_file(location: str) -> tuple[Source, list[Part]]:
+    """Give a file's name and hash, and the text files and workbooks that it holds."""
+    path = Path(location)
+    part = Part(location, "", lambda: path.open("rb"))
+    try:
+        if not path.is_file():
+            part = replace(part, open=partial(io.BytesIO, part.content()))  # A pipe is read once.
+        elif path.stat().st_size > limits.LARGEST_FILE:
+            raise InputError(limits.too_large(location, "the file is", limits.LARGEST_FILE))
+        with part.open() as stream:
+            digest = hashlib.file_digest(stream, "sha256")  # type: ignore[call-overload]
+    except OSError as error:
+        raise InputError(f"{location}: {error.strerror}. Check the path to the file.") from None
+    return Source(path.name, digest.hexdigest()), _unpack(part)
+
+
+def _unpack(part: Part) -> list[Part]:
+    signature = part.start(8)
+    if len(part.packing) > _DEEPEST:
+        raise InputError(f"{part.location}: it is archives within archives. Unpack it first.")
+    if signature.startswith(b"\xd0\xcf\x11\xe0"):
+        return [replace(part, is_workbook=True)]
+    if signature.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _unpack_zip(replace(part, open=partial(io.BytesIO, part.content())))
+    for mark, (kind, opener) in _COMPRESSIONS.items():
+        if signature.startswith(mark):
+            if kind == "gzip" and not part.packing:
+                _check_declared_size(part)
+            inner = partial(_guarded, part, kind, opener)
+            return _unpack(replace(part, open=inner, packing=(*part.packing, kind)))
+    return [part]
+
+
+def _check_declared_size(part: Part) -> None:
+    """Read the size in a gzip file's trailer, which a file that was cut short does not have."""
+    with part.open() as stream:
+        packed = stream.seek(0, os.SEEK_END)
+        stream.seek(max(packed - 4, 0))
+        declared = int.from_bytes(stream.read(), "little")
+    if limits.LARGEST_FILE < declared <= 1032 * packed:  # Deflate packs no tighter than this.
+        what = "it is cut short, or it unpacks to"
+        raise InputError(limits.too_large(part.location, what, limits.LARGEST_FILE))
+
+
+def _unpack_zip(part: Part) -> list[Part]:
+    with _reporting_damage(part.location, "zip or Excel"):
+        archive = zipfile.ZipFile(part.open())
+    members = [
+        member
+        for member in archive.infolist()
+        if member.file_size and not any(map(_is_hidden, PurePosixPath(member.filename).parts))
+    ]
+    is_workbook = bool(_WORKBOOK_MEMBERS & set(archive.namelist()))
+    limit = limits.LARGEST_IN_MEMORY if is_workbook else limits.LARGEST_FILE
+    if sum(member.file_size for member in members) > limit:
+        raise InputError(limits.too_large(part.location, "it unpacks to", limit))
+    if is_workbook:
+        return [replace(part, is_workbook=True)]
+    if not members:
+        raise InputError(f"{part.location}: the zip archive is empty. Download it again.")
+    parts = []
+    for member in members:
+        named = replace(part, location=part.location + PART_MARK + member.filename)
+        inner = partial(_guarded, named, "zip", lambda _, member=member: archive.open(member))
+        packing = (*part.packing, "zip")
+        parts += _unpack(Part(named.location, member.filename, inner, packing))
+    return parts
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "__MACOSX"))
+
+
+@contextmanager
+def _reporting_damage(location: str, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (*_DAMAGE, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{location}: the {kind} file is damaged, cut short or locked by a password ({error}). "
+            "Download or save it again."
+        ) from None
+
+
+def _guarded(part: Part, kind: str, opener: Callable[..., IO[bytes]]) -> IO[bytes]:
+    return io.BufferedReader(_Unpacking(part, kind, opener), limits.MEGABYTE)
+
+
+class _Unpacking(io.RawIOBase):
+    """A stream that counts what it unpacks, and turns damage into an error about the input."""
+
+    def __init__(self, part: Part, kind: str, opener: Callable[..., IO[bytes]]) -> None:
+        self._location, self._kind, self._count = part.location, kind, 0
+        self._packed = part.open()
+        with _reporting_damage(part.location, kind):
+            self._stream = opener(self._packed)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with _reporting_damage(self._location, self._kind):
+            data = self._stream.read(min(len(buffer), 16 * limits.MEGABYTE))
+        self._count += len(data)
+        if self._count > limits.LARGEST_FILE:
+            raise InputError(limits.too_large(self._location, "it unpacks to", limits.LARGEST_FILE))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def close(self) -> None:
+        self._packed.close()
+        super().close()

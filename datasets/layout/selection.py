@@ -1,0 +1,117 @@
+"""Keep the rows of one country, and of one kind where a table has several."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from lexisfit.demography.errors import InputError
+from lexisfit.demography.labels import choices, listing, span_label
+from lexisfit.demography.rows import Rows
+from lexisfit.demography.spans import parse_period
+from lexisfit.demography.vocabulary import column_name, folded
+
+from ..hints import Hints
+
+_MOST_LISTED = 60
+
+
+def spellings(label: str) -> set[str]:
+    """The ways to ask for a label: '00 Sweden' is also 00 and Sweden, and 'FR:France' FR."""
+    text = folded(label).rstrip(" *")
+    match = re.fullmatch(r"(\d+) (.+)|(\w+) ?: ?(.+)", text)
+    return {text, *filter(None, match.groups() if match else ())}
+
+
+def several_countries(location: str, names: Iterable[str], most: int = _MOST_LISTED) -> InputError:
+    """The error for a file of several countries, none of which was chosen."""
+    return InputError(
+        f"{location}: it covers several countries or areas. Choose one with --country: "
+        f"{listing(names, most=most, separator='; ')}."
+    )
+
+
+def absent_country(location: str, wanted: tuple[str, ...], names: list[str]) -> InputError:
+    """The error for a country that a file does not have."""
+    return InputError(
+        f"{location}: it has no rows for --country {listing(wanted)}. {choices(wanted[0], names)} "
+        "Repeat the option if the files name the country differently."
+    )
+
+
+def keep_country(rows: Rows, hints: Hints) -> Rows:
+    """Keep the one country of a table, whose columns of codes and names are then dropped."""
+    if not rows.has("country"):
+        return rows
+    places = rows.frame[["country"]].set_axis(range(list(rows.frame).count("country")), axis=1)
+    distinct = list(places.drop_duplicates().itertuples(index=False, name=None))
+    inherited = (hints.found["country"],) if len(distinct) > 1 and "country" in hints.found else ()
+    wanted = set(map(folded, hints.country or inherited))
+    matches = [each for each in distinct if any(wanted & spellings(label) for label in each)]
+    names = [" ".join(filter(None, each)) for each in distinct]
+    if hints.country and not matches:
+        known = list(dict.fromkeys(label for each in distinct for label in each[:2]))
+        raise absent_country(rows.location, hints.country, known)
+    if len(matches or distinct) > 1:
+        error = several_countries(rows.location, [" ".join(each) for each in matches] or names)
+        raise InputError(f"{error} To compare them, name their column in --column group=HEADER.")
+    (chosen,) = matches or distinct
+    hints.found.setdefault("country", chosen[0])
+    kept = (places == pd.Series(chosen)).all(axis=1)
+    rows.record("dropped", (~kept).sum(), f"Only the rows for {' '.join(chosen)} are kept.")
+    rows.frame = rows.frame.drop(columns="country")
+    return rows.take(kept)
+
+
+def keep_where(rows: Rows, hints: Hints, defaults: Mapping[str, tuple[str, ...]]) -> Rows:
+    """Apply --where, and then the publisher's usual choice in the columns that it leaves."""
+    for header, value in hints.where.items():
+        if rows.has(name := column_name(header)):
+            hints.used.add(f"--where {header}")
+            labels = list(rows.text(name).unique())
+            matches = [label for label in labels if folded(value) in spellings(label)]
+            if not matches:
+                raise InputError(
+                    f"{rows.location}: no row has {header} {value!r}. {choices(value, labels)}"
+                )
+            rows = _keep(rows, name, matches[0], "")
+    for name, values in defaults.items():
+        labels = list(rows.text(name).unique()) if rows.has(name) else []
+        matches = [label for value in values for label in labels if value in spellings(label)]
+        if matches:
+            rows = _keep(rows, name, matches[0], f"; --where {name}=... keeps others")
+        elif len(labels) > 1:
+            rows.used.discard(name)
+    return rows
+
+
+def _keep(rows: Rows, name: str, label: str, remark: str) -> Rows:
+    kept = rows.text(name) == label
+    rows.record("dropped", (~kept).sum(), f"Only the rows with {name} {label} are kept{remark}.")
+    return rows.take(kept)
+
+
+def keep_years(rows: Rows, years: tuple[int, float] | None) -> Rows:
+    """Keep the periods that touch `years`, so that a fault in another year is no obstacle."""
+    if years is None or not rows.has("year") or rows.has("year_width") or rows.has("year_end"):
+        return rows
+    labels = rows.text("year")
+    periods = {label: period for label in labels.unique() if (period := parse_period(label))}
+    ends = {label: start + (width if width > 1 else 1) for label, (start, width) in periods.items()}
+    outside = [
+        label
+        for label, (start, _) in periods.items()
+        if start > years[1] or ends[label] <= years[0]
+    ]
+    if len(outside) == labels.nunique():
+        first = min(start for start, _ in periods.values() if start > 0 or len(periods) == 1)
+        raise no_years(rows.location, years, span_label(first, max(ends.values()) - 1))
+    return rows.take(~labels.isin(outside))
+
+
+def no_years(location: str, years: tuple[int, float], covered: str) -> InputError:
+    """The error for years that a file does not have."""
+    return InputError(
+        f"{location}: no row is left for --years {span_label(*years)}. "
+        f"The table covers {covered}; choose years that it has."
+    )

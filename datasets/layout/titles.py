@@ -1,0 +1,80 @@
+"""What the titles of a table say about its numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from lexisfit.demography.rows import PopulationDate
+from lexisfit.demography.spans import parse_period
+from lexisfit.demography.vocabulary import folded, scale_of, sex_of
+
+_MEASURES = {
+    "mx": r"(death|mortality) rates?|taux de mortalite|deaths per|\bmx\b",
+    "qx": r"probabilit\w+ of (dying|death)|death probabilit|\bqx\b",
+    "fertility": r"fertility|fecondite|birth rates?|births per|asfr",
+    "exposure": r"expos(ure|ition|rr)|person.years",
+    "births": r"births(?! per)|naissances|geburten",
+    "deaths": r"\bdeaths?\b(?! rate| per| probab)|deces|sterbefalle|gestorbene|\bdod[ae]\b|"
+    r"defunciones",
+    "population": r"populations?\b|\bpops?\b|pyramid|bevolkerung|folkmangd|befolkning|poblacion",
+}
+_DATES: dict[PopulationDate, str] = {
+    "middle": r"mid.?year|(mean|average) population|population moyenne|medelfolk|30(th)? june|"
+    r"june 30|1(st)? july|july 1\b",
+    "start": r"\b1(st|er|\.)? (of )?jan|january 1\b|\b0?1\.0?1\.",
+    "end": r"31(st|\.)? (of )?de[cz]|december 31|31\.12\b|end of (the )?year|year.end",
+}
+_BY_BIRTH_YEAR = r"year of birth|during the year|fodelsear|atteint dans l.annee|age reached"
+_ABOUT_THE_FILE = r"modified|updated|released?|export|download|extract|generat|creat|print|"
+_ABOUT_THE_FILE += r"source|publish|copyright|mis a jour|revision|citation|version|^#"
+_PERIOD = r"(?<![\d/.-])(1[6-9]|20)\d\d( ?(-|to) ?(\d{4}|\d\d))?(?![\d/]|[.-]\d)"
+
+
+@dataclass
+class Facts:
+    """What holds for a whole table. `labels` has its sex and year, if it is about only one."""
+
+    measures: tuple[str, ...] = ()
+    scale: float = 1
+    labels: dict[str, str] = field(default_factory=dict)
+    date: PopulationDate | None = None
+    by_birth_year: bool = False
+
+
+def read_titles(titles: Sequence[str], name: str) -> Facts:
+    """Read the lines above a header, and then the name of the sheet or the packed file."""
+    lines = [line for line in map(folded, titles) if not re.search(_ABOUT_THE_FILE, line[:40])]
+    lines.append(re.sub(r"[_/]|\.\w{2,4}$", " ", folded(name)).strip())
+    facts = Facts(measures=next(filter(None, map(measures_in, lines)), ()))
+    facts.scale = next((scale for line in lines if (scale := scale_of(line)) != 1), 1)
+    facts.date = next(filter(None, map(date_in, lines)), None)
+    facts.by_birth_year = any(re.search(_BY_BIRTH_YEAR, line) for line in lines[:1])
+    for label, find in (("sex", _sex_in), ("year", _period_in)):
+        if found := next(filter(None, map(find, lines)), None):
+            facts.labels[label] = found
+    return facts
+
+
+def measures_in(text: str) -> tuple[str, ...]:
+    """List the kinds of number that a line mentions, the likeliest first."""
+    text = re.sub(r"(total|civilian) population,|causes? of death|age at death", " ", folded(text))
+    return tuple(name for name, pattern in _MEASURES.items() if re.search(pattern, text))
+
+
+def date_in(text: str) -> PopulationDate | None:
+    """Give the time of year at which a line says that people were counted."""
+    text = folded(text).replace("_", " ")
+    return next((date for date, pattern in _DATES.items() if re.search(pattern, text)), None)
+
+
+def _sex_in(line: str) -> str | None:
+    words = [word for word in re.findall(r"[a-z]{3,}", line) if word not in ("man", "mal", "fem")]
+    sexes = set(map(sex_of, words)) & {"female", "male"}
+    return sexes.pop() if len(sexes) == 1 else None
+
+
+def _period_in(line: str) -> str | None:
+    line = re.split(_ABOUT_THE_FILE, line)[0]
+    periods = {match[0] for match in re.finditer(_PERIOD, line) if parse_period(match[0])}
+    periods = {period for period in periods if len(period) > 4} or periods
+    return periods.pop() if len(periods) == 1 else None

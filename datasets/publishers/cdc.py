@@ -1,0 +1,71 @@
+"""Exports from CDC WONDER."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lexisfit.demography.rows import Rows
+
+from ..layout.titles import Facts
+from .base import Publisher
+
+_CODED_CAUSE = r"(ucd - )?(icd (sub-)?chapter|(underlying )?cause of death)"
+_AXES = ("year", "sex", "group", "age", "cause")
+
+
+class Wonder(Publisher):
+    """A label and a code for each variable, totals marked in Notes, and the query at the foot."""
+
+    name = "CDC WONDER"
+    signature = r"^notes\|.*\bcode\|.*\b(deaths|births|population)\b"
+    headers: ClassVar[Mapping[str, str]] = {
+        r"(single-year ages|.*age groups?|age of mother \d+)": "age",
+        rf"{_CODED_CAUSE}|(ucd - )?icd-10 113 cause list": "cause",
+        rf"{_CODED_CAUSE} code": "icd codes",
+        r"(residence |occurrence )?(state|county|census region|census division)( code)?": "country",
+        r".* code|.* rate.*|% of .*": "derived",
+        "female population": "population",
+    }
+    decimal = "point"
+
+    def relabel(self, rows: Rows, facts: Facts, notes: list[str]) -> Rows:
+        """Set aside the totals, and take from the query the sex and the years that it fixes."""
+        query = "\n".join(notes)
+        self._hides = "Show Suppressed: False" in query, "Show Zero Values: False" in query
+        if match := re.search(r"^(?:Gender|Sex): (Female|Male)$", query, re.MULTILINE):
+            facts.labels["sex"] = match[1]
+        listed = re.search(r"^Year(?:/Month)?: (.*)$", query, re.MULTILINE)
+        years = sorted(map(int, re.findall(r"\b\d{4}\b", listed[1] if listed else "")))
+        if years and years[-1] - years[0] == len(years) - 1:
+            facts.labels["year"] = f"{years[0]}-{years[-1]}"
+        facts.date = "middle"
+        rows.used.add("derived")
+        if rows.has("icd_codes") and rows.has("cause"):
+            rows.frame["cause"] = rows.text("cause") + " (" + rows.text("icd_codes") + ")"
+        is_total = rows.text("notes") == "Total"
+        rows.record("dropped", is_total.sum(), "Rows marked Total are set aside.")
+        return rows.take(~is_total)
+
+    def finish(self, rows: Rows) -> Rows:
+        """Put back the rows that the export leaves out, as missing unless they must be zeros."""
+        axes = [name for name in _AXES if rows.has(name)]
+        frame = rows.frame.loc[:, ~rows.frame.columns.duplicated()]
+        if not any(self._hides) or not rows.has("deaths") or frame.duplicated(axes).any():
+            return rows
+        everything = pd.MultiIndex.from_product([frame[name].unique() for name in axes], names=axes)
+        absent = everything.difference(pd.MultiIndex.from_frame(frame[axes])).to_frame(index=False)
+        absent = absent[absent["age"] != "Not Stated"]
+        absent["deaths"] = "Suppressed" if self._hides[0] else "0"
+        kind = "missing, since it may be suppressed" if self._hides[0] else "no deaths"
+        rows.record("filled", len(absent), f"A row that the export leaves out is taken as {kind}.")
+        added = np.full(len(absent), ", for which no row is given", dtype=object)
+        return replace(
+            rows,
+            frame=pd.concat([frame, absent], ignore_index=True).fillna("NA"),
+            places=np.append(rows.places, np.full(len(absent), rows.places[-1])),
+            details=np.append(np.full(len(frame), "", dtype=object), added),
+        )

@@ -1,0 +1,118 @@
+"""Eurostat's bulk TSV, SDMX-CSV and labelled CSV."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+
+from lexisfit.demography.errors import InputError
+from lexisfit.demography.labels import listing
+from lexisfit.demography.rows import Rows
+from lexisfit.demography.vocabulary import MEASURES
+
+from ..files.sheets import Sheet
+from ..icd import Codes, codes_in, parse_codes
+from ..layout.selection import spellings
+from ..layout.titles import Facts
+from .base import Publisher
+
+_DATASETS = {
+    "demo_magec": "deaths",
+    "demo_mager": "deaths",
+    "demo_r_magec": "deaths",
+    "hlth_cd_a": "deaths",
+    "demo_pjan": "population",
+    "demo_r_pjan": "population",
+    "demo_r_d2jan": "population",
+    "demo_frate": "fertility",
+    "demo_r_frate": "fertility",
+    "demo_fasec": "births",
+    "demo_fager": "births",
+}
+_PARTS = {"TOXICO": "F11-F16, F18-F19", "ACC": "V01-X59, Y85-Y86", "U_COV19_OTH": "U08-U12"}
+_FLAGGED = re.compile(r"(:|[-\d.,]*\d) ?([a-z]{1,4}(?: [a-z]+)?|@C|\|C)")
+
+
+class Eurostat(Publisher):
+    """Dimensions in codes or labels, a colon for a missing value, and flags after numbers."""
+
+    name = "Eurostat"
+    signature = (
+        r"geo\\time|^freq\|unit\|.*\|geo\|\d{4}|\|time_period\|.*obs_value|"
+        r"^(?=.*\bgeo\|)(?=.*\btime\|)(?=.*\bunit\|).*\|value(\|flag and footnotes)?$"
+    )
+    headers: ClassVar[Mapping[str, str]] = {
+        r"geo\\time.*|geopolitical entity.*": "country",
+        "obs_value": "value",
+        "freq": "frequency",
+    }
+    defaults: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "unit": ("nr", "number", "per", "person"),
+        "agedef": ("complet", "age in completed years"),
+        "resid": ("tot_resid", "all deaths of residents in or outside their home country"),
+        **dict.fromkeys(["citizen", "c_birth", "marsta", "isced11", "ord_brth"], ("total",)),
+    }
+    decimal = "point"
+    overlapping = True
+
+    def prepare(self, sheet: Sheet) -> Sheet:
+        """Split the first column of a bulk file, or drop the labels that repeat SDMX's codes."""
+        first = sheet.head[0]
+        self._dataset = " ".join([*sheet.head[min(1, len(sheet.head) - 1)][:2], sheet.location])
+        if "," in first[0]:
+            count = first[0].count(",") + 1
+            keys = [(key.split(",", count - 1) + [""] * count)[:count] for key in sheet.cells[:, 0]]
+            cells = np.hstack([np.array(keys, dtype=object), sheet.cells[:, 1:]])
+            return replace(sheet, cells=cells, lengths=sheet.lengths + count - 1)
+        if first[2:3] == ["STRUCTURE_NAME"]:
+            kept = [
+                index
+                for index in range(len(first))
+                if index % 2 or (index and first[index - 1] == "geo")
+            ]
+            return replace(sheet, cells=sheet.cells[:, kept], lengths=sheet.lengths * 0 + len(kept))
+        return sheet
+
+    def relabel(self, rows: Rows, facts: Facts, notes: list[str]) -> Rows:
+        """Tell the measure from the dataset's code, which is in the file or else in its name."""
+        dataset = self._dataset.lower()
+        named = [measure for code, measure in _DATASETS.items() if code in dataset]
+        facts.measures = ("deaths",) if rows.has("cause") else tuple(named[:1])
+        facts.date = "start"
+        for axis in ("sex", "age", "cause"):
+            if rows.has(axis):
+                rows.frame[axis] = rows.text(axis).str.replace(r"^([\w-]+):.*", r"\1", regex=True)
+        rows.used.update(["freq", "frequency", "dataflow", "last_update", "structure_id"])
+        return rows
+
+    def finish(self, rows: Rows) -> Rows:
+        """Take the flags off the numbers, and refuse units that are not counts."""
+        for name, usual in (("unit", self.defaults["unit"]), ("agedef", self.defaults["agedef"])):
+            if rows.has(name) and not spellings(label := rows.text(name)[0]) & set(usual):
+                if name == "unit":
+                    raise InputError(
+                        f"{rows.location}: its unit is {label}, not a count. Download it as NR."
+                    )
+                rows.record("noted", len(rows.frame), "The ages are those reached in the year.")
+        flags: set[str] = set()
+        for name in filter(rows.has, MEASURES):
+            values = rows.text(name)
+            matches = [match for text in values.unique() if (match := _FLAGGED.fullmatch(text))]
+            flags |= {match[2] for match in matches}
+            bare = {"": ":"} | {match[0]: match[1] for match in matches}
+            rows.frame[name] = values.map(lambda text, bare=bare: bare.get(text, text))
+        for name in filter(rows.has, ("obs_flag", "flag_and_footnotes", "conf_status")):
+            flags |= set(rows.text(name)) - {""}
+        reason = f"Flagged values are used as they are. The flags are: {listing(sorted(flags))}."
+        rows.record("noted", len(flags), reason)
+        return rows
+
+    def cause_codes(self, rows: Rows) -> dict[str, Codes | None]:
+        """Read codes such as A_B. Among labels, only the chapters give theirs."""
+        labels = list(rows.text("cause").unique()) if rows.has("cause") else []
+        codes = {
+            label: parse_codes(_PARTS.get(label, label)) or codes_in(label) for label in labels
+        }
+        return {label: own or (0 if any(codes.values()) else None) for label, own in codes.items()}
