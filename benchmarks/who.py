@@ -77,8 +77,9 @@ def compare(rows: int) -> None:
         )
         assert abs(ours[2] - deaths) < 0.5, (ours[2], deaths)
         print(
-            f"| {bare[2]:,.0f} rows, {megabytes:.0f} MB, countries: {countries} | {bare[0]:.1f} s | "
-            f"{ours[0]:.1f} s | {ours[0] / bare[0]:.2f} | {bare[1]:,.0f} MB | {ours[1]:,.0f} MB |"
+            f"| {bare[2]:,.0f} rows, {megabytes:.0f} MB, countries: {countries} | "
+            f"{bare[0]:.1f} s | {ours[0]:.1f} s | {ours[0] / bare[0]:.2f} | "
+            f"{bare[1]:,.0f} MB | {ours[1]:,.0f} MB |"
         )
 
 

@@ -1,4 +1,3 @@
-import pandas as pd
 import pytest
 from hypothesis import settings
 
@@ -32,13 +31,23 @@ def french_causes():
 
 @pytest.fixture(scope="session")
 def french_calibration(french_causes):
-    pyramids = pd.read_csv(check_file("france/insee_donnees_pyramide_act_fm.csv"), sep=";")
-    pyramids.columns = ["year", "sex", "age", "population"]
-    rates = pd.read_csv(check_file("france/FRATNPasfrRR.txt"), sep=r"\s+", skiprows=2)
+    pyramids = datasets.read_population(check_file("france/insee_donnees_pyramide_act_fm.csv"))
     return estimation.calibrate(
         french_causes,
-        population=pyramids[pyramids["year"] >= 2008],
-        fertility=rates.assign(Age=rates["Age"].str.rstrip("-")),
+        population=pyramids.select(years=(2008, None)),
+        fertility=datasets.read_fertility(check_file("france/FRATNPasfrRR.txt")),
         female_share=0.4886,
         years=2008,
     )
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Save text or bytes in a new file, and give its path."""
+
+    def save(content, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save

@@ -138,6 +138,18 @@ def _unpack_zip(part: Part) -> list[Part]:
     return parts
 
 
+def packed_worksheets(workbook: Part) -> Iterator[bytes]:
+    """Give the XML of each sheet, if the workbook is xlsx."""
+    if workbook.start(2) == b"PK":
+        with (
+            _reporting_damage(workbook.location, "Excel"),
+            zipfile.ZipFile(workbook.open()) as book,
+        ):
+            for name in book.namelist():
+                if name.startswith("xl/worksheets/") and name.endswith(".xml"):
+                    yield book.read(name)
+
+
 def _is_hidden(name: str) -> bool:
     return name.startswith((".", "__MACOSX"))
 

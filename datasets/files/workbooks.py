@@ -1,19 +1,25 @@
 """Read the sheets of an Excel or OpenDocument workbook."""
 
 import json
+import re
 import subprocess
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from lexisfit.demography.errors import InputError
 
 from . import limits
-from .containers import PART_MARK, Part
+from .containers import PART_MARK, Part, packed_worksheets
 from .sheets import Exact, Sheet, sheet_of
+
+_DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
+_FILLED_CELL = re.compile(rb'[<:]c r="([A-Z]{1,3})(\d{1,9})"[^<>/]*><[^/]')
 
 
 def read_workbook(part: Part) -> list[tuple[Sheet, bool]]:
     """Give each sheet, and whether it is visible."""
+    _refuse_stray_cells(part)
     program = [sys.executable, "-P", str(Path(__file__).with_name("workbook_process.py"))]
     remedy = "Open it in a spreadsheet program, and save the table as CSV."
     try:
@@ -38,3 +44,28 @@ def read_workbook(part: Part) -> list[tuple[Sheet, bool]]:
         sheet.storage = " in ".join(["workbook", *part.packing[::-1]])
         sheets.append((sheet, visible))
     return sheets
+
+
+def _refuse_stray_cells(part: Part) -> None:
+    """The parser fills the whole rectangle of a sheet, and only Linux can bound its memory."""
+    for xml in packed_worksheets(part):
+        declared = _DIMENSION.search(xml, 0, 4096)
+        if declared and _corner([declared])[1] <= limits.MOST_CELLS:
+            continue
+        # The declared size also counts cells that are formatted but empty, which do no harm.
+        corner, size = _corner(_FILLED_CELL.finditer(xml))
+        if size > limits.MOST_CELLS:
+            raise InputError(
+                f"{part.location}: a sheet reaches to {corner}, which is over the limit of "
+                f"{limits.MOST_CELLS:,} cells. Delete any stray cell far from the table."
+            )
+
+
+def _corner(references: Iterable[re.Match[bytes]]) -> tuple[str, int]:
+    """Give the far corner of the rectangle from A1 that holds some cells, and its size."""
+    column, row = b"A", 1
+    for reference in references:
+        column = max(column, reference[1], key=lambda letters: (len(letters), letters))
+        row = max(row, int(reference[2]))
+    width = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(column[::-1]))
+    return f"{column.decode()}{row}", width * row

@@ -1,29 +1,13 @@
-import io
 import json
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import samples
-from lexisfit.cli.app import app
+from commands import document, run, table
 from lexisfit.reports.export import to_columns
-
-
-def run(*arguments, status=0):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
-    return result
-
-
-def table(*arguments):
-    return pd.read_csv(io.StringIO(run(*arguments).stdout))
-
-
-def document(*arguments, status=0):
-    return json.loads(run(*arguments, "--json", status=status).stdout, parse_constant=pytest.fail)
 
 
 @pytest.fixture(scope="module")

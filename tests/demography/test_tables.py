@@ -11,10 +11,7 @@ from lexisfit.demography import (
     fertility_table,
     mortality_table,
 )
-
-
-def reasons(table):
-    return " ".join(entry.reason for entry in table.ledger)
+from samples import reasons
 
 
 def with_ages(ages, **columns):

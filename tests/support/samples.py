@@ -18,6 +18,10 @@ def check_file(name):
     return CHECKS / name
 
 
+def reasons(table):
+    return " ".join(entry.reason for entry in table.ledger)
+
+
 def true_rate(age, sex="female"):
     return 2e-4 + (2e-5 if sex == "female" else 4e-5) * np.exp(0.1 * np.asarray(age, float))
 
