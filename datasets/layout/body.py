@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lexisfit.demography.dates import looks_like_date
 from lexisfit.demography.errors import InputError
 from lexisfit.demography.labels import listing
 from lexisfit.demography.ledger import Action
@@ -58,7 +59,10 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
     if key := header.label("age", "age_start", "year", "year_start"):
         sure &= where(cells[:, key.index], PARSERS[key.name])
     for row in np.flatnonzero(sure)[::-1]:
-        if any(map(_is_value, cells[row, indices])) and not _NOTE.match(folded(cells[row, 0])):
+        own = cells[row, indices]
+        # Under columns that the user named, a full row of words is data too.
+        is_full = not header.values and len(own) > 1 and all(own)
+        if (is_full or any(map(_is_value, own))) and not _NOTE.match(folded(cells[row, 0])):
             break
         sure[row] = False
     seen = [set(column[sure]) for column in cells.T] if not sure.all() else []
@@ -124,7 +128,9 @@ def _lines(lines: NDArray[np.intp]) -> str:
 
 
 def _is_value(text: str) -> bool:
-    return is_number(text) or is_missing(text)
+    """Tell a number, a mark or a date, even a mistyped one, from the words of a note."""
+    is_code = text[:1].isdigit() and " " not in text
+    return is_code or is_number(text) or is_missing(text) or looks_like_date(text)
 
 
 def _is_remark(text: str) -> bool:

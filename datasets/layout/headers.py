@@ -1,5 +1,6 @@
 """Find the header of a table, which may take several rows, and say what each column holds."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -80,7 +81,7 @@ def find_header(sheet: Sheet, rename: Callable[[str], str]) -> Header:
         if _names_axis(row):
             if (count := _merit(row)) >= merit:
                 best, merit = index, count
-        elif best is None and _is_axis(row[1:]) and not is_number(row[0]):
+        elif best is None and _heads_matrix(row):
             # A matrix, unless a row that names its labels follows.
             best = index
         elif best is not None and _starts_body(rows, index, rows[best]):
@@ -127,6 +128,13 @@ def _starts_body(rows: list[list[str]], index: int, anchor: list[str]) -> bool:
         return False
     # Settings such as 'Year, 2010' above a table look like a table of two columns.
     return _filled(anchor) > 2 or all(sum(map(is_name, row)) <= 2 for row in rows[index:][:10])
+
+
+def _heads_matrix(row: list[str]) -> bool:
+    """Tell whether a row has an axis across, or a corner such as x or Year/Age."""
+    corner = re.split(r"\s*[\\/]\s*", row[0])
+    is_corner = row[0].lower() == "x" or {*map(column_name, corner)} == {"age", "year"}
+    return (is_corner and _filled(row) > 1) or (_is_axis(row[1:]) and not is_number(row[0]))
 
 
 def _is_axis(cells: list[str]) -> bool:

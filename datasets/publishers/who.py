@@ -14,6 +14,7 @@ from lexisfit.demography.rows import Rows
 from ..cause_groups import Grouping
 from ..files.sheets import NoTableError, Sheet
 from ..general import SERVES, Found, Request
+from ..layout.reshape import NOT_GIVEN
 from ..sources import Candidate
 from .who_ages import COLUMNS, by_age
 from .who_rows import country_rows, header_row
@@ -51,6 +52,7 @@ def read_who(part: Candidate, head: Sheet, source: Source, request: Request) -> 
     entries.append((keys.loc[is_inner, "rows"].sum(), reason))
     kept &= ~is_inner
     frame = _cells(keys[kept], counts[kept.to_numpy()], measure)
+    frame[measure] = frame[measure].astype(object).mask(frame[measure].isna(), NOT_GIVEN)
     rows = Rows(frame.drop(columns="line"), source, head.location, frame["line"].to_numpy())
     rows.date = "middle"
     rows.record(

@@ -50,9 +50,7 @@ def test_layouts_of_one_table(write, content, options):
 
 def test_matrices_of_age_by_year(write):
     deaths = write('"","1961","1962"\n"55",1,2\n"56",3,4\n', "deaths")
-    exposures = write(
-        "Year\\Age,55-55,56\n1961,10,30\n1962,20,40\n".replace("55-55", "55"), "exposures"
-    )
+    exposures = write("Year\\Age,55,56\n1961,10,30\n1962,20,40\n", "exposures")
     cells = datasets.read_mortality(deaths, exposures).cells
     assert cells[["year", "age", "deaths", "exposure"]].to_numpy().tolist() == [
         [1961, 55, 1, 10],
@@ -158,7 +156,7 @@ def test_other_code_pages(write, label, encoding, options):
         ("age,a,b\n0,1,2", {}, "--column deaths=HEADER"),
         ("age,race,deaths,exposure\n0,a,1,9\n0,b,1,9", {}, "--where 'race=a'"),
         (PLAIN, {"columns": {"deaths": "dead"}}, "no column is known|applies to none"),
-        (PLAIN, {"columns": {"dead2": "deaths"}}, "Did you mean 'deaths'"),
+        (PLAIN, {"columns": {"deahts": "deaths"}}, "Did you mean 'deaths'"),
         (PLAIN, {"where": {"race": "a"}}, "--where race applies to none"),
         (PLAIN, {"sheet": "Data"}, "--sheet Data applies to none"),
         (PLAIN, {"contry": "FR"}, "Did you mean 'country'"),

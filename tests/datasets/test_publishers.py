@@ -11,10 +11,11 @@ from lexisfit.demography import InputError
 from samples import reasons
 
 BY_SEX = ("sex", "age")
+STAMP = "Last modified: 1 May 2020;  Methods Protocol: v6 (2017)\n\n"
 
 
 def hmd(what, rows, title=True, pooled=False):
-    head = f"Utopia, Total Population, {what}, \tLast modified: 1 May 2020;  Methods Protocol: v6 (2017)\n\n"
+    head = f"Utopia, Total Population, {what}, \t{STAMP}"
     lines = ["PopName " * pooled + "  Year   Age   Female   Male   Total"]
     for *labels, female, male in rows:
         digits = 6 if "rates" in what else 2
@@ -98,7 +99,7 @@ def test_a_change_of_territory_closes_one_year_and_opens_the_next(write, title):
 
 def test_an_hmd_life_table_is_not_mistaken_for_counts(write):
     path = write(
-        "Utopia, Life tables (period 5x1), Males\tLast modified: 1 May 2020;  Methods Protocol: v6\n\n"
+        f"Utopia, Life tables (period 5x1), Males\t{STAMP}"
         "Year Age mx qx ax lx dx Lx Tx ex\n"
         "2000 0 0.10000 0.09259 0.20 100000 9259 92593 455556 4.56\n"
         "2000 1+ 0.25000 1.00000 4.00 90741 90741 362963 362963 4.00\n"
@@ -138,7 +139,8 @@ def test_hfd_births_exposure_and_rates(write):
 
 def test_hcd_open_groups_overlap_and_totals_are_not_added(write):
     rows = [
-        f"UTO,2000,{sex},short,3,{cause},{10 * size},{size},{size},{8 * size},{3 * size},{5 * size},.,."
+        f"UTO,2000,{sex},short,3,{cause},{10 * size},{size},{size},"
+        f"{8 * size},{3 * size},{5 * size},.,."
         for sex, share in ((1, 1), (2, 2), (3, 3))
         for cause, size in ((0, 3 * share), (2, 2 * share), (16, share))
     ]
@@ -150,20 +152,20 @@ def test_hcd_open_groups_overlap_and_totals_are_not_added(write):
 
 
 BULK = """\
-freq,unit,sex,age,icd10,geo\\TIME_PERIOD\t2019 \t2020 
-A,NR,F,TOTAL,A-R_V-Y,XX\t100 \t: 
-A,NR,F,Y_LT1,A-R_V-Y,XX\t10 p\t: 
-A,NR,F,Y_LT15,A-R_V-Y,XX\t30 \t: 
-A,NR,F,Y_LT25,A-R_V-Y,XX\t45 \t: 
-A,NR,F,Y15-24,A-R_V-Y,XX\t15 \t: 
-A,NR,F,Y_GE25,A-R_V-Y,XX\t55 be\t: 
-A,NR,F,Y_LT15,A_B,XX\t: c\t: 
-A,NR,F,Y15-24,A_B,XX\t5 \t: 
-A,NR,F,Y_GE25,A_B,XX\t6 \t: 
-A,NR,F,Y_GE25,B20-B24,XX\t4 \t: 
-A,NR,F,Y_GE25,A_B_OTH,XX\t2 \t: 
-A,NR,F,Y_GE25,A_B,YY\t7 \t8 
-""".replace(" \n", "\n")
+freq,unit,sex,age,icd10,geo\\TIME_PERIOD\t2019 \t2020
+A,NR,F,TOTAL,A-R_V-Y,XX\t100 \t:
+A,NR,F,Y_LT1,A-R_V-Y,XX\t10 p\t:
+A,NR,F,Y_LT15,A-R_V-Y,XX\t30 \t:
+A,NR,F,Y_LT25,A-R_V-Y,XX\t45 \t:
+A,NR,F,Y15-24,A-R_V-Y,XX\t15 \t:
+A,NR,F,Y_GE25,A-R_V-Y,XX\t55 be\t:
+A,NR,F,Y_LT15,A_B,XX\t: c\t:
+A,NR,F,Y15-24,A_B,XX\t5 \t:
+A,NR,F,Y_GE25,A_B,XX\t6 \t:
+A,NR,F,Y_GE25,B20-B24,XX\t4 \t:
+A,NR,F,Y_GE25,A_B_OTH,XX\t2 \t:
+A,NR,F,Y_GE25,A_B,YY\t7 \t8
+""".replace("\n", " \n")
 
 
 def test_eurostat_bulk_file(write):
@@ -223,7 +225,8 @@ def test_eurostat_labelled_file(write):
 
 
 WONDER = """\
-"Notes"\t"Ten-Year Age Groups"\t"Ten-Year Age Groups Code"\t"Year"\t"Year Code"\tDeaths\tPopulation\tCrude Rate
+"Notes"\t"Ten-Year Age Groups"\t"Ten-Year Age Groups Code"\t"Year"\t"Year Code"\t\
+Deaths\tPopulation\tCrude Rate
 \t"< 1 year"\t"1"\t"2022"\t"2022"\t30\t1000\t3000.0
 \t"< 1 year"\t"1"\t"2023 (provisional)"\t"2023"\t20\t1000\t2000.0
 "Total"\t"< 1 year"\t"1"\t\t\t50\t2000\t2500.0
@@ -254,7 +257,8 @@ def test_cdc_wonder_notes_totals_and_suppressed_cells(write):
 
 
 def test_ons_deprivation_files(write):
-    deaths = "year,imd,sex,cause,<1   ,1-4,5+  ,All Ages\r2001,1,Male,01 A,4,2,9,15\r2001,1,Male,02 B,1,0,3,4"
+    deaths = "year,imd,sex,cause,<1   ,1-4,5+  ,All Ages\r"
+    deaths += "2001,1,Male,01 A,4,2,9,15\r2001,1,Male,02 B,1,0,3,4"
     people = write("year,imd,sex,<1  ,1-4,5+,All Ages\r2001,1,Male,100,400,900,1400", "people")
     table = datasets.read_mortality(write(deaths), people)
     assert table.all_causes().cells[["deaths", "exposure"]].sum().tolist() == [19, 1400]
@@ -323,7 +327,7 @@ def test_insee_pyramids(write):
         *people("Sexe Féminin", "Total Femmes"),
     ]
     path = write(xls({"France": rows, "Métropole": [*rows, ["", "Total Ensemble", 24, 26]]}))
-    with pytest.raises(InputError, match="--sheet .* France; Métropole"):
+    with pytest.raises(InputError, match=r"--sheet .* France; Métropole"):
         datasets.read_population(path)
     pyramids = datasets.read_population(path, sheet="métropole").select(sex="female")
     assert pyramids.cells["age_width"].tolist() == [1, math.inf, 1, 1, math.inf]
@@ -397,7 +401,8 @@ def test_wpp_sheets_are_in_thousands_for_five_years(write):
 
 
 def test_wpp_csv_files(write):
-    header = "LocID,ISO3_code,Location,Variant,Time,MidPeriod,AgeGrp,AgeGrpStart,AgeGrpSpan,PopMale,PopFemale,PopTotal"
+    header = "LocID,ISO3_code,Location,Variant,Time,MidPeriod,AgeGrp,AgeGrpStart,AgeGrpSpan,"
+    header += "PopMale,PopFemale,PopTotal"
     rows = [
         f"999,UTO,Utopia,{variant},2020,2020,{age},0,-1,1.5,2.25,3.75"
         for variant in ("Medium", "High")

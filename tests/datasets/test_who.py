@@ -196,7 +196,7 @@ def test_however_it_is_saved(write, content):
         (CLEAN.replace("C509", "509"), "line 3: cause '509'"),
         (CLEAN.replace("18,2,2,,", "18,2,x,,"), "line 4: deaths3 'x' is not a count"),
         (CLEAN.replace("18,2,2,,", "18,2,2,1,"), "line 4: deaths4 .* leaves blank"),
-        (CLEAN.replace("18,2,2,,", "18,2,2,,,,,,"), "damaged"),
+        (CLEAN.rstrip() + ",1,2\n", "damaged"),
         (deaths(row("AAA", 1), row("C509", 2)), "more than the total"),
         (deaths(row("AAA", 1, frmat="09")), "no numbers by age"),
         (deaths(), "no rows"),

@@ -7,7 +7,9 @@ import openpyxl
 import xlwt
 
 _TRANSITIONAL = {
-    b"schemas.openxmlformats.org/spreadsheetml/2006/main": b"purl.oclc.org/ooxml/spreadsheetml/main",
+    b"schemas.openxmlformats.org/spreadsheetml/2006/main": (
+        b"purl.oclc.org/ooxml/spreadsheetml/main"
+    ),
     b"schemas.openxmlformats.org/officeDocument/2006/relationships": (
         b"purl.oclc.org/ooxml/officeDocument/relationships"
     ),
