@@ -89,6 +89,7 @@ def read_sexes(rows: Rows) -> "pd.Series[str]":
         known["m"] = "female"
         rows.record("assumed", len(text), "Beside H for hombre, M is taken as mujer: female.")
     sexes = text.map(known)
+    rows.refuse_value(text == "", "sex", "is missing. Fill it in.")
     rows.refuse_value(
         sexes.isna(),
         "sex",

@@ -129,7 +129,7 @@ def _close_ends(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
     reason = "A first class such as 'under 20' is taken to be as wide as the class after it."
     rows.record("assumed", from_birth.sum(), reason)
     return cells.assign(
-        age=cells["age"].mask(from_birth, cells["age_width"] - following).astype("int64"),
+        age=(cells["age_width"] - following).where(from_birth, cells["age"]).astype("int64"),
         age_width=cells["age_width"].mask(from_birth, following).mask(is_open),
     )
 

@@ -55,14 +55,16 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
     """
     cells, lines = sheet.cells[header.end :].copy(), sheet.lines[header.end :]
     indices = [column.index for column in needed]
-    sure = (cells[:, indices] != "").any(axis=1) & ~where(cells[:, 0], _is_remark)
+    filled = cells[:, indices] != ""
+    # Under columns that the user named, a full row is data even if it has only words.
+    is_full = filled.all(axis=1) & (len(indices) > 1 and not header.values)
+    is_sum = where(cells[:, 0], lambda text: _AGGREGATE.fullmatch(folded(text))) & ~is_full
+    sure = filled.any(axis=1) & ~is_sum & ~where(cells[:, 0], _is_comment)
     if key := header.label("age", "age_start", "year", "year_start"):
         sure &= where(cells[:, key.index], PARSERS[key.name])
     for row in np.flatnonzero(sure)[::-1]:
-        own = cells[row, indices]
-        # Under columns that the user named, a full row of words is data too.
-        is_full = not header.values and len(own) > 1 and all(own)
-        if (is_full or any(map(_is_value, own))) and not _NOTE.match(folded(cells[row, 0])):
+        has_values = is_full[row] or any(map(_is_value, cells[row, indices]))
+        if has_values and not _NOTE.match(folded(cells[row, 0])):
             break
         sure[row] = False
     seen = [set(column[sure]) for column in cells.T] if not sure.all() else []
@@ -133,9 +135,8 @@ def _is_value(text: str) -> bool:
     return is_code or is_number(text) or is_missing(text) or looks_like_date(text)
 
 
-def _is_remark(text: str) -> bool:
-    is_comment = text.startswith("#") and not is_missing(text)
-    return is_comment or _AGGREGATE.fullmatch(folded(text)) is not None
+def _is_comment(text: str) -> bool:
+    return text.startswith("#") and not is_missing(text)
 
 
 def _kind(

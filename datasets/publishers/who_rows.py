@@ -68,12 +68,13 @@ def _country_names(location: str) -> dict[str, str]:
 
 def _chunks(part: Candidate, head: Sheet, hints: Hints) -> Iterator[pd.DataFrame]:
     top = header_row(head) or 0
-    names = [cell.lower() or f"({index})" for index, cell in enumerate(head.head[top])]
+    header = head.head[top][: head.lengths[top]]
+    names = [cell.lower() or f"({index})" for index, cell in enumerate(header)]
     if len(set(names)) < len(names):
         raise InputError(f"{head.location}: its header has a name twice. Download it again.")
     labels = [name for name in LABEL_COLUMNS if name in names]
     if part.sheet is not None:
-        frame = pd.DataFrame(head.cells[top + 1 :], head.lines[top + 1 :], names)
+        frame = pd.DataFrame(head.cells[top + 1 :, : len(names)], head.lines[top + 1 :], names)
         counts = frame.drop(columns=labels)
         yield frame[labels].astype("category").join(counts.mask(counts == ""))
         return

@@ -14,7 +14,8 @@ ELAPSED = [0, 692 / 365.25]
 
 
 def panel(first, second):
-    return f'id,born,time,state\na,1950-02-01,"{first}",1\na,1950-02-01,"{second}",2\n\nSource: made up'
+    rows = f'a,1950-02-01,"{first}",1\na,1950-02-01,"{second}",2'
+    return f"id,born,time,state\n{rows}\n\nSource: made up"
 
 
 @pytest.mark.parametrize(

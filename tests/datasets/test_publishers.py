@@ -101,8 +101,8 @@ def test_an_hmd_life_table_is_not_mistaken_for_counts(write):
     path = write(
         f"Utopia, Life tables (period 5x1), Males\t{STAMP}"
         "Year Age mx qx ax lx dx Lx Tx ex\n"
-        "2000 0 0.10000 0.09259 0.20 100000 9259 92593 455556 4.56\n"
-        "2000 1+ 0.25000 1.00000 4.00 90741 90741 362963 362963 4.00\n"
+        "2000 80 0.10000 0.09259 0.20 100000 9259 92593 455556 4.56\n"
+        "2000 81+ 0.25000 1.00000 4.00 90741 90741 362963 362963 4.00\n"
     )
     table = estimation.life_tables(datasets.read_death_rates(path))
     assert table[["sex", "ex"]].to_numpy().tolist() == [["male", approx(41 / 9)], ["male", 4]]
@@ -139,15 +139,16 @@ def test_hfd_births_exposure_and_rates(write):
 
 def test_hcd_open_groups_overlap_and_totals_are_not_added(write):
     rows = [
-        f"UTO,2000,{sex},short,3,{cause},{10 * size},{size},{size},"
-        f"{8 * size},{3 * size},{5 * size},.,."
+        f"UTO,2000,{sex},short,3,{cause},"
+        + ",".join(str(size * each) for each in (10, 1, 1, 3, 5, 1, 4))
+        + ",.,."
         for sex, share in ((1, 1), (2, 2), (3, 3))
         for cause, size in ((0, 3 * share), (2, 2 * share), (16, share))
     ]
-    header = "country,year,sex,list,agf,cause,total,d0,d1,d5p,d5,d10p,d10,d15p"
+    header = "country,year,sex,list,agf,cause,total,d0,d1,d5,d10p,d10,d15p,d15,d20p"
     result = datasets.inspect(write("\n".join([header, *rows])), cause_groups="six")
     assert result.format == "Human Cause-of-Death Database"
-    assert counts(result) == {0: 9, 1: 9, 5: 27, 10: 45}
+    assert counts(result) == {0: 9, 1: 9, 5: 27, 10: 9, 15: 36}
     assert counts(result, by=("sex", "cause"))[("male", "cancer")] == 20
 
 
@@ -311,7 +312,8 @@ def test_ons_mid_year_populations_move_to_january(write):
 def test_insee_pyramids(write):
     def people(sex, total):
         return [
-            [sex, " 84 ", 5, 6],
+            [sex, " 83 ", 1, 1],
+            ["", " 84 ", 4, 5],
             ["", " 85 ", 7, 3],
             ["", "86 ou +", "-", 4],
             [],
@@ -330,7 +332,7 @@ def test_insee_pyramids(write):
     with pytest.raises(InputError, match=r"--sheet .* France; Métropole"):
         datasets.read_population(path)
     pyramids = datasets.read_population(path, sheet="métropole").select(sex="female")
-    assert pyramids.cells["age_width"].tolist() == [1, math.inf, 1, 1, math.inf]
+    assert pyramids.cells["age_width"].tolist() == [1, 1, math.inf, 1, 1, 1, math.inf]
     assert "The ages add up to each" in reasons(pyramids)
 
 

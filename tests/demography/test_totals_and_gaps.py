@@ -78,7 +78,8 @@ def test_a_calibration_with_missing_cells_and_a_change_of_territory_loads_back(t
     frame["deaths"] = frame["deaths"].mask((frame["age"] == 7) & (frame["year"] == 2000))
     old = samples.pyramid([2001]).assign(territory="old")
     pyramids = pd.concat([samples.pyramid([2000]), old, samples.pyramid([2001], size=40_000)])
-    calibration = estimation.calibrate(frame, population=pyramids)
+    with pytest.warns(DataWarning, match="no life table for female, 2000"):
+        calibration = estimation.calibrate(frame, population=pyramids)
     calibration.save(tmp_path / "saved.json")
     again = estimation.Calibration.load(tmp_path / "saved.json")
     assert again.to_json() == calibration.to_json()
