@@ -1,5 +1,6 @@
 """Real downloads, read where they lie. The totals are those that their sources state."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx  # noqa: PT013
@@ -31,7 +32,7 @@ READ = {
     "formats/cdc_wonder/ucd_single_age_sex.txt": ("CDC WONDER", {}, (2019, "deaths", 2_854_691)),
     "formats/eurostat/demo_pjan_1_Data.csv": ("Eurostat", {}, None),
     "formats/eurostat/estat_demo_frate.tsv": ("Eurostat", {"country": "FX"}, None),
-    "formats/eurostat/estat_hlth_cd_aro.csv": ("Eurostat", {"country": "AT"}, AGES_ADD_UP),
+    "formats/eurostat/estat_hlth_cd_aro.csv": ("Eurostat", {"country": "AT"}, "618 against 1,223"),
     "formats/eurostat/hlth_cd_anr_1_Data.csv": (
         "Eurostat",
         {"country": "Denmark"},
@@ -154,7 +155,7 @@ def test_french_male_life_expectancy_is_hmds():
     sources = files("FRATNP.Deaths*", "FRATNP.Exposures*")
     options = ["--sex", "male", "--years", "1950-2015", "--open-age", 100]
     ours = at_birth(table("lifetable", *sources, *options))
-    theirs = pd.read_csv(*files("FRATNP.mltper*"), sep=r"\s+", skiprows=2).query("Age == '0'")
+    theirs = pd.read_csv(*files("FRATNP.mltper*"), sep=r"\s+", skiprows=2).query("Age == 0")
     assert ours.to_numpy() == approx(theirs.query("1950 <= Year <= 2015")["ex"], abs=0.03)
 
 
@@ -194,7 +195,9 @@ def test_three_sources_agree_on_french_fertility():
 
 def test_life_expectancy_by_deprivation():
     mortality = datasets.read_mortality(*files("ons006925_deaths*", "ons006925_pops*"), years=2015)
-    tables = estimation.life_tables(mortality).query("age == 0").set_index(["sex", "group"])["ex"]
+    # The reference figures hold the hazard constant within each five-year class.
+    tables = estimation.life_tables(mortality, ax="constant")
+    tables = tables.query("age == 0").set_index(["sex", "group"])["ex"]
     expected = {
         ("male", "1"): 73.9,
         ("male", "10"): 83.1,
@@ -205,12 +208,18 @@ def test_life_expectancy_by_deprivation():
 
 
 def test_swedish_means_by_year_of_birth_become_the_exposure_by_age():
-    """The populations at the year's two ends are an independent source of the same exposure."""
+    """Those who reach x are x − 1 in January and x in December, which another file counts."""
     deaths, means, stocks = files("BE0101D9*", "BE0101A5*", "0000053A*")
-    ours = datasets.read_mortality(deaths, means, years=2019).cells
-    direct = datasets.read_mortality(deaths, stocks, years=2019, exposure_date="end", open_age=99)
-    assert ours["exposure"].to_numpy() == approx(direct.cells["exposure"].to_numpy(), rel=0.04)
-    assert ours.query("age == 0")["exposure"].sum() == approx(116_000, rel=0.02)
+    ours = datasets.read_mortality(deaths, means, years=2019).select(sex="male").cells
+    pyramids = datasets.read_population(stocks, population_date="end").select(sex="male")
+    january, december = (
+        pyramids.select(years=year).cells["population"].to_numpy() for year in (2019, 2020)
+    )
+    reaching = (np.append(0, january[:99]) + december[:100]) / 2
+    expected = (reaching[:-1] + reaching[1:]) / 2
+    expected[0] += reaching[0] / 2
+    assert ours["exposure"][:99].to_numpy() == approx(expected)
+    assert ours["exposure"].sum() == approx((january.sum() + december.sum()) / 2)
 
 
 def test_an_interpolated_who_population_is_close_to_the_real_one(write):
