@@ -31,6 +31,9 @@ def _facets(header: str) -> tuple[tuple[str, str], ...]:
     text = header if column_name(header) in MEASURES else without_scale(header)
     if (whole := _simple(text)) is not None:
         return tuple(whole.items())
+    if (interval := re.search(r"[\[(]\d+, ?\w+[)\]]", text)) and parse_age(interval[0]):
+        # R's cut() names its classes with the very marks that otherwise part words.
+        return (*_facets(text.replace(interval[0], "")), ("age", interval[0]))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Z])", " ", text)
     words = re.split(r"[\s_,:/]+|(?<=[A-Za-z])[.-]|[.-](?=[A-Za-z])", re.sub(r"[()]", " ", spaced))
     words = list(filter(None, words))

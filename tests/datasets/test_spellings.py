@@ -71,7 +71,8 @@ def grids(draw, frame):
         values = list(draw(st.permutations(VALUES)))
         header, body = [[names[name] for name in labels + values]], frame[labels + values]
     else:
-        wide = frame.set_index([*labels, across])[VALUES].unstack(across, sort=False)
+        wide = frame.set_index([*labels, across])[VALUES].unstack(across)
+        wide = wide[[(value, label) for value in VALUES for label in frame[across].unique()]]
         body = wide.reset_index()
         first = [names[name] for name in labels]
         if draw(st.booleans()):
