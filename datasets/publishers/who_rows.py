@@ -39,6 +39,9 @@ def country_rows(part: Candidate, head: Sheet, hints: Hints) -> Iterator[pd.Data
     wanted = {*asked, *(code for code, name in names.items() if folded(name) in map(folded, asked))}
     seen: dict[str, str] = {}
     for chunk in _chunks(part, head, hints):
+        is_placeless = (chunk["country"] == "") & chunk["frmat"].notna() & (chunk["frmat"] != "")
+        for line in chunk.index[is_placeless][:1]:
+            raise InputError(f"{head.location}, line {line}: country is missing. Fill it in.")
         codes = [code for code in chunk["country"].cat.categories if code]
         seen |= {code: f"{code} {names.get(code, '')}".strip() for code in codes}
         chosen = [code for code in seen if code in wanted or not asked]
@@ -72,6 +75,9 @@ def _chunks(part: Candidate, head: Sheet, hints: Hints) -> Iterator[pd.DataFrame
     names = [cell.lower() or f"({index})" for index, cell in enumerate(header)]
     if len(set(names)) < len(names):
         raise InputError(f"{head.location}: its header has a name twice. Download it again.")
+    for name in ("list", "cause") if "deaths25" in names else ():
+        if name not in names:
+            raise InputError(f"{head.location}: it has no column {name}. Download it again.")
     labels = [name for name in LABEL_COLUMNS if name in names]
     if part.sheet is not None:
         frame = pd.DataFrame(head.cells[top + 1 :, : len(names)], head.lines[top + 1 :], names)

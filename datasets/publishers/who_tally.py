@@ -118,7 +118,7 @@ class Tally:
         self, chunk: pd.DataFrame, name: str, decode: Callable[[str], object], problem: str
     ) -> NDArray[Any]:
         column = chunk[name].cat.remove_unused_categories()
-        values = [decode(label.strip()) for label in column.cat.categories]
+        values = [decode(label.strip().removesuffix(".0")) for label in column.cat.categories]
         codes = column.cat.codes.to_numpy()
         self._refuse(
             chunk, np.array([*(each is None for each in values), True])[codes], name, problem
@@ -148,8 +148,8 @@ class Tally:
     ) -> None:
         for line in chunk.index[faulty][:1]:
             raise InputError(
-                f"{self.location}, line {line}: {name} '{chunk[name][line]}' {problem}. Correct "
-                "it, or download the file again."
+                f"{self.location}, line {line}: {name} {str(chunk[name][line])!r} {problem}. "
+                "Correct it, or download the file again."
             )
 
 

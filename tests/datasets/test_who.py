@@ -200,6 +200,8 @@ def test_however_it_is_saved(write, content):
         (deaths(row("AAA", 1), row("C509", 2)), "more than the total"),
         (deaths(row("AAA", 1, frmat="09")), "no numbers by age"),
         (deaths(), "no rows"),
+        (CLEAN.replace(",Cause,", ",Code,"), "no column cause"),
+        (CLEAN + row("J189", 1, place=",,"), "line 5: country is missing"),
     ],
 )
 def test_faults_are_refused(write, content, message):
