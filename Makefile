@@ -23,7 +23,7 @@ lint: .venv/.has-test .venv/.has-lint
 check-slow: .venv/.has-test
 	$(BIN)/pytest -m slow -s
 
-check-install:
+check-install: .venv/.has-test
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 clean:

@@ -1,4 +1,4 @@
-"""The saved form of a Calibration: JSON, format version 1, described in docs/formats.md.
+"""The saved form of a Calibration: JSON, format version 1, described in docs/results.md.
 
 Every key is spelled out here, so that renaming an attribute cannot change the format.
 """
