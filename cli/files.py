@@ -113,6 +113,11 @@ class Files:
             last_age_closed=self.last_age_closed,
         )
 
+    def given(self) -> dict[str, object]:
+        """The options that differ from their defaults."""
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return {field.name: item for field, item in values if item not in (field.default, [])}
+
     def done(self) -> None:
         """Refuse an option that applied to none of the files."""
         self.reader.hints.refuse_unused()

@@ -1,5 +1,6 @@
 """The commands that involve age pyramids."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -69,16 +70,18 @@ def calibrate(
     Writes report.html, calibration.json and tables/*.csv.
     """
     from lexisfit import estimation
+    from lexisfit.estimation.log import Log
 
-    # Births may need the women of other years than those selected.
-    table = files.mortality(deaths, exposures, None if fertility else years)
-    reader = files.reader
-    inputs: dict[str, Any] = {
-        "causes": causes and reader.causes(causes, mortality=table, open_age=files.open_age),
-        "population": population and reader.population(population),
-        "fertility": fertility and reader.fertility(fertility, fertility_exposure, women=table),
-        "births": births and reader.births(births),
-    }
+    log, reader = Log(), files.reader
+    with log.collecting_warnings():
+        # Births may need the women of other years than those selected.
+        table = files.mortality(deaths, exposures, None if fertility else years)
+        inputs: dict[str, Any] = {
+            "causes": causes and reader.causes(causes, mortality=table, open_age=files.open_age),
+            "population": population and reader.population(population),
+            "fertility": fertility and reader.fertility(fertility, fertility_exposure, women=table),
+            "births": births and reader.births(births),
+        }
     files.done()
     calibration = estimation.calibrate(
         table,
@@ -95,7 +98,8 @@ def calibrate(
         ax=value(ax),
         open_rule=value(open_rule),
     )
-    _finish(calibration, out, title)
+    notes, used = (*log.notes, *calibration.notes), {**calibration.options, **files.given()}
+    _finish(replace(calibration, notes=notes, options=used), out, title)
 
 
 @reading

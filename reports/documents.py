@@ -5,7 +5,7 @@ from pathlib import Path
 
 from lexisfit import demography
 from lexisfit.demography import InputError, Projection
-from lexisfit.demography.labels import ALL
+from lexisfit.demography.labels import ALL, counted
 from lexisfit.estimation import Backtest, Calibration, MortalityFit, MultiStateFit
 from lexisfit.estimation.mortality_fit import TITLES
 
@@ -59,11 +59,14 @@ def _write_calibration(
     calibration: Calibration, directory: str | os.PathLike[str], title: str, credit: str
 ) -> Path:
     table = calibration.mortality.all_causes().with_exposure("central")
-    deaths, exposure = table.cells[["deaths", "exposure"]].sum()
+    known = table.cells[["deaths", "exposure"]].dropna()
+    deaths, exposure = known.sum()
     subtitle = (
         f"{number(deaths)} deaths in {number(exposure)} person-years; {table.year_range}, "
         f"ages {table.age_range}."
     )
+    if gaps := len(table.cells) - len(known):
+        subtitle += f" That leaves out {counted(gaps, 'cell')} with a missing count."
     sections = _calibration_sections(calibration)
     others = {"calibration.json": calibration.to_json()}
     page = publish(directory, title, subtitle, sections, credit=credit, others=others)
@@ -100,7 +103,7 @@ def _calibration_sections(calibration: Calibration) -> list[Section]:
         )
     )
     if "life tables" in omitted:
-        expectancy.findings.append(f"There is no life table. {omitted['life tables']}")
+        expectancy.findings.append(f"Life expectancy is left out. {omitted['life tables']}")
     # Life expectancy leads the findings, though the causes come first in the body.
     sections[0].findings, expectancy.findings = expectancy.findings, []
     sections += [causes, expectancy]

@@ -14,7 +14,7 @@ from .page import Section
 from .words import number
 
 _TABLE_CHECKS = (
-    "The tables passed these checks: no count is negative or missing, no cell has deaths without "
+    "The tables passed these checks: no count is negative, no cell has deaths with zero "
     "exposure, no cell is given twice, and the age classes have no gap or overlap."
 )
 

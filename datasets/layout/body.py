@@ -58,8 +58,8 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
     filled = cells[:, indices] != ""
     # Under columns that the user named, a full row is data even if it has only words.
     is_full = filled.all(axis=1) & (len(indices) > 1 and not header.values)
-    is_sum = where(cells[:, 0], lambda text: _AGGREGATE.fullmatch(folded(text))) & ~is_full
-    sure = filled.any(axis=1) & ~is_sum & ~where(cells[:, 0], _is_comment)
+    sure = filled.any(axis=1) & ~where(cells[:, 0], _is_comment)
+    sure[~is_full] &= ~where(cells[~is_full, 0], lambda text: _AGGREGATE.fullmatch(folded(text)))
     if key := header.label("age", "age_start", "year", "year_start"):
         sure &= where(cells[:, key.index], PARSERS[key.name])
     for row in np.flatnonzero(sure)[::-1]:
@@ -87,7 +87,7 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
 
     body = Body(cells[is_data], lines[is_data])
     body.entries += [("assumed", len(body.cells), reason) for reason in sheet.assumptions]
-    above = f"The text above the header, line {sheet.lines[header.top]}, is not data."
+    above = f"The header is on line {sheet.lines[header.top]}; the text above it is skipped."
     body.entries.append(("dropped", header.top, above))
     body.notes = [sheet.text(header.end + int(row)) for row in np.flatnonzero(kinds == "note")]
     _label_sections(body, sheet, header, kinds)
