@@ -51,9 +51,10 @@ def test_rates_alone_give_a_life_table_without_intervals(write):
 
 def test_a_report_tells_how_its_files_were_read(write, tmp_path):
     rows = ["country,age,sex,deaths,exposure", "A,0,1,NA,50", "A,1+,1,20,60", "B,0+,1,3,70"]
+    rows += ["A,0,2,1,40", "A,1+,2,9,30"]
     run("calibrate", write("\n".join(rows)), "--country", "A", "--out", tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "20 deaths in 60 person-years" in page
+    assert "30 deaths in 130 person-years" in page
     assert "leaves out 1 cell with a missing count" in page
     assert "--country A" in page
     assert re.search("Warning: [^<]*--sex-codes", page)
