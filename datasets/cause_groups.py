@@ -20,6 +20,7 @@ from .named import read_named
 OTHER = "other"
 SCHEMES = {"chapters": CHAPTERS, "six": SIX_CAUSES}
 _TITLES = {"chapters": "by ICD-10 chapter", "six": "into six"}
+_OF_WHICH = re.compile(r"\W*(of which|thereof|including|dont|darunter|davon|varav|waarvan)\b")
 _GROUP_HEADERS = ("group", "name", "category")
 _MEMBER_HEADERS = ("codes", "code", "icd10", "icd", "icd-10", "cause", "causes")
 
@@ -113,6 +114,7 @@ def choose_causes(
     """
     labels = rows.text("cause").map(lambda label: " ".join(label.split()))
     codes = {label: known.get(label, codes_in(label)) for label in labels.unique()}
+    codes |= {label: 0 for label in codes if _OF_WHICH.match(folded(label))}
     named = grouping.labels if grouping else {}
     totals = [
         label

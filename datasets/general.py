@@ -4,12 +4,11 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import pandas as pd
 
 from lexisfit.demography.dates import holds_dates, read_dates
-from lexisfit.demography.errors import DataWarning, InputError
+from lexisfit.demography.errors import DataWarning
 from lexisfit.demography.labels import listing
 from lexisfit.demography.ledger import Source
 from lexisfit.demography.rows import Rows
@@ -25,39 +24,9 @@ from .layout.number_styles import standardise_numbers
 from .layout.reshape import lengthen, measure_column, slot, spread_measures
 from .layout.roles import settle_roles
 from .layout.selection import keep_country, keep_where, keep_years
-from .layout.titles import Facts, date_in, measures_in, read_titles
+from .layout.titles import Facts, date_in, read_titles
+from .measures import SERVES, WORDS, Request, is_unnamed, name_measures
 from .publishers.base import ISO_SEXES, Publisher
-
-SERVES = {
-    "deaths": ("deaths", "mx", "rate", "qx", "lx"),
-    "exposure": ("exposure", "initial_exposure", "population", "mx", "rate"),
-    "population": ("population",),
-    "fertility": ("fertility", "births_per_1000_women", "rate", "births"),
-    "births": ("births",),
-    "rates": ("mx", "qx", "lx", "rate"),
-}
-"""The columns that will do for each kind of input, the best first."""
-WORDS = {
-    "mx": "death rates",
-    "rate": "rates",
-    "rates": "death rates",
-    "qx": "probabilities of death",
-    "lx": "life tables",
-    "initial_exposure": "initial exposure",
-    "fertility": "fertility rates",
-    "births_per_1000_women": "fertility rates",
-    "life_expectancy": "life expectancy",
-}
-_RATE_OF = {"deaths": "mx", "births": "fertility"}
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a file is read for: a key of SERVES, or None to find out."""
-
-    kind: str | None
-    hints: Hints
-    years: tuple[int, float] | None = None
 
 
 @dataclass
@@ -82,23 +51,23 @@ def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Requ
     hints = request.hints
     sheet = publisher.prepare(sheet)
     header = find_header(sheet, _renamer(sheet, publisher, request))
-    titles = [sheet.text(row) for row in range(header.top)]
-    facts = read_titles(titles, sheet.name)
     axes = settle_roles(sheet, header, hints.across, of_deaths=request.kind in ("deaths", None))
     body = find_body(sheet, header, header.values)
     fill_merged_labels(body, header)
+    facts = read_titles([sheet.text(row) for row in range(header.top)], sheet.name, body.notes)
 
     rows = _wide_rows(sheet, header, body, source)
     rows = publisher.relabel(rows, facts, body.notes)
     _require_ages(rows, header, axes, request)
     rows = keep_country(keep_where(rows, hints, publisher.defaults), hints)
-    named_by = measure_column(rows) if _is_unnamed(header, all) else None
-    _name_measures(rows, header, facts, request, named_by)
+    named_by = measure_column(rows) if is_unnamed(header, all) else None
+    name_measures(rows, header, facts, request, named_by)
     rows = lengthen(rows, header.values, axes)
     rows = spread_measures(rows, named_by, "value") if named_by else rows
     _add_labels(rows, facts, request)
     _decode_sexes(rows, dict(hints.sex_codes or publisher.sex_codes))
     rows = keep_years(publisher.finish(rows), request.years)
+    _warn_of_mismatches(rows, facts, hints)
 
     measures = [name for name in MEASURES if rows.has(name)]
     if request.kind and not set(measures) & set(SERVES[request.kind]):
@@ -163,56 +132,20 @@ def _require_ages(rows: Rows, header: Header, axes: list[str], request: Request)
     )
 
 
-def _is_unnamed(header: Header, quantifier: Callable[..., bool]) -> bool:
-    return quantifier("measure" not in column.facets for column in header.values)
-
-
-def _name_measures(
-    rows: Rows, header: Header, facts: Facts, request: Request, named_by: str | None
-) -> None:
-    """Give every column of numbers a measure, and the rows the unit of each."""
-    default = "value" if named_by else None
-    if default is None and _is_unnamed(header, any):
-        default = _unnamed_measure(rows, header, facts, request)
-    for column in header.values:
-        facets = column.facets = {"measure": default or "", **column.facets}
-        if column.scale < 1:
-            facets["measure"] = _RATE_OF.get(facets["measure"], facets["measure"])
-    measures = {column.facets["measure"] for column in header.values}
-    for column in header.values:
-        measure = column.facets["measure"]
-        is_rate = measure in ("mx", "qx", "rate", "fertility")
-        is_titled = is_rate == (facts.scale < 1) and (
-            len(measures) == 1 or measure in facts.measures[:1]
+def _warn_of_mismatches(rows: Rows, facts: Facts, hints: Hints) -> None:
+    """Warn of counts that may not go with those they are about to be matched with."""
+    doubts = []
+    if facts.place and (first := hints.found.setdefault("place", facts.place)) != facts.place:
+        doubts.append(f"It is for {facts.place}, and an earlier file is for {first}. Check both.")
+    years = list(rows.text("year").unique()) if rows.has("year") else []
+    if partial := [year for year in years if re.search("partial|incomplete", year.lower())]:
+        doubts.append(
+            f"The rates of {listing(partial)} will be too low, if the exposure is for a whole "
+            "year. Leave it out with --years."
         )
-        scale = column.scale if column.scale != 1 else facts.scale if is_titled else 1
-        if measure != "births_per_1000_women" and rows.scales.setdefault(measure, scale) != scale:
-            raise InputError(f"{rows.location}: its columns of {measure} differ in unit. Use one.")
-
-
-def _unnamed_measure(rows: Rows, header: Header, facts: Facts, request: Request) -> str:
-    serving = SERVES.get(request.kind or "", MEASURES)
-    for role, name in request.hints.columns.items():
-        if role in serving and name.lower() == "value":
-            request.hints.used.add(f"--column {role}={name}")
-            return role
-    named = [each.facets["measure"] for each in header.values if "measure" in each.facets]
-    if totals := [name for name in named if name in serving and name not in SERVES["exposure"]]:
-        return totals[0]
-    if facts.measures:
-        return next((name for name in facts.measures if name in serving), facts.measures[0])
-    if request.kind is None:
-        hinted = measures_in(re.sub(r"[_.]|(?=births|asfr|expos)", " ", Path(rows.location).name))
-        measure = hinted[0] if hinted else "deaths"
-        origin = "from the file's name" if hinted else "for now; --as says otherwise"
-    else:
-        # Exposure has no date, so a dated table in its place is a population.
-        is_dated = request.kind == "exposure" and (facts.date or request.hints.exposure_date)
-        measure, origin = "population" if is_dated else serving[0], "as the command asks"
-    words = WORDS.get(measure, measure)
-    reason = f"The file does not say what its numbers are. They are taken as {words}, {origin}."
-    rows.record("assumed", len(rows.frame), reason)
-    return measure
+    for doubt in doubts:
+        rows.record("noted", len(rows.frame), doubt)
+        warnings.warn(f"{rows.location}: {doubt}", DataWarning, stacklevel=4)
 
 
 def _add_labels(rows: Rows, facts: Facts, request: Request) -> None:

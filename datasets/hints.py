@@ -14,6 +14,7 @@ from .files.containers import FilePath
 
 Decimal = Literal["point", "comma"]
 Across = Literal["cause", "group"]
+_DATES = ("--population-date", "--exposure-date")
 CauseGroups = FilePath | Mapping[str, str | Iterable[str]]
 
 
@@ -119,7 +120,14 @@ class Hints:
             *(f"--column {role}={header}" for role, header in self.columns.items()),
             *(f"--where {column}" for column in self.where),
             *["--cause-groups"] * (self.cause_groups is not None),
+            *["--population-date"] * (self.population_date is not None),
+            *["--exposure-date"] * (self.exposure_date is not None),
         ]
+        if self.population_date and self.used & set(_DATES) == {"--exposure-date"}:
+            raise InputError(
+                "--population-date is for pyramids, and none is given. For a population that "
+                "serves as the exposure, give --exposure-date."
+            )
         for option in given:
             if option not in self.used:
                 raise InputError(

@@ -28,8 +28,8 @@ from lexisfit.demography.stocks import split_territories
 from lexisfit.demography.tables import Span, Table, tidy
 
 from .files.containers import FilePath
-from .general import SERVES, WORDS
 from .hints import ReadOptions
+from .measures import SERVES, WORDS
 from .readers import Reader
 
 _COUNTS = ("deaths", "exposure", "population", "births", "female", "male")
@@ -131,7 +131,6 @@ def inspect_with(
         raise InputError(f"Unknown kind of table {kind!r}. {choices(kind, SERVES)}")
     found = reader.load(path, kind, years)
     rows = found.rows
-    rows.date = reader.hints.population_date or rows.date
     table = _validated(rows, kind, **ages)
     if isinstance(table, MortalityTable):
         table = reader.grouped(table, found)

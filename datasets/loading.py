@@ -1,5 +1,6 @@
 """Find the table of the wanted kind in a file, which may hold several sheets or files."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
@@ -14,8 +15,10 @@ from lexisfit.demography.vocabulary import MEASURES, folded
 
 from .files.containers import PART_MARK, FilePath, split_path
 from .files.sheets import NoTableError, Sheet
-from .general import SERVES, WORDS, Found, Request, read_sheet
+from .general import Found, read_sheet
 from .layout.headers import is_name
+from .layout.selection import NoYearsError
+from .measures import SERVES, WORDS, Request
 from .publishers import recognise
 from .publishers.who import is_who, read_who
 from .sources import Candidate, candidates
@@ -44,7 +47,12 @@ def load(path: FilePath, request: Request, *, besides: Collection[str] = ()) -> 
             tables[part.name] = _read(part, source, request)
         except InputError as error:
             errors[part.name] = error
-    faulty = [name for name, error in errors.items() if not isinstance(error, NoTableError)]
+    untimely = [name for name, error in errors.items() if isinstance(error, NoYearsError)]
+    faulty = [
+        name for name, error in errors.items() if not isinstance(error, NoTableError | NoYearsError)
+    ]
+    if untimely and not (tables or faulty):
+        raise NoYearsError(listing((errors[name] for name in untimely), most=3, separator="\n  "))
     if not tables and len(faulty) <= 1:
         reasons = listing(errors.values(), most=3, separator="\n  ")
         wanted = WORDS.get(request.kind or "", request.kind) or "numbers"
@@ -123,11 +131,13 @@ def _combine(tables: dict[str, Found], location: str) -> Found:
     ]
     frames = [rows.frame.loc[:, ~rows.frame.columns.duplicated()] for rows in all_rows]
     # Entries that name a line or a title would be repeated for every sheet.
-    ledger = all_rows[0].ledger + [
-        entry
-        for rows in all_rows[1:]
+    ledger = [
+        replace(
+            entry, reason=re.sub(r", .*, (is taken from) the", r" \1 each sheet's", entry.reason)
+        )
+        for rows in all_rows
         for entry in rows.ledger
-        if " line" not in entry.reason and "title" not in entry.reason
+        if rows is all_rows[0] or not re.search(" line|title", entry.reason)
     ]
     rows = replace(
         all_rows[0],

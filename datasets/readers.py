@@ -23,10 +23,11 @@ from lexisfit.demography.tables import ExposureType, Span, bounds
 from .cause_groups import Grouping, add_up_groups, choose_causes
 from .files.containers import FilePath
 from .files.sheets import NoTableError
-from .general import Found, Request
+from .general import Found
 from .hints import Hints, ReadOptions
 from .layout.selection import keep_years
 from .loading import load
+from .measures import Request
 
 
 class Reader:
@@ -53,9 +54,15 @@ class Reader:
             if not found.is_grouped:
                 found.rows, groups = choose_causes(found.rows, found.cause_codes, self.grouping)
                 found.groups = groups if self.grouping else {}
-        dated = self.hints.population_date if kind == "population" else self.hints.exposure_date
-        found.rows.date = dated or found.rows.date
+        self._set_date(found.rows, kind)
         return found
+
+    def _set_date(self, rows: Rows, kind: str | None) -> None:
+        is_pyramid = kind == "population" or (kind is None and not rows.has("deaths"))
+        if rows.has("population"):
+            self.hints.used.add("--population-date" if is_pyramid else "--exposure-date")
+        given = self.hints.population_date if is_pyramid else self.hints.exposure_date
+        rows.date = given or rows.date
 
     def mortality(
         self,
@@ -75,7 +82,7 @@ class Reader:
         elif any(found.parts) and not any(map(found.rows.has, EXPOSURE_COLUMNS)):
             with suppress(NoTableError):
                 at_risk = load(deaths, Request("exposure", self.hints), besides=found.parts).rows
-                at_risk.date = self.hints.exposure_date or at_risk.date
+                self._set_date(at_risk, "exposure")
         table = demography.mortality_table(
             found.rows,
             at_risk,

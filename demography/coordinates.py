@@ -9,7 +9,7 @@ import pandas as pd
 from .labels import ALL, UNDATED
 from .rows import Rows
 from .spans import TOTAL, Interval, parse_age, parse_period, whole_number, with_exclusive_ends
-from .vocabulary import is_total, sex_of
+from .vocabulary import folded, is_total, sex_of
 
 PERIOD = ["year", "year_width"]
 POPULATION = ["group", "sex"]
@@ -88,6 +88,9 @@ def read_sexes(rows: Rows) -> "pd.Series[str]":
     if {"h", "m"} <= set(known) and "f" not in known:
         known["m"] = "female"
         rows.record("assumed", len(text), "Beside H for hombre, M is taken as mujer: female.")
+    if {"v", "m"} <= set(known):
+        reason = "V is taken as Dutch for female. If it is varón, give --sex-codes V=male,M=female."
+        rows.record("assumed", len(text), reason)
     sexes = text.map(known)
     rows.refuse_value(text == "", "sex", "is missing. Fill it in.")
     rows.refuse_value(
@@ -132,6 +135,13 @@ def _read_intervals(
         reason = f"Each range of {name}s, such as {example}, ends where the next one starts, so "
         rows.record("assumed", len(text), reason + "its last number is not part of it.")
         intervals = exclusive
+    ends = {first + np.fmax(width, 1) for first, width in intervals.values()}
+    for label, (first, _) in intervals.items():
+        is_over = re.match(r">(?!=)|over|above|uber", folded(label))
+        if is_over and first not in ends and first - 1 in ends:
+            intervals[label] = first - 1, np.inf
+            reason = f"{label!r} is taken to include {first - 1}, where the class before it ends."
+            rows.record("assumed", (text == label).sum(), reason)
     start = text.map({label: each[0] for label, each in intervals.items()}).astype("int64")
     width = text.map({label: each[1] for label, each in intervals.items()}).astype(float)
     for extent in (f"{name}_width", f"{name}_end"):

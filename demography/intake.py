@@ -7,7 +7,7 @@ from .grids import complete_grid, refuse_duplicates
 from .intake_causes import complete_causes
 from .labels import cell_label, counted, listing, span_label
 from .rows import Rows, records
-from .spans import TOTAL
+from .spans import TOTAL, UNKNOWN_AGE
 from .subtotals import (
     drop_age_subtotals,
     drop_age_totals,
@@ -27,9 +27,10 @@ def read_values(rows: Rows, columns: dict[str, str], *, cause: bool = False) -> 
     The first value is the main one: a schedule that lacks it at every age is left out.
     """
     cells = read_coordinates(rows, cause=cause)
-    for name, column in columns.items():
-        cells[name] = rows.counts(column)
     value = next(iter(columns))
+    for name, column in columns.items():
+        # Deaths of unknown age seldom have an exposure to go with them.
+        cells[name] = rows.counts(column, optional=(cells["age"] == UNKNOWN_AGE) & (name != value))
     refuse_duplicates(rows, cells[cells["age"] != TOTAL])
     cells = place_open_ended(drop_missing_schedules(rows, cells, value), value)
     cells = drop_age_subtotals(rows, cells, value)

@@ -55,6 +55,7 @@ def mortality_table(
         cells = _read_side(rows, main | other, last_age_closed)
         cells = person_years(rows, cells, None) if column == "population" else cells
     else:
+        exposure_rows.used.add(column)
         cells = _read_side(rows, main, last_age_closed)
         at_risk = _read_exposures(exposure_rows, other, cells, last_age_closed)
         cells = join(rows, cells, exposure_rows, at_risk)

@@ -70,7 +70,7 @@ def _shared_periods(inputs: tuple[Rows, Rows], sides: list[pd.DataFrame]) -> lis
         )
         raise InputError(
             f"{first} and {second} have no period in common. "
-            "Give deaths and exposures for the same years."
+            "Give deaths and exposures for the same years, in periods of the same length."
         )
     kept = [cells.merge(shared) for cells in sides]
     for rows, cells, remaining, other in zip(inputs, sides, kept, inputs[::-1], strict=True):
@@ -82,7 +82,8 @@ def _shared_periods(inputs: tuple[Rows, Rows], sides: list[pd.DataFrame]) -> lis
 
 def _years(cells: pd.DataFrame) -> str:
     first, last = cells["year"].min(), cells[PERIOD].sum(axis=1).max() - 1
-    return span_label(first, last) if first else "no year given"
+    length = f", by {width} years" if (width := cells["year_width"].max()) > 1 else ""
+    return span_label(first, last) + length if first else "no year given"
 
 
 def _warn_of_unmarked_end(inputs: tuple[Rows, Rows], sides: list[pd.DataFrame]) -> None:

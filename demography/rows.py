@@ -111,7 +111,8 @@ class Rows:
             )
         if count > 1:
             raise InputError(
-                f"{self.location}: {count} columns stand for {column!r}. Keep one of them."
+                f"{self.location}: {count} columns stand for {column!r}. Keep one of them; or if "
+                "tables stand side by side, give each a sheet of its own."
             )
         self.used.add(column)
         return self.frame[column]
@@ -144,17 +145,24 @@ class Rows:
             return self._checked(column, lambda text: text in BLANKS).fillna(blank)
         return self._checked(column, lambda _: False)
 
-    def counts(self, column: str) -> "pd.Series[float]":
-        """Give a column as numbers, and NaN where one is marked as suppressed or missing."""
+    def counts(self, column: str, optional: "pd.Series[bool] | bool" = False) -> "pd.Series[float]":
+        """Give a column as numbers; NaN where one is marked as missing, or blank and `optional`."""
         is_frame = self.unit != "line"
-        values = self._checked(column, lambda text: is_missing(text) if text else is_frame)
+        values = self._checked(
+            column, lambda text: is_missing(text) if text else is_frame, optional
+        )
         if (scale := self.scales.get(column, 1)) == 1:
             return values
         unit = f"in units of {scale:,.0f}" if scale > 1 else f"per {1 / scale:,.0f}"
         self.record("converted", len(values), f"The values of {column} are given {unit}.")
         return values * scale if scale > 1 else values / round(1 / scale)
 
-    def _checked(self, column: str, excused: Callable[[str], bool]) -> "pd.Series[float]":
+    def _checked(
+        self,
+        column: str,
+        excused: Callable[[str], bool],
+        optional: "pd.Series[bool] | bool" = False,
+    ) -> "pd.Series[float]":
         if self.values(column).dtype.kind in "mM":
             raise InputError(
                 f"{self.location}: {column} holds dates or durations. Convert them to numbers, "
@@ -165,6 +173,7 @@ class Rows:
             text = self.text(column)
             odd = text[~np.isfinite(values)].unique()
             faulty = text.isin([each for each in odd if not excused(each)])
+            faulty &= ~((text == "") & optional)
             problem = "is missing. Fill it in; a blank is never taken as zero."
             if column in ("deaths", "exposure"):
                 problem += " If the number is not known, write NA."

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from itertools import pairwise
 
-from .vocabulary import folded, is_total, is_unknown
+from .vocabulary import folded, is_total, is_unknown, without_marks
 
 Interval = tuple[int, float]
 """A start and a width. The width is NaN if the label does not give it, and infinite if open."""
@@ -19,7 +19,8 @@ _UNITS = re.compile(
     r"aar|ar|jaar|lat|from|de|von|da)(?![a-z])\.?"
 )
 _OVER = (
-    r"\+|plus|p|(?:and|or|&|et|ou|und|oder|y|o|e|och|og|en|of) ?(?:\+|over|older|above|more|up|"
+    r"\+|plus|p|(?:and|or|&|et|ou|und|oder|y|o|e|och|og|en|of) ?(?:\+|over|older|above|more|"
+    r"up(?:wards?)?|"
     r"plus|mehr|alter|mas|oltre|piu|mais|aldre|daruber|derover|eldre|ouder)|- ?(?:inf|w|\+)"
 )
 _UNDER = r"<|lt|under|less than|below|moins|unter|menos|menores|meno di"
@@ -27,7 +28,7 @@ _NUMBER = r"(\d{1,9})(?:\.0*)?"
 _FORMS = (
     (rf"{_NUMBER} ?(?:{_OVER})", lambda first: (first, math.inf)),
     (rf"(?:>=|≥|ge) ?{_NUMBER}", lambda first: (first, math.inf)),
-    (rf"(?:>|gt) ?{_NUMBER}", lambda below: (below + 1, math.inf)),
+    (rf"(?:>|gt|over|above|uber) ?{_NUMBER}", lambda below: (below + 1, math.inf)),
     (rf"\[{_NUMBER}, ?inf[)\]]", lambda first: (first, math.inf)),
     (rf"(?:{_UNDER}) ?{_NUMBER}", lambda end: (0, end)),
     (rf"(?:<=|≤|le) ?{_NUMBER}", lambda last: (0, last + 1)),
@@ -59,7 +60,7 @@ def whole_number(label: str) -> int | None:
 @lru_cache(maxsize=4096)
 def parse_age(label: str) -> Interval | None:
     """Read an age class such as 7, <1, 01-04, 85 and over or Y_GE85; None if it is not one."""
-    text = folded(label).lstrip("'")
+    text = folded(without_marks(label)).lstrip("'")
     if (whole := whole_number(text)) is not None:
         return whole, math.nan
     if is_total(label):
@@ -86,7 +87,9 @@ def parse_age(label: str) -> Interval | None:
 @lru_cache(maxsize=4096)
 def parse_period(label: str) -> Interval | None:
     """Read a period such as 2010, 1983-1987, 2001-03 or 2020 (provisional); None if it is not."""
-    text = re.sub(r"\s*(\(\D*\)|\[.*\]|\*+|(?<=\d) ?[pre])$", "", folded(label)).lstrip("'")
+    text = re.sub(
+        r"\s*(\(\D*\)|\[.*\]|\*+|(?<=\d) ?[pre])$", "", folded(without_marks(label))
+    ).lstrip("'")
     if (whole := whole_number(text)) is not None:
         return whole, math.nan
     if is_total(label):

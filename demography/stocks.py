@@ -46,9 +46,11 @@ def on_first_january(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFram
 
 def person_years(rows: Rows, cells: pd.DataFrame, closing: pd.DataFrame | None) -> pd.DataFrame:
     """Give each year's exposure: the mid-year population, or the mean of those at its two ends."""
+    if (cells["year_width"] > 1).any():
+        return _over_several_years(rows, cells)
     if rows.date not in ("start", "end"):
         reason = "The population is taken as the exposure, which is right for a mid-year one."
-        hint = "" if rows.date else " If it is not, give --population-date."
+        hint = "" if rows.date else " If it is not, give --exposure-date."
         rows.record("assumed", len(cells), reason + hint)
         return cells
     opening = ends = on_first_january(rows, cells, "exposure")
@@ -57,6 +59,20 @@ def person_years(rows: Rows, cells: pd.DataFrame, closing: pd.DataFrame | None) 
     reason = "The exposure is the mean of the populations at the start and the end of each year."
     rows.record("converted", len(cells), reason)
     return _mean_of(rows, opening, _shifted(ends, -1), "exposure")
+
+
+def _over_several_years(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
+    """Beside a period, tables give either a typical year's population or the sum over the years."""
+    if_summed = "If it is a sum over the years, name it with --column exposure=HEADER."
+    if rows.date != "middle":
+        raise InputError(
+            f"{rows.location}: a population is given for a period of several years. {if_summed} "
+            "If it is that of the middle year, give --exposure-date middle."
+        )
+    reason = "The exposure is the population times the number of years in its period."
+    rows.record("converted", len(cells), reason)
+    warnings.warn(f"{rows.location}: {reason} {if_summed}", DataWarning, stacklevel=5)
+    return cells.assign(exposure=cells["exposure"] * cells["year_width"])
 
 
 def interpolate_years(rows: Rows, cells: pd.DataFrame, wanted: "pd.Series[int]") -> pd.DataFrame:
@@ -119,7 +135,8 @@ def _mean_of(rows: Rows, first: pd.DataFrame, second: pd.DataFrame, value: str) 
     if mean.empty:
         raise InputError(
             f"{rows.location}: moving a population by half a year needs two years in a row. Add "
-            "the next year, or use it as it is by giving --population-date."
+            "the next year, or use it as it is with --population-date start or "
+            "--exposure-date middle."
         )
     return mean
 

@@ -33,6 +33,7 @@ _SYNONYMS = {
     "sex": "gender, sexes, sexe, geschlecht, sexo, sesso, kon, kjonn, geslacht, sukupuoli, plec",
     "age": "ages, age group, age groups, age class, age band, age range, age interval, agegroup, "
     "agegrp, age grp, age x, age years, age in years, age at death, age last birthday, "
+    "age of mother, mother s age, maternal age, age de la mere, exact age, "
     "attained age, single year of age, age revolu, groupe d age, classe d age, tranche d age, "
     "alter, altersgruppe, altersjahre, edad, grupo de edad, eta, idade, alder, leeftijd, ika, wiek",
     "group": "groupe, gruppe, grupo, imd, imd5, imd10, imd decile, imd quintile, decile, "
@@ -44,7 +45,8 @@ _SYNONYMS = {
     "land, pais",
     "date": "datum, fecha",
     "deaths": "death, d, dx, dxt, ndx, dth, dead, deaths count, death count, death counts, "
-    "n deaths, observed deaths, deces, morts, sterbefalle, todesfalle, gestorbene, tote, "
+    "n deaths, observed deaths, actual deaths, "
+    "deces, morts, sterbefalle, todesfalle, gestorbene, tote, "
     "defunciones, muertes, decessi, morti, obitos, doda, dode, overledenen, kuolleet, zgony",
     "exposure": "exposures, e, ex, ext, nex, expo, expos, central exposure, exposure to risk, "
     "exposed to risk, person years, personyears, pyears, pyrs, py, population at risk, "
@@ -60,8 +62,8 @@ _SYNONYMS = {
     "rate": "rates, taux",
     "mx": "nmx, m x, death rate, death rates, mortality rate, central death rate, "
     "taux de mortalite",
-    "qx": "nqx, q x",
-    "lx": "l x, survivors",
+    "qx": "nqx, q x, death probability, probability of death, probability of dying",
+    "lx": "l x, survivors, number of lives, number surviving",
     "ax": "nax, a x",
     "life_expectancy": "e x, expectation of life, esperance de vie",
     "value": "values, obs value, count, counts, number, n, freq, valeur, nombre, effectif, wert, "
@@ -96,7 +98,9 @@ _SCALE = re.compile(
     r"\b(?:per|pour|par|je|por) (?P<per>10?0?(?:[ ,.]?000)+|(?:hundred )?thousand|mille|million)"
     r"(?: women| population| people| persons)?\b|‰|"
     r"(?:\b(?:in|en) )?\b(?P<in>thousands|milliers|tausend|millions)\b|"
-    r"\((?:in 1|x ?1|')?,?000s?\)",
+    r"\((?:in 1|x ?1|')?[ ,.]?000s?\)|\bin 1[ ,.]?000\b|"
+    r"\b(?P<times>10{0,2}(?:[ ,.]?000)+) ?[*×]? ?(?=[qm]x\b)|"
+    r"(?:(?<=\b[qm]x)|(?<=rate)) ?[(\[]?(?:in )?(?P<percent>%)[)\]]?",
     re.IGNORECASE,
 )
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ß": "ss", "ł": "l", "\u00ad": "-", "−": "-"})
@@ -109,10 +113,15 @@ def folded(text: str) -> str:
     return " ".join(re.sub("[\u2010-\u2015]", "-", plain).split())
 
 
+def without_marks(text: str) -> str:
+    """Take off raised footnote numbers, which would otherwise be read as digits."""
+    return re.sub(r"(?<=[\w+])[⁰¹²³⁴-⁹]+", "", text)
+
+
 @lru_cache(maxsize=4096)
 def words_of(text: str) -> str:
     """Give the words of a label, less its punctuation, remarks and footnote marks."""
-    text = re.sub(r"(?<=\w)[⁰¹²³⁴-⁹]+", "", text)
+    text = without_marks(text)
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"\((?!x\)).*?\)|\[.*?\]", " ", folded(text))))
 
 
@@ -120,10 +129,13 @@ def scale_of(text: str) -> float:
     """Give the unit that a header or a title states: 1000 for thousands, 0.001 for per 1,000."""
     if not (match := _SCALE.search(text.replace("_", " "))):
         return 1
-    words = (match["per"] or match["in"] or "1000").lower()
+    if match["percent"]:
+        return 0.01
+    per = match["per"] or match["times"]
+    words = (per or match["in"] or "1000").lower()
     size = 1e6 if "million" in words else 1e5 if "hundred" in words else 1e3
     size = float(re.sub(r"\D", "", words) or size)
-    return 1 / size if match["per"] or match[0] == "‰" else size
+    return 1 / size if per or match[0] == "‰" else size
 
 
 def without_scale(text: str) -> str:
@@ -156,6 +168,8 @@ def column_names(headers: Iterable[object]) -> list[str]:
     if "lx" not in names and ("qx" not in names or "deaths" in names):
         return names
     special = {"dx": "table_deaths", "ex": "life_expectancy", "Lx": "years_lived"}
+    if "Cx" in written:  # Actuaries' commutation functions are no counts.
+        special |= {name: f"commutation_{name[0].lower()}" for name in ("Dx", "Nx", "Mx")}
     if "lx" not in written:
         del special["Lx"]
     return [special.get(header, name) for header, name in zip(written, names, strict=True)]

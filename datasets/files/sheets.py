@@ -63,8 +63,9 @@ class Sheet:
 
     def text(self, row: int) -> str:
         """Give a row as one line."""
-        joint = ", " if self.separator == "," else " "
-        return joint.join(filter(None, self.cells[row]))
+        if self.separator != ",":
+            return " ".join(filter(None, self.cells[row]))
+        return re.sub(r"(?<=\d), (?=000\b)", ",", ", ".join(filter(None, self.cells[row])))
 
 
 def sheet_of(location: str, name: str, rows: Sequence[list[str]], lines: Sequence[int]) -> Sheet:

@@ -17,6 +17,7 @@ from lexisfit.demography.vocabulary import folded, is_missing, is_total
 
 from ..files.sheets import Cells, NoTableError, Sheet, is_number
 from .headers import PARSERS, Column, Header, section_of
+from .titles import measures_in
 
 Mask = NDArray[np.bool_]
 _NOTE = re.compile(
@@ -82,6 +83,7 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
         raise NoTableError(
             f"{sheet.location}: the table has no rows of numbers. Add the data to it."
         )
+    _refuse_second_table(sheet, header, kinds)
     if sheet.separator:
         _refuse_ragged(sheet, header, is_data)
 
@@ -157,7 +159,8 @@ def _kind(
         # A total over ages whose other labels are all there can be checked against its parts.
         is_by_age = key is not None and key.name == "age" and is_total(texts[key.index])
         return "data" if is_by_age and is_complete else "total"
-    if _NOTE.match(folded(first)) and first not in seen[position]:
+    is_legend = is_apart and not has_numbers and is_missing(first)
+    if (is_legend or _NOTE.match(folded(first))) and first not in seen[position]:
         return "note"
     prose = [
         text
@@ -185,6 +188,24 @@ def _label_sections(body: Body, sheet: Sheet, header: Header, kinds: Cells) -> N
         body.sections[axis] = labels[kinds == "data"]
         reason = f"The {axis} of each row is taken from the heading above it."
         body.entries.append(("filled", len(body.cells), reason))
+
+
+def _refuse_second_table(sheet: Sheet, header: Header, kinds: Cells) -> None:
+    """Refuse rows under another header, or under the same one with a title for other numbers."""
+    key = header.label("age", "year")
+    if key is None or not key.header:
+        return
+    subject = measures_in(" ".join(map(sheet.text, range(header.top))))
+    last = np.flatnonzero(kinds == "data")[-1]
+    is_heading = where(sheet.cells[header.end :, key.index], lambda text: text == key.header)
+    for row in np.flatnonzero(is_heading[:last]).tolist():
+        title = measures_in(sheet.text(header.end + row - 1)) if kinds[row - 1] == "note" else ()
+        if kinds[row] != "header" or not set(title) <= set(subject):
+            raise InputError(
+                f"{sheet.location}, line {sheet.lines[header.end + row]}: a second table starts "
+                "here, with other columns or other numbers. Give each table a sheet or a file of "
+                "its own."
+            )
 
 
 def _refuse_ragged(sheet: Sheet, header: Header, is_data: Mask) -> None:

@@ -173,6 +173,8 @@ def section_of(row: list[str]) -> Facets:
 
 def _spans(row: list[str]) -> bool:
     """Tell whether a row is a tier of the header, with sexes or years over several columns."""
+    if row[0][-1:].isdigit() and "".join(row[1:2]).startswith("000"):
+        return False  # A title that is cut at the comma of 'per 1,000'.
     cells = [cell for cell in row[1:] if cell and column_name(cell) not in LABELS]
     return bool(cells) and all("other" not in facets_of(cell) for cell in cells)
 

@@ -172,5 +172,5 @@ def _refuse_repeats(sheet: Sheet, header: Header) -> None:
             raise InputError(
                 f"{sheet.location}, line {sheet.lines[header.end - 1]}: 2 columns stand for "
                 f"{meaning!r}: {other.header!r} and {column.header!r}. Keep one of them, or name "
-                "it as in --column deaths=HEADER."
+                f"it as in --column {facets.get('measure', 'deaths')}=HEADER."
             )

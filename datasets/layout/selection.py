@@ -16,6 +16,10 @@ from ..hints import Hints
 _MOST_LISTED = 60
 
 
+class NoYearsError(InputError):
+    """A table has none of the years wanted; another sheet still may."""
+
+
 def spellings(label: str) -> set[str]:
     """The ways to ask for a label: '00 Sweden' is also 00 and Sweden, and 'FR:France' FR."""
     text = folded(label).rstrip(" *")
@@ -111,7 +115,7 @@ def keep_years(rows: Rows, years: tuple[int, float] | None) -> Rows:
 
 def no_years(location: str, years: tuple[int, float], covered: str) -> InputError:
     """The error for years that a file does not have."""
-    return InputError(
+    return NoYearsError(
         f"{location}: no row is left for --years {span_label(*years)}. "
         f"The table covers {covered}; choose years that it has."
     )

@@ -36,17 +36,23 @@ class Facts:
 
     measures: tuple[str, ...] = ()
     scale: float = 1
+    scaled: tuple[str, ...] = ()
+    """The measures that are named beside the unit."""
+    place: str = ""
     labels: dict[str, str] = field(default_factory=dict)
     date: PopulationDate | None = None
     by_birth_year: bool = False
 
 
-def read_titles(titles: Sequence[str], name: str) -> Facts:
-    """Read the lines above a header, and then the name of the sheet or the packed file."""
+def read_titles(titles: Sequence[str], name: str, notes: Sequence[str] = ()) -> Facts:
+    """Read the lines above a header, then the name of the sheet, and any unit in the notes."""
     lines = [line for line in map(folded, titles) if not re.search(_ABOUT_THE_FILE, line[:40])]
     lines.append(re.sub(r"[_/]|\.\w{2,4}$", " ", folded(name)).strip())
     facts = Facts(measures=next(filter(None, map(measures_in, lines)), ()))
-    facts.scale = next((scale for line in lines if (scale := scale_of(line)) != 1), 1)
+    units = [line for line in map(folded, notes) if re.search(r"\bin (thousands|millions)", line)]
+    clauses = (each for line in lines + units for each in [*re.split(r"[(;]|\. ", line), line])
+    if clause := next((each for each in clauses if scale_of(each) != 1), None):
+        facts.scale, facts.scaled = scale_of(clause), measures_in(clause)
     facts.date = next(filter(None, map(date_in, lines)), None)
     facts.by_birth_year = any(re.search(_BY_BIRTH_YEAR, line) for line in lines[:1])
     for label, find in (("sex", _sex_in), ("year", _period_in)):
@@ -74,7 +80,7 @@ def _sex_in(line: str) -> str | None:
 
 
 def _period_in(line: str) -> str | None:
-    line = re.split(_ABOUT_THE_FILE, line)[0]
+    line = re.split(rf"{_ABOUT_THE_FILE}|\bborn\b|\bcohort", line)[0]
     periods = {match[0] for match in re.finditer(_PERIOD, line) if parse_period(match[0])}
     periods = {period for period in periods if len(period) > 4} or periods
     return periods.pop() if len(periods) == 1 else None

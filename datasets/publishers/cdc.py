@@ -52,6 +52,9 @@ class Wonder(Publisher):
 
     def finish(self, rows: Rows) -> Rows:
         """Put back the rows that the export leaves out, as missing unless they must be zeros."""
+        if rows.has("year") and rows.has("deaths") and rows.text("year").str.match(r"\d+-").any():
+            # Over several years, WONDER adds the populations up.
+            rows.frame = rows.frame.rename(columns={"population": "exposure"})
         axes = [name for name in _AXES if rows.has(name)]
         frame = rows.frame.loc[:, ~rows.frame.columns.duplicated()]
         if not any(self._hides) or not rows.has("deaths") or frame.duplicated(axes).any():

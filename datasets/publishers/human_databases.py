@@ -35,6 +35,7 @@ class MortalityDatabase(Publisher):
     def relabel(self, rows: Rows, facts: Facts, notes: list[str]) -> Rows:
         """Read 1914- and 1914+, the pyramids before and after a change of territory."""
         facts.labels.pop("year", None)
+        facts.place = self._title.split(",")[0].title() if "protocol" in self._title else ""
         facts.measures = ("mx",) if self._has_rates else facts.measures[:1]
         if facts.measures == ("population",):
             facts.date = "start"

@@ -13,8 +13,9 @@ from lexisfit.demography.rows import Rows
 
 from ..cause_groups import Grouping
 from ..files.sheets import NoTableError, Sheet
-from ..general import SERVES, Found, Request
+from ..general import Found
 from ..layout.reshape import NOT_GIVEN
+from ..measures import SERVES, Request
 from ..sources import Candidate
 from .who_ages import COLUMNS, by_age
 from .who_rows import country_rows, header_row

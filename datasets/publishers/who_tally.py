@@ -15,9 +15,9 @@ from lexisfit.demography.labels import ALL, span_label
 from lexisfit.demography.spans import whole_number
 
 from ..cause_groups import Grouping
-from ..general import Request
 from ..icd import CHAPTERS, parse_codes
 from ..layout.selection import no_years
+from ..measures import Request
 from .base import ISO_SEXES
 from .who_ages import COLUMNS, FILLED, FORMATS
 
