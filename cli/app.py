@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import inspection, multistate, population, tables
+from . import fits, forecasts, inspection, multistate, population, tables
 from .console import reporting
 
 app = typer.Typer(
@@ -22,9 +22,11 @@ for command in (
     population.calibrate,
     tables.rates,
     tables.lifetable,
-    tables.fit,
+    fits.fit,
+    fits.limit_age,
+    forecasts.forecast,
     population.validate,
-    population.project,
+    forecasts.project,
     multistate.multistate,
 ):
     app.command()(reporting(command))
@@ -45,7 +47,7 @@ def _overview(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Rates, life tables, model fits and projections from deaths, exposure and panels.
+    """Rates, life tables, model fits and forecasts from deaths, exposure and panels.
 
     Exit status: 0 done, 2 bad input, 3 no convergence.
     """

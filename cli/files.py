@@ -1,10 +1,8 @@
 """The options that say how to read files, which every command on tables takes."""
 
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property, wraps
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -113,26 +111,9 @@ class Files:
             last_age_closed=self.last_age_closed,
         )
 
-    def given(self) -> dict[str, object]:
-        """The options that differ from their defaults."""
-        values = ((field, getattr(self, field.name)) for field in fields(self))
-        return {field.name: item for field, item in values if item not in (field.default, [])}
-
     def done(self) -> None:
         """Refuse an option that applied to none of the files."""
         self.reader.hints.refuse_unused()
 
 
-def reading(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's parameter `files` by the options that make it up."""
-
-    @wraps(command)
-    def run(**arguments: Any) -> None:
-        files = Files(**{field.name: arguments.pop(field.name) for field in fields(Files)})
-        command(files=files, **arguments)
-
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "files"]
-    parameters = [*own, *inspect.signature(Files).parameters.values()]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {each.name: each.annotation for each in parameters}
-    return run
+reading = options.gathering("files", Files)

@@ -1,8 +1,12 @@
 """Arguments and options that several commands share."""
 
+import inspect
 import math
 import re
+from collections.abc import Callable
+from dataclasses import fields
 from enum import StrEnum
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,6 +39,7 @@ class OpenRule(StrEnum):
 
     constant = "constant"
     gompertz = "gompertz"
+    kannisto = "kannisto"
 
 
 class Link(StrEnum):
@@ -130,6 +135,33 @@ FemaleShare = Annotated[
 ]
 
 
+Command = Callable[..., None]
+
+
+def gathering(name: str, kind: Any) -> Callable[[Command], Command]:
+    """Replace a command's parameter `name` by the options that are the fields of a dataclass."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def run(**arguments: Any) -> None:
+            gathered = kind(**{field.name: arguments.pop(field.name) for field in fields(kind)})
+            command(**{name: gathered}, **arguments)
+
+        own = [each for each in inspect.signature(command).parameters.values() if each.name != name]
+        parameters = [*own, *inspect.signature(kind).parameters.values()]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        return run
+
+    return decorate
+
+
+def changed(gathered: Any) -> dict[str, object]:
+    """The fields of a dataclass of options that differ from their defaults."""
+    values = ((field, getattr(gathered, field.name)) for field in fields(gathered))
+    return {field.name: item for field, item in values if item not in (field.default, [])}
+
+
 def given(context: typer.Context) -> dict[str, object]:
     """The options of this run that a report should list: all but files and output."""
     files = {
@@ -143,5 +175,15 @@ def given(context: typer.Context) -> dict[str, object]:
         "out",
         "as_json",
         "model",
+        "jobs",
+        "scheduler",
     }
-    return {name: item for name, item in context.params.items() if name not in files and item != ()}
+    # Some options are not spelt like their parameters.
+    names = {
+        each.name: each.opts[0].lstrip("-").replace("-", "_") for each in context.command.params
+    }
+    return {
+        names[name]: item
+        for name, item in context.params.items()
+        if name not in files and item != ()
+    }

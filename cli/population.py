@@ -98,7 +98,10 @@ def calibrate(
         ax=value(ax),
         open_rule=value(open_rule),
     )
-    notes, used = (*log.notes, *calibration.notes), {**calibration.options, **files.given()}
+    notes, used = (
+        (*log.notes, *calibration.notes),
+        {**calibration.options, **options.changed(files)},
+    )
     _finish(replace(calibration, notes=notes, options=used), out, title)
 
 
@@ -163,46 +166,6 @@ def validate(
     else:
         console.output_table(result.to_frame())
         console.tell(repr(result))
-
-
-def project(
-    context: typer.Context,
-    calibration: Annotated[
-        Path, typer.Argument(metavar="CALIBRATION", help="calibration.json, or its folder.")
-    ],
-    horizon: Annotated[int, typer.Option(min=1, metavar="N", help="Years to project.")],
-    migration: Annotated[
-        bool, typer.Option("--migration", help="Apply the estimated migration every year.")
-    ] = False,
-    working_age: Annotated[int, typer.Option(metavar="AGE", help="The first working age.")] = 15,
-    retirement_age: Annotated[int, typer.Option(metavar="AGE", help="The first old age.")] = 65,
-    step: Annotated[float, typer.Option(metavar="YEARS", help="The solver's step.")] = 0.125,
-    out: options.Report = None,
-) -> None:
-    """Project a calibrated population at constant rates."""
-    from lexisfit import demography, estimation
-
-    saved = estimation.Calibration.load(
-        calibration / "calibration.json" if calibration.is_dir() else calibration
-    )
-    result = demography.project(saved.model(migration=migration), horizon=horizon, step=step)
-    ages = {"working_age": working_age, "retirement_age": retirement_age}
-    indicators = result.indicators(**ages)
-    if not migration and saved.migration is not None:
-        console.note(["Migration is left out; --migration applies it."])
-    if out:
-        from lexisfit.reports.projection import projection_section
-        from lexisfit.reports.provenance import data_section
-
-        name = "with migration" if migration else "without migration"
-        sections = [
-            projection_section({name: result}, constant=True, **ages),
-            data_section(saved.ledger, saved.origins, saved.notes),
-        ]
-        console.report(
-            out, sections, f"At constant rates, {name}.", saved.sources, options.given(context)
-        )
-    console.output_table(indicators)
 
 
 def _finish(calibration: "Calibration", out: Path, title: str | None, credit: str = "") -> None:

@@ -1,4 +1,4 @@
-"""The commands that need only deaths and exposure."""
+"""The commands for rates and life tables."""
 
 import math
 from pathlib import Path
@@ -11,7 +11,7 @@ from .files import Files, reading
 from .options import value
 
 if TYPE_CHECKING:
-    from lexisfit.demography import MortalityTable
+    from lexisfit.demography.tables import Table
     from lexisfit.reports.page import Section
 
 
@@ -47,7 +47,7 @@ def rates(
 
         section = rates_section(table)
         section.tables["rates"] = result
-        _report(context, out, section, table)
+        report(context, out, section, table)
     console.output_table(result)
 
 
@@ -113,70 +113,14 @@ def lifetable(
         rules["without"] = without or ()
         doubts = open_group_doubts(table, **rules)
         section = expectancy_section(result, level=level, doubts=doubts, **rules)
-        _report(context, out, section, table)
+        report(context, out, section, table)
     if by_cause and isinstance(table, MortalityTable):
         result = estimation.decrement_tables(table, ax=value(ax), open_rule=value(open_rule))
     console.output_table(result[result["age"] <= last])
 
 
-@reading
-def fit(
-    context: typer.Context,
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="gompertz or cbd.")],
-    files: Files,
-    deaths: options.Deaths,
-    exposures: options.Exposures = None,
-    sex: options.SexFilter = None,
-    years: options.Years = None,
-    ages: options.Ages = None,
-    group: options.Group = None,
-    cause: options.Cause = None,
-    link: Annotated[
-        options.Link | None, typer.Option(help="For cbd: logit (the default) or log.")
-    ] = None,
-    clip: Annotated[
-        int, typer.Option(min=0, metavar="N", help="For cbd: omit the first and last N cohorts.")
-    ] = 0,
-    age_width: options.AgeWidth = 1,
-    year_width: options.YearWidth = 1,
-    as_json: options.AsJson = False,
-    out: options.Report = None,
-) -> None:
-    """Fit a model of mortality by maximum likelihood."""
-    from lexisfit import estimation
-    from lexisfit.demography import InputError
-    from lexisfit.demography.labels import choices
-    from lexisfit.estimation.mortality_models import LAWS, MODELS, NO_ESTIMATE
-    from lexisfit.reports.export import to_json
-
-    model = model.lower()
-    if model not in (*LAWS, *MODELS):
-        raise InputError(f"Unknown model {model!r}. {choices(model, (*LAWS, *MODELS))}")
-    if model in LAWS and (clip or link == options.Link.logit):
-        raise InputError(
-            f"{model} is one Poisson curve in age, with no cohorts. Leave out --link and --clip, "
-            "or fit cbd."
-        )
-    table = files.mortality(deaths, exposures, years)
-    files.done()
-    table = table.select(sex=value(sex), years=years, ages=ages, group=group, cause=cause)
-    table = table.regroup(age_width=age_width, year_width=year_width)
-    console.note(table.ledger)
-    if model in LAWS:
-        result = estimation.fit_law(table, model)
-    else:
-        result = estimation.fit_model(table, model, link=value(link) or "logit", clip=clip)
-    if out:
-        from lexisfit.reports.fits import fit_section
-
-        _report(context, out, fit_section(model, [result]), table)
-    console.output(to_json(result.to_dict()) if as_json else result.summary(notes=False) + "\n")
-    console.note(note for note in result.notes if not note.startswith(NO_ESTIMATE))
-    if not result.converged:
-        raise typer.Exit(console.NOT_CONVERGED)
-
-
-def _report(context: typer.Context, out: Path, section: "Section", table: "MortalityTable") -> None:
+def report(context: typer.Context, out: Path, section: "Section", table: "Table") -> None:
+    """Write the report of one section about one table."""
     from lexisfit.reports.provenance import data_section
 
     sections = [section, data_section(table.ledger)]

@@ -7,6 +7,15 @@ from .intake_fertility import fertility_table
 from .intake_mortality import mortality_table
 from .intake_population import population_table
 from .intake_rates import death_rate_table
+from .laws import (
+    GammaGompertz,
+    GaussianFertility,
+    Hadwiger,
+    HeligmanPollard,
+    Kannisto,
+    Makeham,
+    Siler,
+)
 from .life_tables import life_table
 from .model import PopulationModel, VitalRates
 from .multistate import MultiStateModel
@@ -14,6 +23,7 @@ from .panels import Panel, panel_table
 from .projection import Projection, project
 from .stable import StablePopulation, stable_population
 from .tables import DeathRateTable, FertilityTable, MortalityTable, PopulationTable
+from .valuation import annuity
 from .wide_panels import wide_panel_table
 
 __all__ = [
@@ -23,9 +33,15 @@ __all__ = [
     "DataWarning",
     "DeathRateTable",
     "FertilityTable",
+    "GammaGompertz",
+    "GaussianFertility",
     "Gompertz",
+    "Hadwiger",
     "Hazard",
+    "HeligmanPollard",
     "InputError",
+    "Kannisto",
+    "Makeham",
     "MortalityTable",
     "MultiStateModel",
     "Panel",
@@ -34,9 +50,11 @@ __all__ = [
     "PopulationTable",
     "Projection",
     "Scaled",
+    "Siler",
     "StablePopulation",
     "VitalRates",
     "Weibull",
+    "annuity",
     "births_table",
     "death_rate_table",
     "fertility_table",

@@ -152,13 +152,15 @@ def expectancy_jacobian(table: dict[str, Array]) -> Array:
     return floats(-reaching * np.append(closed, table["mx"][-1] ** -2))
 
 
-def infant_years_lived(rate: float, sex: str) -> float:
+def infant_years_lived(rate: ArrayLike, sex: str) -> Array:
     """a0 from m0, by Andreev and Kingkade (2015)."""
     if sex not in SEXES:
         raise InputError(f"Unknown sex {sex!r}. {choices(sex, SEXES)}")
     if sex == "total":
         return (infant_years_lived(rate, "female") + infant_years_lived(rate, "male")) / 2
-    return next(base + slope * rate for limit, base, slope in _INFANT_RULE[sex] if rate < limit)
+    limits, bases, slopes = floats(_INFANT_RULE[sex]).T
+    branch = np.searchsorted(limits[:-1], floats(rate), side="right")
+    return floats(bases[branch] + slopes[branch] * floats(rate))
 
 
 def tail_rate(hazard: Hazard, age: float) -> float:

@@ -1,7 +1,9 @@
 """The population model: a starting pyramid and the rates that move it."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from types import MappingProxyType
 
@@ -9,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError
-from .hazards import Array, Hazard, floats
+from .hazards import Array, ByPeriod, Hazard, floats
 from .intake_population import population_table
 from .labels import ALL, listing, population_label
 from .tables import PopulationTable
@@ -105,7 +107,7 @@ class PopulationModel:
     def sampler(self, event: str, ages: Array) -> Callable[[float], Array]:
         """Give a function from a date to the rates of `event`, by group, sex and age.
 
-        Rates that do not depend on time are evaluated only once.
+        For as long as the rates do not change, it gives the very same array.
         """
         fixed = np.zeros((len(self.rates), ages.size))
         varying = []
@@ -118,13 +120,30 @@ class PopulationModel:
                     values = rate.rate(ages) if isinstance(rate, Hazard) else floats(rate)
                     fixed[row] += _checked(values, ages, name)
 
-        def sample(time: float) -> Array:
+        def evaluate(time: float) -> Array:
             total = fixed.copy() if varying else fixed
             for row, rate, name in varying:
                 total[row] += _checked(rate(ages, time), ages, f"{name} in {time:g}")
             return total.reshape(len(self.groups), len(self.sexes), ages.size)
 
+        periodic = [rate for _, rate, _ in varying if isinstance(rate, ByPeriod)]
+        if len(periodic) < len(varying):
+            return evaluate
+        changes = sorted({year for rate in periodic for year in rate.years})
+        latest: dict[int, Array] = {}
+
+        def sample(time: float) -> Array:
+            if (period := bisect_right(changes, time)) not in latest:
+                latest.clear()
+                latest[period] = evaluate(time)
+            return latest[period]
+
         return sample
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # A read-only mapping cannot be pickled, and replicates send the model to other processes.
+        rebuild = partial(type(self), female_share=self.female_share)
+        return rebuild, (self.population, dict(self.rates))
 
     def __repr__(self) -> str:
         size = self.population.cells["population"].sum()

@@ -9,8 +9,8 @@ The density g(age, time) of each group and sex obeys
 """
 
 import math
+import operator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -116,11 +116,14 @@ def project(model: PopulationModel, *, horizon: int, step: float = 0.125) -> Pro
     people = grid.spread(model)
     counts = [grid.by_year_of_age(people)]
     events = np.zeros((int(horizon), len(EVENTS), *people.shape[:2]))
+    step_ahead = None
     for year in range(int(horizon)):
         for part in range(grid.per_year):
             time = model.start + year + (part + 0.5) * grid.step
-            rates = (sample(time) for sample in samplers)
-            people, happened = _advance(people, model.newborn_shares, grid.step, *rates)
+            rates = [sample(time) for sample in samplers]
+            if step_ahead is None or not all(map(operator.is_, rates, step_ahead.rates)):
+                step_ahead = _Step(rates, model.newborn_shares, grid.step)
+            people, happened = step_ahead(people)
             events[year] += happened
         counts.append(grid.by_year_of_age(people))
     return Projection(model, np.array(counts), events)
@@ -148,50 +151,41 @@ def pyramid_frame(counts: Array, sexes: tuple[str, ...], **axes: Any) -> pd.Data
     return frame.assign(population=counts.ravel())
 
 
-def _advance(
-    people: Array,
-    newborn_shares: Array,
-    step: float,
-    fertility: Array,
-    mortality: Array,
-    immigration: Array,
-    emigration: Array,
-) -> tuple[Array, Array]:
-    """Take one step. Give the new counts, and the EVENTS by group and sex."""
-    arrivals = immigration * step * step / 2  # Into one cell, during half a step.
-    staying, mean_staying, mean_arrived = _decay((mortality + emigration) * step / 2)
-    half_step = partial(_half_step, arrivals, staying, mean_staying, mean_arrived)
+class _Step:
+    """One step at given rates of the EVENTS, which is worked out once for all the steps alike."""
 
-    people, first_mean = half_step(people)
-    older = np.zeros_like(people)
-    older[..., 1:] = people[..., :-1]
-    older[..., -1] += people[..., -1]
-    people, second_mean = half_step(older)
-    person_years = (first_mean + second_mean) * step / 2
+    def __init__(self, rates: list[Array], newborn_shares: Array, length: float) -> None:
+        self.rates, self.newborn_shares, self.length = rates, newborn_shares, length
+        self.fertility, self.mortality, immigration, self.emigration = rates
+        arrivals = immigration * length * length / 2  # Into one cell, during half a step.
+        self.staying, self.mean_staying, mean_arrived = _decay(
+            (self.mortality + self.emigration) * length / 2
+        )
+        self.arrived, self.mean_arrived = arrivals * self.mean_staying, arrivals * mean_arrived
+        self.immigrants = 2 * arrivals.sum(axis=-1)
 
-    def children(fertility: Array, person_years: Array) -> Array:
-        return np.outer((fertility * person_years).sum(axis=(1, 2)), newborn_shares)
+    def __call__(self, people: Array) -> tuple[Array, Array]:
+        """Give the new counts, and the EVENTS by group and sex."""
+        halfway = people * self.staying + self.arrived
+        older = np.zeros_like(people)
+        older[..., 1:] = halfway[..., :-1]
+        older[..., -1] += halfway[..., -1]
+        person_years = ((people + older) * self.mean_staying / 2 + self.mean_arrived) * self.length
+        people = older * self.staying + self.arrived
 
-    # The newborn enter at mid-step. Their own children matter only if fertility starts at age
-    # 0, and one generation of those keeps the second order.
-    infant_years = mean_staying[..., :1] * step / 2
-    births = children(fertility, person_years)
-    births += children(fertility[..., :1], births[..., None] * infant_years)
-    people[..., 0] += births * staying[..., 0]
-    person_years[..., :1] += births[..., None] * infant_years
+        # The newborn enter at mid-step. Their own children matter only if fertility starts at age
+        # 0, and one generation of those keeps the second order.
+        infant_years = self.mean_staying[..., 0] * self.length / 2
+        births = self._children((self.fertility * person_years).sum(axis=-1))
+        births += self._children(self.fertility[..., 0] * births * infant_years)
+        people[..., 0] += births * self.staying[..., 0]
+        person_years[..., 0] += births * infant_years
+        deaths = (self.mortality * person_years).sum(axis=-1)
+        departures = (self.emigration * person_years).sum(axis=-1)
+        return people, np.array([births, deaths, self.immigrants, departures])
 
-    deaths, departures = ((rate * person_years).sum(axis=-1) for rate in (mortality, emigration))
-    return people, np.array([births, deaths, 2 * arrivals.sum(axis=-1), departures])
-
-
-def _half_step(
-    arrivals: Array, staying: Array, mean_staying: Array, mean_arrived: Array, people: Array
-) -> tuple[Array, Array]:
-    """The people at the end of half a step, and their mean number during it."""
-    return (
-        people * staying + arrivals * mean_staying,
-        people * mean_staying + arrivals * mean_arrived,
-    )
+    def _children(self, by_parent: Array) -> Array:
+        return np.outer(by_parent.sum(axis=1), self.newborn_shares)
 
 
 def _decay(loss: Array) -> tuple[Array, Array, Array]:

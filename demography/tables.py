@@ -179,6 +179,10 @@ class Table:
         for key, cells in self.cells.groupby(by):
             yield dict(zip(by, key, strict=True)), cells
 
+    def populations(self) -> list[Self]:
+        """Give a table for each group and sex."""
+        return [replace(self, cells=cells) for _, cells in self.cells.groupby(POPULATION)]
+
     def changed(self, cells: pd.DataFrame, action: Action, rows: int, reason: str) -> Self:
         """Give a table with other cells, and say why in the ledger if any row was concerned."""
         entries = (LedgerEntry(self.name, action, int(rows), reason),) if rows else ()
@@ -310,20 +314,21 @@ class MortalityTable(CountTable):
         """Convert between person-years E and lives at the start of a year, E + D/2."""
         if exposure_type == self.exposure_type:
             return self
-        deaths = self.cells.groupby(CELL)["deaths"].transform("sum")
+        deaths = self.cells["deaths"].fillna(0)
+        if self.causes != [ALL]:
+            deaths = self.cells.groupby(CELL)["deaths"].transform("sum")
         sign, symbol = (1, "plus") if exposure_type == "initial" else (-1, "minus")
         cells = self.cells.assign(exposure=self.cells["exposure"] + sign * deaths / 2)
-        excess = cells.assign(deaths=deaths, cause=ALL)[deaths > cells["exposure"]]
-        if exposure_type == "initial" and len(excess):
-            cell = records(excess)[0]
+        if exposure_type == "initial" and (is_excess := deaths > cells["exposure"]).any():
+            cell = records(cells.assign(deaths=deaths, cause=ALL)[is_excess])[0]
             raise InputError(
                 f"{self.name}: {cell['deaths']:g} deaths exceed the initial exposure of "
                 f"{cell['exposure']:g} ({cell_label(cell)}). Leave out that age with --ages, "
                 "or use --link log, which works on person-years."
             )
         reason = f"{exposure_type.title()} exposure is the {self.exposure_type} exposure {symbol} "
-        table = self.changed(cells, "converted", len(cells), reason + "half the deaths.")
-        return replace(table, exposure_type=exposure_type)
+        entry = LedgerEntry(self.name, "converted", len(cells), reason + "half the deaths.")
+        return replace(self, cells=cells, ledger=(*self.ledger, entry), exposure_type=exposure_type)
 
     def to_frame(self) -> pd.DataFrame:
         """Give a tidy copy of the data. Initial exposure is named `initial_exposure`."""

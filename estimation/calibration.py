@@ -17,15 +17,21 @@ from lexisfit.demography import (
     PopulationModel,
     PopulationTable,
 )
+from lexisfit.demography.labels import ALL
 from lexisfit.demography.ledger import LedgerEntry, Source
 from lexisfit.demography.model import Rate
-from lexisfit.demography.tables import Table
+from lexisfit.demography.tables import Span, Table
 
 from .files import write_files
 from .history import rows_of, step_hazard, vital_rates
+from .models.fitting import fit_model
+from .models.result import AgePeriodCohortFit
+from .models.specification import AgePeriodCohort
 from .mortality_fit import MortalityFit
 from .period_tables import complete_schedules, life_tables
 from .validation import Backtest
+
+FIT_AGES = (50, 89)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +125,25 @@ class Calibration:
                     baseline.female_share,
                 )
         return PopulationModel(baseline.pyramid, rates, female_share=baseline.female_share)
+
+    @property
+    def fit_ages(self) -> Span:
+        """The ages to which models are fitted."""
+        return tuple(self.options["ages"] or FIT_AGES)  # type: ignore[return-value]
+
+    def fit_models(
+        self, model: str | AgePeriodCohort, *, ages: Span | None = None, **options: Any
+    ) -> list[AgePeriodCohortFit]:
+        """Fit a model to each sex and group, as `forecast_population` needs them.
+
+        Sexes or groups that the pyramid does not tell apart are added together. The `ages` are by
+        default those of the calibration, and the other options are those of `fit_model`.
+        """
+        table = self.mortality.all_causes().select(ages=self.fit_ages if ages is None else ages)
+        if self.population is not None:
+            table = table.pool("sex") if self.population.sexes == ["total"] else table
+            table = table.pool("group") if self.population.groups == [ALL] else table
+        return [fit_model(part, model, **options) for part in table.populations()]
 
     def to_json(self) -> str:
         """Give the text that `save` writes."""

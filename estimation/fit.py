@@ -133,7 +133,7 @@ class Fit:
         if n < 1:
             raise InputError(f"Cannot make {n} draws. Ask for one or more.")
         known = np.isfinite(np.diag(self._covariance))
-        draws = np.full((n, self.n_parameters), np.nan)
+        draws = np.full((n, len(self._estimates)), np.nan)
         if known.any():
             draws[:, known] = np.random.default_rng(seed).multivariate_normal(
                 self._estimates[known], self._covariance[np.ix_(known, known)], n, method="eigh"
@@ -146,6 +146,14 @@ class Fit:
         if missing := [name for name in names if name not in parameters]:
             raise InputError(f"The parameters lack {listing(missing)}. Give a row of draw().")
         return floats(parameters[names]).copy()
+
+    def _point(self, parameters: "pd.Series[float] | None") -> Array:
+        """The working parameters: those estimated, or those of a row of `draw()`."""
+        if parameters is None:
+            return self._estimates
+        natural = self._values_in(parameters)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return floats(np.where(np.array(self._scales) == "log", np.log(natural), natural))
 
     def _title(self) -> str:
         return self.model

@@ -9,31 +9,27 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import DataWarning, DeathRateTable, Gompertz, InputError, MortalityTable
+from lexisfit.demography import DataWarning, DeathRateTable, InputError, MortalityTable
 from lexisfit.demography.coordinates import CELL, STRATUM
 from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.grids import looks_cut_off, shared_starts
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import ALL, Cell, cell_label, choices, listing
+from lexisfit.demography.hazards import floats
+from lexisfit.demography.labels import ALL, cell_label, choices, listing
 from lexisfit.demography.life_tables import (
     WithinClass,
     expectancy_jacobian,
     schedule,
-    tail_rate,
     warn_steep,
 )
 from lexisfit.demography.rows import records
 from lexisfit.demography.tables import tidy
 
-from .counts import Counts, fit_line
 from .intervals import positive_interval
-from .mortality_fit import middle_ages
+from .old_ages import KANNISTO_AGE, gompertz_tail, kannisto_tail, switch_ages
 from .published_tables import tables_from_rates
 
-OpenRule = Literal["constant", "gompertz"]
+OpenRule = Literal["constant", "gompertz", "kannisto"]
 _LOWEST_EXTRAPOLATED_AGE = 70
-_TAIL_YEARS = 20
-"""The Gompertz tail is fitted to this many years of age below the open group."""
 
 
 def life_tables(
@@ -53,7 +49,8 @@ def life_tables(
         without: Causes to remove. The others keep their rates, as they do if independent.
         ax: The rule for Chiang's a; see `demography.life_table`.
         open_rule: `constant` gives the open group the life expectancy 1/m. `gompertz` gives it
-            that of the law fitted to the 20 years of age below it.
+            that of the law fitted to the 20 years of age below it. `kannisto` replaces the oldest
+            rates as the Human Mortality Database does.
         level: The confidence level.
 
     Returns:
@@ -64,6 +61,8 @@ def life_tables(
         check_rules(ax, open_rule)
         if without:
             raise InputError(f"{table.name}: removing a cause needs deaths and exposure by cause.")
+        if open_rule == "kannisto":
+            raise InputError(f"{table.name}: the Kannisto law needs counts. Use another open rule.")
         return tidy(tables_from_rates(table, ax, extrapolate=open_rule != "constant"))
     return tidy(_life_tables(demography.mortality_table(table), without, ax, open_rule, level))
 
@@ -153,15 +152,20 @@ def _life_tables(
     remaining = _without(table.observed(), without) if without else everything
     if problem := _unknown_rate_problem(remaining, open_rule):
         raise InputError(f"{table.name}: {problem}")
-    doubts, frames = _Doubts([], [], []), []
+    doubts, frames, switches = _Doubts([], [], []), [], switch_ages(everything.cells)
     for stratum, cells in remaining.schedules():
         ages, deaths, exposure = (floats(cells[name]) for name in ("age", "deaths", "exposure"))
-        exposure = np.where(exposure > 0, exposure, 1)  # Only an extrapolated open group has none.
+        exposure = np.where(exposure > 0, exposure, 1)  # Only extrapolated ages have none.
         rates, chain = deaths / exposure, np.eye(len(ages))
-        if open_rule == "gompertz":
-            rates[-1], chain[-1] = _gompertz_tail(table.name, stratum, cells)
         # A class keeps its rule when a cause is removed, or the removal could shorten lives.
         all_rates = np.append(everything.cells["deaths"][cells.index[:-1]] / exposure[:-1], 1)
+        place = f"{table.name} ({cell_label(stratum)})"
+        if open_rule == "gompertz":
+            gompertz_tail(place, cells, rates, chain)
+        elif open_rule == "kannisto":
+            switch = switches[cells.index[0]]
+            kannisto_tail(place, cells, switch, rates, chain)
+            all_rates[ages >= switch] = rates[ages >= switch]
         steep = schedule(ages, all_rates, ax, stratum["sex"]).steep
         result = schedule(ages, rates, ax, stratum["sex"], steep=steep)
         columns = result.columns()
@@ -202,7 +206,7 @@ def _missing_count_problem(table: MortalityTable, open_rule: str) -> str:
     cells = table.all_causes().cells
     missing = cells[["deaths", "exposure"]].isna().any(axis=1)
     if open_rule != "constant":
-        missing &= np.isfinite(cells["age_width"])
+        missing &= np.isfinite(cells["age_width"]) & ~_is_smoothed(cells, open_rule)
     if not missing.any():
         return ""
     cell = records(cells[missing].sort_values("age", kind="stable"))[0]
@@ -218,7 +222,13 @@ def _unknown_rates(cells: pd.DataFrame, open_rule: str) -> "pd.Series[bool]":
     deaths = cells["deaths"]
     if open_rule != "constant":
         deaths = cells.groupby(STRATUM)["deaths"].transform("sum")
-    return ((cells["exposure"] == 0) & ~is_last) | (is_last & (deaths == 0))
+    is_needed = ~is_last & ~_is_smoothed(cells, open_rule)
+    return ((cells["exposure"] == 0) & is_needed) | (is_last & (deaths == 0))
+
+
+def _is_smoothed(cells: pd.DataFrame, open_rule: str) -> "pd.Series[bool]":
+    """Mark the ages at which Kannisto's law would replace a rate that rests on no deaths."""
+    return (cells["age"] >= KANNISTO_AGE) & (open_rule == "kannisto")
 
 
 def _unknown_rate_problem(table: MortalityTable, open_rule: str) -> str:
@@ -237,37 +247,12 @@ def _unknown_rate_problem(table: MortalityTable, open_rule: str) -> str:
     if open_age is not None and open_age >= 0.7 * oldest:
         remedy = f"Pool the oldest ages with --open-age {open_age}"
     if cell["exposure"] == 0 and cell["age"] < oldest:
-        return f"There is no exposure ({cell_label(cell)}), hence no rate. {remedy}."
+        smooth = ", or use --open-rule kannisto" * bool(cell["age"] >= KANNISTO_AGE)
+        return f"There is no exposure ({cell_label(cell)}), hence no rate. {remedy}{smooth}."
     return (
         f"There are 0 deaths in the open group ({cell_label(cell)}), whose life expectancy 1/m "
         f"would be infinite. {remedy}, or use --open-rule gompertz."
     )
-
-
-def _gompertz_tail(name: str, stratum: Cell, cells: pd.DataFrame) -> tuple[float, Array]:
-    """The open group's m under a fitted law, and its derivative in each class's observed rate."""
-    open_age = cells["age"].iloc[-1]
-    used = cells["age"].between(open_age - _TAIL_YEARS, open_age, inclusive="left").to_numpy()
-    exposure, ages = floats(cells["exposure"])[used], middle_ages(cells)[used] - open_age
-    line, covariance = fit_line(Counts(floats(cells["deaths"])[used], exposure, "log"), ages)
-    if not line[1] > 0:
-        raise InputError(
-            f"{name}: the death rates in the {_TAIL_YEARS} years below age {open_age} show no "
-            f"rise ({cell_label(stratum)}), so they cannot be extrapolated. Pool years with "
-            "--year-width, or add older ages."
-        )
-
-    def rate(line: Array) -> float:
-        return tail_rate(Gompertz(np.exp(line[0]), line[1]), 0)
-
-    steps = np.diag([1e-4, 1e-4 * line[1]])
-    gradient = floats(
-        [(rate(line + each) - rate(line - each)) / (2 * each.sum()) for each in steps]
-    )
-    # From the score equations, d(line) = covariance · Σ (1, age) · exposure · d(rate).
-    derivative = np.zeros(len(cells))
-    derivative[used] = gradient @ covariance @ np.array([exposure, exposure * ages])
-    return rate(line), derivative
 
 
 def _warn(doubts: _Doubts) -> None:

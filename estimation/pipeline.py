@@ -21,16 +21,20 @@ from lexisfit.demography.life_tables import WithinClass
 from lexisfit.demography.model import check_female_share
 from lexisfit.demography.tables import Span, Table, bounds
 
-from .calibration import Calibration
+from .calibration import FIT_AGES, Calibration
 from .dynamics import Dynamics
 from .history import History
+from .laws.families import LAWS
+from .laws.mortality import fit_law
 from .log import Log
-from .mortality_fit import TITLES, MortalityFit
-from .mortality_models import fit_law, fit_model
+from .models.fitting import fit_model
+from .models.specification import MODELS
+from .mortality_fit import MortalityFit
 from .period_tables import OpenRule, check_rules, complete_schedules, life_tables, usable_open_age
 from .storage import plain
 
-FIT_AGES = (50, 89)
+TITLES = {"gompertz": LAWS["gompertz"].title, "cbd": MODELS["cbd"].title}
+"""The fits that a calibration saves."""
 _LOWEST_POOLED_AGE = 80
 _CAUSE_TOLERANCE = 0.02
 """Publishers revise their counts, so two sources differ a little."""
@@ -110,7 +114,7 @@ def calibrate(
 
     log = Log()
     with log.collecting_warnings():
-        mortality = _pool_sparse_ages(mortality)
+        mortality = mortality if open_rule == "kannisto" else _pool_sparse_ages(mortality)
         if causes is not None:
             _reconcile(mortality, causes)
         with log.optional("life tables"):
@@ -211,7 +215,7 @@ def _coverage(table: Table) -> str:
 
 def _fit_each(table: MortalityTable, ages: Span | None, log: Log) -> list[MortalityFit]:
     """Fit Gompertz to each population's last period, and Cairns-Blake-Dowd to all its periods."""
-    fits = []
+    fits: list[MortalityFit] = []
     for people, cells in table.schedules(POPULATION):
         last = int(cells["year"].max())
         for model in TITLES:

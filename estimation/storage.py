@@ -7,6 +7,8 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,6 +28,12 @@ from lexisfit.demography.ledger import LedgerEntry, Source
 from lexisfit.demography.tables import Table
 
 from .calibration import Baseline, Calibration
+from .laws.families import LAWS
+from .laws.mortality import LawFit
+from .models.layout import Layout
+from .models.result import AgePeriodCohortFit
+from .models.solver import Solver
+from .models.specification import MODELS
 from .mortality_fit import MortalityFit
 from .validation import Backtest
 
@@ -233,14 +241,21 @@ def _encode_fit(fit: MortalityFit) -> Json:
         "scales": fit._scales,
         "estimates": fit._estimates,
         "covariance_blocks": [fit._covariance[pair, pair] for pair in pairs],
-        "origin": fit._origin,
+        "origin": fit._layout.mean_age + 0.5 if isinstance(fit, AgePeriodCohortFit) else 0,
         "cells": _encode_frame(fit._cells),
     }
 
 
 def _decode_fit(saved: Json) -> MortalityFit:
     cells = _decode_frame(saved["cells"])
-    return MortalityFit(
+    kind: Callable[..., MortalityFit]
+    if saved["model"] == "gompertz":
+        kind = partial(LawFit, title=LAWS["gompertz"].title, _family=LAWS["gompertz"])
+    else:
+        layout = Layout(replace(MODELS["cbd"], link=saved["link"]), cells, saved["origin"] - 0.5)
+        solver = Solver(layout, np.empty((0, layout.size)), np.empty(0))
+        kind = partial(AgePeriodCohortFit, title=layout.model.title, _solver=solver)
+    return kind(
         model=saved["model"],
         sex=saved["sex"],
         group=saved["group"],
@@ -254,6 +269,5 @@ def _decode_fit(saved: Json) -> MortalityFit:
         _scales=tuple(saved["scales"]),
         _estimates=floats(saved["estimates"]),
         _covariance=floats(block_diag(*map(floats, saved["covariance_blocks"]))),
-        _origin=saved["origin"],
         _cells=cells,
     )

@@ -8,13 +8,13 @@ from .export import to_csv
 
 if TYPE_CHECKING:
     from lexisfit.demography import Projection
-    from lexisfit.estimation import Backtest, Calibration, MortalityFit, MultiStateFit
+    from lexisfit.estimation import Backtest, Calibration, Fit, Forecast, PopulationForecast
 
 __all__ = ["to_csv", "write_report"]
 
 
 def write_report(
-    result: "Calibration | MortalityFit | MultiStateFit | Backtest | Projection",
+    result: "Calibration | Fit | Forecast | Backtest | Projection | PopulationForecast",
     directory: str | os.PathLike[str],
     *,
     title: str | None = None,

@@ -6,15 +6,28 @@ from pathlib import Path
 from lexisfit import demography
 from lexisfit.demography import InputError, Projection
 from lexisfit.demography.labels import ALL, counted
-from lexisfit.estimation import Backtest, Calibration, MortalityFit, MultiStateFit
-from lexisfit.estimation.mortality_fit import TITLES
+from lexisfit.estimation import (
+    Backtest,
+    Calibration,
+    FertilityFit,
+    Forecast,
+    MortalityFit,
+    MultiStateFit,
+    PopulationForecast,
+)
+from lexisfit.estimation.pipeline import TITLES
 
 from .backtest import TITLE as BACKTEST_TITLE
 from .backtest import backtest_section
+from .comparisons import compare_laws, compare_models
 from .expectancy import expectancy_section, open_group_doubts
+from .fertility_curves import curves_section
 from .fits import fit_section
+from .forecasts import calibration_forecasts, forecast_section
+from .limit_age import limit_age_section
 from .multistate import multistate_sections, panel_section
 from .page import Section, publish
+from .population_bands import bands_section
 from .projection import fertility_section, migration_section, projection_section
 from .provenance import data_section, inputs_section
 from .rates import causes_section, rates_section
@@ -23,13 +36,20 @@ from .words import number
 _HORIZON = 100
 _OPTIONAL_TABLES = (
     *("life_tables", "cause_rates", "decrements", "fertility", "migration", "backtest"),
+    *(
+        "law_comparison",
+        "model_comparison",
+        "limit_ages",
+        "compensation",
+        "forecast_life_expectancy",
+    ),
     *(f"{model}_{part}" for model in TITLES for part in ("parameters", "residuals")),
     *(f"{name}{run}" for name in ("projection", "pyramids") for run in ("", "_with_migration")),
 )
 
 
 def write(
-    result: Calibration | MortalityFit | MultiStateFit | Backtest | Projection,
+    result: object,
     directory: str | os.PathLike[str],
     title: str | None,
     credit: str,
@@ -38,7 +58,13 @@ def write(
     if isinstance(result, Calibration):
         return _write_calibration(result, directory, title or "Calibration report", credit)
     if isinstance(result, MortalityFit):
-        sections = [fit_section(result.model, [result])]
+        sections = [fit_section(result.title, [result])]
+    elif isinstance(result, FertilityFit):
+        sections = [curves_section([result])]
+    elif isinstance(result, Forecast):
+        sections = [forecast_section([result])]
+    elif isinstance(result, PopulationForecast):
+        sections = [bands_section(result)]
     elif isinstance(result, MultiStateFit):
         sections = [*multistate_sections(result), panel_section(result)]
         sections.append(inputs_section(result.panel.sources, {}))
@@ -50,7 +76,7 @@ def write(
     else:
         raise InputError(
             f"There is no report for a {type(result).__name__}. Give a calibration, a fit, a "
-            "back-test or a projection."
+            "forecast, a back-test or a projection."
         )
     return publish(directory, title or sections[0].title, "", sections, credit=credit)
 
@@ -110,7 +136,8 @@ def _calibration_sections(calibration: Calibration) -> list[Section]:
     for model, name in TITLES.items():
         fits = [fit for fit in calibration.fits if fit.model == model]
         failures = [f"No {part}. {why}" for part, why in omitted.items() if part.startswith(name)]
-        sections.append(fit_section(model, fits, failures))
+        sections.append(fit_section(name, fits, failures))
+    sections += _trend_sections(calibration)
     sections.append(
         backtest_section(calibration.backtests)
         if calibration.backtests
@@ -137,4 +164,24 @@ def _calibration_sections(calibration: Calibration) -> list[Section]:
     sections.append(inputs_section(calibration.sources, calibration.options, calibration.versions))
     said = " ".join(finding for section in sections for finding in section.findings)
     sections[-1].findings += [f"Warning: {note}" for note in calibration.notes if note not in said]
+    return sections
+
+
+def _trend_sections(calibration: Calibration) -> list[Section]:
+    """What follows from the saved tables quickly enough not to be saved itself."""
+    try:
+        table = calibration.mortality.all_causes().select(ages=calibration.fit_ages)
+    except InputError:
+        return []  # The sections of the two fits have said so.
+    remark = Section("")
+    groups = remark.groups_to_draw(table.groups)
+    parts = [part for group in groups for part in table.select(group=group).populations()]
+    sections = [
+        compare_laws(parts),
+        compare_models(parts),
+        limit_age_section(table),
+        calibration_forecasts(parts),
+    ]
+    if remark.blocks:
+        sections[0].say(f"Only the groups {' and '.join(groups)} are compared and forecast here.")
     return sections

@@ -16,6 +16,7 @@ from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Colormap, Normalize, to_hex
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from lexisfit.demography.hazards import Array, floats
@@ -199,3 +200,17 @@ def lexis_map(
     axis.set(xlim=(left.min(), right.max()), ylim=(bottom.min(), top.max()), facecolor="#c9ced4")
     axis.grid(False)
     return tiles
+
+
+FAN_LEVELS = (0.5, 0.8, 0.95)
+
+
+def fan(axis: Axes, years: Any, values: Array, colour: str) -> dict[str, Any]:
+    """Draw a central line, then the limits for each of FAN_LEVELS. Give the legend's entries."""
+    for lower, upper in values[:, 1:].T.reshape(len(FAN_LEVELS), 2, -1):
+        axis.fill_between(years, lower, upper, color=colour, alpha=0.18, linewidth=0)
+    axis.plot(years, values[:, 0], color=colour)
+    return {
+        f"{level:.0%}": Patch(color=GREY, alpha=1 - 0.75 ** (len(FAN_LEVELS) - rank), linewidth=0)
+        for rank, level in enumerate(FAN_LEVELS)
+    }

@@ -36,6 +36,7 @@ _RULES = {
 _OPEN_RULES = {
     "constant": "keeps its observed rate for ever",
     "gompertz": "follows the Gompertz law of the twenty years below it",
+    "kannisto": "follows the Kannisto law of the ages from 80, as do the thinnest ages below it",
 }
 
 

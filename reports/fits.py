@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 
 from lexisfit.demography.labels import (
     in_natural_order,
@@ -16,33 +15,30 @@ from lexisfit.demography.labels import (
     span_label,
 )
 from lexisfit.demography.tables import tidy
-from lexisfit.estimation import MortalityFit
+from lexisfit.estimation import AgePeriodCohortFit, Bootstrap, MortalityFit
+from lexisfit.estimation.cells import NO_ESTIMATE, OVERDISPERSION
 from lexisfit.estimation.counts import inverse_link
-from lexisfit.estimation.intervals import poisson_interval
-from lexisfit.estimation.mortality_fit import TITLES
-from lexisfit.estimation.mortality_models import NO_ESTIMATE, OVERDISPERSION
 
-from . import drawing
-from .drawing import AGE_AXIS, BLUE, GREY, INK, RATE_AXIS, SEX_COLOURS, as_svg, title_of
+from . import fit_figures
+from .drawing import title_of
 from .page import Section
-from .words import joined, number
+from .words import joined, number, typeset
 
 _MOST_IN_A_SENTENCE = 2
+Fitted = TypeVar("Fitted", bound=MortalityFit)
 
 
-def fit_section(model: str, fits: Sequence[MortalityFit], failures: Sequence[str] = ()) -> Section:
+def fit_section(title: str, fits: Sequence[MortalityFit], failures: Sequence[str] = ()) -> Section:
     """One model's formula, parameters, bands and residuals, for each population."""
-    section = Section(TITLES[model])
+    section = Section(title)
     for failure in dict.fromkeys(failures):
         section.say(failure, "missing")
     if not fits:
         return section
-    order = in_natural_order(fit.group for fit in fits)
+    order, model = in_natural_order(fit.group for fit in fits), fits[0].model
     fits = sorted(fits, key=lambda fit: (order.index(fit.group), fit.sex))
     for formula in dict.fromkeys(fit.formula for fit in fits):
-        section.say(
-            formula.replace(" * ", " × ").replace(" - ", " − ").replace("mu(", "μ("), "formula"
-        )
+        section.say(typeset(formula), "formula")
     section.say(_method(fits[0]))
     section.tables[f"{model}_parameters"] = _stacked(
         fits, [f.parameters.reset_index() for f in fits]
@@ -51,9 +47,13 @@ def fit_section(model: str, fits: Sequence[MortalityFit], failures: Sequence[str
 
     good = [fit for fit in fits if fit.converged]
     if failed := [_name(fit) for fit in fits if not fit.converged]:
-        section.findings.append(f"The {TITLES[model]} did not converge for {listing(failed)}.")
+        section.findings.append(f"The {title} did not converge for {listing(failed)}.")
     if good:
-        (_add_gompertz if model == "gompertz" else _add_yearly_lines)(section, good)
+        surfaces = [fit for fit in good if isinstance(fit, AgePeriodCohortFit)]
+        if surfaces:
+            _add_model(section, surfaces)
+        else:
+            _add_law(section, good)
         section.tabulate(
             "Goodness of fit. The dispersion is Pearson's χ² per degree of freedom, and is near 1 "
             "when only chance scatters the deaths around the model.",
@@ -61,6 +61,19 @@ def fit_section(model: str, fits: Sequence[MortalityFit], failures: Sequence[str
         )
     _add_notes(section, fits)
     return section
+
+
+def add_bootstrap(section: Section, result: Bootstrap) -> Section:
+    """Set the bootstrap's standard errors beside those of the likelihood."""
+    intervals, name = result.intervals(), f"{result.fit.model}_bootstrap"
+    section.tables[name] = intervals.reset_index()
+    section.tables[f"{name}_draws"] = result.draws
+    ratio = (intervals["std_error"] / result.fit.parameters["std_error"]).median()
+    section.findings.append(
+        f"A {result.method} bootstrap of {len(result.draws):,} refits gives standard errors of "
+        f"typically {ratio:.2f} times the likelihood's; {result.failed:,} more refits failed."
+    )
+    return section.say(f"{section.findings[-1]} Its intervals are in tables/{name}.csv.")
 
 
 def _name(fit: MortalityFit) -> str:
@@ -78,17 +91,17 @@ def _last_period(fit: MortalityFit) -> str:
 def _method(fit: MortalityFit) -> str:
     cells = fit._cells
     ages = span_label(cells["age"].min(), (cells["age"] + cells["age_width"]).max() - 1)
-    if fit.model == "gompertz":
+    if not isinstance(fit, AgePeriodCohortFit):
         return (
             f"μ is the force of mortality per year, at true age in years. It is fitted to ages "
-            f"{ages} in {_last_period(fit)} by Poisson likelihood, at the middle of each class."
+            f"{ages} in {_last_period(fit)} by Poisson likelihood."
         )
     meaning = {
         "logit": "q is the chance of dying within a year, and deaths are binomial on initial",
         "log": "m is the death rate per person-year, and deaths are Poisson on central",
     }
     return (
-        f"{meaning[fit.link]} exposure. Age is in completed years. Each period has its own line, "
+        f"{meaning[fit.link]} exposure. Age is in completed years. The model is "
         f"fitted to ages {ages} by maximum likelihood."
     )
 
@@ -129,17 +142,19 @@ def _goodness(fit: MortalityFit) -> dict[str, str]:
 def _add_curves(section: Section, fits: Sequence[MortalityFit]) -> None:
     for first in range(0, len(fits), 2):
         section.show(
-            _curves(fits[first : first + 2]),
+            fit_figures.curves(fits[first : first + 2]),
             f"Above: observed and fitted mortality in {_last_period(fits[first])}, with 95% "
             "intervals. Below: deviance residuals. Under the model, 19 in 20 lie between the "
             "dashed lines, with no pattern.",
         )
 
 
-def _add_gompertz(section: Section, fits: Sequence[MortalityFit]) -> None:
-    rows = [row for fit in fits for row in _parameter_rows(fit, [0, 1])]
-    section.tabulate("Parameters, both per year.", rows, labels=2)
+def _add_law(section: Section, fits: Sequence[MortalityFit]) -> None:
+    rows = [row for fit in fits for row in _parameter_rows(fit, list(range(fit.n_parameters)))]
+    section.tabulate("Parameters. Rates and slopes are per year.", rows, labels=2)
     _add_curves(section, _shown(section, fits))
+    if fits[0].model != "gompertz":
+        return
     doubling = {
         _name(fit): math.log(2) / slope
         for fit in fits
@@ -154,33 +169,34 @@ def _add_gompertz(section: Section, fits: Sequence[MortalityFit]) -> None:
     section.findings.append(f"By the Gompertz law, the death rate doubles every {pace}.")
 
 
-def _add_yearly_lines(section: Section, fits: Sequence[MortalityFit]) -> None:
+def _add_model(section: Section, fits: Sequence[AgePeriodCohortFit]) -> None:
     series, shown = [fit for fit in fits if len(_years(fit)) > 1], _shown(section, fits)
-    rows = [
-        row
-        for fit in shown
-        for row in _parameter_rows(fit, [0, 1, -2, -1] if fit in series else [0, 1])
-    ]
+    rows = []
+    for fit in shown:
+        blocks = [fit._layout.blocks[term.index] for term in fit._layout.model.period]
+        rows += _parameter_rows(
+            fit, sorted({each for block in blocks for each in block.positions[[0, -1]]})
+        )
     section.tabulate(
-        "Parameters of the first and the last period. tables/cbd_parameters.csv has them all.",
+        f"The first and the last indexes. tables/{fits[0].model}_parameters.csv has all the rest.",
         rows,
         labels=2,
     )
     if series:
-        section.show(_parameter_paths(series), "The parameters over time, with 95% intervals.")
+        section.show(fit_figures.terms(series), "The parameters, with 95% intervals.")
     _add_curves(section, shown)
     if mapped := [fit for fit in shown if fit in series]:
+        titles = [title_of(fit.sex, fit.group) for fit in mapped]
         section.show(
-            _residual_maps(mapped),
-            "Deviance residuals: red for more deaths than the model expects, blue for fewer. "
-            "Diagonal stripes are cohort effects; horizontal bands are curvature in age.",
+            fit_figures.residual_maps(mapped, titles),
+            f"Deviance residuals: {fit_figures.MAP_CAPTION}",
         )
-    if 0 < len(series) <= _MOST_IN_A_SENTENCE:
+    if 0 < len(series) <= _MOST_IN_A_SENTENCE and fits[0].model == "cbd":
         fit = series[0]
         first = period_label(*fit._cells[["year", "year_width"]].iloc[0])
         section.findings.append(
             f"By the Cairns-Blake-Dowd model, from {first} to {_last_period(fit)} mortality near "
-            f"age {fit._origin - 0.5:.0f} changed by {joined(map(_trend, series))}."
+            f"age {fit._layout.mean_age:.0f} changed by {joined(map(_trend, series))}."
         )
 
 
@@ -195,7 +211,7 @@ def _trend(fit: MortalityFit) -> str:
     return f"{number(change, '+.1%')} a year for {_name(fit)}"
 
 
-def _shown(section: Section, fits: Sequence[MortalityFit]) -> list[MortalityFit]:
+def _shown(section: Section, fits: Sequence[Fitted]) -> list[Fitted]:
     """The fits that get figures of their own."""
     groups = section.groups_to_draw(fit.group for fit in fits)
     return [fit for fit in fits if fit.group in groups]
@@ -221,76 +237,3 @@ def _add_notes(section: Section, fits: Sequence[MortalityFit]) -> None:
             f"{factors} times as large."
         )
         section.findings[-1:] = [" ".join([*section.findings[-1:], remark])]
-
-
-@as_svg
-def _curves(fits: Sequence[MortalityFit]) -> Figure:
-    figure = Figure(figsize=(9, 4.4), layout="constrained")
-    above, below = figure.subplots(
-        2, len(fits), sharex=True, sharey="row", squeeze=False, height_ratios=[2.2, 1]
-    )
-    entries = {}
-    for top, bottom, fit in zip(above, below, fits, strict=True):
-        year = _years(fit)[-1]
-        cells = fit.residuals[fit._cells["year"] == year]
-        ages = drawing.drawn_ages(cells)
-        rates = (cells["deaths"] / cells["exposure"]).where(cells["deaths"] > 0)
-        lower, upper = (
-            limit / cells["exposure"] for limit in poisson_interval(cells["deaths"], 0.95)
-        )
-        upper = upper.clip(upper=1) if fit.link == "logit" else upper
-        top.vlines(ages, lower, upper, color=GREY, linewidth=0.8)
-        (entries["Observed"],) = top.plot(ages, rates, "o", color=INK, markersize=2.5)
-        line = fit.predict(ages if fit.model == "gompertz" else ages - 0.5, year=year)
-        (entries["Fitted"],) = top.plot(ages, line["estimate"], color=BLUE, linewidth=1.2)
-        entries["95% band of the fit"] = top.fill_between(
-            ages, line["lower"], line["upper"], color=BLUE, alpha=0.25, linewidth=0
-        )
-        top.set_title(drawing.fitted_title(title_of(fit.sex, fit.group), len(fits)))
-        bottom.axhline(0, color=GREY, linewidth=0.8)
-        for limit in (-1.96, 1.96):
-            bottom.axhline(limit, color=GREY, linewidth=0.8, linestyle="--")
-        bottom.plot(ages, cells["residual"], "o", color=INK)
-    drawing.log_scale(above)
-    drawing.label_axes(
-        above, "", RATE_AXIS if fits[0].link == "log" else "Chance of dying in a year"
-    )
-    drawing.label_axes(below, AGE_AXIS, "Residual (s.d.)")
-    drawing.legend(figure, entries)
-    return figure
-
-
-@as_svg
-def _parameter_paths(fits: Sequence[MortalityFit]) -> Figure:
-    figure, axes = drawing.panels(["Intercept", "Slope"], share=False)
-    groups, entries = drawing.colours(in_natural_order(fit.group for fit in fits)), {}
-    for fit in fits:
-        colour = groups[fit.group] if len(groups) > 1 else SEX_COLOURS[fit.sex]
-        style = "--" if len(groups) > 1 and fit.sex == "male" else "-"
-        years = drawing.drawn_years(fit._cells.drop_duplicates("year"))
-        for position, axis in enumerate(axes):
-            path = fit.parameters.iloc[position::2]
-            (line,) = axis.plot(years, path["estimate"], style, color=colour)
-            axis.fill_between(
-                years, path["lower"], path["upper"], color=colour, alpha=0.2, linewidth=0
-            )
-        entries[title_of(fit.sex, fit.group)] = line
-    scale = "logit q" if fits[0].link == "logit" else "log m"
-    drawing.label_axes(axes, "Year", f"{scale} at age {fits[0]._origin - 0.5:g}")
-    axes[1].set_ylabel(f"{scale} per year of age")
-    drawing.legend(figure, entries)
-    return figure
-
-
-@as_svg
-def _residual_maps(fits: Sequence[MortalityFit]) -> Figure:
-    titles = [title_of(fit.sex, fit.group) for fit in fits]
-    figure, axes = drawing.panels(titles, height=3.2 if len(fits) < 3 else 2.5)
-    residuals = [fit.residuals for fit in fits]
-    limit = max(3, np.quantile(pd.concat(residuals)["residual"].abs(), 0.99))
-    norm = Normalize(-limit, limit)
-    for axis, cells in zip(axes, residuals, strict=True):
-        tiles = drawing.lexis_map(axis, cells, cells["residual"], norm, "RdBu_r")
-    figure.colorbar(tiles, ax=axes, label="Residual (standard deviations)", extend="both")
-    drawing.label_axes(axes, "Year", AGE_AXIS)
-    return figure

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 
 def number(value: float, style: str = ",.0f") -> str:
@@ -15,6 +16,12 @@ def number(value: float, style: str = ",.0f") -> str:
 def with_interval(estimate: float, lower: float, upper: float, style: str) -> str:
     """Format an estimate and its limits: 81.3 (81.2 to 81.5)."""
     return f"{number(estimate, style)} ({number(lower, style)} to {number(upper, style)})"
+
+
+def triple(values: Iterable[Any], style: str) -> str:
+    """Format an estimate and its limits that come in one row."""
+    estimate, lower, upper = values
+    return with_interval(estimate, lower, upper, style)
 
 
 def people(count: float) -> str:
@@ -36,3 +43,8 @@ def joined(parts: Iterable[str]) -> str:
 def capital(text: str) -> str:
     """Raise the first letter, and leave users' labels as they are."""
     return text[:1].upper() + text[1:]
+
+
+def typeset(formula: str) -> str:
+    """Put mathematical signs in the place of a program's."""
+    return formula.replace(" * ", " × ").replace(" - ", " − ").replace("mu(", "μ(")

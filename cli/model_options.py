@@ -1,0 +1,121 @@
+"""The groups of options for fitting models, forecasting them, and running replicates."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import options
+from .options import value
+
+
+class JumpOff(StrEnum):
+    """The values of --jump-off."""
+
+    fitted = "fitted"
+    observed = "observed"
+
+
+class Tail(StrEnum):
+    """The values of --tail."""
+
+    linear = "linear"
+    kannisto = "kannisto"
+    constant = "constant"
+
+
+class Resampling(StrEnum):
+    """The values of --resampling."""
+
+    semiparametric = "semiparametric"
+    residual = "residual"
+
+
+Refits = Annotated[
+    int | None, typer.Option("--bootstrap", min=2, metavar="N", help="Bootstrap, with N refits.")
+]
+
+
+@dataclass
+class Fitting:
+    """How an age-period-cohort model is fitted."""
+
+    link: Annotated[
+        options.Link | None, typer.Option(help="By default logit for cbd, m6 and m7, else log.")
+    ] = None
+    clip: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Omit the first and the last N cohorts.")
+    ] = 0
+    weights: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A weight for some years, ages or cells.")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of `fit_model`."""
+        from lexisfit.datasets.weights import read_weights
+
+        weights = self.weights and read_weights(self.weights)
+        return {"link": value(self.link), "clip": self.clip, "weights": weights}
+
+
+@dataclass
+class Future:
+    """How a model is carried forward."""
+
+    jump_off: Annotated[JumpOff, typer.Option(help="The rates to start from.")] = JumpOff.fitted
+    tail: Annotated[Tail, typer.Option(help="The rule above the ages fitted.")] = Tail.linear
+    cohort_order: Annotated[
+        str | None, typer.Option(metavar="P,D,Q", help="The ARIMA order of the cohort effect.")
+    ] = None
+    fixed_drift: Annotated[
+        bool, typer.Option("--fixed-drift", help="Take the estimated drift as known.")
+    ] = False
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of `forecast`."""
+        order = self.cohort_order
+        if order is not None and not re.fullmatch(r"\d, ?\d, ?\d", order):
+            raise typer.BadParameter(f"--cohort-order {order}: write three numbers, as in 1,1,0.")
+        return {
+            "jump_off": value(self.jump_off),
+            "tail": value(self.tail),
+            "cohort_order": order and tuple(map(int, order.split(","))),
+            "uncertain_drift": not self.fixed_drift,
+        }
+
+
+@dataclass
+class Running:
+    """How replicates are drawn, and where they run."""
+
+    resampling: Annotated[
+        Resampling, typer.Option(help="How the bootstrap resamples the deaths.")
+    ] = Resampling.semiparametric
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Fixes every random result.")] = 0
+    jobs: Annotated[int, typer.Option(metavar="N", help="Processes to use; -1 for all cores.")] = 1
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the replicates on a Dask cluster.")
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of whatever runs replicates."""
+        return {"seed": self.seed, "jobs": self.jobs, "scheduler": self.scheduler}
+
+
+fitting = options.gathering("how", Fitting)
+forecasting = options.gathering("future", Future)
+running = options.gathering("run", Running)
+
+
+def refuse(reason: str, *groups: object, **others: object) -> None:
+    """Refuse the options that were given, of those that would have no effect."""
+    from lexisfit.demography import InputError
+
+    given = [name for group in groups for name in options.changed(group)]
+    given += [name for name, item in others.items() if item not in (None, False)]
+    if given:
+        names = ", ".join(f"--{name.replace('_', '-')}" for name in given)
+        raise InputError(f"{reason}, so leave out {names}.")

@@ -1,0 +1,1 @@
+"""Forecasts of mortality and of populations, with their uncertainty."""

@@ -1,0 +1,317 @@
+"""Forecast death rates, life expectancy and annuities from an age-period-cohort model."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lexisfit.demography import ByPeriod, ConvergenceWarning, InputError, PiecewiseConstant
+from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.labels import listing, population_label, span_label
+from lexisfit.demography.life_tables import schedule
+from lexisfit.demography.tables import tidy
+from lexisfit.demography.valuation import Recursion, hazards_of
+
+from ..intervals import tail_probability
+from ..models.result import AgePeriodCohortFit
+from ..models.schedules import TAILS
+from ..mortality_fit import OPEN_AGE, Tail
+from ..replicates import fixed_seed, run_replicates
+from .paths import JumpOff, Paths, Rules, last_year, simulate
+from .trends import CohortTrend, Order
+
+LIMITS = ["estimate", "lower", "upper"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """The future of a fitted model. Every method sees the same paths, which the seed fixes.
+
+    An `estimate` is the central forecast, with the fitted parameters and no shocks. Its limits are
+    percentiles of the paths. Life expectancy and annuities are at exact ages on 1 January. Period
+    values hold that year's rates for ever; `cohort` values follow the forecast as people age.
+    """
+
+    fit: AgePeriodCohortFit
+    seed: int
+    _rules: Rules
+    _points: Array
+    _paths_each: int
+    _trends: Sequence[CohortTrend | None]
+    """That of the estimates, and then that of each of the `_points`."""
+
+    @property
+    def years(self) -> range:
+        """The years forecast."""
+        return range(last_year(self.fit) + 1, last_year(self.fit) + self._rules.horizon + 1)
+
+    @property
+    def n_paths(self) -> int:
+        """The number of paths, over all the draws of parameters."""
+        return len(self._points) * self._paths_each
+
+    def to_frame(
+        self, *, level: float = 0.95, cohort: bool = False, interest: float | None = None
+    ) -> pd.DataFrame:
+        """Death rates and life expectancy for each year and each age fitted, with their limits.
+
+        With an `interest`, the columns `annuity`, `annuity_lower` and `annuity_upper` are added.
+        """
+        layout = self.fit._layout
+        ages, years = np.arange(layout.ages[0], min(layout.end, OPEN_AGE)), self.years
+        frame = pd.MultiIndex.from_product([years, ages], names=["year", "age"]).to_frame(False)
+        frame = frame.assign(sex=self.fit.sex, group=self.fit.group, age_width=1.0)
+        central, paths = self._simulate(self._rules.horizon)
+        rates = [
+            limits(central.rates(year), paths.rates(year), ages - ages[0], level) for year in years
+        ]
+        frame[["rate", "lower", "upper"]] = np.concatenate(rates)
+        del paths
+        for name, rate in {
+            "ex": None,
+            **({} if interest is None else {"annuity": interest}),
+        }.items():
+            values = self._summary(ages, years, cohort, rate, level)
+            frame[[name, f"{name}_lower", f"{name}_upper"]] = np.concatenate(values)
+        return tidy(frame[["year", "sex", *frame.columns.drop(["year", "sex"])]])
+
+    def life_expectancy(
+        self, age: int, *, cohort: bool = False, since: int | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Remaining years of life at an age, by year. `since` adds the fitted years from then."""
+        return self._by_year(age, since, cohort, None, level)
+
+    def annuity(
+        self,
+        age: int,
+        interest: float,
+        *,
+        cohort: bool = False,
+        since: int | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The present value of 1 a year for life from an age, paid in advance, by year."""
+        return self._by_year(age, since, cohort, interest, level)
+
+    def indexes(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each index by `name` and `year`, with its limits. A cohort's year is that of birth."""
+        model, years = self.fit._layout.model, self.years
+        central, paths = self._simulate(len(years))
+        series = [
+            (term.index, years[0], central.indexes[1:, ..., row].T, paths.indexes[1:, ..., row].T)
+            for row, term in enumerate(model.period)
+        ]
+        if model.cohort and central.cohorts is not None and paths.cohorts is not None:
+            first = self.fit.term(model.cohort.index).index[-1] + 1
+            series.append((model.cohort.index, first, central.cohorts, paths.cohorts))
+        frames = []
+        for name, first, middle, spread in series:
+            steps = np.arange(size := middle.shape[-1])
+            values = limits(middle.reshape(-1, size), spread.reshape(-1, size), steps, level)
+            frame = pd.DataFrame(values, columns=LIMITS)
+            frames.append(pd.DataFrame({"name": name, "year": first + steps}).join(frame))
+        return pd.concat(frames, ignore_index=True)
+
+    def sample(self, year: int) -> pd.DataFrame:
+        """The death rates of one year, with a row for each path and a column for each age."""
+        paths = self._simulate(self._steps_to(year))[1]
+        return pd.DataFrame(paths.rates(year), columns=range(paths.first_age, OPEN_AGE + 1))
+
+    def life_table(
+        self, year: int, *, cohort_age: int | None = None, path: int | None = None
+    ) -> pd.DataFrame:
+        """A year's period table, or the table of those aged `cohort_age` in it.
+
+        It is the central forecast's, unless the number of a `path` is given.
+        """
+        first = self._checked_age(self.fit._layout.ages[0] if cohort_age is None else cohort_age)
+        ages = np.arange(first, OPEN_AGE + 1)
+        paths = self._one(path, self._steps_to(year) + len(ages))
+        rates = paths.rates(year)[0]
+        if cohort_age is not None:
+            rates = floats(
+                [paths.rates(year + age - first)[0, age - paths.first_age] for age in ages.tolist()]
+            )
+        return pd.DataFrame(schedule(floats(ages), rates, "midpoint", self.fit.sex).columns())
+
+    def hazard(self, *, path: int | None = None) -> ByPeriod:
+        """The force of mortality by age and date, which is 0 below the ages fitted."""
+        paths, years = self._one(path, len(self.years)), [last_year(self.fit), *self.years]
+        ages = np.arange(paths.first_age, OPEN_AGE + 1)
+        forces = (hazards_of(paths.rates(year)[0], paths.first_age, self.fit.sex) for year in years)
+        return ByPeriod(tuple(years), tuple(PiecewiseConstant(ages, each) for each in forces))
+
+    @property
+    def method(self) -> str:
+        """How the forecast was made, in words."""
+        draws = f" of {len(self._points):,} draws of the parameters" * (len(self._points) > 1)
+        return f"{describe(self.fit, self._rules)} Limits come from {self.n_paths:,} paths{draws}."
+
+    def __repr__(self) -> str:
+        who, years = population_label(self.fit.group, self.fit.sex), self.years
+        span = span_label(years[0], years[-1])
+        return f"{self.fit.title} for {who}, forecast for {span}\n{self.method}"
+
+    def _simulate(self, steps: int) -> tuple[Paths, Paths]:
+        """The central forecast, and the random paths."""
+        run = partial(simulate, [self.fit], rules=self._rules, steps=steps)
+        (central,) = run([self.fit._estimates[None]], [self._trends[:1]], paths=1, random=None)
+        # A stream apart from those of a bootstrap with the same seed.
+        random = np.random.default_rng([self.seed, 1])
+        (paths,) = run([self._points], [self._trends[1:]], paths=self._paths_each, random=random)
+        return central, paths
+
+    def _one(self, path: int | None, steps: int) -> Paths:
+        central, paths = self._simulate(steps)
+        if path is None:
+            return central
+        if not 0 <= path < self.n_paths:
+            raise InputError(f"There is no path {path}. Give 0 to {self.n_paths - 1}.")
+        draw, own = (slice(each, each + 1) for each in divmod(path, self._paths_each))
+        cohorts = None if paths.cohorts is None else paths.cohorts[draw, own]
+        return Paths(
+            self.fit, self._rules, paths.points[draw], paths.indexes[:, draw, own], cohorts
+        )
+
+    def _steps_to(self, year: int) -> int:
+        if not self.fit._layout.years[0] <= year <= self.years[-1]:
+            covered = span_label(self.fit._layout.years[0], self.years[-1])
+            raise InputError(f"{year} is not in {covered}. Choose another, or a longer horizon.")
+        return max(1, year - last_year(self.fit))
+
+    def _checked_age(self, age: int) -> int:
+        if age not in range(first := self.fit._layout.ages[0], OPEN_AGE + 1):
+            raise InputError(
+                f"Age {age} has no rates. Give a whole age from {first} to {OPEN_AGE}."
+            )
+        return int(age)
+
+    def _by_year(
+        self, age: int, since: int | None, cohort: bool, interest: float | None, level: float
+    ) -> pd.DataFrame:
+        years = range(self.years[0] if since is None else since, self.years[-1] + 1)
+        self._steps_to(years.start)
+        values = self._summary(np.array([self._checked_age(age)]), years, cohort, interest, level)
+        return pd.DataFrame(np.concatenate(values), pd.Index(years, name="year"), LIMITS)
+
+    def _summary(
+        self, ages: Array, years: range, cohort: bool, interest: float | None, *levels: float
+    ) -> list[Array]:
+        """For each year, the estimate and the limits at some ages."""
+        end = years[-1] + cohort * int(OPEN_AGE - ages[0])
+        both = self._simulate(max(1, end - last_year(self.fit)))
+        columns, backwards = ages - both[0].first_age, range(end, years.start - 1, -1)
+        streams = [_values(paths, backwards, cohort, interest) for paths in both]
+        return [
+            limits(central, paths, columns, *levels)
+            for year, central, paths in zip(backwards, *streams, strict=True)
+            if year in years
+        ][::-1]
+
+
+def forecast(
+    fit: AgePeriodCohortFit,
+    horizon: int,
+    *,
+    paths: int | None = None,
+    draws: pd.DataFrame | None = None,
+    jump_off: JumpOff = "fitted",
+    tail: Tail = "linear",
+    cohort_order: Order | None = None,
+    uncertain_drift: bool = True,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Forecast:
+    """Carry the period indexes on as a random walk with drift, and the cohort effect by ARIMA.
+
+    Args:
+        fit: A model fitted to three periods or more.
+        horizon: The years to forecast, after the last one fitted.
+        paths: The paths for each draw. By default there are about 2,000 in all.
+        draws: Sets of parameters, from a bootstrap or `fit.draw`. Each gets a trend of its own.
+        jump_off: Start from the `fitted` rates of the last year, or from those `observed`.
+        tail: The rule above the ages fitted, up to 110. `linear` continues the model's log or logit
+            at the slope of the last ten years of age, `kannisto` does so for logit m, and
+            `constant` keeps the last rate.
+        cohort_order: The (p, d, q) of the ARIMA model, if not the model's own.
+        uncertain_drift: Allow for the error in the estimated drift, as StMoMo does not.
+        seed: Fixes the paths.
+        jobs: The processes that fit the ARIMA models of the draws.
+        scheduler: The address of a Dask scheduler to use instead.
+    """
+    rules, seed = Rules(horizon, jump_off, tail, cohort_order, uncertain_drift), fixed_seed(seed)
+    rules.check(fit)
+    points = fit._estimates[None] if draws is None else _points(fit, draws)
+    paths = -(-2000 // len(points)) if paths is None else paths
+    if paths < 1:
+        raise InputError(f"Cannot make {paths} paths. Ask for one or more.")
+    trends = [rules.cohort_trend(fit, fit._estimates)] * (len(points) + 1)
+    if draws is not None and trends[0]:
+        task = partial(_cohort_trend, fit, rules, points)
+        options = {"jobs": jobs, "scheduler": scheduler, "label": "Cohort trends"}
+        trends[1:] = run_replicates(task, len(points), seed=seed, **options)  # type: ignore[arg-type]
+    warn_of_trends(sum(not trend.converged for trend in trends if trend))
+    return Forecast(fit, seed, rules, points, paths, trends)
+
+
+def describe(fit: AgePeriodCohortFit, rules: Rules) -> str:
+    """Say how a fit is carried forward."""
+    model, drift = fit._layout.model, "uncertain" if rules.uncertain_drift else "fixed"
+    order = tuple(rules.cohort_order or model.cohort_order)
+    return (
+        f"The period indexes follow a random walk with {drift} drift"
+        + f", and the cohort effect an ARIMA{order} model" * bool(model.cohort)
+        + f", from the {rules.jump_off} rates of {last_year(fit)}. Ages from {fit._layout.end} to "
+        f"{OPEN_AGE} {TAILS[rules.tail]}."
+    )
+
+
+def warn_of_trends(failed: int) -> None:
+    """Say how many ARIMA models reached no maximum."""
+    if failed:
+        warnings.warn(
+            f"The ARIMA model of the cohort effect did not converge in {failed:,} of its fits, "
+            "whose last values are used. Try another --cohort-order.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def _points(fit: AgePeriodCohortFit, draws: pd.DataFrame) -> Array:
+    if not isinstance(draws, pd.DataFrame):
+        raise InputError("Give the draws as a DataFrame: a bootstrap's .draws, or fit.draw(n).")
+    points = floats(draws.reindex(columns=list(fit._names)))
+    if draws.empty or not np.isfinite(points).all():
+        lacking = np.array(fit._names)[~np.isfinite(points).all(axis=0)]
+        raise InputError(f"The draws lack {listing(lacking) or 'rows'}. Take them from this fit.")
+    return points
+
+
+def _cohort_trend(
+    fit: AgePeriodCohortFit, rules: Rules, points: Array, row: int, _: np.random.Generator
+) -> CohortTrend | None:
+    return rules.cohort_trend(fit, points[row])
+
+
+def _values(
+    paths: Paths, backwards: range, cohort: bool, interest: float | None
+) -> Iterator[Array]:
+    """Yield the values at every age, from the last year back, which is how a cohort's add up."""
+    values = None
+    for year in backwards:
+        step = Recursion.of(paths.rates(year), paths.first_age, paths.fit.sex, interest)
+        values = step.cohort(values) if cohort and values is not None else step.period()
+        yield values
+
+
+def limits(central: Array, paths: Array, columns: ArrayLike, *levels: float) -> Array:
+    """The central value and two percentiles for each level, with a row for each of some columns."""
+    shares = [each for tail in map(tail_probability, levels) for each in (tail, 1 - tail)]
+    chosen = np.asarray(columns, dtype=int)
+    percentiles = np.quantile(paths.T[chosen], shares, axis=1, overwrite_input=True)
+    return np.column_stack([central[0, chosen], *percentiles])

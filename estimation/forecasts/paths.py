@@ -1,0 +1,196 @@
+"""Simulated futures of fitted models. Only their indexes are held; rates are made on demand."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from lexisfit.demography import InputError
+from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.labels import choices, listing, population_label
+
+from ..counts import Counts
+from ..models.result import AgePeriodCohortFit
+from ..models.schedules import Schedules
+from ..mortality_fit import OPEN_AGE, Tail
+from .trends import CohortTrend, Order, RandomWalks
+
+JumpOff = Literal["fitted", "observed"]
+LONGEST_HORIZON = 300
+_MOST_BYTES = 4 * 2**30
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The choices of `forecast` that shape every path."""
+
+    horizon: int
+    jump_off: JumpOff = "fitted"
+    tail: Tail = "linear"
+    cohort_order: Order | None = None
+    uncertain_drift: bool = True
+
+    def check(self, fit: AgePeriodCohortFit) -> None:
+        """Refuse a fit that cannot be forecast in this way."""
+        if not isinstance(fit, AgePeriodCohortFit):
+            raise InputError(
+                "A forecast needs the result of fit_model. A law has no trend in time."
+            )
+        if not fit.converged:
+            who = population_label(fit.group, fit.sex)
+            raise InputError(
+                f"The {fit.title} did not converge for {who}. {listing(fit.notes[-1:])}"
+            )
+        if len(fit._layout.years) < 3:
+            raise InputError("A trend and its variance need three periods or more. Widen --years.")
+        if not (
+            isinstance(self.horizon, int | np.integer) and 1 <= self.horizon <= LONGEST_HORIZON
+        ):
+            raise InputError(f"The horizon is {self.horizon}. Give 1 to {LONGEST_HORIZON} years.")
+        for name, kind in (("jump_off", JumpOff), ("tail", Tail)):
+            if (value := getattr(self, name)) not in get_args(kind):
+                raise InputError(f"Unknown {name} {value!r}. {choices(value, get_args(kind))}")
+        if self.jump_off == "observed":
+            _last_observed(fit)
+
+    def cohort_trend(self, fit: AgePeriodCohortFit, point: Array) -> CohortTrend | None:
+        """Fit the ARIMA model of one set of parameters, far enough for the youngest to die out."""
+        model = fit._layout.model
+        if model.cohort is None:
+            return None
+        block = fit._layout.blocks[model.cohort.index]
+        steps = _new_cohorts(fit, self.horizon + OPEN_AGE)
+        order = self.cohort_order or model.cohort_order
+        return CohortTrend.fit(floats(block.labels), point[block.positions], order, steps)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """One fit's futures. Results have a row for each set of parameters and each of its paths.
+
+    Attributes:
+        points: The sets of parameters.
+        indexes: By step from the last fitted period, set, path and term.
+        cohorts: The effects after the last fitted one, by set, path and cohort.
+    """
+
+    fit: AgePeriodCohortFit
+    rules: Rules
+    points: Array
+    indexes: Array
+    cohorts: Array | None
+
+    @property
+    def first_age(self) -> int:
+        """The age at which the rates start."""
+        return int(self.fit._layout.ages[0])
+
+    def rates(self, year: int) -> Array:
+        """Central rates by single age, up to the open group, in a fitted or a later year."""
+        predictor = self._predictor(year)
+        if year > last_year(self.fit) and self.rules.jump_off == "observed":
+            predictor += self._jump
+        return self._schedules.rates(predictor, OPEN_AGE, self.rules.tail)
+
+    def _predictor(self, year: int) -> Array:
+        schedules, points = self._schedules, self.points[:, None]
+        if (step := year - last_year(self.fit)) > 0:
+            indexes = self.indexes[step]
+        else:
+            fitted = schedules.indexes(points)[..., schedules.period(year), :]
+            indexes = np.broadcast_to(fitted, self.indexes.shape[1:])
+        effects = schedules.cohort_effects(points, year)
+        if self.cohorts is not None and effects is not None:
+            later = (year - schedules.ages).astype(int) - _last_cohort(self.fit) - 1
+            effects = np.where(later >= 0, self.cohorts[..., np.maximum(later, 0)], effects)
+        return schedules.predictor(points, indexes, effects).reshape(-1, len(schedules.ages))
+
+    @cached_property
+    def _schedules(self) -> Schedules:
+        return Schedules.of(self.fit._layout)
+
+    @cached_property
+    def _jump(self) -> Array:
+        """What the last observed rates lie above the model's, for each age."""
+        cells, schedules = _last_observed(self.fit), self._schedules
+        counts = Counts(floats(cells["deaths"]), floats(cells["exposure"]), self.fit.link)
+        own = np.searchsorted(cells["age"], schedules.ages, side="right") - 1
+        # The model may be by single age where the observations are by class.
+        shares = (own[:, None] == own) / np.bincount(own)[own]
+        return floats(counts.crude(nudge=0)[own] - self._predictor(last_year(self.fit)) @ shares)
+
+
+def simulate(
+    fits: Sequence[AgePeriodCohortFit],
+    points: Sequence[Array],
+    trends: Sequence[Sequence[CohortTrend | None]],
+    rules: Rules,
+    *,
+    steps: int,
+    paths: int,
+    random: np.random.Generator | None,
+) -> list[Paths]:
+    """Carry fits of the same periods forward together, with correlated shocks to their indexes.
+
+    Each fit has some sets of parameters, and a cohort trend for each set. Without a generator,
+    the result is the central forecast.
+    """
+    layout = fits[0]._layout
+    histories = [
+        Schedules.of(fit._layout).indexes(each) for fit, each in zip(fits, points, strict=True)
+    ]
+    sizes = [history.shape[-1] for history in histories]
+    check_size(len(points[0]) * paths * (steps * (sum(sizes) + len(fits)) + 8 * OPEN_AGE))
+    times = layout.years + (layout.year_widths - 1) / 2
+    lengths = np.diff(last_year(fits[0]) + 1 + np.arange(steps), prepend=times[-1])
+    period, cohort = (None, None) if random is None else random.spawn(2)
+    walks = RandomWalks.fit(floats(times), np.concatenate(histories, axis=-1))
+    indexes = walks.simulate(floats(lengths), paths, period, rules.uncertain_drift)
+    results = []
+    for position, own in enumerate(np.split(indexes, np.cumsum(sizes)[:-1], axis=-1)):
+        fit, effects = fits[position], None
+        if fit._layout.model.cohort:
+            effects = np.empty((len(points[0]), paths, _new_cohorts(fit, steps)))
+            for row, trend in enumerate(filter(None, trends[position])):
+                effects[row] = trend.simulate(effects.shape[-1], paths, cohort)
+        results.append(Paths(fit, rules, points[position], own, effects))
+    return results
+
+
+def check_size(numbers: int) -> None:
+    """Refuse a simulation beforehand, if the numbers that it must hold would not fit."""
+    if 8 * numbers > _MOST_BYTES:
+        raise InputError(
+            f"This would take about {8 * numbers / 2**30:,.0f} GB of memory, and the limit is "
+            f"{_MOST_BYTES // 2**30}. Ask for fewer paths or replicates, or a shorter horizon."
+        )
+
+
+def last_year(fit: AgePeriodCohortFit) -> int:
+    """The last calendar year that was fitted."""
+    return int(fit._layout.years[-1] + fit._layout.year_widths[-1] - 1)
+
+
+def _last_cohort(fit: AgePeriodCohortFit) -> int:
+    return int(list(fit._layout.blocks.values())[-1].labels[-1])
+
+
+def _new_cohorts(fit: AgePeriodCohortFit, steps: int) -> int:
+    return max(1, last_year(fit) + steps - int(fit._layout.ages[0]) - _last_cohort(fit))
+
+
+def _last_observed(fit: AgePeriodCohortFit) -> pd.DataFrame:
+    layout = fit._layout
+    cells = pd.DataFrame(pd.concat([fit._cells, fit._left_out])).sort_values("age")
+    cells = cells[(cells["year"] == layout.years[-1]) & (cells["age"] < layout.end)]
+    cells = cells[cells["age"] >= layout.ages[0]]
+    usable = (cells["deaths"] > 0) & ((cells["deaths"] < cells["exposure"]) | (fit.link == "log"))
+    if cells.loc[usable, "age_width"].sum() < layout.end - layout.ages[0]:
+        raise InputError(
+            f"Some age has no deaths or no exposure in {last_year(fit)}, so there is no observed "
+            "rate to start from. Use --jump-off fitted, or change --ages."
+        )
+    return cells

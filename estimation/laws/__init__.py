@@ -1,0 +1,1 @@
+"""Parametric curves in age: laws of mortality, and curves of fertility."""

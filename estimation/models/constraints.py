@@ -1,0 +1,88 @@
+"""Choose constraints that single out one set of parameters, and restrict the rates no further.
+
+The changes of parameters that leave every rate as it is are found numerically. A constraint is
+taken only if it rules out one of them. So the count of free parameters is right for any cells.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import lapack, null_space, solve_triangular
+
+from lexisfit.demography import InputError
+from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.labels import listing
+
+from .layout import Layout
+from .specification import AgePeriodCohort, Constraint
+
+_NEGLIGIBLE = 1e-6
+
+
+def choose_constraints(layout: Layout) -> tuple[Array, Array]:
+    """Give the matrix C and the totals c of the constraints C · parameters = c."""
+    idle, rows, totals = _idle_directions(layout), [], []
+    given = layout.model.constraints
+    for constraint in (*given, *_usual(layout.model)):
+        row = _row(layout, constraint)
+        effect = row @ idle
+        if np.linalg.norm(effect) > _NEGLIGIBLE * np.linalg.norm(row):
+            idle = idle @ null_space(effect[None])
+            rows.append(row)
+            totals.append(constraint.total)
+        elif any(constraint is each for each in given):
+            raise InputError(
+                f"{constraint} would change the fitted rates, or repeats another. Leave it out."
+            )
+    if idle.size:
+        weights = (idle**2).sum(axis=1)
+        loose = [layout.names[each] for each in np.flatnonzero(weights > weights.max() / 2)]
+        raise InputError(
+            f"the cells are too few to determine {listing(loose, most=4)}. Widen --ages and "
+            "--years, lower --clip, or fit a simpler model."
+        )
+    return floats(rows).reshape(-1, layout.size), floats(totals)
+
+
+def _usual(model: AgePeriodCohort) -> Iterator[Constraint]:
+    yield from (Constraint(name, total=1) for name in model.loadings)
+    if model.cohort:
+        yield from (Constraint(model.cohort.index, power=power) for power in range(3))
+    if model.baseline:
+        yield from (Constraint(term.index) for term in model.period)
+    if len(model.period) > 1:
+        # A free loading can take over a part of any other loading.
+        yield from (
+            Constraint(name, power=power)
+            for power in (1, 2, 3)
+            for name in model.loadings[::-1][:-1] or model.loadings
+        )
+        yield from (
+            Constraint(term.index, power=1) for term in model.period[:0:-1] if model.loadings
+        )
+
+
+def _row(layout: Layout, constraint: Constraint) -> Array:
+    block, row = layout.blocks[constraint.name], np.zeros(layout.size)
+    if constraint.at is None:
+        row[block.positions] = (block.labels - block.labels.mean()) ** constraint.power
+    elif constraint.at in block.labels:
+        row[block.positions] = block.labels == constraint.at
+    else:
+        raise InputError(
+            f"{constraint} is for no parameter. Give one from {block.labels[0]} to "
+            f"{block.labels[-1]}."
+        )
+    return row
+
+
+def _idle_directions(layout: Layout) -> Array:
+    """An orthonormal basis of the null space of the design, at a point of no special kind."""
+    point = np.random.default_rng(0).normal(size=layout.size)
+    gram = layout.information(layout.derivatives(point), np.ones(len(layout.age_of)))
+    sizes = np.sqrt(np.maximum(np.diag(gram), 1e-12))
+    factor, pivots, rank, _ = lapack.dpstrf(gram / sizes / sizes[:, None], tol=1e-10)
+    basis = np.empty((layout.size, layout.size - rank))
+    basis[pivots[:rank] - 1] = -solve_triangular(factor[:rank, :rank], factor[:rank, rank:])
+    basis[pivots[rank:] - 1] = np.eye(layout.size - rank)
+    return floats(np.linalg.qr(basis / sizes[:, None])[0])

@@ -1,0 +1,169 @@
+"""Fit an age-period-cohort model to deaths and exposure."""
+
+import math
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lexisfit import demography
+from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
+from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.labels import listing, period_label
+
+from ..cells import NO_ESTIMATE, Weights, cell_weights, is_single, middle_ages, usable_cells
+from ..counts import Counts, Link, has_maximum
+from ..replicates import one_thread
+from .constraints import choose_constraints
+from .layout import Layout
+from .result import AgePeriodCohortFit
+from .solver import Solver
+from .specification import AgePeriodCohort
+
+
+def fit_model(
+    table: MortalityTable | pd.DataFrame,
+    model: str | AgePeriodCohort = "cbd",
+    *,
+    link: Link | None = None,
+    clip: int = 0,
+    weights: Weights | None = None,
+) -> AgePeriodCohortFit:
+    """Fit an age-period-cohort model by maximum likelihood.
+
+    Age is in completed years. The open age group is left out. Several sexes, groups or causes are
+    added together first, and the fit's notes say so.
+
+    Args:
+        table: Deaths and exposure, which is converted to the type that the link needs.
+        model: A specification, or one of `cbd`, `m6`, `m7`, `lc`, `apc`, `rh`, `plat`, `plat-full`.
+        link: `logit` of q, for binomial deaths on initial exposure; or `log` of m, for Poisson
+            deaths on central exposure. By default the first three presets have the logit.
+        clip: Leave out this many of the oldest cohorts, and of the youngest.
+        weights: What each cell's log-likelihood is multiplied by; 0 leaves it out. A function of
+            ages and years, or a frame with `weight` and `year`, `age` or both. The default is 1.
+    """
+    model = model if isinstance(model, AgePeriodCohort) else AgePeriodCohort.named(model)
+    model = model if link is None else replace(model, link=link)
+    table = demography.mortality_table(table)
+    table, exposed, notes = usable_cells(table, model.link, for_adults=model.is_smooth)
+    weight = cell_weights(table, exposed, clip, weights, notes)
+    cells = exposed if weights is None else exposed.assign(weight=weight)
+    cells = cells if weight.all() else cells[weight > 0].reset_index(drop=True)
+    _check_cells(table, cells, model)
+    layout = Layout(model, cells, float(np.unique(middle_ages(table.cells)).mean() - 0.5))
+    counts = Counts(
+        floats(cells["deaths"]), floats(cells["exposure"]), model.link, weight[weight > 0]
+    )
+    try:
+        with one_thread():
+            solver, point, covariance, problem = _estimate(layout, cells, counts.weighted)
+    except InputError as error:
+        raise InputError(f"{table.name}: {error}") from None
+    if problem:
+        notes.append(problem)
+        warnings.warn(problem, ConvergenceWarning, stacklevel=2)
+    return AgePeriodCohortFit(
+        model=model.name,
+        title=model.title,
+        formula=layout.formula,
+        link=model.link,
+        sex=table.cells["sex"].iloc[0],
+        group=table.cells["group"].iloc[0],
+        loglik=math.nan,
+        n_observations=len(cells),
+        converged=not problem,
+        _names=layout.names,
+        _scales=("identity",) * layout.size,
+        _estimates=point,
+        _covariance=covariance,
+        _cells=cells,
+        _solver=solver,
+        _left_out=None if weight.all() else exposed[weight == 0],
+    )._completed(notes)
+
+
+def _check_cells(table: MortalityTable, cells: pd.DataFrame, model: AgePeriodCohort) -> None:
+    years, sizes = np.unique(cells["year"], return_counts=True)
+    scarce = years[sizes < len(model.period)]
+    if len(scarce) or cells.empty:
+        raise InputError(
+            f"{table.name}: fewer than {len(model.period)} age classes with exposure are left in "
+            f"{listing(map(period_label, scarce)) or 'any year'}, which the {model.title} needs. "
+            "Widen --ages, or choose other --years."
+        )
+    if (model.baseline or model.cohort) and len(years) < 3:
+        raise InputError(
+            f"{table.name}: the {model.title} needs three periods or more, and the table covers "
+            f"{table.year_range}. Widen --years, or fit a law."
+        )
+    if model.cohort and not is_single(cells):
+        raise InputError(
+            f"{table.name}: the {model.title} follows cohorts, which needs single ages and years. "
+            "Give those, or fit cbd or lc."
+        )
+    ages, widths = floats(cells["age"]), floats(cells["age_width"])
+    starts, first = np.unique(ages, return_index=True)
+    if not model.is_smooth and (widths != widths[first][np.searchsorted(starts, ages)]).any():
+        raise InputError(
+            f"{table.name}: the {model.title} needs the same age classes in every year. Pool them "
+            "with --age-width, or choose other --years."
+        )
+
+
+def _estimate(
+    layout: Layout, cells: pd.DataFrame, counts: Counts
+) -> tuple[Solver, Array, Array, str]:
+    """Give the solver, the estimates, their covariance, and what went wrong if anything did."""
+    whole = Solver(layout, *choose_constraints(layout))
+    lost, places = _without_maximum(layout, counts)
+    if not lost.any():
+        solver, point, converged = whole.fit(counts)
+        if converged:
+            return solver, point, solver.covariance(counts, point), ""
+        problem = (
+            f"{NO_ESTIMATE} was found: the likelihood still rises as the parameters drift. The "
+            "last values are shown. Widen --ages or --years, raise --clip, or fit a simpler model."
+        )
+        return solver, point, np.full((layout.size,) * 2, np.nan), problem
+
+    # In the limit those cells are fitted exactly, and have no say in the other parameters.
+    point, covariance = np.full(layout.size, np.nan), np.full((layout.size,) * 2, np.nan)
+    if not lost.all():
+        rest = Layout(layout.model, cells[~lost], layout.mean_age)
+        kept = np.flatnonzero(np.isin(layout.names, rest.names))
+        others = Counts(counts.deaths[~lost], counts.exposure[~lost], counts.link)
+        with suppress(InputError):
+            _, point[kept], covariance[np.ix_(kept, kept)], _ = _estimate(
+                rest, cells[~lost], others
+            )
+    problem = (
+        f"{NO_ESTIMATE} was found for {listing(places)}. That happens when there are no deaths, or "
+        "none except at the first or the last age. Change --ages, leave out the thinnest cohorts "
+        "with --clip, or pool with --age-width or --year-width."
+    )
+    return whole, point, covariance, problem
+
+
+def _without_maximum(layout: Layout, counts: Counts) -> tuple[NDArray[np.bool_], list[str]]:
+    """Mark and name the years, ages and cohorts whose own parameter would run to infinity."""
+    model, deaths = layout.model, counts.deaths
+    years, ages = layout.years[layout.year_of], layout.ages[layout.age_of]
+    axes = {"": years}
+    axes |= {"age ": ages} if model.baseline else {}
+    axes |= {"the cohort of ": years - ages} if model.cohort else {}
+    lost, places = np.zeros(len(deaths), dtype=bool), []
+    for prefix, labels in axes.items():
+        empty = np.setdiff1d(labels, labels[deaths > 0]) if not deaths.all() else labels[:0]
+        if not prefix and len(model.period) > 1 and not deaths.all():
+            has_line = [
+                has_maximum(Counts(deaths[own], counts.exposure[own], counts.link), ages[own])
+                for own in (years == layout.years[:, None])
+            ]
+            empty = layout.years[~np.array(has_line)]
+        lost |= np.isin(labels, empty)
+        places += [f"{prefix}{label}" if prefix else period_label(label) for label in empty]
+    return lost, places

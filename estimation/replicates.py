@@ -1,0 +1,131 @@
+"""Run the replicates of any random computation: in turn, on several cores, or on a Dask cluster."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from lexisfit.demography import InputError
+
+Result = TypeVar("Result")
+_CONNECT_SECONDS = 4
+_WORKER_SECONDS = 10
+_BATCHES = 40
+"""Enough to share out evenly and to show progress; few enough that sending them costs little."""
+
+
+def fixed_seed(seed: int | None) -> int:
+    """Check a seed, or draw one that can be recorded."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**32))
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    return int(seed)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep linear algebra to one thread: more would slow small matrices, and alter their digits."""
+    context: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
+    return context
+
+
+@cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401  It loads a library of its own, which must be found too.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@dataclass(frozen=True)
+class _Batch(Generic[Result]):
+    """A task with its data. As a function, not an argument, Dask resends it if a worker is lost."""
+
+    task: Callable[[int, np.random.Generator], Result]
+    seed: int
+
+    def __call__(self, first: int, end: int) -> list[Result]:
+        seeds = (np.random.SeedSequence(self.seed, spawn_key=(each,)) for each in range(first, end))
+        with one_thread():
+            return list(map(self.task, range(first, end), map(np.random.default_rng, seeds)))
+
+
+def run_replicates(
+    task: Callable[[int, np.random.Generator], Result],
+    count: int,
+    *,
+    seed: int,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    label: str = "Replicates",
+) -> Iterator[Result]:
+    """Yield task(number, generator) for each replicate in order, with progress on a terminal.
+
+    Each generator depends on the seed and the number alone, so results do not depend on where they
+    are computed.
+
+    Args:
+        task: The work of one replicate.
+        count: The number of replicates.
+        seed: Fixes every result.
+        jobs: The processes to use on this machine; −1 for one on each core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        label: What the progress bar calls the work.
+    """
+    from joblib import Parallel, delayed
+    from rich.console import Console
+    from rich.progress import Progress
+
+    if count < 1:
+        raise InputError(f"Cannot run {count} replicates. Ask for one or more.")
+    if jobs < 1 and jobs != -1:
+        raise InputError(f"--jobs is {jobs}. Give 1 or more, or -1 for every core.")
+    size, batch = min(-(-count // _BATCHES), 50), delayed(_Batch(task, seed).__call__)
+    calls = (batch(first, min(first + size, count)) for first in range(0, count, size))
+    is_shown = sys.stderr is not None and sys.stderr.isatty()
+    with ExitStack() as stack:
+        if scheduler is not None:
+            stack.enter_context(_cluster(scheduler))
+        bar = Progress(console=Console(stderr=True), transient=True, disable=not is_shown)
+        row = stack.enter_context(bar).add_task(label, total=count)
+        parallel = Parallel(jobs if scheduler is None else -1, return_as="generator", batch_size=1)
+        for results in parallel(calls):
+            bar.advance(row, len(results))
+            yield from results
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[None]:
+    from joblib import parallel_config
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install it with: pip install 'lexisfit[cluster]'."
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "check the address, or leave out --scheduler."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"The Dask scheduler at {address} has no workers. Start some with "
+                f"`dask worker {address}`."
+            ) from None
+        ours = version("lexisfit")
+        if set(client.run(version, "lexisfit", on_error="return").values()) != {ours}:
+            raise InputError(f"A worker of {address} lacks Lexisfit {ours}. Install it on each.")
+        with parallel_config(backend="dask", client=client):
+            yield
