@@ -72,10 +72,11 @@ def comparison_section(populations: Sequence[Sequence[MortalityFit]]) -> Section
         f"Each {kind} is fitted to the same cells, from age {cells['age'].min()}, with "
         f"{'binomial' if first.link == 'logit' else 'Poisson'} deaths. The lower the BIC, the "
         "better it trades fit against parameters. A dispersion far above 1 shows a missed pattern."
-        + " The best fit need not give the best forecast: `lexisfit forecast --score` tests that."
+        + " The best fit need not give the best forecast: lexisfit forecast --score tests that."
         * has_years
     )
-    rows, frames, winners = [], [], []
+    rows, frames = [], []
+    winners: dict[str, list[str]] = {}
     for fits in populations:
         who = fits[0].sex, fits[0].group
         frame = estimation.compare({fit.model: fit for fit in fits}).reset_index()
@@ -83,13 +84,13 @@ def comparison_section(populations: Sequence[Sequence[MortalityFit]]) -> Section
         ranked = sorted((fit for fit in fits if fit.converged), key=lambda fit: fit.bic)
         rows += [_row(fit, fit.bic - ranked[0].bic) for fit in ranked]
         rows += [_row(fit, float("nan")) for fit in fits if not fit.converged]
-        winners += [
-            f"the {fit.title} for {population_label(fit.group, fit.sex)}" for fit in ranked[:1]
-        ]
+        for fit in ranked[:1]:
+            winners.setdefault(fit.title, []).append(population_label(fit.group, fit.sex))
     section.tables[f"{kind}_comparison"] = tidy(pd.concat(frames))
     section.tabulate(f"The {kind}s, the best first.", rows, labels=2)
-    if 0 < len(winners) <= 2:
-        section.findings.append(f"Among the {kind}s, the BIC prefers {joined(winners)}.")
+    if winners and len(populations) <= 2:
+        best = joined(f"the {title} for {joined(names)}" for title, names in winners.items())
+        section.findings.append(f"Among the {kind}s, the BIC prefers {best}.")
     drawn = [good for fits in populations if (good := [fit for fit in fits if fit.converged])]
     for fits in drawn if has_years else ():
         who_is = population_label(fits[0].group, fits[0].sex)
@@ -126,11 +127,12 @@ def _residuals(populations: Sequence[Sequence[MortalityFit]]) -> Figure:
     for axis, fits in zip(axes, populations, strict=True):
         for limit in (-1.96, 1.96):
             axis.axhline(limit, color=GREY, linewidth=0.8, linestyle="--")
-        for fit in fits:
+        # The simplest goes on top, since a law whose extra parameter is 0 has the same residuals.
+        for fit in fits[::-1]:
             cells, name = fit.residuals, fit.title.removesuffix(" law")
             (entries[name],) = axis.plot(
                 drawing.drawn_ages(cells), cells["residual"], color=colours[fit.title], linewidth=1
             )
     drawing.label_axes(axes, AGE_AXIS, "Residual (s.d.)")
-    drawing.legend(figure, entries)
+    drawing.legend(figure, dict(reversed(entries.items())))
     return figure

@@ -92,9 +92,11 @@ def _method(fit: MortalityFit) -> str:
     cells = fit._cells
     ages = span_label(cells["age"].min(), (cells["age"] + cells["age_width"]).max() - 1)
     if not isinstance(fit, AgePeriodCohortFit):
+        subject = "μ is the force of mortality per year, at true age in years"
+        if fit.formula.startswith("q"):
+            subject = "q is the chance of dying within a year, at an age in completed years"
         return (
-            f"μ is the force of mortality per year, at true age in years. It is fitted to ages "
-            f"{ages} in {_last_period(fit)} by Poisson likelihood."
+            f"{subject}. It is fitted to ages {ages} in {_last_period(fit)} by Poisson likelihood."
         )
     meaning = {
         "logit": "q is the chance of dying within a year, and deaths are binomial on initial",

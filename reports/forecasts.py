@@ -42,9 +42,7 @@ def calibration_forecasts(parts: Sequence[MortalityTable]) -> Section:
     section = forecast_section(forecasts, in_detail=False) if forecasts else Section(TITLE)
     for reason in dict.fromkeys(reasons):
         section.say(reason, "missing")
-    return section.say(
-        "`lexisfit forecast` has other models, and adds the uncertainty of the parameters."
-    )
+    return section.say("The command lexisfit forecast has other models, and can add a bootstrap.")
 
 
 def forecast_section(

@@ -9,7 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lexisfit.demography import ByPeriod, ConvergenceWarning, InputError, PiecewiseConstant
+from lexisfit.demography import (
+    ByPeriod,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    PiecewiseConstant,
+)
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import listing, population_label, span_label
 from lexisfit.demography.life_tables import schedule
@@ -256,6 +262,7 @@ def forecast(
         options = {"jobs": jobs, "scheduler": scheduler, "label": "Cohort trends"}
         trends[1:] = run_replicates(task, len(points), seed=seed, **options)  # type: ignore[arg-type]
     warn_of_trends(sum(not trend.converged for trend in trends if trend))
+    warn_of_reversal(fit, rules, trends[0])
     return Forecast(fit, seed, rules, points, paths, trends)
 
 
@@ -278,6 +285,26 @@ def warn_of_trends(failed: int) -> None:
             f"The ARIMA model of the cohort effect did not converge in {failed:,} of its fits, "
             "whose last values are used. Try another --cohort-order.",
             ConvergenceWarning,
+            stacklevel=3,
+        )
+
+
+def warn_of_reversal(fit: AgePeriodCohortFit, rules: Rules, trend: CohortTrend | None) -> None:
+    """Warn if a cohort effect turns a rising life expectancy into a falling one."""
+    if trend is None:
+        return
+    sets, layout = [fit._estimates[None]], fit._layout
+    (paths,) = simulate([fit], sets, [[trend]], rules, steps=20, paths=1, random=None)
+    years, middle = (layout.years[0], last_year(fit), last_year(fit) + 20), len(layout.ages) // 3
+    rates = np.concatenate([paths.rates(year) for year in years])
+    first, last, later = Recursion.of(rates, paths.first_age, fit.sex).period()[:, middle]
+    if first < last > later:
+        warnings.warn(
+            f"By the {fit.title}, the life expectancy of {population_label(fit.group, fit.sex)} "
+            f"at age {paths.first_age + middle} rose until {years[1]}, yet falls from {last:.1f} "
+            f"to {later:.1f} in 20 years. The cohort effect has probably taken over a curve in age "
+            "or time. Compare with other models, by their --score.",
+            DataWarning,
             stacklevel=3,
         )
 

@@ -184,7 +184,8 @@ def _new_cohorts(fit: AgePeriodCohortFit, steps: int) -> int:
 
 def _last_observed(fit: AgePeriodCohortFit) -> pd.DataFrame:
     layout = fit._layout
-    cells = pd.DataFrame(pd.concat([fit._cells, fit._left_out])).sort_values("age")
+    parts = [fit._cells] if fit._left_out is None else [fit._cells, fit._left_out]
+    cells = pd.concat(parts).sort_values("age")
     cells = cells[(cells["year"] == layout.years[-1]) & (cells["age"] < layout.end)]
     cells = cells[cells["age"] >= layout.ages[0]]
     usable = (cells["deaths"] > 0) & ((cells["deaths"] < cells["exposure"]) | (fit.link == "log"))
@@ -193,4 +194,4 @@ def _last_observed(fit: AgePeriodCohortFit) -> pd.DataFrame:
             f"Some age has no deaths or no exposure in {last_year(fit)}, so there is no observed "
             "rate to start from. Use --jump-off fitted, or change --ages."
         )
-    return cells
+    return pd.DataFrame(cells)

@@ -24,7 +24,7 @@ from ..models.result import AgePeriodCohortFit
 from ..mortality_fit import OPEN_AGE, Tail
 from ..replicates import fixed_seed, run_replicates
 from ..resampling import Resampling, check_resampling, refit, report_failures
-from .mortality import describe, warn_of_trends
+from .mortality import describe, warn_of_reversal, warn_of_trends
 from .paths import JumpOff, Rules, check_size, last_year, simulate
 from .trends import CohortTrend, Order
 
@@ -114,6 +114,8 @@ def forecast_population(
     sources = _match(model, fits)
     rules = replace(rules, horizon=max(1, model.start + horizon - 1 - last_year(fits[0])))
     trends = [rules.cohort_trend(fit, fit._estimates) for fit in fits]
+    for fit, trend in zip(fits, trends, strict=True):
+        warn_of_reversal(fit, rules, trend)
     task = _Replicate(model, fits, sources, rules, trends, resampling, horizon, step)
     central = task.project([fit._estimates for fit in fits], trends, None)
     shape = (replicates, *central.counts.sum(axis=1).shape)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
+from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
 from lexisfit.demography.hazards import floats
 from lexisfit.demography.labels import listing
 
@@ -53,7 +53,7 @@ def score_forecasts(
         raise InputError(
             f"{table.name}: scores need single years, a window of 3 or more, and later years to "
             f"test on. The table covers {table.year_range}, and the window is {window}. Change "
-            "--window or --years."
+            "--score or --years."
         )
     origins = years[(years >= years[0] + window - 1) & (years < years[-1])].tolist()
     fitting = {"model": model, "link": link, "clip": clip, "weights": weights}
@@ -92,7 +92,8 @@ class _Trial:
             )
         if not fit.converged:
             return None
-        future = forecast(fit, self.horizon, seed=int(random.integers(2**32)), **self.options)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            future = forecast(fit, self.horizon, seed=int(random.integers(2**32)), **self.options)
         central, paths = future._simulate(self.horizon)
         rows = []
         for year in set(future.years) & set(self.cells["year"]):

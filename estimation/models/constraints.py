@@ -13,26 +13,28 @@ from lexisfit.demography import InputError
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import listing
 
+from ..counts import Counts
 from .layout import Layout
+from .solver import starting_point
 from .specification import AgePeriodCohort, Constraint
 
 _NEGLIGIBLE = 1e-6
 
 
-def choose_constraints(layout: Layout) -> tuple[Array, Array]:
+def choose_constraints(layout: Layout, counts: Counts) -> tuple[Array, Array]:
     """Give the matrix C and the totals c of the constraints C · parameters = c."""
     idle, rows, totals = _idle_directions(layout), [], []
     given = layout.model.constraints
-    for constraint in (*given, *_usual(layout.model)):
-        row = _row(layout, constraint)
+    named = [(_row(layout, each), each.total) for each in (*given, *_usual(layout.model))]
+    for position, (row, total) in enumerate([*named, *_anchors(layout, counts)]):
         effect = row @ idle
         if np.linalg.norm(effect) > _NEGLIGIBLE * np.linalg.norm(row):
             idle = idle @ null_space(effect[None])
             rows.append(row)
-            totals.append(constraint.total)
-        elif any(constraint is each for each in given):
+            totals.append(total)
+        elif position < len(given):
             raise InputError(
-                f"{constraint} would change the fitted rates, or repeats another. Leave it out."
+                f"{given[position]} would change the fitted rates, or repeats another. Leave it out."
             )
     if idle.size:
         weights = (idle**2).sum(axis=1)
@@ -45,21 +47,31 @@ def choose_constraints(layout: Layout) -> tuple[Array, Array]:
 
 
 def _usual(model: AgePeriodCohort) -> Iterator[Constraint]:
-    yield from (Constraint(name, total=1) for name in model.loadings)
+    if len(model.period) == 1:
+        yield from (Constraint(name, total=1) for name in model.loadings)
     if model.cohort:
         yield from (Constraint(model.cohort.index, power=power) for power in range(3))
     if model.baseline:
         yield from (Constraint(term.index) for term in model.period)
-    if len(model.period) > 1:
-        # A free loading can take over a part of any other loading.
-        yield from (
-            Constraint(name, power=power)
-            for power in (1, 2, 3)
-            for name in model.loadings[::-1][:-1] or model.loadings
-        )
-        yield from (
-            Constraint(term.index, power=1) for term in model.period[:0:-1] if model.loadings
-        )
+
+
+def _anchors(layout: Layout, counts: Counts) -> Iterator[tuple[Array, float]]:
+    """Among several period terms, a free loading can take in a part of any other loading.
+
+    Fixed sums can then lie far from any sensible fit, so each keeps the parts that it starts with.
+    """
+    model = layout.model
+    if len(model.period) == 1 or not model.loadings:
+        return
+    start = starting_point(layout, counts)
+    shapes = [start[layout.blocks[name].positions] for name in model.loadings]
+    fixed = [term for term in model.period if not isinstance(term.loading, str)]
+    others = [layout.loading(term, layout.ages + (layout.widths - 1) / 2) for term in fixed]
+    for name, own in zip(model.loadings, shapes, strict=True):
+        for shape in (own, *shapes, *others):
+            row = np.zeros(layout.size)
+            row[layout.blocks[name].positions] = shape
+            yield row, float(row @ start)
 
 
 def _row(layout: Layout, constraint: Constraint) -> Array:

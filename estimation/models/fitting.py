@@ -66,6 +66,11 @@ def fit_model(
     if problem:
         notes.append(problem)
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
+    elif solver.has_ridge and covariance[-1, -1] > 1:
+        notes.append(
+            "The data hardly tell the trend in time from that in cohorts. The fitted rates are "
+            "sound, but the parameters, and so any forecast, are not."
+        )
     return AgePeriodCohortFit(
         model=model.name,
         title=model.title,
@@ -118,7 +123,7 @@ def _estimate(
     layout: Layout, cells: pd.DataFrame, counts: Counts
 ) -> tuple[Solver, Array, Array, str]:
     """Give the solver, the estimates, their covariance, and what went wrong if anything did."""
-    whole = Solver(layout, *choose_constraints(layout))
+    whole = Solver(layout, *choose_constraints(layout, counts))
     lost, places = _without_maximum(layout, counts)
     if not lost.any():
         solver, point, converged = whole.fit(counts)

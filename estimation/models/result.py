@@ -77,4 +77,6 @@ class AgePeriodCohortFit(MortalityFit):
         counts = self._counts
         counts = Counts(deaths, counts.exposure, self.link, counts.weights).weighted
         point, converged = self._solver.climb(counts, self._estimates)
+        if not converged and self._solver.has_ridge:
+            _, point, converged = self._solver.fit(counts)
         return point if converged else None

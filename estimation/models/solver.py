@@ -19,7 +19,7 @@ Mask = NDArray[np.bool_]
 _MOST_STEPS = 60
 _MOST_BILINEAR_STEPS = 200
 _COHORT_TRENDS = (0, -0.05, 0.05)
-"""Starts on each side of the ridge along which a free loading and a cohort effect trade trends."""
+"""Starts for a model with a ridge, whose maximum may lie on either side."""
 _LONGEST_STEP = 3.0
 """In units of the predictor."""
 
@@ -32,11 +32,15 @@ class Solver:
     rows: Array
     totals: Array
 
+    @property
+    def has_ridge(self) -> bool:
+        """Whether a free loading and a cohort effect can trade a trend, at little cost."""
+        return bool(self.layout.products and self.layout.model.cohort)
+
     def fit(self, counts: Counts) -> tuple["Solver", Array, bool]:
         """Start from the crude rates. Give a solver for refits, the point, and if it converged."""
-        has_ridge = self.layout.products and self.layout.model.cohort
         attempts = []
-        for trend in _COHORT_TRENDS if has_ridge else _COHORT_TRENDS[:1]:
+        for trend in _COHORT_TRENDS if self.has_ridge else _COHORT_TRENDS[:1]:
             attempts.append(self._attempt(counts, trend))
             if attempts[-1][2]:
                 break
@@ -44,7 +48,7 @@ class Solver:
         return max(attempts, key=lambda each: counts.kernel(self.layout.predictor(each[1])))
 
     def _attempt(self, counts: Counts, cohort_trend: float) -> tuple["Solver", Array, bool]:
-        layout, point = self.layout, self._start(counts, cohort_trend)
+        layout, point = self.layout, starting_point(self.layout, counts, cohort_trend)
         # A penalty as stiff as the likelihood keeps the equations well conditioned.
         weights = layout.score(layout.derivatives(point) ** 2, counts.deaths + 0.5)
         sizes = np.sqrt((self.rows**2 / np.maximum(weights, 1e-6)).sum(axis=1))
@@ -133,39 +137,45 @@ class Solver:
         trial[free] += 0 if step is None else step
         return trial if self._objective(counts, trial) > self._objective(counts, point) else point
 
-    def _start(self, counts: Counts, cohort_trend: float) -> Array:
-        """Least squares on the crude rates, and singular vectors for each product."""
-        layout, model = self.layout, self.layout.model
-        crude, weights = counts.crude(), counts.deaths + 0.5
-        point = np.zeros(layout.size)
-        derivatives = layout.derivatives(point)
-        if layout.products and model.cohort:
-            derivatives[-1] = 0
-            block = layout.blocks[model.cohort.index]
-            point[block.positions] = cohort_trend * (block.labels - block.labels.mean())
-        information = layout.information(derivatives, weights)
-        misfit = weights * (crude - layout.predictor(point))
-        step = _solve(information, layout.score(derivatives, misfit), 1e-9)
-        point += 0 if step is None else step
-        if layout.products:
-            grid = np.zeros((len(layout.ages), len(layout.years)))
-            grid[layout.age_of, layout.year_of] = crude - layout.predictor(point)
-            # Ages with few deaths would otherwise pass their noise off as the trend.
-            trust = np.sqrt(np.bincount(layout.age_of, weights))
-            left, sizes, right = np.linalg.svd(grid * trust[:, None], full_matrices=False)
-            for rank, (loading, index) in enumerate(layout.products):
-                shape = np.ones(len(trust))
-                if not (model.cohort and index == model.cohort.index):
-                    shape = left[:, rank] / trust
-                    point[layout.blocks[index].positions] = sizes[rank] * right[rank] * shape.sum()
-                point[layout.blocks[loading].positions] = shape / shape.sum()
-        return point
-
     def _among(self, names: list[str]) -> Mask:
         chosen = np.zeros(self.layout.size, dtype=bool)
         for name in set(names) & set(self.layout.blocks):
             chosen[self.layout.blocks[name].positions] = True
         return chosen
+
+
+def starting_point(layout: Layout, counts: Counts, cohort_trend: float = 0) -> Array:
+    """Least squares on the crude rates, and singular vectors for each product."""
+    model = layout.model
+    crude, weights = counts.crude(), counts.deaths + 0.5
+    point = np.zeros(layout.size)
+    derivatives = layout.derivatives(point)
+    if layout.products and model.cohort:
+        derivatives[-1] = 0
+        block = layout.blocks[model.cohort.index]
+        point[block.positions] = cohort_trend * (block.labels - block.labels.mean())
+    information = layout.information(derivatives, weights)
+    misfit = weights * (crude - layout.predictor(point))
+    step = _solve(information, layout.score(derivatives, misfit), 1e-9)
+    point += 0 if step is None else step
+    if layout.products:
+        grid = np.zeros((len(layout.ages), len(layout.years)))
+        grid[layout.age_of, layout.year_of] = crude - layout.predictor(point)
+        # Ages with few deaths would otherwise pass their noise off as the trend.
+        trust = np.sqrt(np.bincount(layout.age_of, weights))
+        left, sizes, right = np.linalg.svd(grid * trust[:, None], full_matrices=False)
+        for rank, (loading, index) in enumerate(layout.products):
+            is_cohort = model.cohort and index == model.cohort.index
+            shape = np.ones(len(trust)) if is_cohort else left[:, rank] / trust
+            size = (
+                shape.sum()
+                if len(model.period) == 1
+                else np.copysign(abs(shape).sum(), shape.sum())
+            )
+            point[layout.blocks[loading].positions] = shape / size
+            if not is_cohort:
+                point[layout.blocks[index].positions] = sizes[rank] * right[rank] * size
+    return point
 
 
 def _solve(matrix: Array, vector: Array, ridge: float = 0) -> Array | None:

@@ -52,7 +52,8 @@ class AgePeriodCohort:
 
     Many sets of parameters give the same rates. Constraints choose one, and are added as needed:
     a free loading sums to 1; cohort effects sum to 0, and have no linear or quadratic trend that
-    the other terms can take over; beside a baseline, an index sums to 0.
+    the other terms can take over; beside a baseline, an index sums to 0. Among several period
+    terms, free loadings instead stay aligned with the singular vectors from which they start.
 
     Attributes:
         period: The terms whose index varies by year.

@@ -55,3 +55,12 @@ def pyramid(years=(2000,), sexes=("female", "male"), ages=range(91), size=20_000
 def fertility(year=2000):
     rates = [0.01, 0.06, 0.12, 0.12, 0.06, 0.01]
     return pd.DataFrame({"year": year, "age": range(15, 45, 5), "rate": rates})
+
+
+def lee_carter(years=range(1980, 2010), ages=range(60, 90), size=1e5, seed=1, shock=0.02):
+    """Poisson deaths whose log rate follows a random walk with drift, more strongly when young."""
+    random = np.random.default_rng(seed)
+    frame = mortality(years, ["male"], ages, size=size).assign(age_width=1)
+    level = np.cumsum(random.normal(-0.015, shock, len(years)))[frame["year"] - years[0]]
+    frame["deaths"] = random.poisson(frame["deaths"] * np.exp(level * (150 - frame["age"]) / 75))
+    return frame
