@@ -1,12 +1,12 @@
 """Time age-period-cohort fits and a bootstrap beside pystmomo, and measure a large forecast.
 
     pip install pystmomo==0.1.1
-    python benchmarks/models.py DEATHS_AND_EXPOSURES.csv    # about two minutes
+    python benchmarks/models.py DEATHS_AND_EXPOSURES.csv    # about three minutes
 
 The table is StMoMo's EWMaleData, at ages 55-89 with three cohorts clipped. The two packages take
-turns in one process, on one thread, and times are median CPU seconds. pystmomo is given its matrices
-ready made; Lexisfit starts from its table, and also computes the covariance. pystmomo's results are
-used only to check that both solved the same problem. Memory is the process's peak, on Linux.
+turns in one process, on one thread, and times are median CPU seconds. pystmomo is given ready
+matrices; Lexisfit starts from its table, and also computes the covariance. pystmomo's results serve
+only to check that both solved the same problem. Memory is the process's peak, on Linux.
 """
 
 import re
@@ -93,9 +93,8 @@ def memory(table, model):
     future = estimation.forecast(fit, 50, draws=draws, paths=100, seed=1)
     future.to_frame(cohort=True)
     peak = int(re.search(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
-    print(
-        f"| {fit.title} | {future.n_paths:,} | {time.perf_counter() - start:.0f} s | {peak:,.0f} MB |"
-    )
+    seconds = time.perf_counter() - start
+    print(f"| {fit.title} | {future.n_paths:,} | {seconds:.0f} s | {peak:,.0f} MB |")
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ Array = NDArray[np.float64]
 
 def floats(values: ArrayLike) -> Array:
     """Give numbers as an array of floats."""
-    return np.asarray(values, dtype=float)
+    # NumPy would get to a Series' values too, but by a much slower way.
+    return np.asarray(values.to_numpy() if hasattr(values, "to_numpy") else values, dtype=float)
 
 
 class Hazard(ABC):

@@ -13,6 +13,7 @@ import pandas as pd
 from .coordinates import CELL, PERIOD, POPULATION, STRATUM
 from .errors import DataWarning, InputError
 from .grids import add_up, merge_classes, pool_oldest, shared_starts
+from .hazards import Array, floats
 from .labels import (
     ALL,
     REMAINDER,
@@ -90,12 +91,12 @@ class Table:
     @property
     def sexes(self) -> list[str]:
         """The sexes present; `total` for a population that is not split."""
-        return sorted(self.cells["sex"].unique())
+        return sorted(set(self.cells["sex"].tolist()))
 
     @property
     def groups(self) -> list[str]:
         """The groups present; `all` for a population that is not split."""
-        return sorted(self.cells["group"].unique())
+        return sorted(set(self.cells["group"].tolist()))
 
     @property
     def periods(self) -> list[tuple[int, int]]:
@@ -241,7 +242,7 @@ class MortalityTable(CountTable):
     @property
     def causes(self) -> list[str]:
         """The causes of death present; `all` for deaths that are not split."""
-        return sorted(self.cells["cause"].unique())
+        return sorted(set(self.cells["cause"].tolist()))
 
     def regroup(self, *, age_width: int = 1, year_width: int = 1) -> Self:
         """Add up neighbouring ages or years, to steady the rates of a small population.
@@ -296,7 +297,7 @@ class MortalityTable(CountTable):
         Pool first: afterwards such a cell can no longer be told from an empty one.
         """
         cells = self.cells
-        if not cells[self.values].isna().any(axis=None):
+        if not any(np.isnan(floats(cells[name])).any() for name in self.values):
             return self
         lost = self._lacks_total() | cells["exposure"].isna()
         counts = {name: cells[name].mask(lost).fillna(0) for name in self.values}
@@ -314,21 +315,30 @@ class MortalityTable(CountTable):
         """Convert between person-years E and lives at the start of a year, E + D/2."""
         if exposure_type == self.exposure_type:
             return self
-        deaths = self.cells["deaths"].fillna(0)
+        exposure, reason = self._converted_exposure(exposure_type)
+        table = self.changed(
+            self.cells.assign(exposure=exposure), "converted", len(exposure), reason
+        )
+        return replace(table, exposure_type=exposure_type)
+
+    def _converted_exposure(self, exposure_type: ExposureType) -> tuple[Array, str]:
+        """The exposure of the other type, and a sentence on how it was found."""
+        deaths = np.nan_to_num(floats(self.cells["deaths"]))
         if self.causes != [ALL]:
-            deaths = self.cells.groupby(CELL)["deaths"].transform("sum")
+            deaths = floats(self.cells.groupby(CELL)["deaths"].transform("sum"))
         sign, symbol = (1, "plus") if exposure_type == "initial" else (-1, "minus")
-        cells = self.cells.assign(exposure=self.cells["exposure"] + sign * deaths / 2)
-        if exposure_type == "initial" and (is_excess := deaths > cells["exposure"]).any():
-            cell = records(cells.assign(deaths=deaths, cause=ALL)[is_excess])[0]
+        exposure = floats(self.cells["exposure"]) + sign * deaths / 2
+        if exposure_type == "initial" and (is_excess := deaths > exposure).any():
+            cell = records(
+                self.cells.assign(deaths=deaths, exposure=exposure, cause=ALL)[is_excess]
+            )[0]
             raise InputError(
                 f"{self.name}: {cell['deaths']:g} deaths exceed the initial exposure of "
                 f"{cell['exposure']:g} ({cell_label(cell)}). Leave out that age with --ages, "
                 "or use --link log, which works on person-years."
             )
         reason = f"{exposure_type.title()} exposure is the {self.exposure_type} exposure {symbol} "
-        entry = LedgerEntry(self.name, "converted", len(cells), reason + "half the deaths.")
-        return replace(self, cells=cells, ledger=(*self.ledger, entry), exposure_type=exposure_type)
+        return exposure, reason + "half the deaths."
 
     def to_frame(self) -> pd.DataFrame:
         """Give a tidy copy of the data. Initial exposure is named `initial_exposure`."""

@@ -10,6 +10,7 @@ from lexisfit.demography import InputError, MortalityTable
 from lexisfit.demography.coordinates import AGE, PERIOD
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import counted
+from lexisfit.demography.tables import ExposureType
 
 from .counts import Link
 
@@ -29,7 +30,10 @@ def middle_ages(cells: pd.DataFrame) -> Array:
 def usable_cells(
     table: MortalityTable, link: Link, *, for_adults: bool
 ) -> tuple[MortalityTable, pd.DataFrame, list[str]]:
-    """Make one population without its open group. Give it, its exposed cells, and what changed."""
+    """Make one population without its open group. Give it, its exposed cells, and what changed.
+
+    The cells have the type of exposure that goes with the link.
+    """
     known = len(table.ledger)
     sizes = {"sex": len(table.sexes), "group": len(table.groups)}
     hints = [f"--{name}" for name, size in sizes.items() if size > 1]
@@ -45,11 +49,15 @@ def usable_cells(
         oldest = table.cells["age"].max()
         reason = f"The open group {oldest}+ is left out, since it has no middle age."
         table = table.changed(table.cells[~is_open], "dropped", int(is_open.sum()), reason)
-    table = table.with_exposure("central" if link == "log" else "initial")
     notes = [entry.reason for entry in table.ledger[known:]]
+    columns = {name: table.cells[name].to_numpy() for name in _COLUMNS}
+    needed: ExposureType = "central" if link == "log" else "initial"
+    if table.exposure_type != needed:
+        columns["exposure"], reason = table._converted_exposure(needed)
+        notes.append(reason)
     if hints:
         notes.append(f"To fit one population, select it with {' and '.join(hints)}.")
-    exposed, ages = floats(table.cells["exposure"]) > 0, floats(table.cells["age"])
+    exposed, ages = columns["exposure"] > 0, columns["age"]
     if not exposed.all():
         notes.append(
             f"Left out for lack of exposure or of a count: {counted((~exposed).sum(), 'cell')}."
@@ -59,8 +67,7 @@ def usable_cells(
             f"Mortality seldom follows this model below age {_ADULT_AGE}. "
             "Consider adult ages only, as with --ages 50-89."
         )
-    columns = {name: table.cells[name].to_numpy()[exposed] for name in _COLUMNS}
-    return table, pd.DataFrame(columns), notes
+    return table, pd.DataFrame({name: each[exposed] for name, each in columns.items()}), notes
 
 
 def pooled_years(table: MortalityTable, cells: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -76,7 +83,9 @@ def pooled_years(table: MortalityTable, cells: pd.DataFrame, notes: list[str]) -
 def is_single(cells: pd.DataFrame) -> bool:
     """Tell whether every closed cell is one year of age in one calendar year."""
     widths = floats(cells["age_width"])
-    return bool(((widths == 1) | np.isinf(widths)).all() and (cells["year_width"] == 1).all())
+    return bool(
+        ((widths == 1) | np.isinf(widths)).all() and (floats(cells["year_width"]) == 1).all()
+    )
 
 
 def cell_weights(

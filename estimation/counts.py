@@ -42,8 +42,9 @@ class Counts:
 
     def moments(self, predictor: Array) -> tuple[Array, Array]:
         """The mean and the variance of the deaths. The variance is also the information about η."""
-        expected = self.expected(predictor)
-        return expected, expected if self.link == "log" else expected * expit(-predictor)
+        mortality = inverse_link(predictor, self.link)
+        expected = self.exposure * mortality
+        return expected, expected if self.link == "log" else expected * (1 - mortality)
 
     def crude(self, nudge: float = 0.5) -> Array:
         """The η of the observed rates, nudged away from zero deaths."""
@@ -109,7 +110,7 @@ def central_rates(predictor: Array, link: Link) -> Array:
 def inverse_link(predictor: Array, link: Link) -> Array:
     """The rate m for the log link; the probability q for the logit link."""
     with np.errstate(over="ignore"):
-        return floats(np.exp(predictor) if link == "log" else expit(predictor))
+        return floats(np.exp(predictor) if link == "log" else 1 / (1 + np.exp(-predictor)))
 
 
 def fit_line(counts: Counts, ages: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -58,7 +59,7 @@ class MortalityFit(Fit, ABC):
         """Cells less parameters."""
         return self.n_observations - self.n_parameters
 
-    @property
+    @cached_property
     def dispersion(self) -> float:
         """Pearson's χ² per degree of freedom, which is near 1 if only chance scatters deaths."""
         if self.degrees_of_freedom < 1:
@@ -186,7 +187,7 @@ class MortalityFit(Fit, ABC):
         counts = self._counts.weighted
         return self.link, counts.deaths.tobytes(), counts.exposure.tobytes()
 
-    @property
+    @cached_property
     def _counts(self) -> Counts:
         cells = self._cells
         weights = floats(cells["weight"]) if "weight" in cells else 1.0

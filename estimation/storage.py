@@ -254,7 +254,7 @@ def _decode_fit(saved: Json) -> MortalityFit:
     else:
         layout = Layout(replace(MODELS["cbd"], link=saved["link"]), cells, saved["origin"] - 0.5)
         solver = Solver(layout, np.empty((0, layout.size)), np.empty(0))
-        kind = partial(AgePeriodCohortFit, title=layout.model.title, _solver=solver)
+        kind = partial(AgePeriodCohortFit, title=layout.model.title, _solver=solver, _exposed=cells)
     return kind(
         model=saved["model"],
         sex=saved["sex"],

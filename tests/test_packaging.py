@@ -27,7 +27,9 @@ def test_the_wheel_holds_every_source_and_data_file_and_nothing_else(tmp_path):
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/multistate.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/models.md", "docs/multistate.md"]
+)
 def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)

@@ -184,8 +184,7 @@ def _new_cohorts(fit: AgePeriodCohortFit, steps: int) -> int:
 
 def _last_observed(fit: AgePeriodCohortFit) -> pd.DataFrame:
     layout = fit._layout
-    parts = [fit._cells] if fit._left_out is None else [fit._cells, fit._left_out]
-    cells = pd.concat(parts).sort_values("age")
+    cells = fit._exposed
     cells = cells[(cells["year"] == layout.years[-1]) & (cells["age"] < layout.end)]
     cells = cells[cells["age"] >= layout.ages[0]]
     usable = (cells["deaths"] > 0) & ((cells["deaths"] < cells["exposure"]) | (fit.link == "log"))

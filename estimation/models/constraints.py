@@ -7,7 +7,7 @@ taken only if it rules out one of them. So the count of free parameters is right
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import lapack, null_space, solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from lexisfit.demography import InputError
 from lexisfit.demography.hazards import Array, floats
@@ -29,12 +29,12 @@ def choose_constraints(layout: Layout, counts: Counts) -> tuple[Array, Array]:
     for position, (row, total) in enumerate([*named, *_anchors(layout, counts)]):
         effect = row @ idle
         if np.linalg.norm(effect) > _NEGLIGIBLE * np.linalg.norm(row):
-            idle = idle @ null_space(effect[None])
+            idle = idle @ np.linalg.svd(effect[None])[2][1:].T
             rows.append(row)
             totals.append(total)
         elif position < len(given):
             raise InputError(
-                f"{given[position]} would change the fitted rates, or repeats another. Leave it out."
+                f"{given[position]} would change the fitted rates, or repeats another. Remove it."
             )
     if idle.size:
         weights = (idle**2).sum(axis=1)
@@ -95,6 +95,8 @@ def _idle_directions(layout: Layout) -> Array:
     sizes = np.sqrt(np.maximum(np.diag(gram), 1e-12))
     factor, pivots, rank, _ = lapack.dpstrf(gram / sizes / sizes[:, None], tol=1e-10)
     basis = np.empty((layout.size, layout.size - rank))
-    basis[pivots[:rank] - 1] = -solve_triangular(factor[:rank, :rank], factor[:rank, rank:])
+    basis[pivots[:rank] - 1] = -solve_triangular(
+        factor[:rank, :rank], factor[:rank, rank:], check_finite=False
+    )
     basis[pivots[rank:] - 1] = np.eye(layout.size - rank)
     return floats(np.linalg.qr(basis / sizes[:, None])[0])

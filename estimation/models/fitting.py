@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
+from lexisfit.demography.coordinates import AGE
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import listing, period_label
 
@@ -52,7 +53,7 @@ def fit_model(
     table, exposed, notes = usable_cells(table, model.link, for_adults=model.is_smooth)
     weight = cell_weights(table, exposed, clip, weights, notes)
     cells = exposed if weights is None else exposed.assign(weight=weight)
-    cells = cells if weight.all() else cells[weight > 0].reset_index(drop=True)
+    cells = cells if weight.all() else cells.take(np.flatnonzero(weight)).reset_index(drop=True)
     _check_cells(table, cells, model)
     layout = Layout(model, cells, float(np.unique(middle_ages(table.cells)).mean() - 0.5))
     counts = Counts(
@@ -87,12 +88,12 @@ def fit_model(
         _covariance=covariance,
         _cells=cells,
         _solver=solver,
-        _left_out=None if weight.all() else exposed[weight == 0],
+        _exposed=exposed,
     )._completed(notes)
 
 
 def _check_cells(table: MortalityTable, cells: pd.DataFrame, model: AgePeriodCohort) -> None:
-    years, sizes = np.unique(cells["year"], return_counts=True)
+    years, sizes = np.unique(cells["year"].to_numpy(), return_counts=True)
     scarce = years[sizes < len(model.period)]
     if len(scarce) or cells.empty:
         raise InputError(
@@ -110,9 +111,8 @@ def _check_cells(table: MortalityTable, cells: pd.DataFrame, model: AgePeriodCoh
             f"{table.name}: the {model.title} follows cohorts, which needs single ages and years. "
             "Give those, or fit cbd or lc."
         )
-    ages, widths = floats(cells["age"]), floats(cells["age_width"])
-    starts, first = np.unique(ages, return_index=True)
-    if not model.is_smooth and (widths != widths[first][np.searchsorted(starts, ages)]).any():
+    is_even = model.is_smooth or np.ptp(floats(cells["age_width"])) == 0
+    if not is_even and cells[AGE].drop_duplicates()["age"].duplicated().any():
         raise InputError(
             f"{table.name}: the {model.title} needs the same age classes in every year. Pool them "
             "with --age-width, or choose other --years."
@@ -156,14 +156,16 @@ def _estimate(
 def _without_maximum(layout: Layout, counts: Counts) -> tuple[NDArray[np.bool_], list[str]]:
     """Mark and name the years, ages and cohorts whose own parameter would run to infinity."""
     model, deaths = layout.model, counts.deaths
+    if deaths.all():
+        return np.zeros(len(deaths), dtype=bool), []
     years, ages = layout.years[layout.year_of], layout.ages[layout.age_of]
     axes = {"": years}
     axes |= {"age ": ages} if model.baseline else {}
     axes |= {"the cohort of ": years - ages} if model.cohort else {}
     lost, places = np.zeros(len(deaths), dtype=bool), []
     for prefix, labels in axes.items():
-        empty = np.setdiff1d(labels, labels[deaths > 0]) if not deaths.all() else labels[:0]
-        if not prefix and len(model.period) > 1 and not deaths.all():
+        empty = np.setdiff1d(labels, labels[deaths > 0])
+        if not prefix and len(model.period) > 1:
             has_line = [
                 has_maximum(Counts(deaths[own], counts.exposure[own], counts.link), ages[own])
                 for own in (years == layout.years[:, None])

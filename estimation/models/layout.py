@@ -131,13 +131,21 @@ class Layout:
 
     def information(self, derivatives: Array, weights: Array) -> Array:
         """Xᵀ · diag(weights) · X."""
-        first, second, places = self._pairs
-        products = (derivatives * weights)[first] * derivatives[second]
-        products[first == second] /= 2
-        half = np.bincount(places, products.ravel(), self.size**2).reshape(self.size, self.size)
+        count, weighted = len(derivatives), derivatives * weights
+        products, row = np.empty((count * (count + 1) // 2, len(weights))), 0
+        for block in range(count):
+            np.multiply(
+                weighted[block], derivatives[block:], out=products[row : row + count - block]
+            )
+            products[row] /= 2  # The diagonal is counted twice below.
+            row += count - block
+        half = np.bincount(self._places, products.ravel(), self.size**2).reshape(
+            self.size, self.size
+        )
         return floats(half + half.T)
 
     @cached_property
-    def _pairs(self) -> tuple[Indices, Indices, Indices]:
+    def _places(self) -> Indices:
+        """Where in the flattened information each pair of blocks meets, for each cell."""
         first, second = np.triu_indices(len(self.blocks))
-        return first, second, (self.positions[first] * self.size + self.positions[second]).ravel()
+        return np.ravel(self.positions[first] * self.size + self.positions[second])

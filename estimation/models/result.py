@@ -22,8 +22,8 @@ class AgePeriodCohortFit(MortalityFit):
     """A model of mortality by completed age and year. `predict` gives q or m, as the link says."""
 
     _solver: Solver
-    _left_out: pd.DataFrame | None = None
-    """The exposed cells that have no weight."""
+    _exposed: pd.DataFrame
+    """The cells fitted, and those that have no weight."""
 
     @property
     def n_parameters(self) -> int:

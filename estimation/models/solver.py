@@ -5,6 +5,7 @@ is 0 at the maximum, which is therefore exact.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,12 +82,16 @@ class Solver:
     def covariance(self, counts: Counts, point: Array) -> Array:
         """The inverse of the Fisher information, within the constraints."""
         factor, failed = lapack.dpotrf(self._slopes(counts, point)[3])
-        upper = np.triu(lapack.dpotri(factor)[0])
-        inverse = upper + np.triu(upper, 1).T
+        root = lapack.dtrtri(factor)[0]
+        inverse = root @ root.T
         across = inverse @ self.rows.T
         covariance = inverse - across @ across.T
         np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))
         return floats(covariance * (np.nan if failed else 1))
+
+    @cached_property
+    def _stiffness(self) -> Array:
+        return self.rows.T @ self.rows
 
     def _objective(self, counts: Counts, point: Array) -> float:
         breach = self.rows @ point - self.totals
@@ -100,7 +105,7 @@ class Solver:
         excess = counts.deaths - expected
         gradient = layout.score(derivatives, excess) - (self.rows @ point - self.totals) @ self.rows
         information = layout.information(derivatives, variance)
-        information += self.rows.T @ self.rows
+        information += self._stiffness
         return derivatives, excess, gradient, information
 
     def _newton_step(self, information: Array, gradient: Array, excess: Array) -> Array | None:

@@ -4,7 +4,7 @@ import os
 import signal
 import socket
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 
 import numpy as np
@@ -104,8 +104,9 @@ def test_a_bootstrap_completes_when_a_worker_is_killed(fit, tmp_path):
                 os.kill(os.getpid(), signal.SIGKILL)
             return AgePeriodCohortFit._refit(self, deaths)
 
+    fatal = Fatal(**{field.name: getattr(fit, field.name) for field in fields(fit)})
     with local_cluster(2) as cluster:
-        result = bootstrap(Fatal(**vars(fit)), 80, seed=7, scheduler=cluster.scheduler_address)
+        result = bootstrap(fatal, 80, seed=7, scheduler=cluster.scheduler_address)
     assert Path(mark).exists()
     assert_frame_equal(result.draws, bootstrap(fit, 80, seed=7).draws, check_exact=True)
 

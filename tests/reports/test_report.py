@@ -73,7 +73,7 @@ def browser():
 
 @pytest.mark.parametrize(
     ("report", "figures"),
-    [("danish_report", 13), ("labelled_report", 15), ("multistate_report", 4)],
+    [("danish_report", 18), ("labelled_report", 15), ("multistate_report", 4)],
 )
 def test_the_page_draws_every_figure_offline(browser, request, report, figures):
     address, page = request.getfixturevalue(report).as_uri(), browser.new_page()
