@@ -8,7 +8,7 @@ demo: .venv/.has-package
 	$(BIN)/lexisfit demo --out demo
 
 test: .venv/.has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # mypy and import-linter cannot follow an editable install, so they read the folders
 # through links laid out as the installed package is.

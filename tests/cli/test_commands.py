@@ -131,7 +131,7 @@ def test_each_command_can_write_its_report(deaths, tmp_path, command):
         ("rates nowhere.csv", "nowhere.csv: No such file"),
         ("lifetable {} --without cancer", "not split by cause"),
         ("fit gomperz {}", "Did you mean 'gompertz'"),
-        ("fit gompertz {} --link logit", "Leave out --link"),
+        ("fit gompertz {} --link logit", "leave out --link"),
         ("fit gompertz {} --ages 70", "Widen --ages"),
         ("fit cbd {} --ages 99", "only the open age group"),
         ("fit gompertz {} --out {}", "cannot be written"),
