@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import fits, forecasts, inspection, multistate, population, tables
+from . import analyses, fits, forecasts, inspection, multistate, population, tables
 from .console import reporting
 
 app = typer.Typer(
@@ -22,6 +22,10 @@ for command in (
     population.calibrate,
     tables.rates,
     tables.lifetable,
+    analyses.causes,
+    analyses.compare,
+    analyses.graduate,
+    analyses.diagnose,
     fits.fit,
     fits.limit_age,
     forecasts.forecast,

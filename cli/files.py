@@ -78,6 +78,9 @@ class Files:
     exposure_date: Annotated[
         Date | None, typer.Option(help="The same, for a population that serves as exposure.")
     ] = None
+    merge_groups: Annotated[
+        Texts, _text("N|NAME=A,B", "Add up each N groups, or those listed. Repeatable.")
+    ] = None
     decimal: DecimalOption = None
     encoding: Encoding = None
 
@@ -93,12 +96,19 @@ class Files:
             where=pairs("--where", self.where),
             across=value(self.across),
             cause_groups=self.cause_groups,
+            merge_groups=self._merges(),
             sex_codes=pairs("--sex-codes", self.sex_codes.split(",") if self.sex_codes else None),
             population_date=value(self.population_date),
             exposure_date=value(self.exposure_date),
             decimal=value(self.decimal),
             encoding=self.encoding,
         )
+
+    def _merges(self) -> int | dict[str, list[str]] | None:
+        if self.merge_groups and len(self.merge_groups) == 1 and self.merge_groups[0].isdecimal():
+            return int(self.merge_groups[0])
+        named = pairs("--merge-groups", self.merge_groups).items()
+        return {name: [each.strip() for each in text.split(",")] for name, text in named} or None
 
     def mortality(self, deaths: Path, exposures: Path | None, years: Any) -> "MortalityTable":
         """Read DEATHS [EXPOSURES]."""

@@ -1,8 +1,9 @@
 """The commands that fit laws and models."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +11,7 @@ from . import console, options
 from .files import Files, reading
 from .model_options import Fitting, Refits, Running, fitting, refuse, running
 from .options import value
+from .selection import Selection, selecting
 from .tables import report
 
 if TYPE_CHECKING:
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 
 
 @reading
+@selecting
 @running
 @fitting
 def fit(
@@ -25,17 +28,12 @@ def fit(
         str, typer.Argument(metavar="MODEL", help="One name, or several with commas.")
     ],
     files: Files,
+    chosen: Selection,
     how: Fitting,
     run: Running,
     deaths: options.Deaths,
     exposures: options.Exposures = None,
-    sex: options.SexFilter = None,
-    years: options.Years = None,
-    ages: options.Ages = None,
-    group: options.Group = None,
     cause: options.Cause = None,
-    age_width: options.AgeWidth = 1,
-    year_width: options.YearWidth = 1,
     refits: Refits = None,
     as_json: options.AsJson = False,
     out: options.Report = None,
@@ -71,13 +69,13 @@ def fit(
     if names[0] in FERTILITY_CURVES:
         refuse(
             "A curve of fertility is for mothers",
-            sex=sex == "male",
+            sex=chosen.sex == "male",
             cause=cause,
-            age_width=age_width > 1,
-            year_width=year_width > 1,
+            age_width=chosen.age_width > 1,
+            year_width=chosen.year_width > 1,
         )
         births = files.reader.fertility(deaths, exposures).select(
-            years=years, ages=ages, group=group
+            years=chosen.years, ages=chosen.ages, group=chosen.group
         )
         files.done()
         console.note(births.ledger)
@@ -89,11 +87,7 @@ def fit(
         _print(curves, as_json, None, is_table=len(names) > 1)
         return
 
-    table = files.mortality(deaths, exposures, years)
-    files.done()
-    table = table.select(sex=value(sex), years=years, ages=ages, group=group, cause=cause)
-    table = table.regroup(age_width=age_width, year_width=year_width)
-    console.note(table.ledger)
+    table = chosen.read(files, deaths, exposures, cause)
     fits, reasons = fit_several(table, names, strict=model.lower() not in _SETS, **how.arguments())
     console.note(f"Left out: {name}. {reason}" for name, reason in reasons.items())
     resampled = None
@@ -163,33 +157,28 @@ class Regression(StrEnum):
 
 
 @reading
+@selecting
 def limit_age(
     context: typer.Context,
     files: Files,
+    chosen: Selection,
     deaths: options.Deaths,
     exposures: options.Exposures = None,
-    sex: options.SexFilter = None,
-    years: options.Years = None,
-    ages: Annotated[Any, options.ages_option("Fit these ages; by default 50-89.")] = None,
-    group: options.Group = None,
     method: Annotated[
         Regression, typer.Option(help="How each line is fitted. The likelihood takes zero deaths.")
     ] = Regression.least_squares,
     level: options.Level = 0.95,
-    age_width: options.AgeWidth = 1,
-    year_width: options.YearWidth = 1,
     out: options.Report = None,
 ) -> None:
-    """Each year's line of log q, the age at which it reaches 1, and the compensation law."""
+    """Each year's line of log q, the age at which it reaches 1, and the compensation law.
+
+    The ages are by default 50-89.
+    """
     from lexisfit import estimation
     from lexisfit.estimation.calibration import FIT_AGES
     from lexisfit.reports.limit_age import compensations, limit_age_section
 
-    table = files.mortality(deaths, exposures, years)
-    files.done()
-    table = table.select(sex=value(sex), years=years, ages=ages or FIT_AGES, group=group)
-    table = table.regroup(age_width=age_width, year_width=year_width)
-    console.note(table.ledger)
+    table = replace(chosen, ages=chosen.ages or FIT_AGES).read(files, deaths, exposures)
     result = estimation.limit_ages(table, method=value(method), level=level)
     console.note(compensations(table, value(method), level)[1])
     if out:

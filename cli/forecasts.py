@@ -9,6 +9,7 @@ from . import console, options
 from .files import Files, reading
 from .model_options import Fitting, Future, Refits, Running, fitting, forecasting, refuse, running
 from .options import value
+from .selection import Selection, selecting
 from .tables import report
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ _MODELS = "cbd, m6, m7, lc, apc, rh, plat or plat-full"
 
 
 @reading
+@selecting
 @running
 @forecasting
 @fitting
@@ -25,20 +27,15 @@ def forecast(
     context: typer.Context,
     model: Annotated[str, typer.Argument(metavar="MODEL", help=f"{_MODELS}.")],
     files: Files,
+    chosen: Selection,
     how: Fitting,
     future: Future,
     run: Running,
     deaths: options.Deaths,
     horizon: Annotated[int, typer.Option(min=1, metavar="N", help="Years to forecast.")],
     exposures: options.Exposures = None,
-    sex: options.SexFilter = None,
-    years: options.Years = None,
-    ages: options.Ages = None,
-    group: options.Group = None,
-    age_width: options.AgeWidth = 1,
-    year_width: options.YearWidth = 1,
     cohort: Annotated[
-        bool, typer.Option("--cohort", help="Give cohort values, not period values.")
+        bool, typer.Option("--cohort", help="Follow cohorts, for ex and annuities.")
     ] = False,
     interest: Annotated[
         float | None, typer.Option(metavar="FRACTION", help="Add annuities, at this interest.")
@@ -67,11 +64,7 @@ def forecast(
     estimation.AgePeriodCohort.named(model)
     if refits is None:
         refuse("Nothing is resampled without --bootstrap", resampling=run.resampling == "residual")
-    table = files.mortality(deaths, exposures, years)
-    files.done()
-    table = table.select(sex=value(sex), years=years, ages=ages, group=group).all_causes()
-    table = table.regroup(age_width=age_width, year_width=year_width)
-    console.note(table.ledger)
+    table = chosen.read(files, deaths, exposures).all_causes()
     if window is not None:
         refuse(
             "--score compares deaths",
@@ -132,6 +125,9 @@ def project(
     retirement_age: Annotated[int, typer.Option(metavar="AGE", help="The first old age.")] = 65,
     step: Annotated[float, typer.Option(metavar="YEARS", help="The solver's step.")] = 0.125,
     out: options.Report = None,
+    graduate: Annotated[
+        options.Graduation | None, typer.Option(help="Smooth the death rates of age classes first.")
+    ] = None,
     mortality: Annotated[
         str | None, typer.Option(metavar="MODEL", help=f"Forecast mortality by {_MODELS}.")
     ] = None,
@@ -151,7 +147,7 @@ def project(
     saved = estimation.Calibration.load(
         calibration / "calibration.json" if calibration.is_dir() else calibration
     )
-    model, bands = saved.model(migration=migration), None
+    model, bands = saved.model(migration=migration, graduation=value(graduate)), None
     limits = {"working_age": working_age, "retirement_age": retirement_age}
     result = demography.project(model, horizon=horizon, step=step)
     indicators = result.indicators(**limits)
@@ -166,9 +162,11 @@ def project(
         )
     else:
         tail_probability(level)
+        refuse("The oldest ages start from the calibration's rates", tail=future.tail != "linear")
         fits = saved.fit_models(mortality.lower(), ages=ages, **how.arguments())
         _stop_unless_converged(fits)
         rules = {**future.arguments(), **run.arguments(), "resampling": value(run.resampling)}
+        del rules["tail"]
         bands = estimation.forecast_population(
             model, fits, horizon=horizon, replicates=replicates or 200, step=step, **rules
         )
@@ -189,7 +187,7 @@ def project(
         )
         subtitle = f"{'On forecast mortality' if bands else 'At constant rates'}, {name}."
         sections = [section, data_section(saved.ledger, saved.origins, saved.notes)]
-        unused = [] if bands else ["level", *vars(how), *vars(future), *vars(run)]
+        unused = ["tail"] if bands else ["level", *vars(how), *vars(future), *vars(run)]
         used = {name: item for name, item in options.given(context).items() if name not in unused}
         console.report(out, sections, subtitle, saved.sources, used)
     console.output_table(indicators)

@@ -42,6 +42,13 @@ class OpenRule(StrEnum):
     kannisto = "kannisto"
 
 
+class Graduation(StrEnum):
+    """The methods of graduation."""
+
+    linear = "linear"
+    composite_link = "composite-link"
+
+
 class Link(StrEnum):
     """The values of --link."""
 
@@ -172,6 +179,7 @@ def given(context: typer.Context) -> dict[str, object]:
         "population",
         "fertility",
         "fertility_exposure",
+        "monthly_births",
         "out",
         "as_json",
         "model",

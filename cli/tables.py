@@ -9,6 +9,7 @@ import typer
 from . import console, options
 from .files import Files, reading
 from .options import value
+from .selection import Selection, selecting
 
 if TYPE_CHECKING:
     from lexisfit.demography.tables import Table
@@ -16,31 +17,25 @@ if TYPE_CHECKING:
 
 
 @reading
+@selecting
 def rates(
     context: typer.Context,
     files: Files,
+    chosen: Selection,
     deaths: options.Deaths,
     exposures: options.Exposures = None,
-    sex: options.SexFilter = None,
-    years: options.Years = None,
-    ages: options.Ages = None,
-    group: options.Group = None,
     cause: options.Cause = None,
     all_causes: Annotated[bool, typer.Option("--all-causes", help="Add up the causes.")] = False,
     level: options.Level = 0.95,
-    age_width: options.AgeWidth = 1,
-    year_width: options.YearWidth = 1,
     out: options.Report = None,
 ) -> None:
     """Death rates with exact Poisson intervals."""
     from lexisfit import estimation
 
-    table = files.mortality(deaths, exposures, years)
-    files.done()
-    table = table.select(sex=value(sex), years=years, ages=ages, group=group, cause=cause)
-    table = table.regroup(age_width=age_width, year_width=year_width)
+    table = chosen.read(files, deaths, exposures, cause)
+    known = len(table.ledger)
     table = (table.all_causes() if all_causes else table).with_exposure("central")
-    console.note(table.ledger)
+    console.note(table.ledger[known:])
     result = estimation.crude_rates(table, level=level)
     if out:
         from lexisfit.reports.rates import rates_section
@@ -119,10 +114,15 @@ def lifetable(
     console.output_table(result[result["age"] <= last])
 
 
-def report(context: typer.Context, out: Path, section: "Section", table: "Table") -> None:
-    """Write the report of one section about one table."""
+def report(
+    context: typer.Context, out: Path, sections: "Section | list[Section]", table: "Table"
+) -> None:
+    """Write the report of some sections about one table."""
     from lexisfit.reports.provenance import data_section
 
-    sections = [section, data_section(table.ledger)]
+    sections = [
+        *(sections if isinstance(sections, list) else [sections]),
+        data_section(table.ledger),
+    ]
     subtitle = f"{table.name}; {table.year_range}, ages {table.age_range}."
     console.report(out, sections, subtitle, table.sources, options.given(context))

@@ -1,5 +1,6 @@
 """Files in: readers and the built-in data."""
 
+from .birth_months import read_monthly_births
 from .builtin import load_denmark
 from .events import read_events
 from .hints import ReadOptions
@@ -23,6 +24,7 @@ __all__ = [
     "read_death_rates",
     "read_events",
     "read_fertility",
+    "read_monthly_births",
     "read_mortality",
     "read_panel",
     "read_population",

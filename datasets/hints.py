@@ -28,6 +28,7 @@ class ReadOptions(TypedDict, total=False):
         where: Keep the rows that have these values in these columns.
         across: What the columns of counts stand for, if their headers do not show it.
         cause_groups: `chapters`, `six`, `none`, a file, or each group's ICD-10 codes or labels.
+        merge_groups: Add up each run of so many groups, or those listed under each new name.
         sex_codes: What codes mean, such as {0: "female", 1: "male"}.
         population_date: When in the year pyramids were counted: `start`, `middle` or `end`.
         exposure_date: The same, for a population that serves as the exposure.
@@ -41,6 +42,7 @@ class ReadOptions(TypedDict, total=False):
     where: Mapping[str, str | int] | None
     across: Across | None
     cause_groups: CauseGroups | None
+    merge_groups: int | Mapping[str, Iterable[str | int]] | None
     sex_codes: Mapping[Any, str] | None
     population_date: PopulationDate | None
     exposure_date: PopulationDate | None
@@ -61,6 +63,7 @@ class Hints:
     where: Mapping[str, str] = field(default_factory=dict)
     across: Across | None = None
     cause_groups: CauseGroups | None = None
+    merge_groups: int | Mapping[str, Iterable[str | int]] | None = None
     sex_codes: Mapping[str, str] = field(default_factory=dict)
     population_date: PopulationDate | None = None
     exposure_date: PopulationDate | None = None
@@ -120,6 +123,7 @@ class Hints:
             *(f"--column {role}={header}" for role, header in self.columns.items()),
             *(f"--where {column}" for column in self.where),
             *["--cause-groups"] * (self.cause_groups is not None),
+            *["--merge-groups"] * (self.merge_groups is not None),
             *["--population-date"] * (self.population_date is not None),
             *["--exposure-date"] * (self.exposure_date is not None),
         ]

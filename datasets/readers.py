@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from types import TracebackType
-from typing import Self, Unpack
+from typing import Self, TypeVar, Unpack
 
 from lexisfit import demography
 from lexisfit.demography import (
@@ -16,6 +16,7 @@ from lexisfit.demography import (
 )
 from lexisfit.demography.coordinates import read_coordinates
 from lexisfit.demography.intake_mortality import EXPOSURE_COLUMNS
+from lexisfit.demography.labels import ALL
 from lexisfit.demography.rows import Rows
 from lexisfit.demography.stocks import LONGEST_GAP
 from lexisfit.demography.tables import ExposureType, Span, bounds
@@ -28,6 +29,8 @@ from .hints import Hints, ReadOptions
 from .layout.selection import keep_years
 from .loading import load
 from .measures import Request
+
+Counts = TypeVar("Counts", MortalityTable, PopulationTable)
 
 
 class Reader:
@@ -104,10 +107,16 @@ class Reader:
         return rows
 
     def grouped(self, table: MortalityTable, found: Found) -> MortalityTable:
-        """Add up the causes of a table that was built from `found`."""
-        if self.grouping is None or not found.groups:
+        """Add up the causes and the groups of a table that was built from `found`."""
+        if self.grouping is not None and found.groups:
+            table = add_up_groups(table, found.groups, self.grouping.title)
+        return self._merged(table)
+
+    def _merged(self, table: Counts) -> Counts:
+        if self.hints.merge_groups is None or table.groups == [ALL]:
             return table
-        return add_up_groups(table, found.groups, self.grouping.title)
+        self.hints.used.add("--merge-groups")
+        return table.merge_groups(self.hints.merge_groups)
 
     def causes(
         self, path: FilePath, *, mortality: MortalityTable, open_age: int | None = None
@@ -116,6 +125,8 @@ class Reader:
         found = self.load(path, "deaths")
         rows, exposures = found.rows, None
         if not any(map(rows.has, EXPOSURE_COLUMNS)):
+            if self.hints.merge_groups is not None and rows.has("group"):
+                raise InputError(f"{path}: to merge its groups, give it a column of exposure.")
             frame = mortality.all_causes().to_frame().drop(columns="deaths")
             lines = list(range(1, len(frame) + 1))
             exposures = Rows(frame, mortality.sources[-1], mortality.name, lines, unit="cell")
@@ -136,7 +147,7 @@ class Reader:
             len(rows.frame) * (rows.date is None and rows.has("year")),
             "The pyramids are taken to be for 1 January. If they are not, give --population-date.",
         )
-        return demography.population_table(rows)
+        return self._merged(demography.population_table(rows))
 
     def fertility(
         self,

@@ -1,8 +1,9 @@
 """Tables, hazards and population models, and what follows from known parameters."""
 
+from .birth_months import MonthlyBirths, monthly_births
 from .births import BirthsTable, births_table
 from .errors import ConvergenceWarning, DataWarning, InputError
-from .hazards import ByPeriod, Gompertz, Hazard, PiecewiseConstant, Scaled, Weibull
+from .hazards import ByPeriod, Gompertz, Hazard, PiecewiseConstant, PiecewiseLinear, Scaled, Weibull
 from .intake_fertility import fertility_table
 from .intake_mortality import mortality_table
 from .intake_population import population_table
@@ -42,10 +43,12 @@ __all__ = [
     "InputError",
     "Kannisto",
     "Makeham",
+    "MonthlyBirths",
     "MortalityTable",
     "MultiStateModel",
     "Panel",
     "PiecewiseConstant",
+    "PiecewiseLinear",
     "PopulationModel",
     "PopulationTable",
     "Projection",
@@ -59,6 +62,7 @@ __all__ = [
     "death_rate_table",
     "fertility_table",
     "life_table",
+    "monthly_births",
     "mortality_table",
     "panel_table",
     "population_table",

@@ -123,3 +123,11 @@ def _iso_clock(clock: str | None) -> str:
 def years_between(origin: Moments | np.datetime64, moments: Moments) -> NDArray[np.float64]:
     """Elapsed years of 365.25 days, NaN where a date is missing."""
     return np.asarray((moments - origin) / DAY / DAYS_IN_YEAR, dtype=float)
+
+
+def month_number(name: str) -> int | None:
+    """Read the name of a month, in full or cut short; None if it is not one."""
+    text = folded(name).rstrip(".")
+    if not re.fullmatch("[a-z]{3,10}", text):
+        return None
+    return next((number for number, start in enumerate(_MONTHS, 1) if re.match(start, text)), None)

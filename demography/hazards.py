@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError
 
 Array = NDArray[np.float64]
+_GAUSS_LEGENDRE = np.polynomial.legendre.leggauss(12)
 
 
 def floats(values: ArrayLike) -> Array:
@@ -53,7 +54,12 @@ class Hazard(ABC):
 
         if self.survival(age, math.inf) > 0:
             return math.inf
-        return float(quad(lambda end: float(self.survival(age, end)), age, math.inf)[0])
+        # In stretches of doubling length, since lives may last for days or for ages.
+        total, start, length = 0.0, age, 1.0
+        while self.survival(age, start) > 1e-17 and length < 1e30:
+            total += quad(lambda end: float(self.survival(age, end)), start, start + length)[0]
+            start, length = start + length, 2 * length
+        return total
 
 
 @dataclass(frozen=True)
@@ -183,6 +189,49 @@ class PiecewiseConstant(Hazard):
         if self.ages.size < 5:
             return f"PiecewiseConstant({self.ages.tolist()}, {self.rates.tolist()})"
         return f"PiecewiseConstant({self.ages.size} classes from age {self.ages[0]:g})"
+
+
+class PiecewiseLinear(Hazard):
+    """μ runs straight from rates[i] at ages[i] to the next. It is 0 before, and constant after."""
+
+    def __init__(self, ages: ArrayLike, rates: ArrayLike) -> None:
+        checked = PiecewiseConstant(ages, rates)
+        self.ages, self.rates = checked.ages, checked.rates
+        areas = np.diff(self.ages) * (self.rates[:-1] + self.rates[1:]) / 2
+        self._loads = np.append(0, np.cumsum(areas))
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The knots."""
+        return tuple(self.ages.tolist())
+
+    def rate(self, age: ArrayLike) -> Array:
+        """The line between the knots on each side."""
+        return floats(np.interp(floats(age), self.ages, self.rates, left=0))
+
+    def cumulative(self, start: ArrayLike, end: ArrayLike) -> Array:
+        """The area of the trapezia between the two ages."""
+        return self._load(end) - self._load(start)
+
+    def life_expectancy(self, age: float = 0) -> float:
+        """By Gauss-Legendre quadrature over each year up to the last knot, and 1/μ from there."""
+        if self.rates[-1] == 0:
+            return math.inf
+        cuts = np.union1d([age, *self.ages[self.ages > age]], np.arange(age, self.ages[-1]))
+        nodes, weights = _GAUSS_LEGENDRE
+        halves = np.diff(cuts)[:, None] / 2
+        lived = halves * weights * self.survival(age, cuts[:-1, None] + halves * (nodes + 1))
+        return float(lived.sum() + self.survival(age, cuts[-1]) / self.rates[-1])
+
+    def _load(self, age: ArrayLike) -> Array:
+        age = np.maximum(floats(age), self.ages[0])
+        age = age if self.rates[-1] else np.minimum(age, self.ages[-1])  # Avoids 0 · ∞.
+        knot = np.searchsorted(self.ages, age, side="right") - 1
+        mean = (self.rates[knot] + self.rate(age)) / 2
+        return floats(self._loads[knot] + (age - self.ages[knot]) * mean)
+
+    def __repr__(self) -> str:
+        return f"PiecewiseLinear({self.ages.size} knots from age {self.ages[0]:g})"
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from .coordinates import CELL, STRATUM
 from .errors import DataWarning, InputError
 from .grids import add_up, merge_classes, pool_oldest, shared_starts
 from .labels import listing
+from .ledger import FROM_MID_YEAR
 from .rows import Rows
 
 LONGEST_GAP = 5
@@ -38,7 +39,7 @@ def on_first_january(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFram
         rows.record("converted", len(cells), reason)
         return _shifted(cells, 1)
     if rows.date == "middle":
-        reason = "The population on 1 January is the mean of the mid-year ones before and after."
+        reason = f"The population on 1 January {FROM_MID_YEAR}."
         rows.record("converted", len(cells), reason)
         return _mean_of(rows, _shifted(cells, 1), cells, value)
     return cells

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, ClassVar, Literal, Self
@@ -220,6 +220,53 @@ class CountTable(Table):
                 )
         return table
 
+    def merge_groups(self, groups: int | Mapping[str, Iterable[str | int]]) -> Self:
+        """Add up groups: each run of so many neighbours, or those listed under each new name.
+
+        With 2, ten deciles become the quintiles 1 to 5. A group that is not listed stays as it is.
+        """
+        labels = in_natural_order(self.groups)
+        if not isinstance(groups, Mapping):
+            if groups < 1 or len(labels) % groups:
+                raise InputError(
+                    f"{self.name}: its {counted(len(labels), 'group')} cannot be merged {groups} "
+                    "at a time. Give a number that divides them, or list the members of each."
+                )
+            runs = np.reshape(labels, (-1, groups)).tolist()
+            groups = {str(number): run for number, run in enumerate(runs, 1)}
+        names: dict[str, str] = {}
+        for name, members in groups.items():
+            for member in map(str, [members] if isinstance(members, str | int) else members):
+                if member not in labels or member in names:
+                    fault = "is listed twice" if member in names else "is not there"
+                    raise InputError(
+                        f"{self.name}: group {member!r} {fault}. {choices(member, labels)}"
+                    )
+                names[member] = str(name)
+        if clash := set(names.values()) & (set(labels) - set(names)):
+            raise InputError(
+                f"{self.name}: there is a group {listing(clash)} already. Choose another name."
+            )
+        cells = self.cells.assign(merged=self.cells["group"].replace(names))
+        others = [*PERIOD, "sex", "merged"]
+        sizes = cells.groupby(others)["group"].nunique()
+        if (sizes != sizes.groupby("merged").transform("max")).any():
+            raise InputError(
+                f"{self.name}: some group lacks a year or a sex. Select those that all have."
+            )
+        cells = merge_classes(self.cells, shared_starts(cells, others))
+        cells = add_up(cells.assign(group=cells["group"].replace(names)), self.keys)
+        parts = (
+            f"{listing(old for old in names if names[old] == new)} into {new}"
+            for new in map(str, groups)
+        )
+        return self.changed(
+            cells,
+            "merged",
+            len(self.cells),
+            f"Groups are merged: {listing(parts, separator='; ')}.",
+        )
+
     def with_open_age(self, open_age: int) -> Self:
         """Merge the classes from `open_age` up into one open group."""
         cells, merged = pool_oldest(self.cells, open_age, self.name)
@@ -335,7 +382,7 @@ class MortalityTable(CountTable):
             raise InputError(
                 f"{self.name}: {cell['deaths']:g} deaths exceed the initial exposure of "
                 f"{cell['exposure']:g} ({cell_label(cell)}). Leave out that age with --ages, "
-                "or use --link log, which works on person-years."
+                "or fit a model with --link log, which works on person-years."
             )
         reason = f"{exposure_type.title()} exposure is the {self.exposure_type} exposure {symbol} "
         return exposure, reason + "half the deaths."
@@ -369,6 +416,14 @@ class PopulationTable(CountTable):
         """The years that open on another territory than the one on which the last closed."""
         years = [] if self.before_change is None else self.before_change["year"].unique()
         return sorted(map(int, years))
+
+    def merge_groups(self, groups: int | Mapping[str, Iterable[str | int]]) -> Self:
+        """Add up groups, in the pyramids from before a change of territory too."""
+        merged = super().merge_groups(groups)
+        if self.before_change is None:
+            return merged
+        old = replace(self, cells=self.before_change, before_change=None).merge_groups(groups)
+        return replace(merged, before_change=old.cells)
 
     def closing(self, year: int) -> Self:
         """Give the table with the pyramid of `year` as it was before a change of territory."""

@@ -1,11 +1,16 @@
 """Tables to parameters: rates, life tables, likelihoods, the back-test and `calibrate`."""
 
 from .calibration import Calibration
+from .causes.decomposition import decompose
+from .causes.effects import cause_gains, cause_survival, matching_reduction
 from .comparison import compare, likelihood_ratio_test
+from .exposure import correct_exposure
 from .fit import Fit
 from .forecasts.mortality import Forecast, forecast
 from .forecasts.population import PopulationForecast, forecast_population
 from .forecasts.scores import score_forecasts
+from .graduation.tables import Graduation, graduate, ungroup
+from .indicators import expectancy_gaps, improvement_rates, standardised_rates
 from .laws.fertility import FertilityFit, fit_fertility
 from .laws.mortality import fit_law
 from .limit_age import compensation_law, limit_ages
@@ -18,9 +23,11 @@ from .multistate.fitting import fit_multistate
 from .multistate.result import MultiStateFit
 from .multistate.specification import Intensity
 from .period_tables import decrement_tables, life_tables
+from .phantoms import concavity, suspect_cohorts
 from .pipeline import calibrate
 from .rates import crude_rates, female_share, fertility_rates
 from .resampling import Bootstrap, bootstrap
+from .structure import composition, median_ages
 from .validation import Backtest, backtest
 
 __all__ = [
@@ -33,6 +40,7 @@ __all__ = [
     "FertilityFit",
     "Fit",
     "Forecast",
+    "Graduation",
     "Intensity",
     "MortalityFit",
     "MultiStateFit",
@@ -41,10 +49,17 @@ __all__ = [
     "backtest",
     "bootstrap",
     "calibrate",
+    "cause_gains",
+    "cause_survival",
     "compare",
     "compensation_law",
+    "composition",
+    "concavity",
+    "correct_exposure",
     "crude_rates",
+    "decompose",
     "decrement_tables",
+    "expectancy_gaps",
     "female_share",
     "fertility_rates",
     "fit_fertility",
@@ -53,9 +68,16 @@ __all__ = [
     "fit_multistate",
     "forecast",
     "forecast_population",
+    "graduate",
+    "improvement_rates",
     "life_tables",
     "likelihood_ratio_test",
     "limit_ages",
+    "matching_reduction",
+    "median_ages",
     "net_migration",
     "score_forecasts",
+    "standardised_rates",
+    "suspect_cohorts",
+    "ungroup",
 ]

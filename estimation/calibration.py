@@ -22,7 +22,9 @@ from lexisfit.demography.ledger import LedgerEntry, Source
 from lexisfit.demography.model import Rate
 from lexisfit.demography.tables import Span, Table
 
+from .baseline import latest_year
 from .files import write_files
+from .graduation.tables import Method, graduate
 from .history import rows_of, step_hazard, vital_rates
 from .models.fitting import fit_model
 from .models.result import AgePeriodCohortFit
@@ -102,24 +104,33 @@ class Calibration:
             table = complete_schedules(self.mortality, open_rule)
             return life_tables(table, ax=ax, open_rule=open_rule)
 
-    def model(self, *, migration: bool = False) -> PopulationModel:
+    def model(
+        self, *, migration: bool = False, graduation: Method | None = None
+    ) -> PopulationModel:
         """The latest pyramid, with the latest rates held constant.
 
-        The population is closed unless `migration` is set.
+        The population is closed unless `migration` is set. With a method of `graduate`, the death
+        rates are the graduated ones of all causes together.
         """
         baseline = self._baseline
         if baseline is None:
             raise InputError(f"This calibration cannot be projected. {self.omitted['projection']}")
         if migration and self.migration is None:
             raise InputError(f"This calibration has no migration. {self.omitted['migration']}")
-        rates = {}
+        rates, smooth = {}, None
+        if graduation is not None:
+            table = self._like_pyramid(self.mortality.all_causes())
+            year = latest_year(
+                table, [(each.groups[0], each.sexes[0]) for each in table.populations()]
+            )
+            smooth = graduate(table.select(years=year), graduation)
         for group in baseline.pyramid.groups:
             for sex in baseline.pyramid.sexes:
                 causes = rows_of(baseline.death_rates, (group, sex)).groupby("cause")
                 deaths: dict[str, Rate] = {str(name): step_hazard(cells) for name, cells in causes}
                 rates[group, sex] = vital_rates(
                     (group, sex),
-                    deaths,
+                    deaths if smooth is None else smooth.hazard(sex=sex, group=group),
                     baseline.birth_rates,
                     self.migration if migration else None,
                     baseline.female_share,
@@ -140,10 +151,15 @@ class Calibration:
         default those of the calibration, and the other options are those of `fit_model`.
         """
         table = self.mortality.all_causes().select(ages=self.fit_ages if ages is None else ages)
+        return [
+            fit_model(part, model, **options) for part in self._like_pyramid(table).populations()
+        ]
+
+    def _like_pyramid(self, table: MortalityTable) -> MortalityTable:
         if self.population is not None:
             table = table.pool("sex") if self.population.sexes == ["total"] else table
             table = table.pool("group") if self.population.groups == [ALL] else table
-        return [fit_model(part, model, **options) for part in table.populations()]
+        return table
 
     def to_json(self) -> str:
         """Give the text that `save` writes."""

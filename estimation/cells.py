@@ -19,7 +19,7 @@ Weights = Callable[[Array, Array], ArrayLike] | pd.DataFrame
 NO_ESTIMATE, OVERDISPERSION = "No finite estimate", "Overdispersion"
 """The opening words of two notes, by which reports and commands single them out."""
 _COLUMNS = [*PERIOD, *AGE, "deaths", "exposure"]
-_ADULT_AGE = 30
+ADULT_AGE = 30
 
 
 def middle_ages(cells: pd.DataFrame) -> Array:
@@ -62,9 +62,9 @@ def usable_cells(
         notes.append(
             f"Left out for lack of exposure or of a count: {counted((~exposed).sum(), 'cell')}."
         )
-    if for_adults and ages.min() < _ADULT_AGE < ages.max():
+    if for_adults and ages.min() < ADULT_AGE < ages.max():
         notes.append(
-            f"Mortality seldom follows this model below age {_ADULT_AGE}. "
+            f"Mortality seldom follows this model below age {ADULT_AGE}. "
             "Consider adult ages only, as with --ages 50-89."
         )
     return table, pd.DataFrame({name: each[exposed] for name, each in columns.items()}), notes

@@ -103,7 +103,7 @@ def _divergence(observed: Array, expected: Array) -> Array:
 
 def central_rates(predictor: Array, link: Link) -> Array:
     """The rate m. For the logit link it is q / (1 − q/2), which undoes the change of exposure."""
-    values = inverse_link(np.minimum(predictor, 20), link)
+    values = inverse_link(np.clip(predictor, -50, 20), link)
     return values if link == "log" else values / (1 - values / 2)
 
 

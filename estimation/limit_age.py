@@ -1,5 +1,6 @@
 """Gompertz's law over time: the limit age, and the compensation law (Boumezoued 2016, 1.1.1)."""
 
+import warnings
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, get_args
 
@@ -9,13 +10,13 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from lexisfit import demography
-from lexisfit.demography import InputError, MortalityTable
+from lexisfit.demography import DataWarning, InputError, MortalityTable
 from lexisfit.demography.coordinates import STRATUM
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import Cell, cell_label, choices
 from lexisfit.demography.tables import tidy
 
-from .cells import middle_ages
+from .cells import ADULT_AGE, middle_ages
 from .counts import Counts, fit_line
 from .intervals import tail_probability
 
@@ -72,7 +73,10 @@ def limit_ages(
         `intercept`, `slope`, `limit_age`, `lower` and `upper`; missing where mortality is not
         clearly rising with age.
     """
-    rows = []
+    table, rows = demography.mortality_table(table), []
+    if table.cells["age"].min() < ADULT_AGE:
+        message = f"Below age {ADULT_AGE}, log q is not straight. Fit adults, as with --ages 50-89."
+        warnings.warn(message, DataWarning, stacklevel=2)
     for stratum, line, covariance, dispersion, freedom in _lines(table, method):
         critical = stdtrit(freedom, 1 - tail_probability(level)) ** 2 * max(dispersion, 1)
         # The ages at which intercept + slope · age does not differ significantly from 0.

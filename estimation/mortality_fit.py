@@ -116,10 +116,10 @@ class MortalityFit(Fit, ABC):
         if ages.size == 0:
             raise InputError(f"The open age {open_age} is below the ages fitted. Raise it.")
         rates = self._checked(self._rates(self._point(parameters)[None], year, open_age, tail)[0])
-        if tail != "constant" and len(rates) > 1 and rates[-1] <= rates[-2]:
+        if tail != "constant" and rates[-1] * max(6, 100 - open_age) < 1:
             warnings.warn(
-                f"The fitted rates fall with age or are level, so life expectancy depends on the "
-                f"open age, {open_age}, and means little. Fit adult ages.",
+                f"The extrapolated rate at age {open_age} is {rates[-1]:.2g}, which is too low for "
+                "humans, so life expectancy means little. Fit older ages.",
                 DataWarning,
                 stacklevel=2,
             )

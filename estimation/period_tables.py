@@ -79,19 +79,24 @@ def decrement_tables(
         For each cause its rate `mx`, its crude probability `qx`, its deaths `dx`, the number `lx`
         of survivors who will die of it, and their share of all survivors, `probability`.
     """
-    given = demography.mortality_table(table)
-    table = given.observed()
-    keys = [*STRATUM, "age"]
-    whole = _life_tables(given, (), ax, open_rule, 0.95)
-    cells = table.cells.drop(columns="age_width").merge(whole, on=keys)
+    cells = shared_by_cause(demography.mortality_table(table), ax, open_rule)
+    values = cells[["mx", "qx", "dx"]].mul(cells["share"], axis="index")
+    result = cells[[*CELL, "cause"]].join(values)
+    result["lx"] = (
+        result["dx"][::-1].groupby([cells[name] for name in (*STRATUM, "cause")]).cumsum()
+    )
+    return tidy(result.assign(probability=result["lx"] / cells["lx"]))
+
+
+def shared_by_cause(table: MortalityTable, ax: WithinClass, open_rule: OpenRule) -> pd.DataFrame:
+    """Each cause's cells, with its `share` of the deaths and the columns of the all-cause table."""
+    keys, whole = [*STRATUM, "age"], _life_tables(table, (), ax, open_rule, 0.95)
+    cells = table.observed().cells.drop(columns="age_width").merge(whole, on=keys)
     total = cells.groupby(keys)["deaths"].transform("sum")
     share = cells["deaths"] / total.where(total > 0)
-    by_cause = [cells[name] for name in (*STRATUM, "cause")]
-    # An extrapolated open group may have no deaths; it then keeps the shares of the age below.
-    share = share.groupby(by_cause).ffill().fillna(0)
-    result = cells[[*CELL, "cause"]].join(cells[["mx", "qx", "dx"]].mul(share, axis="index"))
-    result["lx"] = result["dx"][::-1].groupby(by_cause).cumsum()
-    return tidy(result.assign(probability=result["lx"] / cells["lx"]))
+    # An extrapolated age may have no deaths; it then keeps the shares of the age below.
+    share = share.groupby([cells[name] for name in (*STRATUM, "cause")]).ffill().fillna(0)
+    return cells.assign(share=share)
 
 
 def check_rules(ax: str, open_rule: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import ConvergenceWarning, InputError
+from lexisfit.demography import ConvergenceWarning, DataWarning, InputError
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import choices
 
@@ -101,6 +101,13 @@ def check_resampling(fit: MortalityFit, method: str) -> None:
         raise InputError("The fit did not converge, so it cannot be bootstrapped. See its notes.")
     if method == "residual" and fit.degrees_of_freedom < 1:
         raise InputError("The fit is exact, so it has no residuals. Use the semiparametric method.")
+    if method == "residual" and (fit._counts.expected(fit._predictor) < 2).mean() > 0.2:
+        warnings.warn(
+            "Many cells expect fewer than two deaths, and their residuals do not suit other cells. "
+            "The intervals will be biased: use the semiparametric method.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def report_failures(failed: int, count: int) -> None:

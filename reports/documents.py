@@ -2,6 +2,9 @@
 
 import os
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from lexisfit import demography
 from lexisfit.demography import InputError, Projection
@@ -15,22 +18,28 @@ from lexisfit.estimation import (
     MultiStateFit,
     PopulationForecast,
 )
+from lexisfit.estimation.cells import is_single
 from lexisfit.estimation.pipeline import TITLES
 
 from .backtest import TITLE as BACKTEST_TITLE
 from .backtest import backtest_section
+from .causes import causes_section
 from .comparisons import compare_laws, compare_models
+from .differences import differences_section, usual_contrasts
 from .expectancy import expectancy_section, open_group_doubts
 from .fertility_curves import curves_section
 from .fits import fit_section
 from .forecasts import calibration_forecasts, forecast_section
+from .graduation import graduation_section
+from .groups import groups_section, trends_section
 from .limit_age import limit_age_section
 from .multistate import multistate_sections, panel_section
 from .page import Section, publish
+from .phantoms import phantoms_section
 from .population_bands import bands_section
 from .projection import fertility_section, migration_section, projection_section
 from .provenance import data_section, inputs_section
-from .rates import causes_section, rates_section
+from .rates import rates_section
 from .words import number
 
 _HORIZON = 100
@@ -43,6 +52,9 @@ _OPTIONAL_TABLES = (
         "compensation",
         "forecast_life_expectancy",
     ),
+    *("cause_survival", "cause_gains", "gaps", "median_ages", "composition", "graduation"),
+    *("standardised_rates", "improvement", "concavity", "suspect_cohorts"),
+    *(f"decomposition_by_{axis}" for axis in ("sex", "year", "group")),
     *(f"{model}_{part}" for model in TITLES for part in ("parameters", "residuals")),
     *(f"{name}{run}" for name in ("projection", "pyramids") for run in ("", "_with_migration")),
 )
@@ -132,7 +144,7 @@ def _calibration_sections(calibration: Calibration) -> list[Section]:
         expectancy.findings.append(f"Life expectancy is left out. {omitted['life tables']}")
     # Life expectancy leads the findings, though the causes come first in the body.
     sections[0].findings, expectancy.findings = expectancy.findings, []
-    sections += [causes, expectancy]
+    sections += [causes, expectancy, *_explaining_sections(calibration, rules)]
     for model, name in TITLES.items():
         fits = [fit for fit in calibration.fits if fit.model == model]
         failures = [f"No {part}. {why}" for part, why in omitted.items() if part.startswith(name)]
@@ -164,6 +176,23 @@ def _calibration_sections(calibration: Calibration) -> list[Section]:
     sections.append(inputs_section(calibration.sources, calibration.options, calibration.versions))
     said = " ".join(finding for section in sections for finding in section.findings)
     sections[-1].findings += [f"Warning: {note}" for note in calibration.notes if note not in said]
+    return sections
+
+
+def _explaining_sections(calibration: Calibration, rules: dict[str, Any]) -> list[Section]:
+    """The sections for which the table has the contrasts, the groups, the years or the classes."""
+    table, sections = calibration.mortality, []
+    if contrasts := usual_contrasts(table):
+        sections.append(differences_section(table, contrasts, **rules))
+    if len(table.groups) > 1:
+        sections.append(groups_section(table, **rules))
+    if len(table.periods) > 1:
+        sections.append(trends_section(table))
+    widths = table.cells["age_width"]
+    if widths[np.isfinite(widths)].gt(1).any():
+        sections.append(graduation_section(table))
+    if is_single(table.cells):
+        sections.append(phantoms_section(table))
     return sections
 
 

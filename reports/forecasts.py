@@ -30,16 +30,19 @@ def calibration_forecasts(parts: Sequence[MortalityTable]) -> Section:
         return Section(TITLE).say(
             f"Not included. It needs {_FEWEST_PERIODS} periods or more.", "missing"
         )
-    forecasts, reasons = [], []
+    forecasts, reasons, doubts = [], [], Section(TITLE)
     for part in parts:
         for model in ("cbd", "lc"):
             try:
                 with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
                     fit = estimation.fit_model(part, model)
-                forecasts.append(estimation.forecast(fit, _HORIZON, paths=_PATHS, seed=0))
+                with doubts.showing_warnings():
+                    forecasts.append(estimation.forecast(fit, _HORIZON, paths=_PATHS, seed=0))
             except InputError as error:
                 reasons.append(str(error))
     section = forecast_section(forecasts, in_detail=False) if forecasts else Section(TITLE)
+    if doubts.blocks:
+        section.blocks[:0], section.findings = dict.fromkeys(doubts.blocks), []
     for reason in dict.fromkeys(reasons):
         section.say(reason, "missing")
     return section.say("The command lexisfit forecast has other models, and can add a bootstrap.")

@@ -48,11 +48,11 @@ def limit_age_section(
     section, table = Section(TITLE), table.all_causes()
     method = method or ("least-squares" if (table.cells["deaths"] != 0).all() else "likelihood")
     try:
-        lines = section.tables["limit_ages"] = estimation.limit_ages(
-            table, method=method, level=level
-        )
+        with section.showing_warnings():
+            lines = estimation.limit_ages(table, method=method, level=level)
     except InputError as error:
         return section.say(f"Not included. {error}", "missing")
+    section.tables["limit_ages"] = lines
     section.say("log q(age, year) = intercept[year] + slope[year] × age", "formula")
     section.say(
         f"Each period's line is fitted to ages {table.age_range} by {method.replace('-', ' ')}. It "

@@ -17,6 +17,7 @@ from lexisfit.demography.labels import in_natural_order
 from lexisfit.estimation.files import write_files
 
 from .export import to_csv
+from .words import number
 
 _MOST_GROUPS_DRAWN = 3
 
@@ -88,6 +89,21 @@ class Section:
             styles = styles or ["text"] * labels + ["number"] * (len(columns) - labels)
             values = [[row.get(name, "") for name in columns] for row in rows]
             self.blocks.append(Grid(caption, columns, styles, values))
+
+    def tabulate_frame(self, caption: str, frame: pd.DataFrame, most: int = 24) -> None:
+        """Add the last rows of a tidy frame, under its own column names."""
+        shown = frame.tail(most).dropna(axis="columns", how="all")
+        rows = (
+            {
+                str(name): number(item, ".4g") if isinstance(item, float) else item
+                for name, item in row.items()
+            }
+            for row in shown.to_dict("records")
+        )
+        styles = ["text" if shown[name].dtype == object else "number" for name in shown]
+        self.tabulate(
+            caption + f" These are the last {most} rows." * (len(frame) > most), rows, styles=styles
+        )
 
     def groups_to_draw(self, groups: Iterable[str]) -> list[str]:
         """Choose the groups that get figures of their own: of many, only the two at the ends."""

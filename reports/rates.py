@@ -1,6 +1,4 @@
-"""The sections on observed death rates: by age, by cause, and over time."""
-
-from typing import Any
+"""The section on observed death rates, by age and over time."""
 
 import numpy as np
 import pandas as pd
@@ -11,15 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from lexisfit import estimation
-from lexisfit.demography import InputError, MortalityTable
-from lexisfit.demography.labels import in_natural_order, listing, period_label, population_label
+from lexisfit.demography import MortalityTable
+from lexisfit.demography.labels import in_natural_order, period_label
 
 from . import drawing
-from .drawing import AGE_AXIS, GREY, RATE_AXIS, SEX_COLOURS, as_svg, title_of
+from .drawing import AGE_AXIS, GREY, RATE_AXIS, as_svg, title_of
 from .page import Section
-from .words import age_name, joined, number
-
-_MOST_CAUSES = 16
 
 
 def rates_section(table: MortalityTable) -> Section:
@@ -55,66 +50,8 @@ def rates_section(table: MortalityTable) -> Section:
     return section
 
 
-def causes_section(table: MortalityTable, **rules: Any) -> Section:
-    """The causes of death in the last period: rates, shares, and what each costs in years."""
-    section = Section("Causes of death")
-    section.tables["cause_rates"] = estimation.crude_rates(table)
-    period = period_label(*table.periods[-1])
-    latest = table.select(years=table.periods[-1][0]).pool("group")
-    deaths = latest.cells.groupby("cause")["deaths"].sum().sort_values(ascending=False)
-    if not deaths.any():
-        return section.say(f"There are no deaths in {period}.", "missing")
-    shares = (deaths / deaths.sum()).head(_MOST_CAUSES)
-    leading = joined(f"{cause} ({share:.0%})" for cause, share in shares.head(3).items())
-    section.findings.append(f"The leading causes of death in {period} were {leading}.")
-    section.say(
-        f"These figures are for {period}, the last period in {table.name}. They take the causes to "
-        "act independently, which the data cannot test. Each crude rate is then also the net "
-        "rate, and removing one cause leaves the others' rates as they are."
-    )
-    if len(deaths) > len(shares):
-        section.say(f"The {len(shares)} largest of {len(deaths)} causes are shown.")
-    section.show(
-        _rates_by_cause(latest, list(shares.index)),
-        f"Death rates by cause and age in {period}, on a logarithmic scale.",
-    )
-    rows = {
-        cause: {"Cause": cause, "Deaths": number(deaths[cause]), "Share": number(share, ".1%")}
-        for cause, share in zip(shares.index, shares, strict=True)
-    }
-    failures: dict[str, str] = {}
-    with section.showing_warnings():
-        try:
-            base = _first_expectancy(latest, [], rules)
-            section.tables["decrements"] = estimation.decrement_tables(latest, **rules)
-        except InputError as error:
-            failures["any cause"] = str(error)
-        for cause in [] if failures else shares.index:
-            try:
-                for sex, gain in (_first_expectancy(latest, [cause], rules) - base).items():
-                    rows[cause][f"Gain, {population_label('all', str(sex))}"] = number(gain, ".2f")
-            except InputError as error:
-                failures[cause] = str(error)
-    section.tabulate(
-        f"Deaths in {period}, and the years of life expectancy at "
-        f"{age_name(latest.cells['age'].min())} gained by removing one cause. Removing several "
-        "would gain more than the sum.",
-        rows.values(),
-    )
-    if failures:
-        reason = next(iter(failures.values()))
-        section.say(f"No gain can be computed for {listing(failures)}. {reason}", "missing")
-    return section
-
-
-def _first_expectancy(
-    table: MortalityTable, without: list[str], rules: dict[str, Any]
-) -> "pd.Series[float]":
-    tables = estimation.life_tables(table, without=without, **rules)
-    return tables.groupby("sex")["ex"].first()
-
-
-def _line(axis: Axes, rates: pd.DataFrame, colour: str, width: float = 1.5) -> Line2D:
+def rate_line(axis: Axes, rates: pd.DataFrame, colour: str, width: float = 1.5) -> Line2D:
+    """Draw rates by age class, with a gap where there are no deaths."""
     positive = rates["rate"].where(rates["rate"] > 0)
     # The markers keep a rate visible when it stands between two zeros.
     return axis.plot(
@@ -138,8 +75,8 @@ def _rates_by_age(table: MortalityTable) -> Figure:
             rates[(rates["sex"] == sex) & (rates["year"] == year)] for year, _ in (first, last)
         )
         if first != last:
-            entries[period_label(*first)] = _line(axis, earliest, GREY, 1.1)
-        entries[period_label(*last)] = _line(axis, latest, drawing.BLUE)
+            entries[period_label(*first)] = rate_line(axis, earliest, GREY, 1.1)
+        entries[period_label(*last)] = rate_line(axis, latest, drawing.BLUE)
         entries["95% interval"] = axis.fill_between(
             drawing.drawn_ages(latest),
             latest["lower"],
@@ -165,26 +102,9 @@ def _rates_by_group(table: MortalityTable) -> Figure:
     for group, colour in drawing.colours(in_natural_order(table.groups)).items():
         for axis, sex in zip(axes, table.sexes, strict=True):
             own = rates[(rates["sex"] == sex) & (rates["group"] == group)]
-            entries[group] = _line(axis, own, colour, 1.1)
+            entries[group] = rate_line(axis, own, colour, 1.1)
     drawing.log_scale(axes)
     drawing.label_axes(axes, AGE_AXIS, RATE_AXIS)
-    drawing.legend(figure, entries)
-    return figure
-
-
-@as_svg
-def _rates_by_cause(table: MortalityTable, causes: list[str]) -> Figure:
-    columns = 4 if len(causes) > 9 else 2 if len(causes) == 4 else 3
-    figure, axes = drawing.panels(causes, columns=columns, height=1.8 if columns == 4 else 2.3)
-    rates, entries = estimation.crude_rates(table), {}
-    for axis, cause in zip(axes, causes, strict=True):
-        for sex in table.sexes:
-            own = rates[(rates["sex"] == sex) & (rates["cause"] == cause)]
-            entries[title_of(sex)] = _line(axis, own, SEX_COLOURS[sex], 1)
-        axis.set_xlim(rates["age"].min(), drawing.drawn_ages(rates).max() + 1)
-    drawing.log_scale(axes)
-    figure.supxlabel(AGE_AXIS, fontsize="medium")
-    figure.supylabel(RATE_AXIS, fontsize="medium")
     drawing.legend(figure, entries)
     return figure
 

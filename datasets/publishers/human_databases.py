@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from lexisfit.demography.errors import InputError
+from lexisfit.demography.ledger import BIRTHS_ALLOWED_FOR
 from lexisfit.demography.rows import Rows
 
 from ..files.sheets import Sheet
@@ -37,6 +38,9 @@ class MortalityDatabase(Publisher):
         facts.labels.pop("year", None)
         facts.place = self._title.split(",")[0].title() if "protocol" in self._title else ""
         facts.measures = ("mx",) if self._has_rates else facts.measures[:1]
+        if facts.measures == ("exposure",) and re.search(r"protocol: v[6-9]", self._title):
+            reason = f"HMD's exposure {BIRTHS_ALLOWED_FOR}, where HMD has them."
+            rows.record("noted", len(rows.frame), reason)
         if facts.measures == ("population",):
             facts.date = "start"
         years = rows.text("year")

@@ -1,6 +1,5 @@
 """Forecast death rates, life expectancy and annuities from an age-period-cohort model."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,8 +10,6 @@ from numpy.typing import ArrayLike
 
 from lexisfit.demography import (
     ByPeriod,
-    ConvergenceWarning,
-    DataWarning,
     InputError,
     PiecewiseConstant,
 )
@@ -27,6 +24,7 @@ from ..models.result import AgePeriodCohortFit
 from ..models.schedules import TAILS
 from ..mortality_fit import OPEN_AGE, Tail
 from ..replicates import fixed_seed, run_replicates
+from .doubts import warn_of_doubts, warn_of_draws, warn_of_tail, warn_of_trends
 from .paths import JumpOff, Paths, Rules, last_year, simulate
 from .trends import CohortTrend, Order
 
@@ -155,7 +153,11 @@ class Forecast:
     def method(self) -> str:
         """How the forecast was made, in words."""
         draws = f" of {len(self._points):,} draws of the parameters" * (len(self._points) > 1)
-        return f"{describe(self.fit, self._rules)} Limits come from {self.n_paths:,} paths{draws}."
+        fading = " Their improvement fades to none at 110." * (self._rules.tail != "constant")
+        return (
+            f"{describe(self.fit, self._rules)} Ages from {self.fit._layout.end} to {OPEN_AGE} "
+            f"{TAILS[self._rules.tail]}.{fading} Limits come from {self.n_paths:,} paths{draws}."
+        )
 
     def __repr__(self) -> str:
         who, years = population_label(self.fit.group, self.fit.sex), self.years
@@ -243,9 +245,10 @@ def forecast(
         jump_off: Start from the `fitted` rates of the last year, or from those `observed`.
         tail: The rule above the ages fitted, up to 110. `linear` continues the model's log or logit
             at the slope of the last ten years of age, `kannisto` does so for logit m, and
-            `constant` keeps the last rate.
+            `constant` keeps the last rate. The first two set the starting rates, which then change
+            as those ten years of age do, by a share that fades to 0 at 110.
         cohort_order: The (p, d, q) of the ARIMA model, if not the model's own.
-        uncertain_drift: Allow for the error in the estimated drift, as StMoMo does not.
+        uncertain_drift: Allow for the error in the drift and in the variance, as StMoMo does not.
         seed: Fixes the paths.
         jobs: The processes that fit the ARIMA models of the draws.
         scheduler: The address of a Dask scheduler to use instead.
@@ -262,7 +265,9 @@ def forecast(
         options = {"jobs": jobs, "scheduler": scheduler, "label": "Cohort trends"}
         trends[1:] = run_replicates(task, len(points), seed=seed, **options)  # type: ignore[arg-type]
     warn_of_trends(sum(not trend.converged for trend in trends if trend))
-    warn_of_reversal(fit, rules, trends[0])
+    warn_of_doubts(fit, rules, trends[0])
+    warn_of_tail(fit, rules)
+    warn_of_draws(fit, points)
     return Forecast(fit, seed, rules, points, paths, trends)
 
 
@@ -273,40 +278,8 @@ def describe(fit: AgePeriodCohortFit, rules: Rules) -> str:
     return (
         f"The period indexes follow a random walk with {drift} drift"
         + f", and the cohort effect an ARIMA{order} model" * bool(model.cohort)
-        + f", from the {rules.jump_off} rates of {last_year(fit)}. Ages from {fit._layout.end} to "
-        f"{OPEN_AGE} {TAILS[rules.tail]}."
+        + f", from the {rules.jump_off} rates of {last_year(fit)}."
     )
-
-
-def warn_of_trends(failed: int) -> None:
-    """Say how many ARIMA models reached no maximum."""
-    if failed:
-        warnings.warn(
-            f"The ARIMA model of the cohort effect did not converge in {failed:,} of its fits, "
-            "whose last values are used. Try another --cohort-order.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-
-
-def warn_of_reversal(fit: AgePeriodCohortFit, rules: Rules, trend: CohortTrend | None) -> None:
-    """Warn if a cohort effect turns a rising life expectancy into a falling one."""
-    if trend is None:
-        return
-    sets, layout = [fit._estimates[None]], fit._layout
-    (paths,) = simulate([fit], sets, [[trend]], rules, steps=20, paths=1, random=None)
-    years, middle = (layout.years[0], last_year(fit), last_year(fit) + 20), len(layout.ages) // 3
-    rates = np.concatenate([paths.rates(year) for year in years])
-    first, last, later = Recursion.of(rates, paths.first_age, fit.sex).period()[:, middle]
-    if first < last > later:
-        warnings.warn(
-            f"By the {fit.title}, the life expectancy of {population_label(fit.group, fit.sex)} "
-            f"at age {paths.first_age + middle} rose until {years[1]}, yet falls from {last:.1f} "
-            f"to {later:.1f} in 20 years. The cohort effect has probably taken over a curve in age "
-            "or time. Compare with other models, by their --score.",
-            DataWarning,
-            stacklevel=3,
-        )
 
 
 def _points(fit: AgePeriodCohortFit, draws: pd.DataFrame) -> Array:

@@ -12,7 +12,7 @@ from lexisfit.demography import InputError
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import choices, listing, population_label
 
-from ..counts import Counts
+from ..counts import Counts, central_rates
 from ..models.result import AgePeriodCohortFit
 from ..models.schedules import Schedules
 from ..mortality_fit import OPEN_AGE, Tail
@@ -44,6 +44,14 @@ class Rules:
             raise InputError(
                 f"The {fit.title} did not converge for {who}. {listing(fit.notes[-1:])}"
             )
+        if fit._solver.is_loose(fit._covariance):
+            raise InputError(
+                f"The {fit.title} hardly tells the trend in time from that in cohorts, for "
+                f"{population_label(fit.group, fit.sex)}, so its forecast would be arbitrary. "
+                "Widen --ages or --years, or use apc or lc."
+            )
+        if self.cohort_order and not fit._layout.model.cohort:
+            raise InputError(f"The {fit.title} has no cohort effect. Leave out --cohort-order.")
         if len(fit._layout.years) < 3:
             raise InputError("A trend and its variance need three periods or more. Widen --years.")
         if not (
@@ -90,10 +98,31 @@ class Paths:
 
     def rates(self, year: int) -> Array:
         """Central rates by single age, up to the open group, in a fitted or a later year."""
-        predictor = self._predictor(year)
-        if year > last_year(self.fit) and self.rules.jump_off == "observed":
-            predictor += self._jump
+        if year <= last_year(self.fit):
+            return self._schedules.rates(self._predictor(year), OPEN_AGE, self.rules.tail)
+        predictor, end = self._predictor(year) + self._jump, self.fit._layout.end
+        if self.rules.tail == "constant" or end > OPEN_AGE:
+            return self._schedules.rates(predictor, OPEN_AGE, self.rules.tail)
+        # A line refitted to each year's oldest ages would swing with every difference among them.
+        within = self._schedules.rates(predictor, end - 1, "constant")
+        start, level = self._starting_tail
+        fading = np.linspace(1, 0, OPEN_AGE - end + 2)[1:]
+        change = self._oldest_level(predictor) - level
+        return np.concatenate([within, start * np.exp(change * fading)], axis=-1)
+
+    def starting_rates(self) -> Array:
+        """The rates from which the forecast jumps off."""
+        predictor = self._predictor(last_year(self.fit)) + self._jump
         return self._schedules.rates(predictor, OPEN_AGE, self.rules.tail)
+
+    @cached_property
+    def _starting_tail(self) -> tuple[Array, Array]:
+        tail = self.starting_rates()[:, self.fit._layout.end - self.first_age :].copy()
+        return tail, self._oldest_level(self._predictor(last_year(self.fit)) + self._jump)
+
+    def _oldest_level(self, predictor: Array) -> Array:
+        rates = central_rates(predictor[:, -self._schedules.oldest :], self.fit.link)
+        return floats(np.log(rates).mean(axis=1, keepdims=True))
 
     def _predictor(self, year: int) -> Array:
         schedules, points = self._schedules, self.points[:, None]
@@ -114,7 +143,9 @@ class Paths:
 
     @cached_property
     def _jump(self) -> Array:
-        """What the last observed rates lie above the model's, for each age."""
+        """What the starting rates lie above the model's, for each age."""
+        if self.rules.jump_off == "fitted":
+            return np.zeros(1)
         cells, schedules = _last_observed(self.fit), self._schedules
         counts = Counts(floats(cells["deaths"]), floats(cells["exposure"]), self.fit.link)
         own = np.searchsorted(cells["age"], schedules.ages, side="right") - 1

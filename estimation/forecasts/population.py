@@ -9,7 +9,7 @@ import pandas as pd
 from lexisfit import demography
 from lexisfit.demography import ByPeriod, InputError, PiecewiseConstant, PopulationModel, Projection
 from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import ALL, population_label
+from lexisfit.demography.labels import ALL, population_label, span_label
 from lexisfit.demography.model import Key
 from lexisfit.demography.projection import (
     RETIREMENT_AGE,
@@ -21,10 +21,11 @@ from lexisfit.demography.valuation import hazards_of
 
 from ..intervals import tail_probability
 from ..models.result import AgePeriodCohortFit
-from ..mortality_fit import OPEN_AGE, Tail
+from ..mortality_fit import OPEN_AGE
 from ..replicates import fixed_seed, run_replicates
 from ..resampling import Resampling, check_resampling, refit, report_failures
-from .mortality import describe, warn_of_reversal, warn_of_trends
+from .doubts import warn_of_doubts, warn_of_trends
+from .mortality import describe
 from .paths import JumpOff, Rules, check_size, last_year, simulate
 from .trends import CohortTrend, Order
 
@@ -83,7 +84,6 @@ def forecast_population(
     replicates: int = 200,
     resampling: Resampling | None = "semiparametric",
     jump_off: JumpOff = "fitted",
-    tail: Tail = "linear",
     cohort_order: Order | None = None,
     uncertain_drift: bool = True,
     step: float = 0.125,
@@ -93,9 +93,10 @@ def forecast_population(
 ) -> PopulationForecast:
     """Project a population many times, each on a bootstrap refit and a random path of its trend.
 
-    The fits replace the death rates from their first age up. Younger ages keep the model's rates
-    of its first year, and births and migration are as in the model. The shocks to the populations'
-    period indexes are correlated as they were in the past.
+    The fits replace the death rates at their own ages. Older ages start from the model's rates of
+    its first year, and improve as a forecast's tail does. Younger ages keep them. Births and
+    migration are as in the model. The shocks to the populations' period indexes are correlated as
+    they were in the past.
 
     Args:
         model: The pyramid and its rates.
@@ -107,7 +108,7 @@ def forecast_population(
         step: As for `demography.project`. The other arguments are as for `forecast`.
     """
     fits, seed = list(fits), fixed_seed(seed)
-    rules = Rules(horizon, jump_off, tail, cohort_order, uncertain_drift)
+    rules = Rules(horizon, jump_off, "linear", cohort_order, uncertain_drift)
     for fit in fits:
         rules.check(fit)
         check_resampling(fit, resampling or "semiparametric")
@@ -115,7 +116,7 @@ def forecast_population(
     rules = replace(rules, horizon=max(1, model.start + horizon - 1 - last_year(fits[0])))
     trends = [rules.cohort_trend(fit, fit._estimates) for fit in fits]
     for fit, trend in zip(fits, trends, strict=True):
-        warn_of_reversal(fit, rules, trend)
+        warn_of_doubts(fit, rules, trend)
     task = _Replicate(model, fits, sources, rules, trends, resampling, horizon, step)
     central = task.project([fit._estimates for fit in fits], trends, None)
     shape = (replicates, *central.counts.sum(axis=1).shape)
@@ -131,10 +132,12 @@ def forecast_population(
     source = f"a {resampling} bootstrap refit and " if resampling else ""
     younger = " Younger ages keep their latest rates." * (int(fits[0]._layout.ages[0]) > 0)
     lost = f"; {replicates - found:,} more failed" * (found < replicates)
+    layout = fits[0]._layout
     method = (
-        f"Death rates from age {fits[0]._layout.ages[0]} follow the {fits[0].title}.{younger} "
-        f"{describe(fits[0], rules)} Bands come from {found:,} replicates, each with {source}a "
-        f"random path{lost}. They leave out any uncertainty in births and migration."
+        f"Death rates at ages {span_label(layout.ages[0], layout.end - 1)} follow the "
+        f"{fits[0].title}.{younger} Older ages start from theirs, with an improvement that fades "
+        f"to none at 110. {describe(fits[0], rules)} Bands come from {found:,} replicates, each "
+        f"with {source}a random path{lost}. They leave out any uncertainty in births and migration."
     )
     return PopulationForecast(central, counts[:found], replicates - found, method, seed)
 
@@ -202,15 +205,14 @@ class _Replicate:
         ages = np.arange(OPEN_AGE + 1.0)
         latest = model.sampler("deaths", ages + 0.5)(model.start).reshape(len(model.rates), -1)
         rates = {}
-        for (key, vital), young in zip(model.rates.items(), latest, strict=True):
+        for (key, vital), forces in zip(model.rates.items(), latest, strict=True):
             paths = futures[self.sources[key]]
-            forces = hazards_of(
-                floats([paths.rates(year)[0] for year in years]), paths.first_age, key[1]
-            )
-            steps = (
-                PiecewiseConstant(ages, np.append(young[: paths.first_age], each))
-                for each in forces
-            )
+            first, end = paths.first_age, paths.fit._layout.end
+            future = floats([paths.rates(year)[0] for year in years])
+            by_year = np.tile(forces, (len(years), 1))
+            by_year[:, first:end] = hazards_of(future, first, key[1])[:, : end - first]
+            by_year[:, end:] *= (future / paths.starting_rates())[:, end - first :]
+            steps = (PiecewiseConstant(ages, each) for each in by_year)
             rates[key] = replace(vital, deaths=ByPeriod(tuple(years), tuple(steps)))
         changed = PopulationModel(model.population, rates, female_share=model.female_share)
         return demography.project(changed, horizon=self.horizon, step=self.step)

@@ -56,6 +56,7 @@ def score_forecasts(
             "--score or --years."
         )
     origins = years[(years >= years[0] + window - 1) & (years < years[-1])].tolist()
+    origins = [each for each in origins if ((years > each - window) & (years <= each)).sum() > 2]
     fitting = {"model": model, "link": link, "clip": clip, "weights": weights}
     task = _Trial(table, cells, origins, window, horizon, tail_probability(level), fitting, options)
     where: dict[str, Any] = {"seed": fixed_seed(seed), "jobs": jobs, "scheduler": scheduler}
@@ -64,7 +65,7 @@ def score_forecasts(
     if len(failed) == len(origins):
         raise InputError("The fit converged from no origin. Raise --clip, or fit a simpler model.")
     if failed:
-        message = f"The fits up to {listing(failed)} did not converge, and are left out."
+        message = f"The fits up to {listing(failed)} found no clear maximum, and are left out."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     sums = pd.concat(results).groupby("horizon").sum()
     scores = sums[["origins", "cells"]].join(sums[["error", "bias"]].div(sums["deaths"], axis=0))
@@ -90,7 +91,7 @@ class _Trial:
             fit = fit_model(
                 self.table.select(years=(origin - self.window + 1, origin)), **self.fitting
             )
-        if not fit.converged:
+        if not fit.converged or fit._solver.is_loose(fit._covariance):
             return None
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             future = forecast(fit, self.horizon, seed=int(random.integers(2**32)), **self.options)

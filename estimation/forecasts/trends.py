@@ -24,6 +24,7 @@ class RandomWalks:
     drift: Array
     root: Array
     span: float
+    freedom: int
 
     @classmethod
     def fit(cls, times: Array, indexes: Array) -> Self:
@@ -34,19 +35,26 @@ class RandomWalks:
         sizes, axes = np.linalg.eigh(shocks.transpose(0, 2, 1) @ shocks / (len(lengths) - 1))
         # The symmetric root is unique, so paths do not depend on the signs of eigenvectors.
         root = axes * np.sqrt(np.maximum(sizes, 0))[:, None] @ axes.transpose(0, 2, 1)
-        return cls(indexes[:, -1], drift, root, span)
+        return cls(indexes[:, -1], drift, root, span, len(lengths) - 1)
 
     def simulate(
         self, lengths: Array, paths: int, random: np.random.Generator | None, uncertain_drift: bool
     ) -> Array:
         """The indexes at the start and after each step, by set, path and index.
 
-        Without a generator there are no shocks. An uncertain drift is drawn once for each path.
+        Without a generator there are no shocks. With an uncertain drift, each path draws its own
+        drift and its own scale of shocks, which makes the forecast Student's t.
         """
         shape = (len(self.last), paths, self.last.shape[1])
 
+        scale = np.ones(1)
+        if random is not None and uncertain_drift:
+            scale = np.sqrt(self.freedom / random.chisquare(self.freedom, (*shape[:2], 1)))
+
         def shock() -> Array:
-            return np.zeros(shape) if random is None else random.standard_normal(shape) @ self.root
+            if random is None:
+                return np.zeros(shape)
+            return floats(scale * random.standard_normal(shape) @ self.root)
 
         drift = self.drift[:, None] + uncertain_drift * shock() / np.sqrt(self.span)
         result = np.empty((len(lengths) + 1, *shape))

@@ -13,7 +13,7 @@ from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
 from lexisfit.demography.coordinates import AGE
 from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import listing, period_label
+from lexisfit.demography.labels import counted, listing, period_label
 
 from ..cells import NO_ESTIMATE, Weights, cell_weights, is_single, middle_ages, usable_cells
 from ..counts import Counts, Link, has_maximum
@@ -64,10 +64,12 @@ def fit_model(
             solver, point, covariance, problem = _estimate(layout, cells, counts.weighted)
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
+    if not model.is_smooth and (gaps := layout.end - layout.ages[0] - layout.widths.sum()):
+        notes.append(f"Rates are interpolated at {counted(gaps, 'age')} with no cell to fit.")
     if problem:
         notes.append(problem)
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-    elif solver.has_ridge and covariance[-1, -1] > 1:
+    elif solver.is_loose(covariance):
         notes.append(
             "The data hardly tell the trend in time from that in cohorts. The fitted rates are "
             "sound, but the parameters, and so any forecast, are not."

@@ -62,10 +62,10 @@ class AgePeriodCohortFit(MortalityFit):
         if layout.model.is_smooth:
             return Schedules(layout, ages, np.ones_like(ages)).fitted(points, year)
         classes = np.searchsorted(layout.ages, ages, side="right") - 1
-        if (classes < 0).any() or ages.max() >= layout.end:
+        if (classes < 0).any() or (ages >= (layout.ages + layout.widths)[classes]).any():
             raise InputError(
                 f"The model has parameters for ages {span_label(layout.ages[0], layout.end - 1)} "
-                "only. Choose among those, or take older ages from life_table()."
+                "only, where they have weight. Choose among those, or use life_table()."
             )
         return floats(Schedules.of(layout).fitted(points, year)[..., classes])
 

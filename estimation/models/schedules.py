@@ -89,14 +89,17 @@ class Schedules:
         return floats(total)
 
     def rates(self, predictor: Array, open_age: int, tail: Tail) -> Array:
-        """Central rates by single age up to `open_age`. A tail never falls with age."""
+        """Central rates by single age up to `open_age`. A tail never falls with age.
+
+        An age with no parameters of its own gets a log rate between its neighbours'.
+        """
         if tail not in get_args(Tail):
             raise InputError(f"Unknown tail {tail!r}. {choices(tail, get_args(Tail))}")
         link, end = self.layout.model.link, self.layout.end
         ages = np.arange(self.ages[0], min(end, open_age + 1))
         rates = central_rates(predictor, link)
         middles = self.ages + self.widths / 2
-        used = max(2, (middles > end - _TAIL_YEARS).sum())
+        used = self.oldest
         last = predictor[..., -used:]
         if tail == "kannisto":
             last = logit(np.minimum(rates[..., -used:], 0.99))
@@ -105,5 +108,15 @@ class Schedules:
         distances = np.arange(end, open_age + 1) + 0.5 - middles[-1]
         line = last[..., -1:] + slope[..., None] * distances
         beyond = expit(line) if tail == "kannisto" else central_rates(line, link)
-        within = rates[..., np.searchsorted(self.ages, ages, side="right") - 1]
+        classes = np.searchsorted(self.ages, ages, side="right") - 1
+        within = rates[..., classes]
+        for gap in np.flatnonzero(ages >= (self.ages + self.widths)[classes]):
+            below, above = classes[gap], classes[gap] + 1
+            share = (ages[gap] + 0.5 - middles[below]) / (middles[above] - middles[below])
+            within[..., gap] = rates[..., below] ** (1 - share) * rates[..., above] ** share
         return np.concatenate([within, beyond], axis=-1)
+
+    @property
+    def oldest(self) -> int:
+        """The number of classes from which the ages above them are extrapolated."""
+        return max(2, int((self.ages + self.widths / 2 > self.layout.end - _TAIL_YEARS).sum()))

@@ -38,6 +38,10 @@ class Solver:
         """Whether a free loading and a cohort effect can trade a trend, at little cost."""
         return bool(self.layout.products and self.layout.model.cohort)
 
+    def is_loose(self, covariance: Array) -> bool:
+        """Whether that trade leaves the last cohort's effect uncertain by more than a factor e."""
+        return self.has_ridge and bool(covariance[-1, -1] > 1)
+
     def fit(self, counts: Counts) -> tuple["Solver", Array, bool]:
         """Start from the crude rates. Give a solver for refits, the point, and if it converged."""
         attempts = []

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from lexisfit import demography
 from lexisfit.demography import (
@@ -43,6 +43,12 @@ def test_life_expectancy_is_the_area_under_survival(law):
     ages = np.linspace(65, 150, 20_001)
     expected = integrate.trapezoid(law.survival(65, ages), ages)
     assert law.life_expectancy(65) == pytest.approx(expected, abs=1e-5)
+
+
+def test_life_expectancy_is_right_for_lives_of_any_length():
+    assert GammaGompertz(1e-5, 1e-3, 0).life_expectancy() == pytest.approx(
+        1000 * math.exp(0.01) * special.exp1(0.01)
+    )
 
 
 def test_gamma_gompertz_is_a_mixture_of_gompertz_lives():

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ import samples
 from lexisfit import demography, estimation
 from lexisfit.demography import DataWarning, InputError
 from lexisfit.estimation import AgePeriodCohort, Constraint, fit_model, forecast
+from lexisfit.estimation.forecasts.trends import RandomWalks
 
 FRAME = samples.lee_carter()
 
@@ -31,7 +33,7 @@ def test_paths_have_the_mean_and_covariance_of_a_random_walk(fits, uncertain):
     assert_allclose(
         logits.mean(axis=0), design @ (indexes[-1] + 10 * steps.mean(axis=0)), atol=2e-3
     )
-    covariance = np.cov(steps.T) * (10 + uncertain * 10**2 / 29)
+    covariance = np.cov(steps.T) * ((10 + 10**2 / 29) * 28 / 26 if uncertain else 10)
     assert_allclose(np.cov(logits.T), design @ covariance @ design.T, rtol=0.025)
 
 
@@ -137,7 +139,7 @@ def test_scores_are_those_of_a_forecast_from_the_past_alone():
 
 def test_a_forecast_that_reverses_the_trend_is_flagged(denmark):
     fit = fit_model(denmark.mortality.select(sex="female", ages=(55, 89)), "m6", clip=3)
-    with pytest.warns(DataWarning, match="rose until 2012, yet falls"):
+    with pytest.warns(DataWarning, match="until 2012, yet changes by -0"):
         forecast(fit, 10)
 
 
@@ -162,6 +164,47 @@ def test_a_forecast_that_reverses_the_trend_is_flagged(denmark):
 def test_what_cannot_be_forecast_is_refused(fits, call, message):
     with pytest.raises(InputError, match=message):
         call(fits["lc"])
+
+
+def test_bands_cover_even_after_five_years_of_history():
+    walks = np.random.default_rng(1).normal(-1, 1, (4000, 15, 1)).cumsum(axis=1)
+    fitted = RandomWalks.fit(np.arange(5.0), walks[:, :5])
+    paths = fitted.simulate(np.ones(10), 200, np.random.default_rng(2), uncertain_drift=True)
+    ranks = (paths[-1] < walks[:, -1:]).mean(axis=(1, 2))
+    assert ((ranks > 0.025) & (ranks < 0.975)).mean() == pytest.approx(0.945, abs=0.015)
+
+
+def test_the_improvement_of_the_oldest_fades_to_none(fits):
+    future = forecast(fits["lc"], 30, paths=2)
+    change = np.log(future.life_table(2039)["mx"] / future.life_table(2009)["mx"]).to_numpy()
+    assert_allclose(change[30:], change[20:30].mean() * np.arange(20, -1, -1) / 21, atol=1e-12)
+
+
+def test_ages_with_no_weight_are_interpolated(fits):
+    fit = fit_model(FRAME, "lc", weights=lambda age, year: (age < 70) | (age > 74))
+    assert "interpolated at 5 ages" in fit.summary()
+    assert_allclose(
+        fit.life_table(year=2000)["mx"][:30], fits["lc"].life_table(year=2000)["mx"][:30], rtol=0.02
+    )
+
+
+def test_doubtful_forecasts_are_flagged(denmark, fits):
+    with pytest.warns(DataWarning, match="from age 31 are extrapolated"):
+        forecast(fit_model(samples.lee_carter(ages=range(31), size=1e8), "lc"), 5)
+    with pytest.warns(DataWarning, match="Check that they come from this fit"):
+        forecast(
+            fits["lc"], 5, draws=fit_model(FRAME.eval("deaths = 2 * deaths"), "lc").draw(5, seed=1)
+        )
+    with pytest.raises(InputError, match="would be arbitrary"):
+        forecast(fit_model(denmark.mortality.select(sex="female", ages=(50, 89)), "rh", clip=3), 5)
+
+
+def test_a_projection_keeps_the_observed_rates_above_the_ages_fitted(danish_calibration):
+    model, fits = danish_calibration.model(), danish_calibration.fit_models("lc", ages=(20, 60))
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        result = estimation.forecast_population(model, fits, horizon=1, replicates=2, seed=1)
+    constant = demography.project(model, horizon=1).indicators()["deaths"][0]
+    assert result.indicators()["deaths"][0] == pytest.approx(constant, rel=0.02)
 
 
 def closed_population(sexes):
@@ -200,6 +243,7 @@ def test_bands_grow_with_the_uncertainty_of_the_parameters():
         closed_population(["male"]),
     )
     # Resampling adds as much noise again to indexes that are all noise: √2 times the spread.
-    assert width(model, [fit]) > 1.2 * width(model, [fit], resampling=None)
+    with pytest.warns(DataWarning, match="chance in the deaths"):
+        assert width(model, [fit]) > 1.2 * width(model, [fit], resampling=None)
     with pytest.raises(InputError, match="no fit for women"):
-        width(closed_population(["female"]), [fit])
+        width(closed_population(["female"]), [fit_model(FRAME)])

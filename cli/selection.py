@@ -1,0 +1,38 @@
+"""The options that choose and pool the cells of a table."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import console, options
+from .files import Files
+from .options import value
+
+if TYPE_CHECKING:
+    from lexisfit.demography import MortalityTable
+
+
+@dataclass
+class Selection:
+    """Each field is an option of the commands marked `selecting`."""
+
+    sex: options.SexFilter = None
+    years: options.Years = None
+    ages: options.Ages = None
+    group: options.Group = None
+    age_width: options.AgeWidth = 1
+    year_width: options.YearWidth = 1
+
+    def read(
+        self, files: Files, deaths: Path, exposures: Path | None, cause: str | None = None
+    ) -> "MortalityTable":
+        """Read the last table of a run, keep the chosen cells, and print its ledger."""
+        table = files.mortality(deaths, exposures, self.years)
+        files.done()
+        table = table.select(sex=value(self.sex), ages=self.ages, group=self.group, cause=cause)
+        table = table.regroup(age_width=self.age_width, year_width=self.year_width)
+        console.note(table.ledger)
+        return table
+
+
+selecting = options.gathering("chosen", Selection)

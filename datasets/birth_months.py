@@ -1,0 +1,36 @@
+"""Read births by month or by day."""
+
+import calendar
+from typing import Unpack
+
+from lexisfit import demography
+from lexisfit.demography import MonthlyBirths
+from lexisfit.demography.vocabulary import column_names
+
+from .files.containers import FilePath
+from .hints import Hints, ReadOptions
+from .layout.selection import keep_country, keep_where
+from .named import read_named
+
+_MONTHS = [name for name in (*calendar.month_name, *calendar.month_abbr) if name]
+_HEADERS = ["births", "year", "month", "date", *_MONTHS]
+
+
+def read_monthly_births(path: FilePath, **options: Unpack[ReadOptions]) -> MonthlyBirths:
+    """Read births by month, as HMD and HFD publish them, or by day. See `monthly_births`."""
+    hints = Hints.of(options)
+    result = read_with(path, hints)
+    hints.refuse_unused()
+    return result
+
+
+def read_with(path: FilePath, hints: Hints) -> MonthlyBirths:
+    """Read with the options of a run."""
+    rows = read_named(path, [*_HEADERS, *hints.columns.values()], None, hints)
+    roles = {header.casefold(): role for role, header in hints.columns.items()}
+    names = [roles.get(header.casefold(), header) for header in rows.headers]
+    hints.used.update(
+        f"--column {role}={hints.columns[role]}" for role in set(names) & set(hints.columns)
+    )
+    rows.frame = rows.frame.set_axis(column_names(names), axis="columns")
+    return demography.monthly_births(keep_country(keep_where(rows, hints, {}), hints))

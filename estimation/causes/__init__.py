@@ -1,0 +1,1 @@
+"""What each cause of death costs, and why two life expectancies differ."""

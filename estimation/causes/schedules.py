@@ -1,0 +1,77 @@
+"""One population's death rates in one period, as a matrix by cause and age."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from lexisfit import demography
+from lexisfit.demography import InputError, MortalityTable
+from lexisfit.demography.coordinates import STRATUM
+from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.labels import Cell, cell_label, listing
+from lexisfit.demography.life_tables import Schedule, WithinClass, schedule
+
+from ..period_tables import OpenRule, shared_by_cause
+
+
+@dataclass(frozen=True)
+class CauseSchedule:
+    """The `rates` and their `variances` have a row for each cause. The last age class is open."""
+
+    stratum: Cell
+    causes: list[str]
+    ages: Array
+    rates: Array
+    variances: Array
+    ax: WithinClass
+
+    @cached_property
+    def whole(self) -> Schedule:
+        """The schedule of all causes."""
+        return schedule(self.ages, self.rates.sum(axis=0), self.ax, self.stratum["sex"])
+
+    def life_table(self, rates: Array) -> dict[str, Array]:
+        """The life table of other all-cause rates, in which each class keeps its rule."""
+        sex = self.stratum["sex"]
+        return schedule(self.ages, rates, self.ax, sex, steep=self.whole.steep).columns()
+
+    def position(self, age: int | None) -> int:
+        """Find the class that starts at an age; by default the first."""
+        if age is not None and age not in self.ages:
+            nearest = self.ages[np.argsort(abs(self.ages - age))[:2]]
+            raise InputError(
+                f"No age class starts at {age} ({cell_label(self.stratum)}). Give --age the first "
+                f"age of a class, such as {listing(f'{each:g}' for each in nearest)}."
+            )
+        return 0 if age is None else int(np.searchsorted(self.ages, age))
+
+    def frame(self, **columns: Array) -> pd.DataFrame:
+        """Lay some matrices out with a row for each age and cause."""
+        count, widths = len(self.causes), np.append(np.diff(self.ages), np.inf)
+        labels = {
+            "age": np.repeat(self.ages.astype(int), count),
+            "age_width": np.repeat(widths, count),
+            "cause": np.tile(self.causes, len(self.ages)),
+        }
+        values = {name: each.T.ravel() for name, each in columns.items()}
+        return pd.DataFrame(dict(self.stratum) | labels | values)
+
+
+def cause_schedules(
+    table: MortalityTable | pd.DataFrame, ax: WithinClass, open_rule: OpenRule
+) -> Iterator[CauseSchedule]:
+    """Yield each period, group and sex. Extrapolated rates are shared as the deaths there are."""
+    table = demography.mortality_table(table).with_exposure("central")
+    cells, causes = shared_by_cause(table, ax, open_rule), table.causes
+    exposure = cells["exposure"].where(cells["exposure"] > 0)
+    cells = cells.assign(rate=cells["mx"] * cells["share"], variance=cells["deaths"] / exposure**2)
+    for key, own in cells.groupby(STRATUM):
+        ages, places = np.unique(floats(own["age"]), return_inverse=True)
+        matrices = np.zeros((2, len(causes), len(ages)))
+        rows = pd.Index(causes).get_indexer(pd.Index(own["cause"]))
+        matrices[:, rows, places] = np.nan_to_num(floats(own[["rate", "variance"]]).T)
+        stratum: Cell = dict(zip(STRATUM, key, strict=True))
+        yield CauseSchedule(stratum, causes, ages, matrices[0], matrices[1], ax)

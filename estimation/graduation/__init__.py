@@ -1,0 +1,1 @@
+"""Smooth rates and single ages, from age classes."""
