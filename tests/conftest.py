@@ -41,6 +41,13 @@ def french_calibration(french_causes):
     )
 
 
+@pytest.fixture(scope="session")
+def english_quintiles():
+    """Quintile 1 is the most deprived."""
+    paths = (check_file(f"england/ons006925_{name}_by_imd.csv") for name in ("deaths", "pops"))
+    return datasets.read_mortality(*paths, years=2015, merge_groups=2)
+
+
 @pytest.fixture
 def write(tmp_path):
     """Save text or bytes in a new file, and give its path."""

@@ -28,7 +28,8 @@ def test_the_wheel_holds_every_source_and_data_file_and_nothing_else(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/models.md", "docs/multistate.md"]
+    "page",
+    ["README.md", "docs/python.md", "docs/analyses.md", "docs/models.md", "docs/multistate.md"],
 )
 def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
