@@ -88,7 +88,7 @@ def causes_section(table: MortalityTable, age: int | None = None, **rules: Any) 
 def _add_dependence(
     section: Section, table: MortalityTable, gains: pd.DataFrame, causes: list[str], **rules: Any
 ) -> None:
-    columns = {"Independent": gains}
+    columns, rules = {"Independent": gains}, {**rules, "level": None}
     with warnings.catch_warnings(action="ignore", category=DataWarning):  # They are shown above.
         columns["Clayton"] = estimation.cause_gains(table, tau=_TAU, copula="clayton", **rules)
         columns["Frank"] = estimation.cause_gains(table, tau=_TAU, copula="frank", **rules)

@@ -17,7 +17,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Colormap, Normalize, to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import ALL, population_label
@@ -66,7 +66,12 @@ def as_svg(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
             text = io.StringIO()
             metadata = {"Date": None, "Creator": None}
-            draw(*arguments, **options).savefig(text, format="svg", dpi=150, metadata=metadata)
+            figure = draw(*arguments, **options)
+            # Laid out here, the figure is drawn once when it is saved, not twice.
+            if engine := figure.get_layout_engine():
+                engine.execute(figure)
+                figure.set_layout_engine(None)
+            figure.savefig(text, format="svg", dpi=150, metadata=metadata)
         return text.getvalue()
 
     return render
@@ -159,7 +164,7 @@ def label_log_ticks(axis: Axis) -> None:
     else:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
     axis.set_major_formatter(plain_ticks())
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())  # Minor ticks would take most of the time to draw.
 
 
 def drawn_widths(cells: pd.DataFrame) -> Array:

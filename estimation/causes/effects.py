@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import DataWarning, InputError, MortalityTable
-from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.hazards import Array
 from lexisfit.demography.labels import ALL, SEXES, cell_label, choices, listing
 from lexisfit.demography.life_tables import WithinClass, expectancy_jacobian
 from lexisfit.demography.tables import tidy
@@ -64,7 +64,7 @@ def cause_gains(
     copula: CopulaName = "clayton",
     ax: WithinClass = "midpoint",
     open_rule: OpenRule = "constant",
-    level: float = 0.95,
+    level: float | None = 0.95,
 ) -> pd.DataFrame:
     """Find the life expectancy gained by lowering some causes, or by removing each in turn.
 
@@ -73,13 +73,13 @@ def cause_gains(
         reduce: The fraction to take off each cause's net rate, all at once: {"cancer": 0.25}. It
             may differ by sex: {"cancer": {"female": 0.25, "male": 0.35}}. 1 removes the cause.
         age: The age of the life expectancy; by default the first.
-        level: The confidence level. The other arguments are those of `cause_survival`.
+        level: The confidence level; None for no limits. The others are as for `cause_survival`.
 
     Returns:
         `ex`, `new_ex`, the `gain`, and its limits `lower` and `upper` for Poisson deaths.
     """
     dependence, rows, endless = Copula(copula, tau), [], []
-    tail_probability(level)
+    tail_probability(0.95 if level is None else level)
     for each in _by_cause(table, ax, open_rule):
         row, before = each.position(age), each.whole.columns()
         slopes = expectancy_jacobian(before)[row]
@@ -89,11 +89,12 @@ def cause_gains(
             values = np.full(4, np.nan)
             if rates[-1] > 0:
                 after = each.life_table(rates)
-                gradient = _gradient(each, dependence, factors, expectancy_jacobian(after)[row])
-                error = np.sqrt(((gradient - slopes) ** 2 * each.variances).sum())
                 gain = after["ex"][row] - before["ex"][row]
-                limits = positive_interval(gain, error, level) if gain > 1e-10 else (np.nan,) * 2
-                values = floats([after["ex"][row], gain, *limits])
+                values[:2] = after["ex"][row], gain
+                if level is not None and gain > 1e-10:
+                    gradient = _gradient(each, dependence, factors, expectancy_jacobian(after)[row])
+                    error = np.sqrt(((gradient - slopes) ** 2 * each.variances).sum())
+                    values[2:] = positive_interval(gain, error, level)
             else:
                 endless.append(f"{name} ({cell_label(each.stratum)})")
             known = {"age": int(each.ages[row]), "cause": name, "ex": before["ex"][row]}
