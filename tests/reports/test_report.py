@@ -73,7 +73,7 @@ def browser():
 
 @pytest.mark.parametrize(
     ("report", "figures"),
-    [("danish_report", 18), ("labelled_report", 17), ("multistate_report", 4)],
+    [("danish_report", 23), ("labelled_report", 23), ("multistate_report", 4)],
 )
 def test_the_page_draws_every_figure_offline(browser, request, report, figures):
     address, page = request.getfixturevalue(report).as_uri(), browser.new_page()
@@ -135,15 +135,8 @@ def test_a_smaller_calibration_names_its_missing_inputs_and_clears_old_tables(
         f"{model}_{part}" for model in ("cbd", "gompertz") for part in ("parameters", "residuals")
     ]
     names = {path.stem for path in (tmp_path / "tables").iterdir()}
-    assert names == {
-        "ledger",
-        "life_tables",
-        "mine",
-        "rates",
-        "limit_ages",
-        "law_comparison",
-        *fits,
-    }
+    analyses = ["concavity", "suspect_cohorts", "decomposition_by_sex", "limit_ages"]
+    assert names == {"ledger", "life_tables", "mine", "rates", "law_comparison", *analyses, *fits}
 
 
 def test_a_failed_write_leaves_earlier_results_as_they_were(
