@@ -142,7 +142,7 @@ def project(
 ) -> None:
     """Project a calibrated population: at constant rates, or on forecast mortality with bands."""
     from lexisfit import demography, estimation
-    from lexisfit.estimation.intervals import tail_probability
+    from lexisfit.demography.outcomes import tail_probability
 
     saved = estimation.Calibration.load(
         calibration / "calibration.json" if calibration.is_dir() else calibration

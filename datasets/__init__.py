@@ -14,6 +14,7 @@ from .readers import (
     read_mortality,
     read_population,
 )
+from .scenarios import read_scenario
 
 __all__ = [
     "ReadOptions",
@@ -28,5 +29,6 @@ __all__ = [
     "read_mortality",
     "read_panel",
     "read_population",
+    "read_scenario",
     "read_wide_panel",
 ]

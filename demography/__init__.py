@@ -18,10 +18,33 @@ from .laws import (
     Siler,
 )
 from .life_tables import life_table
+from .mixing import (
+    equivalent_model,
+    equivalent_rates,
+    invariant_mix,
+    mixture_moves,
+    neighbour_moves,
+)
 from .model import PopulationModel, VitalRates
 from .multistate import MultiStateModel
 from .panels import Panel, panel_table
 from .projection import Projection, project
+from .rates import Interaction
+from .scenarios import (
+    Scenario,
+    freeze_composition,
+    improve_mortality,
+    reduce_cause,
+    remove_cause,
+    scale_fertility,
+    scale_migration,
+    scale_moves,
+    set_inheritance,
+    set_moves,
+)
+from .simulation.engine import simulate
+from .simulation.environment import CoxIngersollRoss
+from .simulation.result import Simulation
 from .stable import StablePopulation, stable_population
 from .tables import DeathRateTable, FertilityTable, MortalityTable, PopulationTable
 from .valuation import annuity
@@ -31,6 +54,7 @@ __all__ = [
     "BirthsTable",
     "ByPeriod",
     "ConvergenceWarning",
+    "CoxIngersollRoss",
     "DataWarning",
     "DeathRateTable",
     "FertilityTable",
@@ -41,6 +65,7 @@ __all__ = [
     "Hazard",
     "HeligmanPollard",
     "InputError",
+    "Interaction",
     "Kannisto",
     "Makeham",
     "MonthlyBirths",
@@ -53,20 +78,37 @@ __all__ = [
     "PopulationTable",
     "Projection",
     "Scaled",
+    "Scenario",
     "Siler",
+    "Simulation",
     "StablePopulation",
     "VitalRates",
     "Weibull",
     "annuity",
     "births_table",
     "death_rate_table",
+    "equivalent_model",
+    "equivalent_rates",
     "fertility_table",
+    "freeze_composition",
+    "improve_mortality",
+    "invariant_mix",
     "life_table",
+    "mixture_moves",
     "monthly_births",
     "mortality_table",
+    "neighbour_moves",
     "panel_table",
     "population_table",
     "project",
+    "reduce_cause",
+    "remove_cause",
+    "scale_fertility",
+    "scale_migration",
+    "scale_moves",
+    "set_inheritance",
+    "set_moves",
+    "simulate",
     "stable_population",
     "wide_panel_table",
 ]

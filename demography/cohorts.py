@@ -47,7 +47,7 @@ class AgeGrid:
         People are spread evenly within a year of age. In a wider class they thin out as the
         death rates of the starting year dictate.
         """
-        deaths = model.sampler("deaths", self.middles)(model.start) * self.step
+        deaths = model._totals("deaths", self.middles) * self.step
         cumulative = np.cumsum(deaths, axis=-1) - deaths / 2
         counts = np.zeros_like(deaths)
         columns = ["group", "sex", "age", "age_width", "population"]

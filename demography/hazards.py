@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -250,8 +251,11 @@ class ByPeriod:
 
     def __call__(self, age: Array, time: float) -> Array:
         """The rate at `age`, on the date `time` in years."""
-        position = int(np.searchsorted(self.years, time, side="right"))
-        return self.hazards[max(position - 1, 0)].rate(age)
+        return self.hazards[self.stamp(time)].rate(age)
+
+    def stamp(self, time: float) -> int:
+        """The position of the hazard that holds on a date."""
+        return max(bisect_right(self.years, time) - 1, 0)
 
     def __repr__(self) -> str:
         return f"ByPeriod({len(self.years)} periods from {self.years[0]:g})"

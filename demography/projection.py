@@ -2,28 +2,33 @@
 
 The density g(age, time) of each group and sex obeys
 
-    (∂/∂age + ∂/∂time) g = −(deaths + emigration) · g + immigration
-    g(0, time) = share of that sex · ∫ births(age, time) · g(age, time) d age
+    (∂/∂age + ∂/∂time) g = −(deaths + emigration + moves out) · g + moves in + immigration
+    g(0, time) = share of that sex · Σ parents ∫ births · share of that group · g(parents) d age
 
 (McKendrick 1926; Arnold, Boumezoued, Labit Hardy and El Karoui 2015, section 2.2).
 """
 
 import math
-import operator
 from dataclasses import dataclass
-from typing import Any
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from . import outcomes
+from .aggregates import Mixture
 from .cohorts import AgeGrid
+from .decay import Decay, carried
 from .errors import InputError
+from .flows import EVENTS, Flows, Sampler
 from .hazards import Array
-from .model import PopulationModel
-from .tables import tidy
+from .labels import in_natural_order
+from .model import PopulationModel, check_model
+from .outcomes import RETIREMENT_AGE, WORKING_AGE
+from .rates import Sizes
+from .states import State
+from .tables import Span, bounds, tidy
 
-EVENTS = ("births", "deaths", "immigration", "emigration")
-WORKING_AGE, RETIREMENT_AGE = 15, 65
 LONGEST_HORIZON = 10_000
 
 
@@ -34,17 +39,25 @@ class Projection:
     Attributes:
         model: What was projected.
         counts: People by year, group, sex and year of age, the last age being open.
-        events: Births, deaths, immigrants and emigrants by year, group and sex.
     """
 
     model: PopulationModel
     counts: Array
-    events: Array
+    _happened: Array
+    """Events by year and flow."""
+    _mixture: Mixture
 
     @property
     def years(self) -> "pd.Index[int]":
         """The years of the pyramids, from the model's start."""
         return pd.RangeIndex(self.model.start, self.model.start + len(self.counts), name="year")
+
+    @property
+    def events(self) -> Array:
+        """Births, deaths, immigrants and emigrants, by year, kind, group and sex."""
+        flows, happened = self.model._flows, self._happened.T
+        kinds = [flows.by_state(happened, event, joined=event == "births") for event in EVENTS]
+        return np.moveaxis(np.array(kinds), -1, 0)
 
     def size(self) -> "pd.Series[float]":
         """The number of people on 1 January of each year."""
@@ -54,7 +67,7 @@ class Projection:
         self, *, working_age: int = WORKING_AGE, retirement_age: int = RETIREMENT_AGE
     ) -> "pd.Series[float]":
         """People from `retirement_age` up, per person from `working_age` to just below it."""
-        ratio = dependency_ratio(self.counts.sum(axis=(1, 2)), working_age, retirement_age)
+        ratio = outcomes.dependency_ratio(self.counts.sum(axis=(1, 2)), working_age, retirement_age)
         return pd.Series(ratio, self.years, name="dependency_ratio")
 
     def indicators(
@@ -64,26 +77,82 @@ class Projection:
 
         population[year + 1] = population[year] + births − deaths + immigration − emigration.
         """
-        events = pd.DataFrame(self.events.sum(axis=(2, 3)), self.years[:-1], list(EVENTS))
-        ratio = self.dependency_ratio(working_age=working_age, retirement_age=retirement_age)
-        return pd.concat([self.size(), ratio, events], axis=1).reset_index()
+        limits = working_age, retirement_age
+        columns = outcomes.indicators(self.model, self.counts, self._happened, *limits)
+        return outcomes.unfolded(columns, year=self.years)
+
+    def flows(self) -> pd.DataFrame:
+        """The `count` of each `event` by year, sex and group, with `cause` and group `joined`."""
+        return tidy(outcomes.event_frame(self.model, self._happened, year=self.years[:-1]))
 
     def pyramids(self) -> pd.DataFrame:
         """People by `year`, `sex`, `age` and `age_width`, and `group` if there are several."""
-        frame = pyramid_frame(
-            self.counts, self.model.sexes, year=self.years, group=self.model.groups
-        )
-        return tidy(frame)
+        return self._pyramids(slice(None))
 
     def pyramid(self, year: int) -> pd.DataFrame:
         """The pyramid on 1 January of one year."""
+        return self._pyramids([self._row(year)])
+
+    def composition(self, *, ages: Span = (0, None)) -> pd.DataFrame:
+        """Each group's `population` at these ages, and its `share` of them, by year and sex."""
+        (first, last), every = bounds(ages), np.arange(self.counts.shape[-1])
+        people = self.counts[..., (every >= first) & (every <= last)].sum(axis=-1)
+        totals = people.sum(axis=1, keepdims=True)
+        order = [self.model.groups.index(each) for each in in_natural_order(self.model.groups)]
+        columns = {"population": people, "share": people / np.where(totals, totals, np.nan)}
+        return outcomes.unfolded(
+            {name: values[:, order].swapaxes(1, 2) for name, values in columns.items()},
+            year=self.years,
+            sex=self.model.sexes,
+            group=in_natural_order(self.model.groups),
+        )
+
+    def aggregate_mortality(self) -> pd.DataFrame:
+        """The death `rate` of all groups together on each 1 January, by sex and year of age.
+
+        It is Σ share of a group · its rate, so it changes with the composition too (Kaakaï, Labit
+        Hardy, Arnold and El Karoui 2019, equation 8).
+        """
+        rates = {"rate": self._mixture.by_year_of_age}
+        return outcomes.by_age(rates, year=self.years, sex=self.model.sexes)
+
+    def improvement_rates(self, start: int | None = None, end: int | None = None) -> pd.DataFrame:
+        """1 − (later / earlier rate)^(1 / years): the `improvement` of aggregate mortality."""
+        first, last = self._row(start or self.years[0]), self._row(end or self.years[-1])
+        if first >= last:
+            raise InputError("Improvement needs two different years. Give the earlier one first.")
+        earlier, later = self._mixture.by_year_of_age[[first, last]]
+        change = (later / np.where(earlier, earlier, np.nan)) ** (1 / (last - first))
+        return outcomes.by_age({"improvement": 1 - change}, sex=self.model.sexes)
+
+    def life_expectancy(
+        self, age: int = 0, *, cohort: bool = False, group: State | None = None
+    ) -> pd.DataFrame:
+        """The years `ex` left at an exact age on each 1 January, by sex, for all or for one group.
+
+        The period value holds that day's death rates for ever. The `cohort` value follows the
+        people of that age through later rates and moves, beyond the horizon too.
+        """
+        if age not in range(self.counts.shape[-1]):
+            raise InputError(
+                f"The age is {age!r}. Give whole years, 0 to {self.counts.shape[-1] - 1}."
+            )
+        row = None if group is None else self.model.group_position(group)
+        find = self._mixture.cohort_expectancy if cohort else self._mixture.period_expectancy
+        columns = {"ex": find(int(age), row)}
+        return outcomes.unfolded(columns, year=self.years, sex=self.model.sexes, age=[age])
+
+    def _pyramids(self, rows: slice | list[int]) -> pd.DataFrame:
+        axes = {"year": self.years[rows], "group": self.model.groups, "sex": self.model.sexes}
+        return tidy(outcomes.by_age({"population": self.counts[rows]}, **axes))
+
+    def _row(self, year: int) -> int:
         if year not in self.years:
             raise InputError(
                 f"The projection runs from {self.years[0]} to {self.years[-1]}, so it has no "
                 f"pyramid for {year}. Choose one of those years, or a longer horizon."
             )
-        counts = self.counts[[year - self.model.start]]
-        return tidy(pyramid_frame(counts, self.model.sexes, year=[year], group=self.model.groups))
+        return int(year) - self.model.start
 
     def __repr__(self) -> str:
         size = self.size()
@@ -105,93 +174,83 @@ def project(model: PopulationModel, *, horizon: int, step: float = 0.125) -> Pro
         horizon: Whole years to project.
         step: The step in time and age, in years. It must divide one year.
     """
-    if not isinstance(model, PopulationModel):
-        raise InputError("Expected a PopulationModel. A calibration gives one with .model().")
-    if not (0 <= horizon <= LONGEST_HORIZON and horizon == int(horizon)):
-        raise InputError(f"The horizon is {horizon}. Give whole years, 0 to {LONGEST_HORIZON:,}.")
-    if not (1e-3 <= step <= 1 and math.isclose(1 / step, round(1 / step))):
-        raise InputError(f"The step is {step}. It must divide one year, like 1, 0.25 or 0.01.")
-    grid = AgeGrid.for_model(model, round(1 / step))
-    samplers = [model.sampler(event, grid.middles) for event in EVENTS]
-    people = grid.spread(model)
-    counts = [grid.by_year_of_age(people)]
-    events = np.zeros((int(horizon), len(EVENTS), *people.shape[:2]))
-    step_ahead = None
+    grid = checked_grid(model, horizon, step)
+    flows, people = model._flows, grid.spread(model)
+    sample, advance = Sampler(flows, grid.middles), _Stepper(flows, grid.step)
+
+    def sizes(people: Array) -> Sizes | None:
+        totals = people.sum(axis=(1, 2)).tolist() if flows.interacting else None
+        return totals and dict(zip(model.groups, totals, strict=True))
+
+    # The groups' mix at exact ages needs the fine cells.
+    keep = (lambda cells: cells) if len(model.groups) > 1 else grid.by_year_of_age
+    pyramids, happened = [keep(people)], np.zeros((int(horizon), len(flows.items)))
     for year in range(int(horizon)):
         for part in range(grid.per_year):
             time = model.start + year + (part + 0.5) * grid.step
-            rates = [sample(time) for sample in samplers]
-            if step_ahead is None or not all(map(operator.is_, rates, step_ahead.rates)):
-                step_ahead = _Step(rates, model.newborn_shares, grid.step)
-            people, happened = step_ahead(people)
-            events[year] += happened
-        counts.append(grid.by_year_of_age(people))
-    return Projection(model, np.array(counts), events)
+            later, events = advance(people, sample(time, sizes(people)))
+            if flows.interacting:  # Again, at the sizes of the step's middle.
+                later, events = advance(people, sample(time, sizes((people + later) / 2)))
+            people, happened[year] = later, happened[year] + events
+            if not events.max() < 1e200:
+                raise InputError(
+                    f"The population explodes by {model.start + year}. Check that births are per "
+                    "person-year, not per thousand."
+                )
+        pyramids.append(keep(people))
+    kept = np.array(pyramids)
+    counts = grid.by_year_of_age(kept) if len(model.groups) > 1 else kept
+    return Projection(model, counts, happened, Mixture(model, grid, kept))
 
 
-def dependency_ratio(by_age: Array, working_age: int, retirement_age: int) -> Array:
-    """The old per person of working age, from counts by year of age on the last axis."""
-    if not 0 <= working_age < retirement_age < by_age.shape[-1]:
-        raise InputError(
-            f"Working ages from {working_age} to {retirement_age} are not a range of ages. "
-            f"Give two ages in order, below {by_age.shape[-1]}."
-        )
-    working = by_age[..., working_age:retirement_age].sum(axis=-1)
-    return np.asarray(
-        by_age[..., retirement_age:].sum(axis=-1) / np.where(working, working, np.nan)
-    )
+def checked_grid(model: PopulationModel, horizon: int, step: float) -> AgeGrid:
+    """Check the arguments that both engines take, and give the grid of that step."""
+    check_model(model)
+    if not (isinstance(horizon, Real) and horizon in range(LONGEST_HORIZON + 1)):
+        raise InputError(f"The horizon is {horizon}. Give whole years, 0 to {LONGEST_HORIZON:,}.")
+    if not (1e-3 <= step <= 1 and math.isclose(1 / step, round(1 / step))):
+        raise InputError(f"The step is {step}. It must divide one year, like 1, 0.25 or 0.01.")
+    return AgeGrid.for_model(model, round(1 / step))
 
 
-def pyramid_frame(counts: Array, sexes: tuple[str, ...], **axes: Any) -> pd.DataFrame:
-    """Unfold counts whose axes are `axes`, then sex, then year of age."""
-    levels = {**axes, "sex": sexes, "age": range(counts.shape[-1])}
-    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-    frame = index.to_frame(index=False)
-    frame["age_width"] = np.where(frame["age"] == counts.shape[-1] - 1, np.inf, 1)
-    return frame.assign(population=counts.ravel())
+class _Stepper:
+    """Takes one step. What depends on the rates alone is worked out once for all steps alike."""
 
+    def __init__(self, flows: Flows, length: float) -> None:
+        self.flows, self.length, self.rates = flows, length, np.empty(0)
+        self.is_arrival = flows.of("immigration")
+        states = np.arange(math.prod(flows.shape))
+        self.joins = 1.0 * (flows.of("births") & (flows.targets == states[:, None]))
 
-class _Step:
-    """One step at given rates of the EVENTS, which is worked out once for all the steps alike."""
-
-    def __init__(self, rates: list[Array], newborn_shares: Array, length: float) -> None:
-        self.rates, self.newborn_shares, self.length = rates, newborn_shares, length
-        self.fertility, self.mortality, immigration, self.emigration = rates
-        arrivals = immigration * length * length / 2  # Into one cell, during half a step.
-        self.staying, self.mean_staying, mean_arrived = _decay(
-            (self.mortality + self.emigration) * length / 2
-        )
-        self.arrived, self.mean_arrived = arrivals * self.mean_staying, arrivals * mean_arrived
-        self.immigrants = 2 * arrivals.sum(axis=-1)
-
-    def __call__(self, people: Array) -> tuple[Array, Array]:
-        """Give the new counts, and the EVENTS by group and sex."""
-        halfway = people * self.staying + self.arrived
+    def __call__(self, people: Array, rates: Array) -> tuple[Array, Array]:
+        """Give the new counts by group, sex and age, and the events by flow."""
+        if rates is not self.rates:
+            self._prepare(rates)
+        (staying, mean_staying, _), states = self.decay, self.flows.states
+        halfway = carried(people, staying) + self.arrived
         older = np.zeros_like(people)
         older[..., 1:] = halfway[..., :-1]
         older[..., -1] += halfway[..., -1]
-        person_years = ((people + older) * self.mean_staying / 2 + self.mean_arrived) * self.length
-        people = older * self.staying + self.arrived
+        lived = (carried(people + older, mean_staying) / 2 + self.mean_arrived) * self.length
+        people = carried(older, staying) + self.arrived
+        events = np.einsum("fa,fa->f", rates, lived.reshape(-1, lived.shape[-1])[states])
 
         # The newborn enter at mid-step. Their own children matter only if fertility starts at age
         # 0, and one generation of those keeps the second order.
-        infant_years = self.mean_staying[..., 0] * self.length / 2
-        births = self._children((self.fertility * person_years).sum(axis=-1))
-        births += self._children(self.fertility[..., 0] * births * infant_years)
-        people[..., 0] += births * self.staying[..., 0]
-        person_years[..., 0] += births * infant_years
-        deaths = (self.mortality * person_years).sum(axis=-1)
-        departures = (self.emigration * person_years).sum(axis=-1)
-        return people, np.array([births, deaths, self.immigrants, departures])
+        for has_children in (True, False):
+            born = (self.joins @ events).reshape(*self.flows.shape, 1)
+            infant_years = carried(born, mean_staying[..., :1]).ravel() * self.length / 2
+            counted = self.is_birth if has_children else ~self.is_birth
+            events += np.where(counted, rates[:, 0] * infant_years[states], 0)
+        people[..., :1] += carried(born, staying[..., :1])
+        events[self.is_arrival] = self.immigrants
+        return people, events
 
-    def _children(self, by_parent: Array) -> Array:
-        return np.outer(by_parent.sum(axis=1), self.newborn_shares)
-
-
-def _decay(loss: Array) -> tuple[Array, Array, Array]:
-    """exp(−z), (1 − exp(−z)) / z and (z − 1 + exp(−z)) / z², by series where they cancel."""
-    small = loss < 1e-3
-    safe, tiny = np.where(small, 1, loss), np.where(small, loss, 0)
-    series = 1 / 2 - tiny * (1 / 6 - tiny * (1 / 24 - tiny / 120))
-    mean_staying = np.where(small, 1 - tiny * series, -np.expm1(-safe) / safe)
-    return np.exp(-loss), mean_staying, np.where(small, series, (1 - mean_staying) / safe)
+    def _prepare(self, rates: Array) -> None:
+        self.rates, self.is_birth = rates, self.flows.of("births")
+        self.decay = Decay.of(self.flows, rates, self.length / 2, "deaths", "emigration")
+        # Into one cell, during half a step.
+        arrivals = self.flows.by_state(rates, "immigration") * self.length**2 / 2
+        self.arrived = carried(arrivals, self.decay.mean_staying)
+        self.mean_arrived = carried(arrivals, self.decay.mean_arrived)
+        self.immigrants = rates[self.is_arrival].sum(axis=1) * self.length**2

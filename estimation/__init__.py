@@ -6,6 +6,7 @@ from .causes.effects import cause_gains, cause_survival, matching_reduction
 from .comparison import compare, likelihood_ratio_test
 from .exposure import correct_exposure
 from .fit import Fit
+from .forecasts.environment import MortalityPaths
 from .forecasts.mortality import Forecast, forecast
 from .forecasts.population import PopulationForecast, forecast_population
 from .forecasts.scores import score_forecasts
@@ -43,6 +44,7 @@ __all__ = [
     "Graduation",
     "Intensity",
     "MortalityFit",
+    "MortalityPaths",
     "MultiStateFit",
     "PopulationForecast",
     "Term",

@@ -19,7 +19,7 @@ from lexisfit.demography import (
 )
 from lexisfit.demography.labels import ALL
 from lexisfit.demography.ledger import LedgerEntry, Source
-from lexisfit.demography.model import Rate
+from lexisfit.demography.rates import Rate
 from lexisfit.demography.tables import Span, Table
 
 from .baseline import latest_year

@@ -23,7 +23,8 @@ from lexisfit.demography import (
 from lexisfit.demography.coordinates import CELL, STRATUM
 from lexisfit.demography.grids import looks_cut_off, pool_oldest, shared_starts
 from lexisfit.demography.labels import ALL, cell_label, listing, population_label
-from lexisfit.demography.model import DEFAULT_FEMALE_SHARE, Key, Rate
+from lexisfit.demography.model import DEFAULT_FEMALE_SHARE, Key
+from lexisfit.demography.rates import Rate
 from lexisfit.demography.rows import records
 from lexisfit.demography.tables import Table
 

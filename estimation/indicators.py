@@ -13,12 +13,13 @@ from lexisfit.demography.grids import merge_classes, shared_starts
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import choices, in_natural_order
 from lexisfit.demography.life_tables import WithinClass, expectancy_jacobian
+from lexisfit.demography.outcomes import tail_probability
 from lexisfit.demography.tables import tidy
 
 from .causes.decomposition import Axis, Label, sides
 from .causes.schedules import cause_schedules
 from .counts import Counts, fit_line
-from .intervals import normal_quantile, tail_probability
+from .intervals import normal_quantile
 from .period_tables import OpenRule
 
 Standard = Literal["european", "world"]

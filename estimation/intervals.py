@@ -4,15 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincinv, ndtri
 
-from lexisfit.demography import InputError
 from lexisfit.demography.hazards import Array, floats
-
-
-def tail_probability(level: float) -> float:
-    """The probability left on each side of an interval of this confidence level."""
-    if not 0 < level < 1:
-        raise InputError(f"The confidence level is {level:g}. Give a fraction, such as 0.95.")
-    return (1 - level) / 2
+from lexisfit.demography.outcomes import tail_probability
 
 
 def normal_quantile(level: float) -> float:

@@ -14,11 +14,11 @@ from lexisfit.demography import DataWarning, InputError, MortalityTable
 from lexisfit.demography.coordinates import STRATUM
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import Cell, cell_label, choices
+from lexisfit.demography.outcomes import tail_probability
 from lexisfit.demography.tables import tidy
 
 from .cells import ADULT_AGE, middle_ages
 from .counts import Counts, fit_line
-from .intervals import tail_probability
 
 Regression = Literal["least-squares", "likelihood"]
 

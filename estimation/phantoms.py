@@ -13,9 +13,8 @@ from scipy.special import ndtr
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
 from lexisfit.demography.coordinates import POPULATION, STRATUM
+from lexisfit.demography.outcomes import tail_probability
 from lexisfit.demography.tables import tidy
-
-from .intervals import tail_probability
 
 _FEWEST_DEATHS = 10
 """Below this mean count, the logarithm is too far from normal."""

@@ -9,9 +9,10 @@ from scipy.special import betaincinv
 from lexisfit import demography
 from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable
 from lexisfit.demography.labels import span_label
+from lexisfit.demography.outcomes import tail_probability
 from lexisfit.demography.tables import Span, bounds, tidy
 
-from .intervals import poisson_interval, tail_probability
+from .intervals import poisson_interval
 
 
 def crude_rates(

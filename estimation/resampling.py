@@ -11,11 +11,11 @@ import pandas as pd
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import choices
+from lexisfit.demography.outcomes import tail_probability
+from lexisfit.demography.replicates import fixed_seed, run_replicates
 
 from .counts import Counts
-from .intervals import tail_probability
 from .mortality_fit import MortalityFit
-from .replicates import fixed_seed, run_replicates
 
 Resampling = Literal["semiparametric", "residual"]
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from lexisfit.demography.projection import RETIREMENT_AGE, WORKING_AGE
+from lexisfit.demography.outcomes import RETIREMENT_AGE, WORKING_AGE
 from lexisfit.estimation import PopulationForecast
 
 from . import drawing

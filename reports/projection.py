@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from lexisfit import demography, estimation
 from lexisfit.demography import FertilityTable, InputError, PopulationModel, Projection
 from lexisfit.demography.labels import ALL, in_natural_order, period_label, population_label
-from lexisfit.demography.projection import RETIREMENT_AGE, WORKING_AGE
+from lexisfit.demography.outcomes import RETIREMENT_AGE, WORKING_AGE
 from lexisfit.demography.tables import tidy
 from lexisfit.estimation.baseline import nearest_period
 

@@ -11,9 +11,10 @@ from lexisfit.demography import DataWarning, InputError, MortalityTable
 from lexisfit.demography.hazards import Array
 from lexisfit.demography.labels import ALL, SEXES, cell_label, choices, listing
 from lexisfit.demography.life_tables import WithinClass, expectancy_jacobian
+from lexisfit.demography.outcomes import tail_probability
 from lexisfit.demography.tables import tidy
 
-from ..intervals import positive_interval, tail_probability
+from ..intervals import positive_interval
 from ..period_tables import OpenRule
 from .dependence import Copula, CopulaName, Loads
 from .schedules import CauseSchedule, cause_schedules

@@ -16,14 +16,14 @@ from lexisfit.demography import (
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import listing, population_label, span_label
 from lexisfit.demography.life_tables import schedule
+from lexisfit.demography.outcomes import tail_probability
+from lexisfit.demography.replicates import fixed_seed, run_replicates
 from lexisfit.demography.tables import tidy
 from lexisfit.demography.valuation import Recursion, hazards_of
 
-from ..intervals import tail_probability
 from ..models.result import AgePeriodCohortFit
 from ..models.schedules import TAILS
 from ..mortality_fit import OPEN_AGE, Tail
-from ..replicates import fixed_seed, run_replicates
 from .doubts import warn_of_doubts, warn_of_draws, warn_of_tail, warn_of_trends
 from .paths import JumpOff, Paths, Rules, last_year, simulate
 from .trends import CohortTrend, Order

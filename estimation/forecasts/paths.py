@@ -11,6 +11,7 @@ import pandas as pd
 from lexisfit.demography import InputError
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import choices, listing, population_label
+from lexisfit.demography.replicates import check_size
 
 from ..counts import Counts, central_rates
 from ..models.result import AgePeriodCohortFit
@@ -20,7 +21,6 @@ from .trends import CohortTrend, Order, RandomWalks
 
 JumpOff = Literal["fitted", "observed"]
 LONGEST_HORIZON = 300
-_MOST_BYTES = 4 * 2**30
 
 
 @dataclass(frozen=True)
@@ -189,15 +189,6 @@ def simulate(
                 effects[row] = trend.simulate(effects.shape[-1], paths, cohort)
         results.append(Paths(fit, rules, points[position], own, effects))
     return results
-
-
-def check_size(numbers: int) -> None:
-    """Refuse a simulation beforehand, if the numbers that it must hold would not fit."""
-    if 8 * numbers > _MOST_BYTES:
-        raise InputError(
-            f"This would take about {8 * numbers / 2**30:,.0f} GB of memory, and the limit is "
-            f"{_MOST_BYTES // 2**30}. Ask for fewer paths or replicates, or a shorter horizon."
-        )
 
 
 def last_year(fit: AgePeriodCohortFit) -> int:

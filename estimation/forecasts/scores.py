@@ -11,13 +11,13 @@ from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
 from lexisfit.demography.hazards import floats
 from lexisfit.demography.labels import listing
+from lexisfit.demography.outcomes import tail_probability
+from lexisfit.demography.replicates import fixed_seed, run_replicates
 
 from ..cells import Weights, usable_cells
 from ..counts import Counts, Link
-from ..intervals import tail_probability
 from ..models.fitting import fit_model
 from ..models.specification import AgePeriodCohort
-from ..replicates import fixed_seed, run_replicates
 from .mortality import forecast
 
 

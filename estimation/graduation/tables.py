@@ -19,10 +19,10 @@ from lexisfit.demography import (
 from lexisfit.demography.coordinates import AGE, CELL, OLDEST_AGE, STRATUM
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import Cell, cell_label, choices
+from lexisfit.demography.replicates import one_thread
 from lexisfit.demography.rows import records
 from lexisfit.demography.tables import tidy
 
-from ..replicates import one_thread
 from ..structure import people_of
 from .composite_link import split
 from .linear import piecewise_linear

@@ -14,10 +14,10 @@ from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
 from lexisfit.demography.coordinates import AGE
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import counted, listing, period_label
+from lexisfit.demography.replicates import one_thread
 
 from ..cells import NO_ESTIMATE, Weights, cell_weights, is_single, middle_ages, usable_cells
 from ..counts import Counts, Link, has_maximum
-from ..replicates import one_thread
 from .constraints import choose_constraints
 from .layout import Layout
 from .result import AgePeriodCohortFit

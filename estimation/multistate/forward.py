@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
+from lexisfit.demography.compiled import compiled
 from lexisfit.demography.hazards import Array
 from lexisfit.demography.panels import Flags, Positions
-
-from ..compiled import compiled
 
 
 @compiled

@@ -21,10 +21,10 @@ import math
 
 import numpy as np
 
+from lexisfit.demography.compiled import compiled
 from lexisfit.demography.hazards import Array
 from lexisfit.demography.panels import Positions
 
-from ..compiled import compiled
 from .intervals import LANES
 
 _LARGEST_SERIES = 20.0

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from lexisfit.demography import ConvergenceWarning, InputError, MultiStateModel, Panel
 from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.outcomes import tail_probability
 
 from ..fit import Fit
-from ..intervals import normal_quantile, tail_probability
+from ..intervals import normal_quantile
 from . import diagnostics, remarks
 from .intervals import Intensities
 from .observations import Observations

@@ -222,7 +222,7 @@ def test_a_law_of_the_users_own_is_recovered():
 
 def test_loops_compile_where_no_cache_can_be_written(tmp_path):
     # A function with no source file has nowhere to be cached, like one in a read-only install.
-    code = "from lexisfit.estimation.compiled import compiled\n"
+    code = "from lexisfit.demography.compiled import compiled\n"
     code += "exec(compile('def double(x): return 2 * x', 'nowhere.py', 'exec'))\n"
     code += "print(compiled(double)(21))"
     result = subprocess.run(

@@ -2,17 +2,18 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from lexisfit.demography import InputError
+from .errors import InputError
 
 Result = TypeVar("Result")
+_MOST_BYTES = 4 * 2**30
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 10
 _BATCHES = 40
@@ -26,6 +27,15 @@ def fixed_seed(seed: int | None) -> int:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     return int(seed)
+
+
+def check_size(numbers: float, remedy: str = "fewer paths or replicates") -> None:
+    """Refuse a simulation beforehand, if the numbers that it must hold would not fit."""
+    if 8 * numbers > _MOST_BYTES:
+        raise InputError(
+            f"This would take about {8 * numbers / 2**30:,.0f} GB of memory, and the limit is "
+            f"{_MOST_BYTES // 2**30}. Ask for {remedy}, or a shorter horizon."
+        )
 
 
 def one_thread() -> AbstractContextManager[object]:
@@ -50,9 +60,13 @@ class _Batch(Generic[Result]):
     seed: int
 
     def __call__(self, first: int, end: int) -> list[Result]:
-        seeds = (np.random.SeedSequence(self.seed, spawn_key=(each,)) for each in range(first, end))
         with one_thread():
-            return list(map(self.task, range(first, end), map(np.random.default_rng, seeds)))
+            return [self.task(each, generator_of(self.seed, each)) for each in range(first, end)]
+
+
+def generator_of(seed: int, replicate: int) -> np.random.Generator:
+    """The random numbers of one replicate."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
 
 
 def run_replicates(
@@ -78,25 +92,39 @@ def run_replicates(
         label: What the progress bar calls the work.
     """
     from joblib import Parallel, delayed
-    from rich.console import Console
-    from rich.progress import Progress
 
-    if count < 1:
+    check_replicates(count, jobs)
+    size, batch = min(-(-count // _BATCHES), 50), delayed(_Batch(task, seed).__call__)
+    calls = (batch(first, min(first + size, count)) for first in range(0, count, size))
+    with (
+        nullcontext() if scheduler is None else _cluster(scheduler),
+        progress(label, count) as done,
+    ):
+        parallel = Parallel(jobs if scheduler is None else -1, return_as="generator", batch_size=1)
+        for results in parallel(calls):
+            done(len(results))
+            yield from results
+
+
+def check_replicates(count: int, jobs: int) -> None:
+    """Refuse a number of replicates or of processes that makes no sense."""
+    if not isinstance(count, int | np.integer) or count < 1:
         raise InputError(f"Cannot run {count} replicates. Ask for one or more.")
     if jobs < 1 and jobs != -1:
         raise InputError(f"--jobs is {jobs}. Give 1 or more, or -1 for every core.")
-    size, batch = min(-(-count // _BATCHES), 50), delayed(_Batch(task, seed).__call__)
-    calls = (batch(first, min(first + size, count)) for first in range(0, count, size))
-    is_shown = sys.stderr is not None and sys.stderr.isatty()
-    with ExitStack() as stack:
-        if scheduler is not None:
-            stack.enter_context(_cluster(scheduler))
-        bar = Progress(console=Console(stderr=True), transient=True, disable=not is_shown)
-        row = stack.enter_context(bar).add_task(label, total=count)
-        parallel = Parallel(jobs if scheduler is None else -1, return_as="generator", batch_size=1)
-        for results in parallel(calls):
-            bar.advance(row, len(results))
-            yield from results
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Show a bar on a terminal, and give the function that moves it on."""
+    if total < 2 or sys.stderr is None or not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        yield partial(bar.advance, bar.add_task(label, total=total))
 
 
 @contextmanager

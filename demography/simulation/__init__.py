@@ -1,0 +1,1 @@
+"""The individual engine: exact lives in continuous time."""

@@ -1,0 +1,106 @@
+"""Simulate every individual of a population model."""
+
+import math
+from typing import Literal, get_args
+
+import numpy as np
+
+from ..errors import InputError
+from ..labels import choices
+from ..model import PopulationModel
+from ..projection import checked_grid
+from ..replicates import check_replicates, check_size, fixed_seed, generator_of, run_replicates
+from .environment import Environment
+from .result import Simulation
+
+Algorithm = Literal["lineages", "thinning"]
+
+
+def simulate(
+    model: PopulationModel,
+    *,
+    horizon: int,
+    size: int | None = None,
+    replicates: int = 1,
+    environment: Environment | None = None,
+    tables: bool = False,
+    histories: bool = False,
+    algorithm: Algorithm | None = None,
+    step: float = 0.25,
+    max_events: float = 1e10,
+    seed: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Simulation:
+    """Simulate births, deaths by cause, moves and migration, one person at a time.
+
+    Events happen in continuous time. Their law is exact for rates that are constant on squares of
+    `step` years of age and time, as calibrated rates are. Other rates are taken at each square's
+    middle, as in `project`, with an error of order `step`².
+
+    Args:
+        model: The pyramid and its rates.
+        horizon: Whole years to simulate.
+        size: The individuals at the start; by default everyone. Immigration is scaled alike.
+        replicates: The number of independent runs.
+        environment: Draws each replicate's rates: a `CoxIngersollRoss`, `MortalityPaths`, or
+            any function from (model, horizon, generator) to a model with the same groups.
+        tables: Keep the first replicate's deaths, births and exposure by year and age.
+        histories: Keep every life of the first replicate, in memory that grows with their number.
+        algorithm: `lineages` is the fast one. `thinning` is the default only with an Interaction.
+        step: The side of the squares, in years. It must divide one year.
+        max_events: A run that is expected to need more events than this is refused beforehand.
+        seed: Fixes every result, whatever `jobs` and `scheduler` are.
+        jobs: The cores to use; −1 for all.
+        scheduler: The address of a Dask scheduler, to whose workers the replicates are sent.
+    """
+    from joblib import cpu_count
+
+    from .replicate import Replicator  # It imports numba, which is slow to load.
+
+    grid, seed = checked_grid(model, horizon, step), fixed_seed(seed)
+    check_replicates(replicates, jobs)
+    people = sum(model.sizes.values())
+    size = round(people) if size is None else size
+    if not (horizon >= 1 and people > 0 and 1 <= size < math.inf and size == int(size)):
+        raise InputError(
+            f"Cannot simulate {size} of {people:,.0f} people for {horizon} years. Give a pyramid "
+            "with somebody in it, a whole size of 1 or more, and a horizon of 1 or more."
+        )
+    if algorithm not in (None, *get_args(Algorithm)):
+        raise InputError(f"Unknown algorithm. {choices(str(algorithm), get_args(Algorithm))}")
+    if algorithm == "lineages" and model._flows.interacting:
+        raise InputError(
+            "A rate depends on the population, so lineages are not independent. Use thinning."
+        )
+    thinning = algorithm == "thinning" or model._flows.interacting
+    shape = (replicates, int(horizon) + 1, *model._flows.shape, grid.open_age + 1)
+    check_size(math.prod(shape), "fewer replicates")
+
+    cores = cpu_count() if jobs == -1 else jobs
+    # A few large replicates share the cores among their blocks; many get a process each.
+    threads = cores if replicates < 2 * cores and not (thinning or scheduler) else 1
+    task = Replicator(
+        *(model, grid, int(horizon), int(size), people / size, environment),
+        *(thinning, tables, histories, max_events, replicates, threads),
+    )
+    first = task.world(generator_of(seed, 0)).model
+    counts, expected = np.empty(shape, np.int64), np.empty(shape[:2])
+    happened = np.empty((replicates, int(horizon), len(first._flows.items)), np.int64)
+    records, processes = None, 1 if threads > 1 or replicates == 1 else jobs
+    outcomes = run_replicates(task, replicates, seed=seed, jobs=processes, scheduler=scheduler)
+    for row, outcome in enumerate(outcomes):
+        if outcome.happened.shape != happened.shape[1:]:
+            raise InputError("The environment must give the same causes and moves every time.")
+        counts[row], expected[row] = outcome.counts.reshape(shape[1:]), outcome.expected
+        happened[row], records = outcome.happened, records or outcome.records
+    return Simulation(
+        model,
+        counts,
+        task.weight,
+        seed,
+        first,
+        happened,
+        expected if environment else None,
+        records,
+    )

@@ -1,0 +1,153 @@
+"""What a simulation gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .. import outcomes
+from ..errors import InputError
+from ..hazards import Array, floats
+from ..model import PopulationModel
+from ..outcomes import RETIREMENT_AGE, WORKING_AGE
+from ..states import State
+from ..tables import FertilityTable, MortalityTable, PopulationTable, tidy
+from .environment import noise_frame
+from .lexis import Integers
+from .records import Records
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """Simulated individuals on each 1 January, and their events, in each replicate.
+
+    Every number is a count of individuals. Multiply by `weight` for the scale of the model.
+
+    Attributes:
+        model: What was simulated.
+        counts: Individuals by replicate, year, group, sex and year of age, the last being open.
+        weight: The people of the model's pyramid that one individual stands for.
+        seed: The seed that repeats it.
+    """
+
+    model: PopulationModel
+    counts: Integers
+    weight: float
+    seed: int
+    _first: PopulationModel
+    """The model of the first replicate, which has any cause that the environment adds."""
+    _happened: Integers
+    _expected: Array | None
+    _records: Records | None
+
+    @property
+    def years(self) -> "pd.Index[int]":
+        """The years of the pyramids, from the model's start."""
+        return pd.RangeIndex(self.model.start, self.model.start + self.counts.shape[1], name="year")
+
+    def indicators(
+        self, *, working_age: int = WORKING_AGE, retirement_age: int = RETIREMENT_AGE
+    ) -> pd.DataFrame:
+        """The indicators of `Projection` for each `replicate`, numbered from 1."""
+        columns = self._indicators(working_age, retirement_age)
+        frame = outcomes.unfolded(columns, replicate=self._numbers, year=self.years)
+        return frame[[*frame.columns[1:], "replicate"]]
+
+    def bands(
+        self,
+        *,
+        level: float = 0.95,
+        working_age: int = WORKING_AGE,
+        retirement_age: int = RETIREMENT_AGE,
+    ) -> pd.DataFrame:
+        """Each indicator's mean over the replicates, with percentiles `_lower` and `_upper`."""
+        columns = {}
+        for name, values in self._indicators(working_age, retirement_age).items():
+            columns[name] = values.mean(axis=0)
+            columns[f"{name}_lower"], columns[f"{name}_upper"] = outcomes.percentiles(values, level)
+        return outcomes.unfolded(columns, year=self.years)
+
+    def pyramids(self, *, level: float = 0.95, group: State | None = None) -> pd.DataFrame:
+        """The mean pyramids of all groups or of one, with percentiles `lower` and `upper`."""
+        counts = floats(
+            self.counts.sum(axis=2)
+            if group is None
+            else self.counts[:, :, self.model.group_position(group)]
+        )
+        lower, upper = outcomes.percentiles(counts, level)
+        columns = {"population": counts.mean(axis=0), "lower": lower, "upper": upper}
+        return outcomes.by_age(columns, year=self.years, sex=self.model.sexes)
+
+    def flows(self) -> pd.DataFrame:
+        """The events of `Projection.flows` for each `replicate`."""
+        axes = {"replicate": self._numbers, "year": self.years[:-1]}
+        return tidy(outcomes.event_frame(self._first, floats(self._happened), **axes))
+
+    def noise(self) -> pd.DataFrame:
+        """Split the variance of each year's size N, given the environment Y.
+
+        The `environment` gives Var E[N | Y], and `demographic` noise E Var[N | Y]. The `share` is
+        the environment's. E[N | Y] is the projection of each replicate's own rates.
+        """
+        if len(self.counts) < 2:
+            raise InputError("A variance needs two replicates or more. Ask for some hundreds.")
+        sizes = floats(self.counts.sum(axis=(2, 3, 4)))
+        if self._expected is None:
+            parts = np.zeros(len(self.years)), sizes.var(axis=0, ddof=1)
+        else:
+            # Both start at the size exactly, which the projection has only to rounding error.
+            given = np.column_stack([sizes[:, 0], self._expected[:, 1:]])
+            parts = given.var(axis=0, ddof=1), ((sizes - given) ** 2).mean(axis=0)
+        return noise_frame({"year": self.years}, sizes.mean(axis=0), *parts)
+
+    def mortality(self) -> MortalityTable:
+        """The first replicate's deaths by cause and person-years, for the estimators."""
+        return self._kept("tables").mortality()
+
+    def fertility(self) -> FertilityTable:
+        """The first replicate's births and person-years, by the mother's group and age."""
+        return self._kept("tables").fertility()
+
+    def population(self) -> PopulationTable:
+        """The first replicate's pyramids."""
+        return self._kept("tables").population()
+
+    def histories(self) -> pd.DataFrame:
+        """A row for each stay of a person in a group, in the first replicate.
+
+        It has the person's `id`, `parent`, `sex` and date of `birth`; the dates `start` and `end`;
+        how the stay began (`entry`) and ended (`exit`); and the `cause` of a death.
+        """
+        return self._kept("histories").histories()
+
+    def panel(self, censuses: ArrayLike) -> pd.DataFrame:
+        """What censuses on these dates, and registers of deaths, would see of the first replicate.
+
+        Rows have `id`, the age `time`, the `state`, `sex` and `date`. A state is a group, `dead` at
+        an exact time, or "?" for someone who was alive on emigrating or at the horizon.
+        """
+        return self._kept("histories").panel(np.atleast_1d(floats(censuses)))
+
+    def _kept(self, option: str) -> Records:
+        records = self._records
+        if records is None or (records.exposure if option == "tables" else records.spells) is None:
+            raise InputError(f"The simulation did not keep these. Run it with {option}=True.")
+        return records
+
+    def _indicators(self, working_age: int, retirement_age: int) -> dict[str, Array]:
+        counts = floats(self.counts.sum(axis=(2, 3), keepdims=True))
+        happened = floats(self._happened)
+        return outcomes.indicators(self._first, counts, happened, working_age, retirement_age)
+
+    @property
+    def _numbers(self) -> range:
+        return range(1, len(self.counts) + 1)
+
+    def __repr__(self) -> str:
+        first, last = self.counts[:, [0, -1]].sum(axis=(2, 3, 4)).mean(axis=0)
+        mean = f", on average over {len(self.counts):,} replicates" * (len(self.counts) > 1)
+        return (
+            f"Simulation from {first:,.0f} individuals in {self.years[0]} to {last:,.0f} in "
+            f"{self.years[-1]}{mean}; seed {self.seed}"
+        )
