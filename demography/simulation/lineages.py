@@ -1,6 +1,7 @@
-"""Follow independent lineages one at a time, drawing each event by inverting the hazard.
+"""Follow independent lineages, drawing each event by inverting the integrated hazard.
 
-No proposal is wasted, and the only people in memory are the children who await their turn.
+No proposal is wasted. The only people in memory are a few whose lives are under way, and their
+children, who await their turn.
 """
 
 import math
@@ -15,47 +16,76 @@ from .lexis import Integers
 from .records import NO_EVENT, NOBODY, SPELL
 from .tally import count, mark
 
+_ABREAST = 64
+"""Lives advance this many at a time, so that the processor can overlap their searches."""
+
 
 @inlined
-def _next_event(
-    loads: Array, state: int, birth: float, now: float, load: float, horizon: float
-) -> tuple[float, int, int]:
-    """When the hazard from `now` on adds up to `load`, and that square's age and time; in cells."""
-    last, newest = loads.shape[2] - 2, loads.shape[1] - 1
-    # Beyond the open age, someone has the rates of a person who was born later.
-    birth += max(int(now - birth) - last, 0)
-    low = min(int(now - birth), last)
-    lived = now - birth - low
-    while now < horizon:
-        cohort = math.floor(birth)
+def _at(loads: Array, place: int) -> float:
+    """An unsigned index spares the test for counting from the end."""
+    load: float = loads[np.uint64(place)]
+    return load
+
+
+@inlined
+def _load(loads: Array, place: int, later: int, late: float) -> float:
+    """The hazard met by a birthday, for someone born a fraction `late` into their cell."""
+    return (1 - late) * _at(loads, place) + late * _at(loads, place + later)
+
+
+@inlined
+def _rates(loads: Array, place: int, later: int) -> tuple[float, float]:
+    """The rates of the two squares that a life line crosses in one cell of age."""
+    other = place + later
+    return _at(loads, place + 1) - _at(loads, place), _at(loads, other + 1) - _at(loads, other)
+
+
+@compiled
+def _invert(
+    table: Array, states: Integers, births: Array, times: Array, targets: Array, horizon: int
+) -> tuple[Integers, Integers]:
+    """Move each of `times` on until the hazard met adds up to its target; all in cells.
+
+    Gives the cells of age and of time that are reached.
+    """
+    (_, cohorts, width), loads, size = table.shape, table.ravel(), len(states)
+    top, later = width - 1, width * (cohorts > 1)
+    places, lates = np.empty((3, size), np.int64), np.empty(size)
+    rows, ages, dates = places[0], places[1], places[2]
+    for lane in range(size):
+        birth, target = births[lane], targets[lane]
+        # Beyond the open age, someone has the rates of a person who was born later.
+        birth += max(int(times[lane] - birth) - top + 1, 0)
+        age = min(int(times[lane] - birth), top - 1)
+        lived, cohort = times[lane] - birth - age, math.floor(birth)
         late = birth - cohort
-        early = 1 - late
-        one = min(max(cohort + last + 1, 0), newest)
-        other = min(one + 1, newest)
-        before, after = loads[state, one, low], loads[state, other, low]
-        load += early * before + late * after
-        load += min(lived, early) * (loads[state, one, low + 1] - before)
-        load += max(lived - early, 0) * (loads[state, other, low + 1] - after)
-        whole = early * loads[state, one, last + 1] + late * loads[state, other, last + 1]
-        if load >= whole:
-            load, now, birth, low, lived = load - whole, birth + last + 1, birth + 1, last, 0.0
-            continue
-        span = last + 1 - low
-        while span > 1:
-            middle = low + span // 2
-            reached = early * loads[state, one, middle] + late * loads[state, other, middle] <= load
-            low, span = middle if reached else low, span - span // 2
-        before, after = loads[state, one, low], loads[state, other, low]
-        load -= early * before + late * after
-        first, second = loads[state, one, low + 1] - before, loads[state, other, low + 1] - after
-        if load < early * first or second == 0:
-            return birth + low + min(load / first, early), low, cohort + low
-        return (
-            birth + low + early + min((load - early * first) / second, late),
-            low,
-            cohort + low + 1,
-        )
-    return now, last, 0
+        while True:
+            row = (states[lane] * cohorts + min(max(cohort + top, 0), cohorts - 1)) * width
+            first, second = _rates(loads, row + age, later)
+            target += _load(loads, row + age, later, late)
+            target += min(lived, 1 - late) * first + max(lived - 1 + late, 0) * second
+            whole = _load(loads, row + top, later, late)
+            if target < whole or cohort + late + top >= horizon:
+                break
+            target, cohort, age, lived = target - whole, cohort + 1, top - 1, 0.0
+        rows[lane], ages[lane], dates[lane] = row, 0, cohort
+        lates[lane], targets[lane] = late, target
+    span = width
+    while span > 1:
+        half = span // 2
+        for lane in range(size):
+            reached = _load(loads, rows[lane] + ages[lane] + half, later, lates[lane])
+            ages[lane] += half * (reached <= targets[lane])
+        span -= half
+    for lane in range(size):
+        place, late = rows[lane] + min(ages[lane], top - 1), lates[lane]
+        load = targets[lane] - _load(loads, place, later, late)
+        first, second = _rates(loads, place, later)
+        is_late = (load >= (1 - late) * first) & (second > 0)
+        within = (load + is_late * (1 - late) * (second - first)) / (second if is_late else first)
+        times[lane] = dates[lane] + late + ages[lane] + min(1, within)
+        dates[lane] += ages[lane] + is_late
+    return ages, dates
 
 
 @compiled
@@ -80,47 +110,49 @@ def follow(
 
     It gives up once another thread sets `stop`.
     """
-    horizon, step = len(periods), 1 / per_year
-    waiting = [(0, 0.0, 0)][:0]
-    spells = [0.0][:0]
-    person = 0
-    for founder in range(len(states)):
-        state, birth, time, parent = states[founder], births[founder], entries[founder], NOBODY
-        start = time
-        mark(marks, state, birth, time, 1)
-        while not stop[0]:
-            load = random.standard_exponential()
-            cell, age, date = _next_event(
-                loads, state, birth * per_year, time * per_year, load, horizon
-            )
-            flow = NO_EVENT
-            if cell < horizon:
-                # Rounding must not turn the clock back, nor leave an event on the first day.
-                time, period = (
-                    max(cell * step, time, 1e-12),
-                    periods[min(max(date, 0), horizon - 1)],
-                )
-                flow, final = firsts[state], firsts[state + 1] - 1
-                height = random.random() * ladders[period, age, final]
-                while flow < final and ladders[period, age, flow] <= height:
-                    flow += 1
-                count(events, flow, birth, time)
-                if is_birth[flow]:
-                    if targets[flow] != OUTSIDE:
-                        waiting.append((targets[flow], time, person))
-                    continue
-                mark(marks, state, birth, time, -1)
-            if keep:
-                end = horizon / per_year if flow == NO_EVENT else time
-                spells.extend([person, parent, state, birth, start, end, flow])
-            if flow != NO_EVENT and targets[flow] != OUTSIDE:
-                state = targets[flow]
+    horizon, step, founder, ever = len(periods), 1 / per_year, 0, len(states)
+    # A life is its state, birth, latest event, entry into the state, id and parent.
+    lives = [(0, 0.0, 0.0, 0.0, 0, 0)] * _ABREAST
+    waiting, spells = lives[:0], [0.0][:0]
+    rows, lanes = np.empty(_ABREAST, np.int64), np.empty((3, _ABREAST))
+    born, cells, draws = lanes[0], lanes[1], lanes[2]
+    while (len(waiting) > 0 or founder < len(states)) and not stop[0]:
+        size = min(_ABREAST, len(waiting) + len(states) - founder)
+        for lane in range(size):
+            if len(waiting) > 0:
+                life = waiting.pop()
             else:
-                person += 1
-                if len(waiting) == 0:
-                    break
-                state, birth, parent = waiting.pop()
-                time = birth
-            start = time
-            mark(marks, state, birth, time, 1)
+                state, birth, time = states[founder], births[founder], entries[founder]
+                mark(marks, state, birth, time, 1)
+                life, founder = (state, birth, time, time, founder, NOBODY), founder + 1
+            lives[lane], rows[lane], draws[lane] = life, life[0], random.standard_exponential()
+            born[lane], cells[lane] = life[1] * per_year, life[2] * per_year
+        ages, dates = _invert(loads, rows[:size], born, cells, draws, horizon)
+        for lane in range(size):
+            state, birth, time, start, person, parent = lives[lane]
+            if not cells[lane] < horizon:
+                if keep:
+                    spells.extend(
+                        [person, parent, state, birth, start, horizon / per_year, NO_EVENT]
+                    )
+                continue
+            # Rounding must not turn the clock back, nor leave an event on the first day.
+            time = max(cells[lane] * step, time, 1e-12)
+            period, age = periods[min(max(dates[lane], 0), horizon - 1)], ages[lane]
+            flow, final = firsts[state], firsts[state + 1] - 1
+            height = random.random() * ladders[period, age, final]
+            for rung in range(flow, final):
+                flow += ladders[period, age, rung] <= height
+            count(events, flow, birth, time)
+            target = targets[flow]
+            if is_birth[flow]:
+                waiting.append((state, birth, time, start, person, parent))
+                birth, person, parent, ever = time, ever, person, ever + (target != OUTSIDE)
+            else:
+                mark(marks, state, birth, time, -1)
+                if keep:
+                    spells.extend([person, parent, state, birth, start, time, flow])
+            if target != OUTSIDE:
+                mark(marks, target, birth, time, 1)
+                waiting.append((target, birth, time, time, person, parent))
     return np.array(spells).reshape(-1, len(SPELL))
