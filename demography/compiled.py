@@ -7,6 +7,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+unsigned: Any = numba.uint64
+"""An index of this type spares compiled code the test for counting from the end."""
 
 
 def compiled(function: Function, **options: Any) -> Function:

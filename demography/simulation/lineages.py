@@ -5,11 +5,12 @@ children, who await their turn.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import compiled, inlined
+from ..compiled import compiled, inlined, unsigned
 from ..flows import OUTSIDE
 from ..hazards import Array
 from .lexis import Integers
@@ -18,74 +19,93 @@ from .tally import count, mark
 
 _ABREAST = 64
 """Lives advance this many at a time, so that the processor can overlap their searches."""
+_LIFE = np.dtype(
+    [
+        ("state", int),
+        ("birth", float),
+        ("time", float),
+        ("start", float),
+        ("id", int),
+        ("parent", int),
+    ]
+)
+"""`time` is that of the latest event, and `start` that of entering the state; in years."""
+_LANE = np.dtype(
+    [("load", float), ("late", float), ("row", int), ("time", float), ("age", int), ("date", int)]
+)
+"""The search for one life's next event. It ends with its `time` and its square, in cells."""
+Rows = NDArray[Any]
 
 
 @inlined
-def _at(loads: Array, place: int) -> float:
-    """An unsigned index spares the test for counting from the end."""
-    load: float = loads[np.uint64(place)]
-    return load
+def _put(
+    lives: Rows, row: int, state: int, birth: float, time: float, start: float, id: int, parent: int
+) -> None:
+    life = lives[unsigned(row)]
+    life.state, life.birth, life.time = state, birth, time
+    life.start, life.id, life.parent = start, id, parent
 
 
 @inlined
 def _load(loads: Array, place: int, later: int, late: float) -> float:
     """The hazard met by a birthday, for someone born a fraction `late` into their cell."""
-    return (1 - late) * _at(loads, place) + late * _at(loads, place + later)
+    load: float = loads[unsigned(place)]
+    return (1 - late) * load + late * loads[unsigned(place + later)] if later else load
 
 
 @inlined
 def _rates(loads: Array, place: int, later: int) -> tuple[float, float]:
     """The rates of the two squares that a life line crosses in one cell of age."""
-    other = place + later
-    return _at(loads, place + 1) - _at(loads, place), _at(loads, other + 1) - _at(loads, other)
+    first = loads[unsigned(place + 1)] - loads[unsigned(place)]
+    return first, loads[unsigned(place + later + 1)] - loads[unsigned(place + later)]
 
 
-@compiled
+@inlined
 def _invert(
-    table: Array, states: Integers, births: Array, times: Array, targets: Array, horizon: int
-) -> tuple[Integers, Integers]:
-    """Move each of `times` on until the hazard met adds up to its target; all in cells.
-
-    Gives the cells of age and of time that are reached.
-    """
-    (_, cohorts, width), loads, size = table.shape, table.ravel(), len(states)
+    loads: Array, shape: tuple[int, ...], lives: Rows, lanes: Rows, per_year: int, horizon: int
+) -> None:
+    """Find when the hazard that each life meets adds up to its lane's load, and in which square."""
+    _, cohorts, width = shape
     top, later = width - 1, width * (cohorts > 1)
-    places, lates = np.empty((3, size), np.int64), np.empty(size)
-    rows, ages, dates = places[0], places[1], places[2]
-    for lane in range(size):
-        birth, target = births[lane], targets[lane]
+    for index in range(len(lives)):
+        life, lane = lives[index], lanes[index]
+        lived, birth = (life.time - life.birth) * per_year, life.birth * per_year
         # Beyond the open age, someone has the rates of a person who was born later.
-        birth += max(int(times[lane] - birth) - top + 1, 0)
-        age = min(int(times[lane] - birth), top - 1)
-        lived, cohort = times[lane] - birth - age, math.floor(birth)
-        late = birth - cohort
+        age, cohort = min(int(lived), top - 1), math.floor(birth)
+        late, cohort, lived, load = (
+            birth - cohort,
+            cohort + int(lived) - age,
+            lived - int(lived),
+            lane.load,
+        )
         while True:
-            row = (states[lane] * cohorts + min(max(cohort + top, 0), cohorts - 1)) * width
+            row = (life.state * cohorts + min(max(cohort + top, 0), cohorts - 1)) * width
             first, second = _rates(loads, row + age, later)
-            target += _load(loads, row + age, later, late)
-            target += min(lived, 1 - late) * first + max(lived - 1 + late, 0) * second
+            load += _load(loads, row + age, later, late)
+            load += min(lived, 1 - late) * first + max(lived - 1 + late, 0) * second
             whole = _load(loads, row + top, later, late)
-            if target < whole or cohort + late + top >= horizon:
+            if load < whole or cohort + late + top >= horizon:
                 break
-            target, cohort, age, lived = target - whole, cohort + 1, top - 1, 0.0
-        rows[lane], ages[lane], dates[lane] = row, 0, cohort
-        lates[lane], targets[lane] = late, target
+            load, cohort, age, lived = load - whole, cohort + 1, top - 1, 0.0
+        lane.row, lane.age, lane.date, lane.late, lane.load = row, 0, cohort, late, load
     span = width
     while span > 1:
         half = span // 2
-        for lane in range(size):
-            reached = _load(loads, rows[lane] + ages[lane] + half, later, lates[lane])
-            ages[lane] += half * (reached <= targets[lane])
+        for index in range(len(lives)):
+            lane = lanes[index]
+            lane.age += half * (
+                _load(loads, lane.row + lane.age + half, later, lane.late) <= lane.load
+            )
         span -= half
-    for lane in range(size):
-        place, late = rows[lane] + min(ages[lane], top - 1), lates[lane]
-        load = targets[lane] - _load(loads, place, later, late)
+    for index in range(len(lives)):
+        lane = lanes[index]
+        place, early = lane.row + min(lane.age, top - 1), 1 - lane.late
+        load = lane.load - _load(loads, place, later, lane.late)
         first, second = _rates(loads, place, later)
-        is_late = (load >= (1 - late) * first) & (second > 0)
-        within = (load + is_late * (1 - late) * (second - first)) / (second if is_late else first)
-        times[lane] = dates[lane] + late + ages[lane] + min(1, within)
-        dates[lane] += ages[lane] + is_late
-    return ages, dates
+        is_late = (load >= early * first) & (second > 0)
+        within = (load + is_late * early * (second - first)) / (second if is_late else first)
+        lane.time = lane.date + lane.late + lane.age + min(1, within)
+        lane.date += lane.age + is_late
 
 
 @compiled
@@ -110,43 +130,53 @@ def follow(
 
     It gives up once another thread sets `stop`.
     """
-    horizon, step, founder, ever = len(periods), 1 / per_year, 0, len(states)
-    # A life is its state, birth, latest event, entry into the state, id and parent.
-    lives = [(0, 0.0, 0.0, 0.0, 0, 0)] * _ABREAST
-    waiting, spells = lives[:0], [0.0][:0]
-    rows, lanes = np.empty(_ABREAST, np.int64), np.empty((3, _ABREAST))
-    born, cells, draws = lanes[0], lanes[1], lanes[2]
-    while (len(waiting) > 0 or founder < len(states)) and not stop[0]:
-        size = min(_ABREAST, len(waiting) + len(states) - founder)
+    horizon, step, flat = len(periods), 1 / per_year, loads.ravel()
+    founder, ever = 0, len(states)
+    waiting, held, spells = np.empty(4 * _ABREAST, _LIFE), 0, [0.0][:0]
+    lives, lanes = np.empty(_ABREAST, _LIFE), np.empty(_ABREAST, _LANE)
+    while (held > 0 or founder < len(states)) and not stop[0]:
+        while held < _ABREAST and founder < len(states):
+            state, birth, time = states[founder], births[founder], entries[founder]
+            mark(marks, state, birth, time, 1)
+            _put(waiting, held, state, birth, time, time, founder, NOBODY)
+            held, founder = held + 1, founder + 1
+        if held + _ABREAST > len(waiting):
+            waiting = np.concatenate((waiting, waiting))
+        size = min(held, _ABREAST)
+        held -= size
         for lane in range(size):
-            if len(waiting) > 0:
-                life = waiting.pop()
-            else:
-                state, birth, time = states[founder], births[founder], entries[founder]
-                mark(marks, state, birth, time, 1)
-                life, founder = (state, birth, time, time, founder, NOBODY), founder + 1
-            lives[lane], rows[lane], draws[lane] = life, life[0], random.standard_exponential()
-            born[lane], cells[lane] = life[1] * per_year, life[2] * per_year
-        ages, dates = _invert(loads, rows[:size], born, cells, draws, horizon)
+            lives[lane], lanes[lane].load = waiting[held + lane], random.standard_exponential()
+        _invert(flat, loads.shape, lives[:size], lanes, per_year, horizon)
         for lane in range(size):
-            state, birth, time, start, person, parent = lives[lane]
-            if not cells[lane] < horizon:
+            life, square = lives[lane], lanes[lane]
+            state, birth, start, person, parent = (
+                life.state,
+                life.birth,
+                life.start,
+                life.id,
+                life.parent,
+            )
+            if not square.time < horizon:
                 if keep:
                     spells.extend(
                         [person, parent, state, birth, start, horizon / per_year, NO_EVENT]
                     )
                 continue
             # Rounding must not turn the clock back, nor leave an event on the first day.
-            time = max(cells[lane] * step, time, 1e-12)
-            period, age = periods[min(max(dates[lane], 0), horizon - 1)], ages[lane]
-            flow, final = firsts[state], firsts[state + 1] - 1
-            height = random.random() * ladders[period, age, final]
+            time = max(square.time * step, life.time, 1e-12)
+            period, age = (
+                unsigned(periods[unsigned(min(max(square.date, 0), horizon - 1))]),
+                unsigned(square.age),
+            )
+            flow, final = firsts[unsigned(state)], firsts[unsigned(state + 1)] - 1
+            height = random.random() * ladders[period, age, unsigned(final)]
             for rung in range(flow, final):
-                flow += ladders[period, age, rung] <= height
+                flow += ladders[period, age, unsigned(rung)] <= height
             count(events, flow, birth, time)
-            target = targets[flow]
-            if is_birth[flow]:
-                waiting.append((state, birth, time, start, person, parent))
+            target = targets[unsigned(flow)]
+            if is_birth[unsigned(flow)]:
+                _put(waiting, held, state, birth, time, start, person, parent)
+                held += 1
                 birth, person, parent, ever = time, ever, person, ever + (target != OUTSIDE)
             else:
                 mark(marks, state, birth, time, -1)
@@ -154,5 +184,6 @@ def follow(
                     spells.extend([person, parent, state, birth, start, time, flow])
             if target != OUTSIDE:
                 mark(marks, target, birth, time, 1)
-                waiting.append((target, birth, time, time, person, parent))
+                _put(waiting, held, target, birth, time, time, person, parent)
+                held += 1
     return np.array(spells).reshape(-1, len(SPELL))

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..compiled import inlined
+from ..compiled import inlined, unsigned
 from ..hazards import Array
 from .lexis import Integers
 
@@ -67,16 +67,17 @@ def _closed(counts: Integers) -> Integers:
 def mark(marks: Integers, state: int, birth: float, time: float, sign: int) -> None:
     """Count someone into a state from `time` on, or with a sign of −1 out of it."""
     year, cohort = math.ceil(time), math.ceil(birth)
-    age = min(year - cohort, marks.shape[2] - 1)
-    marks[year, state, age, 0] += sign
-    if marks.shape[3] > 1:
+    cell = marks[unsigned(year), unsigned(state), unsigned(min(year - cohort, marks.shape[2] - 1))]
+    cell[0] += sign
+    if len(cell) > 1:
         after, left = int((cohort - birth) * _TICKS), int((year - time) * _TICKS)
-        marks[year, state, age, 1] += sign * after
-        marks[year, state, age, 2] += sign * min(left, after)
-        marks[year, state, age, 3] += sign * max(left - after, 0)
+        cell[1] += sign * after
+        cell[2] += sign * min(left, after)
+        cell[3] += sign * max(left - after, 0)
 
 
 @inlined
 def count(events: Integers, flow: int, birth: float, time: float) -> None:
     """Count an event."""
-    events[math.ceil(time), flow, min(int(time - birth), events.shape[2] - 1)] += 1
+    age = min(int(time - birth), events.shape[2] - 1)
+    events[unsigned(math.ceil(time)), unsigned(flow), unsigned(age)] += 1
