@@ -70,7 +70,9 @@ def causes(
         name: _fractions(text) for name, text in options.pairs("--reduce", reduce).items()
     }
     rules = {"tau": tau, "copula": value(copula), "ax": value(ax), "open_rule": value(open_rule)}
-    table = chosen.read(files, deaths, exposures)
+    if not tau:
+        refuse("Without --tau the causes are independent", copula=copula != "clayton")
+    table = chosen.with_older_ages().read(files, deaths, exposures)
     if survival:
         refuse(
             "--survival shows every cause and age",
@@ -79,7 +81,7 @@ def causes(
             match=match,
             age=age is not None,
         )
-        result = estimation.cause_survival(table, **rules)
+        result = chosen.shown(estimation.cause_survival(table, **rules))
     elif match:
         refuse("--match solves for the reduction", reduce=reduce)
         if not remove:
@@ -146,8 +148,27 @@ def compare(
 ) -> None:
     """Compare groups, sexes or years, and split a gap in life expectancy by age and cause."""
     from lexisfit import estimation
+    from lexisfit.demography import InputError
 
-    table = chosen.read(files, deaths, exposures)
+    is_expectancy = show in ("decomposition", "gaps")
+    refuse(
+        f"--show {show} has no use for them",
+        to=second if show == "gaps" else None,
+        standard=standard != "european" and show != "standardised" and not out,
+        level=level != 0.95 and show in ("decomposition", "composition", "median"),
+        ax=ax != "midpoint" and not (is_expectancy or out),
+        open_rule=open_rule != "constant" and not (is_expectancy or out),
+    )
+    whole = (chosen.with_older_ages() if is_expectancy or out else chosen).read(
+        files, deaths, exposures
+    )
+    table = whole if is_expectancy else whole.select(ages=chosen.ages)
+    if show == "composition" and len(table.groups) == 1:
+        raise InputError(
+            f"{table.name}: a composition needs groups. Name them with --column group=HEADER."
+        )
+    if show == "standardised":
+        console.note([f"The standard population is that of ages {table.age_range}."])
     axis: Any = value(by) or _first_axis(table)
     sides: list[Any] = [
         int(each) if axis == "year" and each and each.isdecimal() else each
@@ -156,7 +177,7 @@ def compare(
     rules = {"age": age, "ax": value(ax), "open_rule": value(open_rule)}
     if show != "composition":
         refuse("--born is for --show composition", born=born)
-    if show not in ("decomposition", "gaps"):
+    if not is_expectancy:
         refuse(
             f"--show {show} is for every year, sex and group",
             by=by,
@@ -165,7 +186,7 @@ def compare(
             **{"from": first},
         )
     result = {
-        "decomposition": lambda: estimation.decompose(table, axis, *sides, **rules),
+        "decomposition": lambda: chosen.shown(estimation.decompose(table, axis, *sides, **rules)),
         "gaps": lambda: estimation.expectancy_gaps(table, axis, sides[0], level=level, **rules),
         "standardised": lambda: estimation.standardised_rates(table, value(standard), level=level),
         "improvement": lambda: estimation.improvement_rates(table, level=level),
@@ -185,8 +206,8 @@ def compare(
         from lexisfit.reports.differences import differences_section
         from lexisfit.reports.groups import groups_section, trends_section
 
-        sections = [differences_section(table, [(axis, *sides)], **rules)]
-        sections += [groups_section(table, **rules)] if len(table.groups) > 1 else []
+        sections = [differences_section(whole, [(axis, *sides)], **rules)]
+        sections += [groups_section(whole, **rules)] if len(table.groups) > 1 else []
         sections += [trends_section(table, value(standard))] if len(table.periods) > 1 else []
         sections[0].tables["result"] = result
         report(context, out, sections, table)
@@ -227,6 +248,10 @@ def graduate(
 
     pyramids = files.reader.population(population) if population else None
     table = chosen.read(files, deaths, exposures)
+    if exposures and not population:
+        console.note(
+            ["The exposure by single age is estimated from its classes; --population gives it."]
+        )
     if counts:
         result = estimation.ungroup(table, population=pyramids, up_to=up_to).to_frame()
     else:

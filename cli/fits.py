@@ -53,7 +53,7 @@ def fit(
     names = _names(model)
     if names[0] in (*LAWS, *FERTILITY_CURVES):
         refuse(
-            f"{names[0]} is one curve in age, with no cohorts",
+            f"{names[0]} is one curve in age, and these options are for models",
             clip=how.clip or None,
             weights=how.weights,
             link=how.link == "logit",

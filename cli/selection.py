@@ -1,6 +1,7 @@
 """The options that choose and pool the cells of a table."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,8 @@ from .files import Files
 from .options import value
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from lexisfit.demography import MortalityTable
 
 
@@ -22,6 +25,21 @@ class Selection:
     group: options.Group = None
     age_width: options.AgeWidth = 1
     year_width: options.YearWidth = 1
+
+    def with_older_ages(self) -> "Selection":
+        """The same, with no last age: a life expectancy counts the older ones too."""
+        if not self.ages or math.isinf(self.ages[1]):
+            return self
+        console.note(
+            [f"Ages above {self.ages[1]} are not shown, but count towards life expectancy."]
+        )
+        return replace(self, ages=(self.ages[0], math.inf))
+
+    def shown(self, result: "pd.DataFrame") -> "pd.DataFrame":
+        """Hide the age classes above the last age."""
+        return (
+            result[result["age"] <= self.ages[1]] if self.ages and "age_width" in result else result
+        )
 
     def read(
         self, files: Files, deaths: Path, exposures: Path | None, cause: str | None = None

@@ -98,7 +98,7 @@ class Hints:
         ):
             if (value := getattr(self, name)) not in (None, *known):
                 raise InputError(f"Unknown {name} {value!r}. {choices(str(value), known)}")
-        for role in set(self.columns) - {*LABELS, *MEASURES}:
+        for role in set(self.columns) - {*LABELS, *MEASURES, "month", "date"}:
             raise InputError(
                 f"--column takes ROLE=HEADER, and {role!r} is no role. "
                 + choices(role, (*LABELS, *MEASURES))

@@ -1,17 +1,21 @@
 """Births by calendar month."""
 
+import re
 from dataclasses import dataclass
+from typing import cast
 
 import pandas as pd
 
 from .coordinates import read_periods, read_sexes
-from .dates import month_number, read_dates
+from .dates import DateOrder, month_number, read_dates
 from .errors import InputError
 from .labels import listing
 from .ledger import LedgerEntry, Source
 from .rows import Rows
 from .spans import whole_number
 from .vocabulary import is_total, is_unknown
+
+_YEAR_MONTH = re.compile(r"(\d{4})(?:-?[Mm]|[-/])(0?[1-9]|1[0-2])")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,23 +28,28 @@ class MonthlyBirths:
 
 
 def monthly_births(births: MonthlyBirths | pd.DataFrame | Rows) -> MonthlyBirths:
-    """Validate `births` by `year` and `month`, or by `date`; or a column for each named month.
+    """Validate `births` by `year` and `month`, or by `date`; or by month or year across.
 
     Births of unknown month are left out, and so is a year that lacks some month or day.
     """
     if isinstance(births, MonthlyBirths):
         return births
     rows = Rows.of(births, "births")
-    across = {name: month for name in rows.frame.columns if (month := month_number(name))}
-    if rows.has("date"):
+    across = {name: month for name in rows.frame.columns if (month := _month(str(name)))}
+    stamps = (name for name in ("date", "month", "year") if rows.has(name))
+    stamp = next((name for name in stamps if _YEAR_MONTH.fullmatch(rows.text(name).iloc[0])), None)
+    if stamp is not None:
+        parts = rows.text(stamp).str.extract(f"^{_YEAR_MONTH.pattern}$")
+        rows.refuse_value(parts[0].isna(), stamp, "is no month. Write it as 1990-01.")
+        cells = _cells(rows, parts[0].astype(int), parts[1].astype(int), rows.counts("births"))
+    elif rows.has("date"):
         cells = _by_date(rows)
     elif len(across) == 12 and not rows.has("month"):
         years = read_periods(rows)[0]
-        parts = (
+        cells = pd.concat(
             _cells(rows, years, month, rows.counts(name, optional=True))
             for name, month in across.items()
         )
-        cells = pd.concat(parts)
     else:
         cells = _by_month(rows)
     if rows.has("sex"):
@@ -77,19 +86,36 @@ def _cells(rows: Rows, years: object, months: object, births: "pd.Series[float]"
 
 def _by_month(rows: Rows) -> pd.DataFrame:
     labels = rows.text("month")
-    months = labels.map(lambda label: whole_number(label) or month_number(label))
+    months = labels.map(_month)
     is_other = labels.map(lambda label: is_total(label) or is_unknown(label))
     rows.refuse_value(
         ~is_other & ~months.isin(range(1, 13)), "month", "is no month. Write 1 to 12."
     )
     rows.record("dropped", is_other.sum(), "Totals and births of unknown month are set aside.")
-    cells = _cells(rows, read_periods(rows)[0], months, rows.counts("births"))
-    return cells[~is_other].astype({"month": int})
+    years = [name for name in rows.frame.columns if re.fullmatch(r"\d{4}", str(name))]
+    if years and not rows.has("births"):
+        parts = [
+            _cells(rows, int(name), months, rows.counts(name, optional=True)) for name in years
+        ]
+    else:
+        parts = [_cells(rows, read_periods(rows)[0], months, rows.counts("births"))]
+    return pd.concat(cells[~is_other] for cells in parts).astype({"month": int})
+
+
+def _month(label: str) -> int | None:
+    """Read 1, 01, M01 or January."""
+    number = whole_number(re.sub(r"^[Mm](?=\d)", "", label)) or month_number(label)
+    return number if number in range(1, 13) else None
 
 
 def _by_date(rows: Rows) -> pd.DataFrame:
     """Take a date for each day; or one for each month, if no month has more."""
-    dates = pd.DatetimeIndex(read_dates(rows, ["date"], None)[0])
+    # Months that are dated by their first day show which of the two comes first.
+    texts = rows.text("date")
+    order: DateOrder | None = None
+    for kind, pattern in (("dmy", r"0?1\D"), ("mdy", r"\d\d?\D0?1\D")):
+        order = cast(DateOrder, kind) if texts.str.match(pattern).all() else order
+    dates = pd.DatetimeIndex(read_dates(rows, ["date"], order)[0])
     rows.refuse_value(pd.Series(dates.isna()), "date", "is missing. Fill it in.")
     cells = _cells(rows, dates.year, dates.month, rows.counts("births")).assign(day=dates.day)
     days = cells.groupby(["year", "month"])["day"].transform("nunique")

@@ -80,7 +80,8 @@ def read_dates(rows: Rows, columns: list[str], order: DateOrder | None) -> list[
             rows.refuse_value(
                 rows.text(column).isin(doubtful),
                 column,
-                "could have the day or the month first. Give --date-order dmy or mdy.",
+                "could have the day or the month first. Write it as 2010-12-25, or for a panel "
+                "give --date-order dmy or mdy.",
             )
     else:
         first = "day" if parsed is as_dmy else "month"

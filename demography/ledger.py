@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Action = Literal["assumed", "converted", "dropped", "filled", "masked", "merged", "noted"]
-BIRTHS_ALLOWED_FOR = "already allows for births by month"
+BIRTHS_ALLOWED_FOR = "allows for births by month"
 FROM_MID_YEAR = "is the mean of the mid-year ones before and after"
 """Two phrases by which a later step finds what was done to a table."""
 

@@ -9,13 +9,15 @@ from numpy.typing import ArrayLike
 from lexisfit.demography import InputError, MortalityTable
 from lexisfit.demography.coordinates import AGE, PERIOD
 from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import counted
+from lexisfit.demography.labels import ALL, counted, listing
+from lexisfit.demography.rows import records
 from lexisfit.demography.tables import ExposureType
 
 from .counts import Link
 
 Weights = Callable[[Array, Array], ArrayLike] | pd.DataFrame
-"""A function of ages and years; or the columns `weight` and `age`, `year` or both."""
+"""A function of ages and years; or the column `weight`, with some of the WEIGHT_KEYS."""
+WEIGHT_KEYS = ("year", "age", "cohort", "sex", "group")
 NO_ESTIMATE, OVERDISPERSION = "No finite estimate", "Overdispersion"
 """The opening words of two notes, by which reports and commands single them out."""
 _COLUMNS = [*PERIOD, *AGE, "deaths", "exposure"]
@@ -95,7 +97,9 @@ def cell_weights(
     ages, years = floats(cells["age"]), floats(cells["year"])
     result = np.ones(len(cells))
     if weights is not None:
-        result = _given_weights(cells, weights)
+        sex = table.sexes[0] if len(table.sexes) == 1 else "total"
+        group = table.groups[0] if len(table.groups) == 1 else ALL
+        result = _given_weights(cells.assign(sex=sex, group=group), weights, notes)
         notes.append(
             f"Weights other than 1 are given to {counted((result != 1).sum(), 'cell')}; "
             f"a weight of 0 leaves out {(result == 0).sum():,}."
@@ -116,17 +120,34 @@ def cell_weights(
     return floats(result)
 
 
-def _given_weights(cells: pd.DataFrame, weights: Weights) -> Array:
-    if isinstance(weights, pd.DataFrame):
-        keys = [name for name in ("year", "age") if name in weights]
-        if not keys or "weight" not in weights or weights.duplicated(keys).any():
-            raise InputError(
-                "The weights need the column weight, with year, age or both, and one row for each."
-            )
-        matched = cells[keys].merge(weights[[*keys, "weight"]], how="left", indicator=True)
-        if (matched["_merge"] == "left_only").all():
+def _listed_weights(cells: pd.DataFrame, weights: pd.DataFrame, notes: list[str]) -> Array:
+    keys = [name for name in WEIGHT_KEYS if name in weights]
+    others = [name for name in weights if name not in (*keys, "weight")]
+    if others or not keys or "weight" not in weights:
+        raise InputError(
+            f"The weights have the columns {listing(weights.columns)}. Give weight, with some of "
+            f"{listing(WEIGHT_KEYS)}, and no other."
+        )
+    for twice in records(weights.loc[weights.duplicated(keys), keys].head(1)):
+        place = listing(f"{name} {value}" for name, value in twice.items())
+        raise InputError(f"The weight of {place} is given twice. Keep one.")
+    places = cells.assign(cohort=cells["year"] - cells["age"])[keys]
+    for name in {"sex", "group"}.intersection(keys):
+        weights = weights.assign(**{name: weights[name].astype(str)})
+        if places[name].isin(["total", ALL]).all() and not weights[name].isin(places[name]).any():
+            raise InputError(f"The weights are by {name}, but the fit is not. Give --{name}.")
+        weights = weights[weights[name].isin(places[name])]  # The rest are for other fits.
+    matched = places.merge(weights, how="left", indicator=True)
+    if unused := len(weights) - len(weights.merge(places.drop_duplicates())):
+        if unused == len(weights):
             raise InputError("No weight is for a year and an age that is fitted. Check both.")
-        values = floats(matched["weight"].where(matched["_merge"] == "both", 1))
+        notes.append(f"The weights list {counted(unused, 'place')} with no cell in this fit.")
+    return floats(matched["weight"].where(matched["_merge"] == "both", 1))
+
+
+def _given_weights(cells: pd.DataFrame, weights: Weights, notes: list[str]) -> Array:
+    if isinstance(weights, pd.DataFrame):
+        values = _listed_weights(cells, weights, notes)
     elif callable(weights):
         values = floats(weights(floats(cells["age"]), floats(cells["year"])))
     else:

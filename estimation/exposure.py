@@ -60,7 +60,7 @@ def correct_exposure(
         table.name, floats(cells["exposure"]), corrected, _exposure(cells, moments[:0])
     )
     new = table.cells.drop(columns="exposure").merge(cells[CELL].assign(exposure=corrected))
-    reason = f"The exposure, from the pyramids of {population.name}, {BIRTHS_ALLOWED_FOR}."
+    reason = f"The exposure is rebuilt from {population.name}, and so {BIRTHS_ALLOWED_FOR}."
     result = table.changed(new, "converted", len(cells), reason)
     unknown = np.unique(cohorts[~cohorts.isin(moments.index)])
     reason = (

@@ -1,5 +1,6 @@
 """Summaries of mortality by which groups and years are compared."""
 
+import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -7,13 +8,14 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from lexisfit import demography
-from lexisfit.demography import InputError, MortalityTable
+from lexisfit.demography import DataWarning, InputError, MortalityTable
 from lexisfit.demography.coordinates import AGE, POPULATION, STRATUM
-from lexisfit.demography.grids import merge_classes, shared_starts
+from lexisfit.demography.grids import looks_cut_off, merge_classes, shared_starts
 from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices, in_natural_order
+from lexisfit.demography.labels import cell_label, choices, in_natural_order
 from lexisfit.demography.life_tables import WithinClass, expectancy_jacobian
 from lexisfit.demography.outcomes import tail_probability
+from lexisfit.demography.rows import records
 from lexisfit.demography.tables import tidy
 
 from .causes.decomposition import Axis, Label, sides
@@ -133,9 +135,26 @@ def standardised_rates(
                 np.where(mean == 0, 0, gammaincinv(mean**2 / spread, share) * spread / mean)
             )
 
+    _warn_of_gaps(table, cells[each.isna() | cells["deaths"].isna()])
     upper = quantile(rate + largest, variance + largest**2, 1 - tail)
     result = sums[["rate"]].assign(lower=quantile(rate, variance, tail), upper=upper)
     return in_order(result.reset_index())
+
+
+def _warn_of_gaps(table: MortalityTable, unknown: pd.DataFrame) -> None:
+    messages = [
+        f"There is no standardised rate where a class has no rate ({cell_label(cell)}). Pool the "
+        "oldest with --open-age, or select other --ages."
+        for cell in records(unknown.sort_values("age").head(1))
+    ]
+    cells = table.cells
+    if np.isinf(cells["age_width"]).any() and looks_cut_off(cells, "exposure"):
+        messages.append(
+            f"The table seems to stop at age {cells['age'].max()}, whose rate gets the weight of "
+            "all older ages. If it does, give --last-age-closed."
+        )
+    for message in messages:
+        warnings.warn(f"{table.name}: {message}", DataWarning, stacklevel=3)
 
 
 def improvement_rates(table: MortalityTable | pd.DataFrame, *, level: float = 0.95) -> pd.DataFrame:
@@ -148,7 +167,7 @@ def improvement_rates(table: MortalityTable | pd.DataFrame, *, level: float = 0.
     """
     table = demography.mortality_table(table).all_causes().with_exposure("central")
     if len(table.periods) < 2:
-        raise InputError(f"{table.name}: improvement needs two periods or more. Widen --years.")
+        raise InputError(f"{table.name}: improvement needs two periods or more. Give more years.")
     cells = merge_classes(table.cells, shared_starts(table.cells, POPULATION))
     rows, names = [], [*POPULATION, *AGE, "improvement", "lower", "upper", "end_to_end"]
     for key, own in cells[(cells["exposure"] > 0) & cells["deaths"].notna()].groupby(

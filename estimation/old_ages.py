@@ -30,6 +30,11 @@ def gompertz_tail(place: str, cells: pd.DataFrame, rates: Array, chain: Array) -
     """Give the open group the m = 1/e of the Gompertz law of the ages below it."""
     open_age = cells["age"].iloc[-1]
     used = cells["age"].between(open_age - _TAIL_YEARS, open_age, inclusive="left").to_numpy()
+    if used.sum() < 2:
+        raise InputError(
+            f"{place}: a law needs two age classes or more in the {_TAIL_YEARS} years below age "
+            f"{open_age}. Give narrower classes, or leave out --open-rule."
+        )
     exposure, ages = floats(cells["exposure"])[used], middle_ages(cells)[used] - open_age
     line, covariance = fit_line(Counts(floats(cells["deaths"])[used], exposure, "log"), ages)
     if not line[1] > 0:

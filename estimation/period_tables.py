@@ -29,7 +29,7 @@ from .old_ages import KANNISTO_AGE, gompertz_tail, kannisto_tail, switch_ages
 from .published_tables import tables_from_rates
 
 OpenRule = Literal["constant", "gompertz", "kannisto"]
-_LOWEST_EXTRAPOLATED_AGE = 70
+_LOWEST_EXTRAPOLATED_AGE, _YOUNG_OPEN_AGE = 70, 75
 
 
 def life_tables(
@@ -144,6 +144,7 @@ class _Doubts:
     steep: list[str]
     closed: list[str]
     long_lived: list[str]
+    young: list[str]
 
 
 def _life_tables(
@@ -157,24 +158,35 @@ def _life_tables(
     remaining = _without(table.observed(), without) if without else everything
     if problem := _unknown_rate_problem(remaining, open_rule):
         raise InputError(f"{table.name}: {problem}")
-    doubts, frames, switches = _Doubts([], [], []), [], switch_ages(everything.cells)
-    for stratum, cells in remaining.schedules():
+    doubts, frames, switches = _Doubts([], [], [], []), [], switch_ages(everything.cells)
+    for stratum, cells in everything.schedules():
         ages, deaths, exposure = (floats(cells[name]) for name in ("age", "deaths", "exposure"))
         exposure = np.where(exposure > 0, exposure, 1)  # Only extrapolated ages have none.
         rates, chain = deaths / exposure, np.eye(len(ages))
-        # A class keeps its rule when a cause is removed, or the removal could shorten lives.
-        all_rates = np.append(everything.cells["deaths"][cells.index[:-1]] / exposure[:-1], 1)
         place = f"{table.name} ({cell_label(stratum)})"
         if open_rule == "gompertz":
             gompertz_tail(place, cells, rates, chain)
         elif open_rule == "kannisto":
-            switch = switches[cells.index[0]]
-            kannisto_tail(place, cells, switch, rates, chain)
-            all_rates[ages >= switch] = rates[ages >= switch]
-        steep = schedule(ages, all_rates, ax, stratum["sex"]).steep
-        result = schedule(ages, rates, ax, stratum["sex"], steep=steep)
+            kannisto_tail(place, cells, switches[cells.index[0]], rates, chain)
+        # The remaining causes take their share of each rate, extrapolated or not.
+        kept = floats(remaining.cells["deaths"][cells.index])
+        share = floats(pd.Series(kept / np.where(deaths, deaths, np.nan)).ffill().fillna(1))
+        if share[-1] == 0:
+            raise InputError(
+                f"{place}: no death would be left in the open group. Pool it with --open-age."
+            )
+        # A class keeps its rule when a cause is removed, or the removal could shorten lives.
+        steep = schedule(ages, rates, ax, stratum["sex"]).steep
+        result = schedule(ages, rates * share, ax, stratum["sex"], steep=steep)
         columns = result.columns()
-        errors = np.sqrt((expectancy_jacobian(columns) @ chain) ** 2 @ (deaths / exposure**2))
+        slopes = expectancy_jacobian(columns)
+        through_rates = (slopes * share) @ chain
+        through_shares = slopes * rates * exposure / np.where(deaths, deaths, np.inf)
+        variances = (through_rates + through_shares * (1 - share)) ** 2 @ (kept / exposure**2)
+        variances += (through_rates - through_shares * share) ** 2 @ (
+            abs(deaths - kept) / exposure**2
+        )
+        errors = np.sqrt(variances)
         columns["ex_lower"], columns["ex_upper"] = positive_interval(columns["ex"], errors, level)
         frames.append(
             cells[[*STRATUM, "age"]].join(pd.DataFrame(columns, cells.index).drop(columns="age"))
@@ -186,6 +198,9 @@ def _life_tables(
             doubts.closed.append(f"{ages[-1]:g}")
         elif columns["ex"][-1] > max(6, 100 - ages[-1]):
             doubts.long_lived.append(f"{columns['ex'][-1]:.1f} years ({cell_label(stratum)})")
+        elif open_rule == "constant" and ages[-1] < _YOUNG_OPEN_AGE:
+            is_crowded = columns["lx"][-1] > columns["lx"][0] / 2
+            doubts.young += [f"{ages[-1]:g}"] * int(is_crowded)
     _warn(doubts)
     return pd.concat(frames, ignore_index=True)
 
@@ -268,6 +283,14 @@ def _warn(doubts: _Doubts) -> None:
             f"The table seems to stop at age {listing(dict.fromkeys(doubts.closed))}, with no open "
             "age group. Its last rate is held for ever, which overstates life expectancy. Add the "
             "older ages, or use --open-rule gompertz.",
+            OpenGroupWarning,
+            stacklevel=4,
+        )
+    if doubts.young:
+        warnings.warn(
+            f"The open group starts at {listing(dict.fromkeys(doubts.young))}, and most lives end "
+            "in it. Its rate depends on how old its people are, so life expectancy may be off by "
+            "years. Give older classes, or use --open-rule gompertz.",
             OpenGroupWarning,
             stacklevel=4,
         )

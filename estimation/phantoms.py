@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
 from lexisfit.demography.coordinates import POPULATION, STRATUM
+from lexisfit.demography.labels import UNDATED
 from lexisfit.demography.outcomes import tail_probability
 from lexisfit.demography.tables import tidy
 
@@ -61,6 +62,8 @@ def suspect_cohorts(table: MortalityTable | pd.DataFrame, *, level: float = 0.95
 
 
 def _concavity(table: MortalityTable) -> pd.DataFrame:
+    if table.periods[0][0] == UNDATED:
+        raise InputError(f"{table.name}: cohorts are unknown without a year. Add a column 'year'.")
     cells = table.all_causes().with_exposure("central").cells
     is_single = (cells["age_width"] == 1) & (cells["year_width"] == 1) & (cells["exposure"] > 0)
     own = cells[["deaths", "exposure"]].where(is_single)

@@ -34,7 +34,7 @@ def causes_section(table: MortalityTable, age: int | None = None, **rules: Any) 
     leading = joined(f"{cause} ({share:.0%})" for cause, share in shares.head(3).items())
     section.findings.append(f"The leading causes of death in {period} were {leading}.")
     section.say(
-        f"These figures are for {period}, the last period in {table.name}. They take the causes to "
+        f"These figures are for {period}, in {table.name}. They take the causes to "
         "act independently, which the data cannot test. Each crude rate is then also the net "
         "rate, and removing one cause leaves the others' rates as they are."
     )

@@ -92,11 +92,13 @@ def _bands(parts: pd.DataFrame) -> pd.DataFrame:
 def _summary(parts: pd.DataFrame, name: str) -> dict[str, str]:
     def largest(column: str) -> str:
         sums = _bands(parts).groupby(column, observed=True)["contribution"].sum()
-        label = sums.abs().idxmax()
-        return (
-            "not known"
-            if label == ALL
-            else f"{label} ({number(sums.iloc[sums.abs().argmax()], '+.2f')})"
+        if list(sums.index) == [ALL]:
+            return "not known"
+        sums = sums.sort_values(ascending=sums.sum() < 0)
+        # The largest part in the direction of the whole, and any larger one against it.
+        shown = sums.iloc[[0, -1] if abs(sums.iloc[-1]) > abs(sums.iloc[0]) else [0]]
+        return ", against ".join(
+            f"{label} ({number(part, '+.2f')})" for label, part in shown.items()
         )
 
     total = number(parts["contribution"].sum(), "+.2f")

@@ -64,7 +64,10 @@ def groups_section(table: MortalityTable, **rules: Any) -> Section:
 def trends_section(table: MortalityTable, standard: Standard = "european") -> Section:
     """Standardised rates over time, and the yearly improvement at each age."""
     section, table = Section("Improvement"), table.all_causes()
-    rates = section.tables["standardised_rates"] = estimation.standardised_rates(table, standard)
+    with section.showing_warnings():
+        rates = section.tables["standardised_rates"] = estimation.standardised_rates(
+            table, standard
+        )
     changes = section.tables["improvement"] = estimation.improvement_rates(
         table.regroup(age_width=5)
     )

@@ -81,7 +81,10 @@ def sides(
     )
     known = [year for year, _ in table.periods] if by == "year" else known
     if len(known) < 2:
-        raise InputError(f"{table.name}: there is only one {by}. Compare by something else.")
+        raise InputError(
+            f"{table.name}: there is only one {by}. Give a table with two years, sexes or groups, "
+            "and choose among them with --by."
+        )
     if first is None:
         first = known[-1] if str(second) == str(known[0]) else known[0]
     if second is None:
@@ -102,6 +105,6 @@ def _between(first: CauseSchedule, second: CauseSchedule, age: int | None) -> pd
     effects = changes * sum(expectancy_jacobian(each)[start] for each in tables) / 2
     sizes = floats(abs(changes) + 1e-9 * (first.rates + second.rates) + 1e-200)
     contribution: Array = effects + (by_age - effects.sum(axis=0)) * sizes / sizes.sum(axis=0)
-    frame = first.frame(contribution=contribution)
+    frame = first.frame(contribution=np.where(abs(contribution) < 1e-100, 0, contribution))
     frame = frame.assign(first_ex=tables[0]["ex"][start], second_ex=tables[1]["ex"][start])
     return frame.iloc[start * len(first.causes) :]

@@ -6,7 +6,7 @@ from typing import Literal, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lexisfit import demography
 from lexisfit.demography import (
@@ -29,6 +29,7 @@ from .linear import piecewise_linear
 
 Method = Literal["linear", "composite-link"]
 Counted = TypeVar("Counted", MortalityTable, PopulationTable)
+_TAIL_ROUNDS = 6
 Finer = MortalityTable | PopulationTable | pd.DataFrame
 
 
@@ -136,6 +137,7 @@ def ungroup(
             _require_counts(table, cells, np.ones(len(cells), dtype=bool))
             frames += _single_ages(stratum, cells, base, finer(stratum), up_to)
     reason = "Classes are split into single ages by a penalised composite link model."
+    reason += " Within the open group, that is an extrapolation." * (up_to is not None)
     return table.changed(pd.concat(frames), "converted", len(table.cells), reason)
 
 
@@ -163,6 +165,9 @@ def _single_ages(
     classes = np.searchsorted(each_class["age"], ages, side="right") - 1
     totals, has_infants = floats(each_class[base]), ages[0] == 0 and (classes == 0).sum() == 1
     sizes = split(totals, classes, np.ones(len(ages)), False) if totals.any() else totals[classes]
+    if up_to is not None and base == "exposure" and totals[-1] > 0:
+        deaths = floats(cells.groupby("age")["deaths"].sum())
+        sizes = _thinned_out(sizes, deaths, classes, bool(has_infants))
     if people is not None:
         given = people(ages + 0.5)
         sums = np.bincount(classes, given)[classes]
@@ -178,15 +183,29 @@ def _single_ages(
     return frames
 
 
+def _thinned_out(
+    sizes: Array, deaths: Array, classes: NDArray[np.intp], has_infants: bool
+) -> Array:
+    """Make the exposure of the open group fall with age as its own death rates dictate."""
+    sizes, is_open = sizes.copy(), classes == classes[-1]
+    for _ in range(_TAIL_ROUNDS):
+        rates = (split(deaths, classes, sizes, has_infants) / np.maximum(sizes, 1e-300))[is_open]
+        alive = np.exp(np.maximum(rates / 2 - np.cumsum(rates), -200))
+        sizes[is_open] = sizes[is_open].sum() * alive / alive.sum()
+    return sizes
+
+
 def _require_counts(
     table: MortalityTable | PopulationTable, cells: pd.DataFrame, is_usable: ArrayLike
 ) -> None:
     lacking = cells[table.values].isna().any(axis=1) | ~np.asarray(is_usable, dtype=bool)
-    for cell in records(cells[lacking].head(1)):
-        raise InputError(
-            f"{table.name}: a count is missing, or there is no exposure ({cell_label(cell)}). Pool "
-            "with --open-age or --age-width, or select other --ages or --years."
-        )
+    for cell in records(cells[lacking].sort_values("age", kind="stable").head(1)):
+        problem, age = f"there is no exposure ({cell_label(cell)})", cell["age"]
+        remedy = f"Pool ages with --age-width, or the oldest with --open-age {5 * ((age - 1) // 5)}"
+        if any(np.isnan(cell[name]) for name in table.values):
+            problem = f"a count is missing ({cell_label(cell)})"
+            remedy = "Select other --years" + f", or stop short with --ages 0-{age - 1}" * (age > 1)
+        raise InputError(f"{table.name}: {problem}. {remedy}.")
 
 
 def _densities(population: Finer | None) -> Callable[[Cell], Callable[[Array], Array] | None]:

@@ -45,7 +45,8 @@ def fit_model(
             deaths on central exposure. By default the first three presets have the logit.
         clip: Leave out this many of the oldest cohorts, and of the youngest.
         weights: What each cell's log-likelihood is multiplied by; 0 leaves it out. A function of
-            ages and years, or a frame with `weight` and `year`, `age` or both. The default is 1.
+            ages and years, or a frame with `weight` and some of `year`, `age`, `cohort`, `sex` and
+            `group`. The default is 1.
     """
     model = model if isinstance(model, AgePeriodCohort) else AgePeriodCohort.named(model)
     model = model if link is None else replace(model, link=link)

@@ -1,8 +1,15 @@
+import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import samples
 from commands import run, table
+
+DEATHS, CAUSES = (
+    samples.ROOT / "datasets" / "denmark" / f"dk_deaths_{name}.csv"
+    for name in ("exposures", "by_cause")
+)
 
 
 @pytest.fixture(scope="module")
@@ -107,3 +114,56 @@ def test_diagnose_corrects_once(denmark, write, tmp_path):
 )
 def test_bad_requests_are_refused(path, arguments, message):
     assert message in run(arguments[0], path, *arguments[1:], status=2).stderr
+
+
+def test_a_last_age_hides_older_classes_but_they_still_count():
+    period = ("--years", 1985, "--sex", "female")
+    cut, whole = (
+        table("causes", CAUSES, *period, *ages) for ages in (("--ages", "30-69"), ("--age", 30))
+    )
+    assert_allclose(cut[["ex", "gain"]], whole[["ex", "gain"]])
+    assert table("causes", CAUSES, *period, "--ages", "30-69", "--survival")["age"].max() == 69
+    gaps = table("compare", DEATHS, "--years", 2010, "--ages", "65-89", "--show", "gaps")
+    assert gaps["ex"].round(2).tolist() == [19.60, 16.91]
+
+
+@pytest.mark.parametrize("rule", ["gompertz", "kannisto"])
+def test_both_commands_remove_a_cause_alike_under_an_extrapolated_tail(rule):
+    options = (CAUSES, "--years", 1985, "--sex", "female", "--open-rule", rule)
+    gain = table("causes", *options, "--remove", "cardiac")
+    assert table("lifetable", *options, "--without", "cardiac")["ex"][0] == pytest.approx(
+        gain["new_ex"][0]
+    )
+
+
+def test_doubtful_and_empty_results_are_announced(write):
+    assert "may be off by years" in run("compare", DEATHS, "--years", 2010, "--open-age", 65).stderr
+    young = samples.mortality(ages=range(75))
+    shown = ("--show", "standardised")
+    assert "seems to stop" in run("compare", write(young.to_csv(index=False)), *shown).stderr
+    holed = samples.mortality()
+    holed.loc[holed["age"] == 88, ["deaths", "exposure"]] = np.nan
+    holed = write(holed.to_csv(index=False, na_rep="Suppressed"))
+    assert "no standardised rate" in run("compare", holed, *shown).stderr
+    undated = write(samples.mortality().drop(columns="year").to_csv(index=False))
+    assert "without a year" in run("diagnose", undated, status=2).stderr
+
+
+def test_a_split_open_group_dies_out():
+    options = ("--years", 2010, "--sex", "male", "--open-age", 85, "--counts", "--up-to", 110)
+    split = table("graduate", DEATHS, "--age-width", 5, *options).set_index("age")
+    assert split["deaths"][110] < 1
+    assert split.loc[99:, "deaths"].sum() < 2 * 142  # The count in the file.
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("compare", "--show", "gaps", "--to", "male"),
+        ("compare", "--show", "improvement", "--standard", "world"),
+        ("compare", "--show", "median", "--level", 0.5),
+        ("causes", "--copula", "frank"),
+    ],
+)
+def test_options_with_no_effect_are_refused(options):
+    assert "leave out" in run(options[0], CAUSES, *options[1:], status=2).stderr
