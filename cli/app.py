@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import analyses, fits, forecasts, inspection, multistate, population, tables
+from . import analyses, engines, fits, forecasts, inspection, multistate, population, tables
 from .console import reporting
 
 app = typer.Typer(
@@ -30,7 +30,8 @@ for command in (
     fits.limit_age,
     forecasts.forecast,
     population.validate,
-    forecasts.project,
+    engines.project,
+    engines.simulate,
     multistate.multistate,
 ):
     app.command()(reporting(command))

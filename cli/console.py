@@ -65,6 +65,19 @@ def output_table(frame: "pd.DataFrame") -> None:
     output(to_columns(frame) if sys.stdout.isatty() else to_csv(frame))
 
 
+def check_folder(out: Path | None) -> None:
+    """Refuse a folder for a report that is a file, or whose report is a calibration's."""
+    from lexisfit.demography import InputError
+
+    if out and out.is_file():
+        raise InputError(f"{out}: cannot be written, since it is a file. Give --out a folder.")
+    if out and all((out / name).exists() for name in ("calibration.json", "report.html")):
+        raise InputError(
+            f"{out} holds a calibration, whose report this one would replace. "
+            f"Give --out another folder, such as {out / 'more'}."
+        )
+
+
 def report(
     out: Path,
     sections: Sequence["Section"],
@@ -73,14 +86,9 @@ def report(
     options: Mapping[str, object],
 ) -> None:
     """Write the report of a command other than calibrate."""
-    from lexisfit.demography import InputError
     from lexisfit.reports.page import publish
     from lexisfit.reports.provenance import inputs_section
 
-    if all((out / name).exists() for name in ("calibration.json", "report.html")):
-        raise InputError(
-            f"{out} holds a calibration, whose report this one would replace. "
-            f"Give --out another folder, such as {out / 'more'}."
-        )
+    check_folder(out)
     sections = [*sections, inputs_section(sources, options)]
     tell(f"Wrote {publish(out, sections[0].title, subtitle, sections)}")

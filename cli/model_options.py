@@ -4,12 +4,17 @@ import re
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import options
+from . import console, options
 from .options import value
+
+if TYPE_CHECKING:
+    from lexisfit.estimation import AgePeriodCohortFit
+
+MODELS = "cbd, m6, m7, lc, apc, rh, plat or plat-full"
 
 
 class JumpOff(StrEnum):
@@ -119,3 +124,21 @@ def refuse(reason: str, *groups: object, **others: object) -> None:
     if given:
         names = ", ".join(f"--{name.replace('_', '-')}" for name in given)
         raise InputError(f"{reason}, so leave out {names}.")
+
+
+def stop_unless_converged(fits: "list[AgePeriodCohortFit]") -> None:
+    """Pass on the notes of the fits behind a forecast, and exit if one has failed."""
+    from lexisfit.estimation.cells import NO_ESTIMATE, OVERDISPERSION
+
+    said = (NO_ESTIMATE, OVERDISPERSION)
+    console.note(note for each in fits for note in each.notes if not note.startswith(said))
+    if wide := [each.dispersion for each in fits if each.overdispersed]:
+        console.note(
+            [
+                f"Deaths scatter around the fit with up to {max(wide):.1f} times the variance of "
+                "chance. Of the bootstraps, only --resampling residual allows for that."
+            ]
+        )
+    if not all(each.converged for each in fits):
+        console.tell("Error: a fit did not converge, so there is no forecast.")
+        raise typer.Exit(console.NOT_CONVERGED)

@@ -155,7 +155,10 @@ def gathering(name: str, kind: Any) -> Callable[[Command], Command]:
             command(**{name: gathered}, **arguments)
 
         own = [each for each in inspect.signature(command).parameters.values() if each.name != name]
-        parameters = [*own, *inspect.signature(kind).parameters.values()]
+        parameters = [
+            each.replace(kind=each.KEYWORD_ONLY)
+            for each in (*own, *inspect.signature(kind).parameters.values())
+        ]
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {each.name: each.annotation for each in parameters}
         return run
@@ -181,6 +184,7 @@ def given(context: typer.Context) -> dict[str, object]:
         "fertility_exposure",
         "monthly_births",
         "out",
+        "scenario",
         "as_json",
         "model",
         "jobs",

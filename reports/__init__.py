@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING
 from .export import to_csv
 
 if TYPE_CHECKING:
-    from lexisfit.demography import Projection
+    from lexisfit.demography import Projection, Simulation
     from lexisfit.estimation import Backtest, Calibration, Fit, Forecast, PopulationForecast
+
+    Result = Calibration | Fit | Forecast | Backtest | Projection | PopulationForecast | Simulation
 
 __all__ = ["to_csv", "write_report"]
 
 
 def write_report(
-    result: "Calibration | Fit | Forecast | Backtest | Projection | PopulationForecast",
+    result: "Result",
     directory: str | os.PathLike[str],
     *,
     title: str | None = None,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lexisfit import demography
-from lexisfit.demography import InputError, Projection
+from lexisfit.demography import InputError, Projection, Simulation
 from lexisfit.demography.labels import ALL, counted
 from lexisfit.estimation import (
     Backtest,
@@ -34,12 +34,14 @@ from .graduation import graduation_section
 from .groups import groups_section, trends_section
 from .limit_age import limit_age_section
 from .multistate import multistate_sections, panel_section
-from .page import Section, publish
+from .outlook import outlook_sections
+from .page import Section, publish, remove_stale
 from .phantoms import phantoms_section
 from .population_bands import bands_section
 from .projection import fertility_section, migration_section, projection_section
 from .provenance import data_section, inputs_section
 from .rates import rates_section
+from .simulation import simulation_section
 from .words import number
 
 _HORIZON = 100
@@ -53,7 +55,7 @@ _OPTIONAL_TABLES = (
         "forecast_life_expectancy",
     ),
     *("cause_survival", "cause_gains", "gaps", "median_ages", "composition", "graduation"),
-    *("standardised_rates", "improvement", "concavity", "suspect_cohorts"),
+    *("stable_pyramid", "standardised_rates", "improvement", "concavity", "suspect_cohorts"),
     *(f"decomposition_by_{axis}" for axis in ("sex", "year", "group")),
     *(f"{model}_{part}" for model in TITLES for part in ("parameters", "residuals")),
     *(f"{name}{run}" for name in ("projection", "pyramids") for run in ("", "_with_migration")),
@@ -84,11 +86,13 @@ def write(
         sections = [backtest_section([result]), data_section(result.ledger)]
         sections.append(inputs_section(result.sources, {}))
     elif isinstance(result, Projection):
-        sections = [projection_section({"": result})]
+        sections = [projection_section({"": result}), *outlook_sections(result)]
+    elif isinstance(result, Simulation):
+        sections = [simulation_section(result)]
     else:
         raise InputError(
             f"There is no report for a {type(result).__name__}. Give a calibration, a fit, a "
-            "forecast, a back-test or a projection."
+            "forecast, a back-test, a projection or a simulation."
         )
     return publish(directory, title or sections[0].title, "", sections, credit=credit)
 
@@ -108,9 +112,7 @@ def _write_calibration(
     sections = _calibration_sections(calibration)
     others = {"calibration.json": calibration.to_json()}
     page = publish(directory, title, subtitle, sections, credit=credit, others=others)
-    # A table left by an earlier calibration would pass for part of this one.
-    for name in set(_OPTIONAL_TABLES).difference(*(section.tables for section in sections)):
-        Path(directory, "tables", f"{name}.csv").unlink(missing_ok=True)
+    remove_stale(directory, _OPTIONAL_TABLES, sections)
     return page
 
 

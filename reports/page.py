@@ -157,3 +157,11 @@ def publish(
     files |= {**(others or {}), "report.html": page}
     write_files({Path(directory, name): text for name, text in files.items()})
     return Path(directory, "report.html")
+
+
+def remove_stale(
+    directory: str | os.PathLike[str], names: Iterable[str], sections: Sequence[Section]
+) -> None:
+    """Remove the named tables that this run did not write, lest they pass for part of it."""
+    for name in set(names).difference(*(section.tables for section in sections)):
+        Path(directory, "tables", f"{name}.csv").unlink(missing_ok=True)

@@ -11,6 +11,7 @@ from lexisfit import demography, estimation
 from lexisfit.demography import FertilityTable, InputError, PopulationModel, Projection
 from lexisfit.demography.labels import ALL, in_natural_order, period_label, population_label
 from lexisfit.demography.outcomes import RETIREMENT_AGE, WORKING_AGE
+from lexisfit.demography.stable import groups_mix
 from lexisfit.demography.tables import tidy
 from lexisfit.estimation.baseline import nearest_period
 
@@ -118,14 +119,16 @@ def projection_section(
 
 
 def _add_stable(section: Section, model: PopulationModel) -> None:
-    rows, results = [], []
-    for group in in_natural_order(model.groups):
+    rows, results, pyramids = [], [], []
+    groups = [ALL] if groups_mix(model) else in_natural_order(model.groups)
+    for group in groups:
         try:
-            stable = demography.stable_population(model, group=group)
+            stable = demography.stable_population(model, group=None if group == ALL else group)
         except InputError as error:
             section.say(str(error), "missing")
             continue
         results.append(stable)
+        pyramids.append(stable.pyramid if group == ALL else stable.pyramid.assign(group=group))
         rows.append(
             {
                 "Population": "Whole" if group == ALL else f"Group {group}",
@@ -137,11 +140,14 @@ def _add_stable(section: Section, model: PopulationModel) -> None:
             }
         )
     section.tabulate(
-        "The long run without migration. R0 is the number of daughters per newborn girl. Momentum "
-        "is the final size over the present one, if fertility moved at once to replacement.",
+        "The long run of the starting rates, without migration. R0 is the number of daughters per "
+        "newborn girl. Momentum is the final size over the present one, if fertility moved at once "
+        "to replacement.",
         rows,
     )
-    if len(model.groups) == len(results) == 1:
+    if pyramids:
+        section.tables["stable_pyramid"] = pd.concat(pyramids)
+    if len(groups) == len(results) == 1:
         reproduction, growth = results[0].net_reproduction_rate, results[0].growth_rate
         section.findings.append(
             f"At the starting rates a newborn girl will have {reproduction:.2f} daughters. Without "

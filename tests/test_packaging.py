@@ -29,7 +29,11 @@ def test_the_wheel_holds_every_source_and_data_file_and_nothing_else(tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/python.md", "docs/analyses.md", "docs/models.md", "docs/multistate.md"],
+    [
+        path.relative_to(ROOT).as_posix()
+        for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+        if "```python" in path.read_text(encoding="utf-8")
+    ],
 )
 def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

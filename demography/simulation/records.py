@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .. import outcomes
 from ..errors import InputError
@@ -83,9 +84,7 @@ class Records:
 
     def panel(self, censuses: Array) -> pd.DataFrame:
         """See `Simulation.panel`."""
-        first, last = self.model.start, self.model.start + len(self.events)
-        if not (censuses.size and first <= censuses.min() and censuses.max() <= last):
-            raise InputError(f"Give the dates of the censuses, from {first} to {last}.")
+        check_censuses(censuses, self.model.start, len(self.events))
         if DEAD in self.model.groups:
             raise InputError(f"A group is named {DEAD!r}, as the dead are. Give it another name.")
         stays = self.histories()
@@ -113,3 +112,10 @@ class Records:
         years = range(model.start, model.start + length)
         cells = outcomes.by_age(columns, year=years, group=model.groups, sex=model.sexes)
         return cells.assign(year_width=1)
+
+
+def check_censuses(censuses: ArrayLike, start: int, horizon: int) -> None:
+    """Refuse dates outside the run."""
+    dates = floats(censuses)
+    if not (dates.size and start <= dates.min() and dates.max() <= start + horizon):
+        raise InputError(f"Give the dates of the censuses, from {start} to {start + horizon}.")

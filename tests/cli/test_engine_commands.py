@@ -1,0 +1,111 @@
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from numpy.testing import assert_allclose
+
+from commands import run, table
+
+
+@pytest.fixture(scope="module")
+def saved(danish_calibration, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "calibration.json"
+    danish_calibration.save(path)
+    return path
+
+
+def test_both_commands_apply_a_scenario_and_print_the_same_columns(saved, write, tmp_path):
+    plan = write(
+        "[[scale_fertility]]\nfactor = 2\n[[remove_cause]]\ncause = 'cancer'\n", "plan.toml"
+    )
+    options = (saved, "--horizon", 10, "--migration", "--out", tmp_path / "out")
+    plain, projected = (
+        table("project", *options[:4]),
+        table("project", *options, "--scenario", plan),
+    )
+    assert projected["births"][0] == pytest.approx(2 * plain["births"][0], rel=1e-3)
+    assert "cancer are removed" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    extra = (
+        "--size",
+        100_000,
+        "--replicates",
+        3,
+        "--histories",
+        "--census",
+        2015,
+        "--cir",
+        "0.2,0.02",
+    )
+    simulated = table("simulate", *options, "--scenario", plan, *extra)
+    assert list(simulated) == [*projected, "replicate"]
+    assert simulated["population"][0] == 100_000
+    assert_allclose(
+        simulated.groupby("year")["dependency_ratio"].mean(),
+        projected["dependency_ratio"],
+        atol=0.005,
+    )
+    written = {path.stem for path in (tmp_path / "out" / "tables").iterdir()}
+    assert {"simulated_histories", "simulated_panel", "noise"} <= written
+    assert "projection" not in written
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--tables",), "Without --out"),
+        (("--replicates", 1000), "--max-events"),
+        (("--cir", "fast"), "two numbers"),
+        (("--clip", 3), "leave out --clip"),
+        (("--scenario", "absent.toml"), "absent.toml: It cannot be read"),
+        (("--retirement-age", 10), "not a range of ages"),
+    ],
+)
+def test_a_bad_simulation_is_refused_before_it_starts(saved, options, message):
+    assert message in run("simulate", saved, "--horizon", 100, *options, status=2).stderr
+
+
+# Runs a command, and says when its first individuals are under way.
+ANNOUNCING = """
+import sys
+from lexisfit.cli import main
+from lexisfit.demography.simulation import replicate
+follow = replicate.follow
+def announce(*arguments):
+    result = follow(*arguments)
+    print("started", file=sys.stderr, flush=True)
+    return result
+replicate.follow = announce
+main()
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it sends SIGINT")
+def test_ctrl_c_stops_a_run_of_hours_and_leaves_no_file(saved, tmp_path):
+    options = [
+        "--horizon",
+        "300",
+        "--size",
+        "4000000000",
+        "--max-events",
+        "1e12",
+        "--out",
+        tmp_path / "out",
+    ]
+    with subprocess.Popen(
+        [sys.executable, "-c", ANNOUNCING, "simulate", saved, *options],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            assert "started\n" in iter(process.stderr.readline, "")
+            process.send_signal(signal.SIGINT)
+            output, errors = process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert (process.returncode, output) == (130, "")
+    assert "Traceback" not in errors
+    assert not list(tmp_path.iterdir())
