@@ -7,7 +7,18 @@ from typing import Annotated
 
 import typer
 
-from . import analyses, engines, fits, forecasts, inspection, multistate, population, tables
+from . import (
+    analyses,
+    engines,
+    fits,
+    forecasts,
+    hawkes,
+    hawkes_fits,
+    inspection,
+    multistate,
+    population,
+    tables,
+)
 from .console import reporting
 
 app = typer.Typer(
@@ -35,6 +46,11 @@ for command in (
     multistate.multistate,
 ):
     app.command()(reporting(command))
+
+_hawkes = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(_hawkes, name="hawkes", help="Self-exciting events: fits, exact moments and paths.")
+for command in (hawkes_fits.demo, hawkes_fits.fit, hawkes.moments, hawkes.simulate):
+    _hawkes.command()(reporting(command))
 
 
 def _show_version(wanted: bool) -> None:

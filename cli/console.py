@@ -84,6 +84,7 @@ def report(
     subtitle: str,
     sources: Iterable["Source"],
     options: Mapping[str, object],
+    credit: str = "",
 ) -> None:
     """Write the report of a command other than calibrate."""
     from lexisfit.reports.page import publish
@@ -91,4 +92,4 @@ def report(
 
     check_folder(out)
     sections = [*sections, inputs_section(sources, options)]
-    tell(f"Wrote {publish(out, sections[0].title, subtitle, sections)}")
+    tell(f"Wrote {publish(out, sections[0].title, subtitle, sections, credit=credit)}")

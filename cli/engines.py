@@ -32,7 +32,7 @@ Step = Annotated[
 _OPTIONAL_TABLES = (
     *("life_expectancy", "aggregate_mortality", "improvement", "composition", "stable_pyramid"),
     *("projection", "projection_without_it", "pyramids_without_it"),
-    *("simulation", "bands", "flows", "noise"),
+    *("group_life_expectancy", "simulation", "bands", "flows", "noise"),
     *(
         f"simulated_{name}"
         for name in ("mortality", "population", "fertility", "histories", "panel")
@@ -101,6 +101,12 @@ class Outlook:
         model = self.saved.model(migration=self.migration, graduation=value(self.graduate))
         changed = self.changes(model)
         console.note(f"Scenario: {description}." for description, _ in self.changes.changes)
+        for doubt in self.saved.notes:
+            console.tell(f"Warning from the calibration: {doubt}")
+        if self.horizon > model.start > 1000:
+            console.note(
+                [f"--horizon counts years, so the run ends in {model.start + self.horizon}."]
+            )
         if not self.migration and self.saved.migration is not None:
             console.note(["Migration is left out; --migration applies it."])
         return changed, model
@@ -129,6 +135,7 @@ class Outlook:
         saved, unused = self.saved, [*unused, "tail"]
         if self.scenario:
             sections[0].blocks.insert(0, Paragraph(f"The scenario: {self.changes}"))
+        sections[-1].findings += [f"Warning from the calibration: {note}" for note in saved.notes]
         if self.mortality is None:
             unused += [*vars(Fitting()), *vars(Future()), "resampling"]
         rates = "On forecast mortality" if self.mortality else "From the latest rates"
@@ -172,7 +179,10 @@ def project(
         result, indicators = bands.central, bands.indicators(level=outlook.level, **outlook.limits)
     else:
         refuse(
-            "Without --mortality nothing is random", replicates=replicates, scheduler=run.scheduler
+            "Without --mortality nothing is random",
+            level=outlook.level != 0.95,
+            replicates=replicates,
+            scheduler=run.scheduler,
         )
         result = demography.project(model, **span)
         indicators = result.indicators(**outlook.limits)
@@ -183,6 +193,13 @@ def project(
 
         if fits:
             section = bands_section(bands, level=outlook.level, **outlook.limits)
+            if outlook.scenario:
+                central = estimation.MortalityPaths(fits, **rules).central(
+                    reference, outlook.horizon
+                )
+                plain = demography.project(central, **span).indicators(**outlook.limits)
+                section.tables["projection_without_it"] = plain
+                section.say("projection_without_it.csv has the central path without the scenario.")
         elif outlook.scenario:
             runs = {
                 "with the scenario": result,
@@ -240,6 +257,7 @@ def simulate(
     if not outlook.out:
         refuse(
             "Without --out no file is written",
+            level=outlook.level != 0.95,
             tables=tables,
             histories=histories,
             census=census or None,
@@ -276,10 +294,11 @@ def simulate(
             [f"Counts are of individuals, each of whom stands for {result.weight:,.4g} people."]
         )
     if outlook.out:
+        from lexisfit.reports.outlook import composition_sections
         from lexisfit.reports.simulation import simulation_section
 
         section = simulation_section(
             result, level=outlook.level, histories=histories, censuses=census, **outlook.limits
         )
-        outlook.report(context, [section], [])
+        outlook.report(context, [section, *composition_sections(result)], [])
     console.output_table(result.indicators(**outlook.limits))

@@ -99,7 +99,7 @@ class Running:
     resampling: Annotated[
         Resampling, typer.Option(help="How the bootstrap resamples the deaths.")
     ] = Resampling.semiparametric
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Fixes every random result.")] = 0
+    seed: options.Seed = 0
     jobs: Annotated[int, typer.Option(metavar="N", help="Processes to use; -1 for all cores.")] = 1
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the replicates on a Dask cluster.")

@@ -126,6 +126,7 @@ LastAgeClosed = Annotated[
 Ax = Annotated[WithinClass, typer.Option(help="Where deaths fall within an age class.")]
 Tail = Annotated[OpenRule, typer.Option(help="How the open age group's life expectancy is found.")]
 Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Fixes every random result.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Report = Annotated[
@@ -179,6 +180,7 @@ def given(context: typer.Context) -> dict[str, object]:
         "exposures",
         "calibration",
         "panel",
+        "events",
         "population",
         "fertility",
         "fertility_exposure",

@@ -1,7 +1,7 @@
 """Files in: readers and the built-in data."""
 
 from .birth_months import read_monthly_births
-from .builtin import load_denmark
+from .builtin import load_denmark, load_ridgecrest
 from .events import read_events
 from .hints import ReadOptions
 from .inspection import inspect
@@ -20,6 +20,7 @@ __all__ = [
     "ReadOptions",
     "inspect",
     "load_denmark",
+    "load_ridgecrest",
     "read_births",
     "read_causes",
     "read_death_rates",

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from lexisfit.demography import BirthsTable, FertilityTable, MortalityTable, PopulationTable
+from lexisfit.demography import BirthsTable, Events, FertilityTable, MortalityTable, PopulationTable
 
+from .events import read_events
 from .readers import read_births, read_fertility, read_mortality, read_population
 
 DANISH_CREDIT = (
@@ -41,4 +42,31 @@ def load_denmark() -> Country:
         births=read_births(folder / "dk_births_monthly.csv"),
         folder=folder,
         credit=DANISH_CREDIT,
+    )
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """Earthquakes, the main shock before them, the end of their window, and their credit."""
+
+    events: Events
+    main_shock: str
+    end: str
+    folder: Path
+    credit: str
+
+
+def load_ridgecrest() -> Catalogue:
+    """Load the 829 aftershocks of magnitude 2.5 or more in the week from 6 July 2019.
+
+    The main shock is not among them, and is best fitted as an external event. NOTICE.md in the
+    result's `folder` gives the source, and cautions.
+    """
+    folder = Path(__file__).with_name("ridgecrest")
+    return Catalogue(
+        events=read_events(folder / "ridgecrest_2019_aftershocks.csv", time="time_utc"),
+        main_shock="2019-07-06T03:19:53Z",
+        end="2019-07-13T03:19:53Z",
+        folder=folder,
+        credit="Data: the ComCat catalogue of the U.S. Geological Survey, by way of pyCSEP.",
     )

@@ -22,6 +22,7 @@ _CHANGES: dict[str, Callable[..., Scenario]] = {
         scenarios.remove_cause,
         scenarios.reduce_cause,
         scenarios.improve_mortality,
+        scenarios.scale_mortality,
         scenarios.scale_fertility,
         scenarios.scale_migration,
         scenarios.set_moves,

@@ -3,6 +3,13 @@
 from .birth_months import MonthlyBirths, monthly_births
 from .births import BirthsTable, births_table
 from .errors import ConvergenceWarning, DataWarning, InputError
+from .hawkes.counts import CountDistribution
+from .hawkes.events import Events
+from .hawkes.kernels import HawkesKernel
+from .hawkes.marks import Marks
+from .hawkes.parts import Shocks
+from .hawkes.paths import HawkesPaths
+from .hawkes.process import HawkesProcess
 from .hazards import ByPeriod, Gompertz, Hazard, PiecewiseConstant, PiecewiseLinear, Scaled, Weibull
 from .intake_fertility import fertility_table
 from .intake_mortality import mortality_table
@@ -38,6 +45,7 @@ from .scenarios import (
     remove_cause,
     scale_fertility,
     scale_migration,
+    scale_mortality,
     scale_moves,
     set_inheritance,
     set_moves,
@@ -54,20 +62,26 @@ __all__ = [
     "BirthsTable",
     "ByPeriod",
     "ConvergenceWarning",
+    "CountDistribution",
     "CoxIngersollRoss",
     "DataWarning",
     "DeathRateTable",
+    "Events",
     "FertilityTable",
     "GammaGompertz",
     "GaussianFertility",
     "Gompertz",
     "Hadwiger",
+    "HawkesKernel",
+    "HawkesPaths",
+    "HawkesProcess",
     "Hazard",
     "HeligmanPollard",
     "InputError",
     "Interaction",
     "Kannisto",
     "Makeham",
+    "Marks",
     "MonthlyBirths",
     "MortalityTable",
     "MultiStateModel",
@@ -79,6 +93,7 @@ __all__ = [
     "Projection",
     "Scaled",
     "Scenario",
+    "Shocks",
     "Siler",
     "Simulation",
     "StablePopulation",
@@ -105,6 +120,7 @@ __all__ = [
     "remove_cause",
     "scale_fertility",
     "scale_migration",
+    "scale_mortality",
     "scale_moves",
     "set_inheritance",
     "set_moves",

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import InputError
 from .hazards import Array
 from .rates import Interaction, Rate, Sizes, base_of, checked, evaluate, stamp
 
@@ -110,5 +111,15 @@ class Sampler:
         for row in changed:
             flow = self.flows[row]
             name = flow.name if stamps[row] is None else f"{flow.name} in {time:g}"
-            self._rates[row] = checked(evaluate(flow.rate, self.ages, time, sizes), self.ages, name)
+            try:
+                values = evaluate(flow.rate, self.ages, time, sizes)
+            except InputError:
+                raise
+            except (TypeError, ValueError, KeyError, AttributeError) as error:
+                raise InputError(
+                    f"{name} failed: {error!r}. A function takes an array of ages and a date, so "
+                    "use numpy.where in place of `if`. That of an Interaction also takes the "
+                    "sizes, by the name of each group. ByPeriod takes Hazards."
+                ) from error
+            self._rates[row] = checked(values, self.ages, name)
         return self._rates

@@ -64,7 +64,7 @@ def solve(
         shift = np.clip((loads[1::2] - loads[::2]) / 6, -loads[1::2], loads[::2])
         loads[::2] -= shift
         loads[1::2] += shift
-        factors = _exponentials(np.tensordot(loads, basis, 1))
+        factors = exponentials(np.tensordot(loads, basis, 1))
         while len(factors) > 1:
             paired = factors[:-1:2] @ factors[1::2]
             factors = np.concatenate([paired, factors[len(paired) * 2 :]])
@@ -78,7 +78,7 @@ def solve(
     return np.array([identity] * len(ages))
 
 
-def _exponentials(matrices: Array) -> Array:
+def exponentials(matrices: Array) -> Array:
     """exp of many small matrices at once, several times faster than scipy takes them one by one.
 
     It scales and squares exp(A) − I, so that a slow rate is not lost beside 1.

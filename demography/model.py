@@ -1,5 +1,6 @@
 """The population model: a starting pyramid and the rates that move it."""
 
+import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -9,7 +10,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from .errors import InputError
+from .errors import DataWarning, InputError
 from .flows import OUTSIDE, Flow, Flows, Sampler
 from .hazards import Array, floats
 from .intake_population import population_table
@@ -113,7 +114,16 @@ class PopulationModel:
         self.start = self.population.years[0]
         self.groups, self.sexes = tuple(self.population.groups), tuple(self.population.sexes)
 
-        given: dict[object, VitalRates] = dict(rates.items())
+        if not isinstance(rates, Mapping):
+            raise InputError(
+                f"Give the rates by sex, as in {{{self.sexes[0]!r}: VitalRates(...)}}."
+            )
+        if isinstance(population, pd.DataFrame):
+            _warn_of_young_open_group(self.population)
+        given: dict[object, VitalRates] = {
+            tuple(map(state_label, key)) if isinstance(key, tuple) else key: own
+            for key, own in rates.items()
+        }
         keys = [(group, sex) for group in self.groups for sex in self.sexes]
         if unknown := [key for key in given if key not in keys and key not in self.sexes]:
             raise InputError(
@@ -153,6 +163,7 @@ class PopulationModel:
             female_share: The share of births that are girls.
         """
         table, rates, parts = population_table(population), {}, []
+        _warn_of_young_open_group(table)
         for sex in table.sexes:
             own = model.get(sex) if isinstance(model, Mapping) else model
             if not isinstance(own, MultiStateModel):
@@ -256,6 +267,18 @@ class PopulationModel:
             }
             lines += [f"    {name}: {rate or 'none'}" for name, rate in parts.items()]
         return "\n".join(lines)
+
+
+def _warn_of_young_open_group(table: PopulationTable) -> None:
+    last = table.cells["age"].max()
+    if last < 80 and any("taken as open" in entry.reason for entry in table.ledger):
+        warnings.warn(
+            f"The pyramid's last age is taken as {last}+, so its people are spread over older "
+            "ages. For one year of age, add a column age_width of 1; for an open group, "
+            f"write '{last}+'.",
+            DataWarning,
+            stacklevel=3,
+        )
 
 
 def check_model(model: object) -> None:

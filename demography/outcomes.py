@@ -8,7 +8,9 @@ import pandas as pd
 from .errors import InputError
 from .flows import EVENTS, OUTSIDE
 from .hazards import Array, floats
+from .labels import in_natural_order
 from .model import PopulationModel
+from .tables import Span, bounds
 
 WORKING_AGE, RETIREMENT_AGE = 15, 65
 
@@ -43,6 +45,17 @@ def indicators(
         totals = columns[event] = np.full(by_age.shape[:-1], np.nan)
         totals[..., :-1] = happened[..., counted].sum(axis=-1)
     return columns
+
+
+def composition(model: PopulationModel, counts: Array, ages: Span, **axes: Any) -> pd.DataFrame:
+    """Each group's people and share, from counts by `axes`, group, sex and age."""
+    (first, last), every = bounds(ages), np.arange(counts.shape[-1])
+    groups = in_natural_order(model.groups)
+    people = counts[..., (every >= first) & (every <= last)].sum(axis=-1).swapaxes(-1, -2)
+    people = people[..., [model.groups.index(group) for group in groups]]
+    totals = people.sum(axis=-1, keepdims=True)
+    columns = {"population": people, "share": people / np.where(totals, totals, np.nan)}
+    return unfolded(columns, **axes, sex=model.sexes, group=groups)
 
 
 def percentiles(values: Array, level: float) -> Array:

@@ -22,12 +22,12 @@ from .decay import Decay, carried
 from .errors import InputError
 from .flows import EVENTS, Flows, Sampler
 from .hazards import Array
-from .labels import in_natural_order
 from .model import PopulationModel, check_model
 from .outcomes import RETIREMENT_AGE, WORKING_AGE
 from .rates import Sizes
+from .resolution import warn_of_dates, warn_of_turnover
 from .states import State
-from .tables import Span, bounds, tidy
+from .tables import Span, tidy
 
 LONGEST_HORIZON = 10_000
 
@@ -95,17 +95,7 @@ class Projection:
 
     def composition(self, *, ages: Span = (0, None)) -> pd.DataFrame:
         """Each group's `population` at these ages, and its `share` of them, by year and sex."""
-        (first, last), every = bounds(ages), np.arange(self.counts.shape[-1])
-        people = self.counts[..., (every >= first) & (every <= last)].sum(axis=-1)
-        totals = people.sum(axis=1, keepdims=True)
-        order = [self.model.groups.index(each) for each in in_natural_order(self.model.groups)]
-        columns = {"population": people, "share": people / np.where(totals, totals, np.nan)}
-        return outcomes.unfolded(
-            {name: values[:, order].swapaxes(1, 2) for name, values in columns.items()},
-            year=self.years,
-            sex=self.model.sexes,
-            group=in_natural_order(self.model.groups),
-        )
+        return outcomes.composition(self.model, self.counts, ages, year=self.years)
 
     def aggregate_mortality(self) -> pd.DataFrame:
         """The death `rate` of all groups together on each 1 January, by sex and year of age.
@@ -175,6 +165,12 @@ def project(model: PopulationModel, *, horizon: int, step: float = 0.125) -> Pro
         step: The step in time and age, in years. It must divide one year.
     """
     grid = checked_grid(model, horizon, step)
+    warn_of_turnover(model, horizon, step)
+    return solve(model, horizon, grid)
+
+
+def solve(model: PopulationModel, horizon: int, grid: AgeGrid) -> Projection:
+    """Project, with arguments that have been checked."""
     flows, people = model._flows, grid.spread(model)
     sample, advance = Sampler(flows, grid.middles), _Stepper(flows, grid.step)
 
@@ -208,8 +204,11 @@ def checked_grid(model: PopulationModel, horizon: int, step: float) -> AgeGrid:
     check_model(model)
     if not (isinstance(horizon, Real) and horizon in range(LONGEST_HORIZON + 1)):
         raise InputError(f"The horizon is {horizon}. Give whole years, 0 to {LONGEST_HORIZON:,}.")
-    if not (1e-3 <= step <= 1 and math.isclose(1 / step, round(1 / step))):
+    if not (
+        isinstance(step, Real) and 1e-3 <= step <= 1 and math.isclose(1 / step, round(1 / step))
+    ):
         raise InputError(f"The step is {step}. It must divide one year, like 1, 0.25 or 0.01.")
+    warn_of_dates(model, horizon, step)
     return AgeGrid.for_model(model, round(1 / step))
 
 

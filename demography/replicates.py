@@ -109,7 +109,7 @@ def run_replicates(
 def check_replicates(count: int, jobs: int) -> None:
     """Refuse a number of replicates or of processes that makes no sense."""
     if not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"Cannot run {count} replicates. Ask for one or more.")
+        raise InputError(f"Cannot run {count} replicates. Give a whole number, one or more.")
     if jobs < 1 and jobs != -1:
         raise InputError(f"--jobs is {jobs}. Give 1 or more, or -1 for every core.")
 

@@ -6,20 +6,26 @@
 Most multiply a rate by a factor, so their order does not matter.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, Literal, Unpack
 
+import numpy as np
+
+from .cohorts import OPEN_AGE
 from .errors import InputError
-from .labels import ALL, choices, listing
-from .mixing import frozen_model
+from .labels import ALL, choices, listing, span_label
+from .mixing import WeightedSum, frozen_model
 from .model import PopulationModel, VitalRates, check_model
-from .rates import Rate, check_rate, times
+from .rates import Interaction, Rate, base_of, check_rate, is_zero, times
 from .scopes import Course, Scope, Selection, number
 from .states import Edge, edge_name, parse_edge
 
 Change = Callable[[PopulationModel], PopulationModel]
 Edges = Mapping[str, Rate] | Mapping[Edge, Rate]
+_RECENT = 5
 _MIGRATION = ("immigration", "emigration")
 
 
@@ -37,7 +43,12 @@ class Scenario:
         return model
 
     def __add__(self, other: "Scenario") -> "Scenario":
+        if not isinstance(other, Scenario):
+            raise InputError("Only scenarios can be added. To apply one, write scenario(model).")
         return Scenario(self.changes + other.changes)
+
+    def __radd__(self, other: Any) -> "Scenario":
+        return self if is_zero(other) else self + other  # So that sum() works.
 
     def __repr__(self) -> str:
         return " ".join(f"{description}." for description, _ in self.changes) or "No change."
@@ -67,6 +78,13 @@ def improve_mortality(by: float, *, cause: str | None = None, **scope: Unpack[Sc
     return _scaling(text, ("deaths",), Selection.of(scope), 1 - by, 0, cause=cause, yearly=True)
 
 
+def scale_mortality(factor: float, *, over: float = 0, **scope: Unpack[Scope]) -> Scenario:
+    """Multiply the death rates of all causes by a factor, as in an epidemic year."""
+    return _scaling(
+        "Death rates are multiplied by {}", ("deaths",), Selection.of(scope), factor, over
+    )
+
+
 def scale_fertility(factor: float, *, over: float = 0, **scope: Unpack[Scope]) -> Scenario:
     """Multiply birth rates by a factor, which is reached in a straight line `over` some years."""
     return _scaling("Fertility is multiplied by {}", ("births",), Selection.of(scope), factor, over)
@@ -92,14 +110,14 @@ def scale_moves(factor: float, *, over: float = 0, **scope: Unpack[Scope]) -> Sc
 
 
 def set_moves(rates: Edges, **scope: Unpack[Scope]) -> Scenario:
-    """Give some moves new rates, such as {"poor-rich": 0.02}. Outside the scope they are zero."""
+    """Give some moves new rates, such as {"poor-rich": 0.02}. Out of scope, the old ones hold."""
     return _setting("People move", "moves", rates, Selection.of(scope))
 
 
 def set_inheritance(shares: Edges, **scope: Unpack[Scope]) -> Scenario:
     """Say which share of a group's children joins another, such as {"poor-rich": 0.2}.
 
-    The scope is that of the parents. Outside it, those shares are zero.
+    The scope is that of the parents.
     """
     return _setting("Children change group", "children", shares, Selection.of(scope))
 
@@ -124,7 +142,7 @@ def _scaling(
     yearly: bool = False,
 ) -> Scenario:
     factor = number("factor", factor, lowest=0, example="1.2 for a fifth more")
-    over = number("over", over, lowest=0, example="20 for twenty years")
+    over = number("over", over, lowest=0, highest=500, example="20 for twenty years")
 
     def scaled(rates: VitalRates, course: Course) -> VitalRates:
         for event in events:
@@ -142,7 +160,7 @@ def _scaling(
 
     def change(model: PopulationModel) -> PopulationModel:
         if cause is not None and cause not in model.causes:
-            remedy = choices(str(cause), model.causes)
+            remedy = choices(str(cause), model.causes) + " For all, use scale_mortality."
             if model.causes == [ALL]:
                 remedy = "Its deaths are not split: calibrate with --causes, and do not graduate."
             raise InputError(f"The model has no cause {cause!r}. {remedy}")
@@ -155,6 +173,17 @@ def _scaling(
                 f"The model has no {' or '.join(events)}{chosen.people}, so there is nothing to "
                 f"scale.{hint}"
             )
+        if events == ("births",) and chosen.ages != (0, math.inf):
+            ages = np.arange(chosen.ages[0], min(chosen.ages[1], OPEN_AGE) + 1, 0.25) + 0.125
+            if not model._totals("births", ages).any():
+                raise InputError(
+                    f"Nobody gives birth at ages {span_label(*chosen.ages)}. Choose others."
+                )
+        if yearly and course.start < model.start - _RECENT:
+            raise InputError(
+                f"The model's rates are those of about {model.start}, and would take all the "
+                f"change since {course.start:g} at once. Give a later start, or none."
+            )
         return model.with_rates({key: scaled(model.rates[key], course) for key in keys})
 
     pace = f" over {over:g} years" * (over > 0)
@@ -165,23 +194,50 @@ def _setting(text: str, event: str, given: Edges, chosen: Selection) -> Scenario
     if not (isinstance(given, Mapping) and given):
         raise InputError('Give a value for each pair of groups, as in {"poor-rich" = 0.02}.')
     edges = {parse_edge(edge): rate for edge, rate in given.items()}
-    for rate in edges.values():
+    for edge, rate in edges.items():
+        if isinstance(rate, Real | str):
+            number(
+                edge_name(*edge),
+                rate,
+                lowest=0,
+                highest=math.inf if event == "moves" else 1,
+                example="0.02",
+            )
         check_rate(rate)
 
     def change(model: PopulationModel) -> PopulationModel:
         for edge in edges:
             for group in edge:
                 model.group_position(group)
-        window = replace(chosen.course(model), outside=0)
-        rates = {}
+        inside, rates = replace(chosen.course(model), outside=0), {}
+        is_whole = (inside.ages, inside.end) == (
+            (0, math.inf),
+            math.inf,
+        ) and inside.start <= model.start
         for group, sex in chosen.keys(model):
-            new = {
-                end: times(rate, window) for (start, end), rate in edges.items() if start == group
-            }
             old = model.rates[group, sex]
-            joined: Any = {**getattr(old, event), **new}
-            rates[group, sex] = replace(old, **{event: joined})
+            joined: Any = dict(getattr(old, event))
+            for (start, end), rate in edges.items():
+                if start == group and (event == "moves" or not is_zero(old.births)):
+                    joined[end] = rate if is_whole else _spliced(joined.get(end, 0), rate, inside)
+                    rates[group, sex] = replace(old, **{event: joined})
+        if not rates:
+            who = "None of these moves starts" if event == "moves" else "No such children are born"
+            raise InputError(
+                f"{who}{chosen.people or ' in the model'}. Check the sex and the group."
+            )
         return model.with_rates(rates)
 
     names = listing(f"{edge_name(*edge)} at {rate}" for edge, rate in edges.items())
     return Scenario(((f"{text} ({names}){chosen}", change),))
+
+
+def _spliced(old: Rate, new: Rate, inside: Course) -> Rate:
+    """The new rate where `inside` is 1, and the old one elsewhere."""
+    if is_zero(old):
+        return times(new, inside)
+    if any(isinstance(base_of(rate), Interaction) for rate in (old, new)):
+        raise InputError(
+            "An Interaction cannot share a move with another rate. Set it at all ages and dates."
+        )
+    return WeightedSum((times(old, replace(inside, factor=0, outside=1)), times(new, inside)), None)

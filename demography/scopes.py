@@ -8,12 +8,13 @@ from typing import Any, Self, TypedDict
 
 import numpy as np
 
+from .cohorts import OPEN_AGE
 from .errors import InputError
 from .hazards import Array, floats
 from .labels import choices, listing, span_label
 from .model import Key, PopulationModel
 from .states import State, state_label
-from .tables import Span, bounds
+from .tables import Span
 
 _FURTHEST_BACK = 200
 """An earlier start is surely a count of years, given in place of a date."""
@@ -55,6 +56,11 @@ class Course:
             return floats(self.stamp(time))
         return np.where((ages >= first) & (ages < last + 1), self.stamp(time), self.outside)
 
+    @property
+    def dates(self) -> tuple[float, float]:
+        """When it starts and ends."""
+        return self.start, self.end
+
     def stamp(self, time: float) -> float:
         """The factor within the ages."""
         if time < self.start or (time >= self.end and not self.yearly):
@@ -91,10 +97,19 @@ class Selection:
         dates = {
             key: number(key, given[key], example="2030") for key in ("start", "end") if key in given
         }
+        is_pair = isinstance(ages, list | tuple) and len(ages) == 2
+        first, last = (
+            ages if is_pair else (ages[0], ages[-1]) if isinstance(ages, range) else (ages, ages)
+        )
+        first = number("ages", first, lowest=0, highest=OPEN_AGE, example='"40-74" or "65+"')
+        if last is not None and last != math.inf:
+            last = number("ages", last, lowest=first, example='"40-74", the younger first')
+        if "group" in given and groups in ([], ()):
+            raise InputError("The list of groups is empty. Name one, or leave it out for all.")
         return cls(
             given.get("sex"),
             tuple(map(state_label, groups if isinstance(groups, list | tuple) else [groups])),
-            bounds(tuple(ages) if isinstance(ages, list) else ages),
+            (first, math.inf if last is None else last),
             **dates,
         )
 
@@ -117,7 +132,9 @@ class Selection:
         if start < model.start - _FURTHEST_BACK or self.end <= max(start, model.start):
             raise InputError(
                 f"The change{self} does not fit a model that starts in {model.start}. Give "
-                "calendar years, with an end after both starts."
+                "calendar years"
+                + ", with a later end." * math.isfinite(self.end)
+                + "." * math.isinf(self.end)
             )
         return Course(start, self.end, self.ages)
 

@@ -11,6 +11,8 @@ from .forecasts.mortality import Forecast, forecast
 from .forecasts.population import PopulationForecast, forecast_population
 from .forecasts.scores import score_forecasts
 from .graduation.tables import Graduation, graduate, ungroup
+from .hawkes.counts import HawkesCountFit, fit_hawkes_counts
+from .hawkes.fitting import HawkesFit, fit_hawkes
 from .indicators import expectancy_gaps, improvement_rates, standardised_rates
 from .laws.fertility import FertilityFit, fit_fertility
 from .laws.mortality import fit_law
@@ -42,6 +44,8 @@ __all__ = [
     "Fit",
     "Forecast",
     "Graduation",
+    "HawkesCountFit",
+    "HawkesFit",
     "Intensity",
     "MortalityFit",
     "MortalityPaths",
@@ -65,6 +69,8 @@ __all__ = [
     "female_share",
     "fertility_rates",
     "fit_fertility",
+    "fit_hawkes",
+    "fit_hawkes_counts",
     "fit_law",
     "fit_model",
     "fit_multistate",

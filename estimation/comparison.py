@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
 
 from .fit import Fit
+from .hawkes.counts import HawkesCountFit
 from .laws.families import LAWS
 from .laws.mortality import fit_law
 from .models.fitting import fit_model
@@ -83,6 +84,8 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> "pd.Series[float]":
 
 
 def _require_same_data(*fits: Fit) -> None:
+    if any(isinstance(fit, HawkesCountFit) for fit in fits):
+        raise InputError("A fit by moments has no likelihood. Compare their autocovariances().")
     if len({fit._data for fit in fits}) != 1:
         raise InputError(
             "These fits are not of the same observations, so their likelihoods cannot be compared. "

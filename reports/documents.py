@@ -14,6 +14,8 @@ from lexisfit.estimation import (
     Calibration,
     FertilityFit,
     Forecast,
+    HawkesCountFit,
+    HawkesFit,
     MortalityFit,
     MultiStateFit,
     PopulationForecast,
@@ -32,9 +34,10 @@ from .fits import fit_section
 from .forecasts import calibration_forecasts, forecast_section
 from .graduation import graduation_section
 from .groups import groups_section, trends_section
+from .hawkes_fits import counts_section, fit_sections
 from .limit_age import limit_age_section
 from .multistate import multistate_sections, panel_section
-from .outlook import outlook_sections
+from .outlook import composition_sections, outlook_sections
 from .page import Section, publish, remove_stale
 from .phantoms import phantoms_section
 from .population_bands import bands_section
@@ -82,13 +85,17 @@ def write(
     elif isinstance(result, MultiStateFit):
         sections = [*multistate_sections(result), panel_section(result)]
         sections.append(inputs_section(result.panel.sources, {}))
+    elif isinstance(result, HawkesFit):
+        sections = fit_sections([result])
+    elif isinstance(result, HawkesCountFit):
+        sections = [counts_section(result)]
     elif isinstance(result, Backtest):
         sections = [backtest_section([result]), data_section(result.ledger)]
         sections.append(inputs_section(result.sources, {}))
     elif isinstance(result, Projection):
         sections = [projection_section({"": result}), *outlook_sections(result)]
     elif isinstance(result, Simulation):
-        sections = [simulation_section(result)]
+        sections = [simulation_section(result), *composition_sections(result)]
     else:
         raise InputError(
             f"There is no report for a {type(result).__name__}. Give a calibration, a fit, a "

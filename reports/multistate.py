@@ -12,6 +12,7 @@ from lexisfit.estimation import MultiStateFit
 from . import drawing
 from .drawing import BLUE, GREY, INK, as_svg
 from .page import Section
+from .parameters import parameter_rows
 from .provenance import data_section
 from .words import joined, number, with_interval
 
@@ -79,18 +80,10 @@ def _model(fit: MultiStateFit) -> Section:
             for source, row in counts.iterrows()
         ),
     )
-    ratios, rows = fit.hazard_ratios(), []
-    for name, row in fit.parameters.iterrows():
-        limits = f"{number(row['lower'], '.4g')} to {number(row['upper'], '.4g')}"
-        absent = "no finite estimate" if name in fit.unidentified else "fixed"
-        rows.append(
-            {
-                "Parameter": str(name),
-                "Estimate": number(row["estimate"], ".5g"),
-                "Standard error": number(row["std_error"], ".3g"),
-                "95% interval": absent if np.isnan(row["std_error"]) else limits,
-            }
-        )
+    ratios = fit.hazard_ratios()
+    rows = parameter_rows(
+        fit, lambda name: "no finite estimate" if name in fit.unidentified else "fixed"
+    )
     effects = " The laws are for covariates at zero; effects are log hazard ratios." * len(
         ratios[:1]
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from lexisfit.demography import Projection
+from lexisfit.demography import Projection, Simulation
 from lexisfit.demography.labels import in_natural_order
 
 from . import drawing
@@ -19,15 +19,26 @@ def outlook_sections(projection: Projection) -> list[Section]:
     """Those for which something changes."""
     rates = projection._mixture.by_year_of_age
     sections = [] if np.allclose(rates, rates[0], 1e-9, 0) else [_mortality_section(projection)]
-    if len(projection.model.groups) > 1 and len(rates) > 1:
-        section = Section("Composition", tables={"composition": projection.composition()})
-        parts = {
-            "All ages": section.tables["composition"],
-            "Ages 65 and over": projection.composition(ages=(65, None)),
-        }
-        section.show(_shares(parts), "Each group's share of the projected population.")
-        sections.append(section)
-    return sections
+    return sections + composition_sections(projection)
+
+
+def composition_sections(result: Projection | Simulation) -> list[Section]:
+    """One on the groups' shares, if there are groups."""
+    if len(result.model.groups) == 1 or len(result.years) == 1:
+        return []
+    section = Section("Composition", tables={"composition": result.composition()})
+    parts = {
+        "All ages": section.tables["composition"],
+        "Ages 65 and over": result.composition(ages=(65, None)),
+    }
+    section.show(_shares(parts), "Each group's share of the population.")
+    if isinstance(result, Projection):
+        section.tables["group_life_expectancy"] = pd.concat(
+            result.life_expectancy(age, group=group).assign(group=group)
+            for group in in_natural_order(result.model.groups)
+            for age in _AGES
+        )
+    return [section]
 
 
 def _mortality_section(projection: Projection) -> Section:

@@ -17,7 +17,7 @@ from lexisfit.estimation.baseline import nearest_period
 
 from . import drawing
 from .drawing import AGE_AXIS, BLUE, GREY, SEX_COLOURS, VERMILION, as_svg, title_of
-from .page import Section
+from .page import Paragraph, Section
 from .pyramids import draw_pyramid
 from .words import capital, joined, number, people
 
@@ -125,7 +125,8 @@ def _add_stable(section: Section, model: PopulationModel) -> None:
         try:
             stable = demography.stable_population(model, group=None if group == ALL else group)
         except InputError as error:
-            section.say(str(error), "missing")
+            if Paragraph(str(error), "missing") not in section.blocks:
+                section.say(str(error), "missing")
             continue
         results.append(stable)
         pyramids.append(stable.pyramid if group == ALL else stable.pyramid.assign(group=group))

@@ -1,6 +1,8 @@
 """Simulate every individual of a population model."""
 
+import inspect
 import math
+from numbers import Real
 from typing import Literal, get_args
 
 import numpy as np
@@ -62,11 +64,27 @@ def simulate(
     check_replicates(replicates, jobs)
     people = sum(model.sizes.values())
     size = round(people) if size is None else size
-    if not (horizon >= 1 and people > 0 and 1 <= size < math.inf and size == int(size)):
+    if not (
+        horizon >= 1
+        and people > 0
+        and isinstance(size, Real)
+        and 1 <= size < 2**53
+        and size == int(size)
+    ):
         raise InputError(
             f"Cannot simulate {size} of {people:,.0f} people for {horizon} years. Give a pyramid "
             "with somebody in it, a whole size of 1 or more, and a horizon of 1 or more."
         )
+    if not (isinstance(max_events, Real) and max_events > 0):
+        raise InputError(f"The limit on events is {max_events}. Give a positive number.")
+    if environment is not None:
+        try:
+            inspect.signature(environment).bind(model, horizon, None)
+        except TypeError:
+            raise InputError(
+                "An environment is a function from (model, horizon, generator) to a model, such as "
+                "a CoxIngersollRoss. To apply a scenario, write scenario(model)."
+            ) from None
     if algorithm not in (None, *get_args(Algorithm)):
         raise InputError(f"Unknown algorithm. {choices(str(algorithm), get_args(Algorithm))}")
     if algorithm == "lineages" and model._flows.interacting:

@@ -38,7 +38,7 @@ class CoxIngersollRoss:
     effect: Literal["add", "multiply"] = "add"
 
     def __post_init__(self) -> None:
-        positive = (self.speed, self.mean, self.volatility)
+        positive = (self.speed, self.mean, self.volatility - 1e-12)
         if not (all(0 < each < math.inf for each in positive) and 0 <= self.initial < math.inf):
             raise InputError(
                 f"{self} is not a process: give a positive speed, mean and volatility, and an "
@@ -118,6 +118,10 @@ def noise_frame(
 class _Quarters:
     start: float
     values: tuple[float, ...]
+
+    @property
+    def dates(self) -> tuple[float, float]:
+        return self.start, self.start + 1 / _STEPS_A_YEAR
 
     def __call__(self, ages: Array, time: float) -> float:
         return self.stamp(time)

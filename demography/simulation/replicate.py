@@ -11,7 +11,7 @@ from ..cohorts import AgeGrid
 from ..errors import InputError
 from ..hazards import Array
 from ..model import PopulationModel, check_model
-from ..projection import Projection, project
+from ..projection import Projection, project, solve
 from ..replicates import check_size, progress
 from .environment import Environment
 from .founders import Founders, Immigrants, Residents
@@ -110,7 +110,11 @@ class Replicator:
         if is_slow and model._totals("births", self.grid.middles).max() < 0.5:
             step = 1
         below = np.append(0, np.cumsum(self.grid.spread(model)))
-        world = World(model, lexis, below, project(model, horizon=self.horizon, step=step))
+        if self.environment is None:
+            expected = solve(model, self.horizon, replace(self.grid, per_year=round(1 / step)))
+        else:
+            expected = project(model, horizon=self.horizon, step=step)
+        world = World(model, lexis, below, expected)
         self._refuse_explosion(world)
         if self.environment is None:
             self._shared.append(world)

@@ -12,7 +12,7 @@ from ..hazards import Array, floats
 from ..model import PopulationModel
 from ..outcomes import RETIREMENT_AGE, WORKING_AGE
 from ..states import State
-from ..tables import FertilityTable, MortalityTable, PopulationTable, tidy
+from ..tables import FertilityTable, MortalityTable, PopulationTable, Span, tidy
 from .environment import noise_frame
 from .lexis import Integers
 from .records import Records
@@ -79,6 +79,11 @@ class Simulation:
         columns = {"population": counts.mean(axis=0), "lower": lower, "upper": upper}
         return outcomes.by_age(columns, year=self.years, sex=self.model.sexes)
 
+    def composition(self, *, ages: Span = (0, None)) -> pd.DataFrame:
+        """The groups' shares of `Projection.composition` for each `replicate`."""
+        axes = {"replicate": self._numbers, "year": self.years}
+        return outcomes.composition(self.model, floats(self.counts), ages, **axes)
+
     def flows(self) -> pd.DataFrame:
         """The events of `Projection.flows` for each `replicate`."""
         axes = {"replicate": self._numbers, "year": self.years[:-1]}
@@ -98,7 +103,7 @@ class Simulation:
         else:
             # Both start at the size exactly, which the projection has only to rounding error.
             given = np.column_stack([sizes[:, 0], self._expected[:, 1:]])
-            parts = given.var(axis=0, ddof=1), ((sizes - given) ** 2).mean(axis=0)
+            parts = given.var(axis=0, ddof=1), (sizes - given).var(axis=0, ddof=1)
         return noise_frame({"year": self.years}, sizes.mean(axis=0), *parts)
 
     def mortality(self) -> MortalityTable:

@@ -159,7 +159,10 @@ class MortalityPaths:
         for wanted in (key, (ALL, key[1]), (key[0], "total"), (ALL, "total")):
             if wanted in known:
                 return known.index(wanted)
-        raise InputError(f"There is no fit for {population_label(*key)}. Add one.")
+        remedy = "Add one"
+        if key[0] == ALL and any(group != ALL for group, _ in known):
+            remedy = "The fits are by group, so leave out freeze_composition, which merges them"
+        raise InputError(f"There is no fit for {population_label(*key)}. {remedy}.")
 
 
 def _with_future(

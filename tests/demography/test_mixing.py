@@ -240,6 +240,13 @@ def test_competition_is_projected_along_the_logistic_curve():
     assert_allclose(np.divide(errors[:-1], errors[1:]), 4, atol=0.15)
 
 
+def test_a_cohort_that_would_be_taken_for_an_open_group_is_warned_of():
+    with pytest.warns(demography.DataWarning, match="taken as 65\\+"):
+        PopulationModel(
+            people([1], ages=[65]).drop(columns="age_width"), {(1, "total"): VitalRates(0.1)}
+        )
+
+
 @pytest.mark.parametrize(
     ("rates", "message"),
     [
@@ -248,7 +255,8 @@ def test_competition_is_projected_along_the_logistic_curve():
         ({"moves": {"b": -1}}, "moves to b for both sexes in group a is -1"),
         ({"births": 0.1, "children": {"b": 1.2}}, "add up to 1.2"),
         ({"births": 0.1, "children": {"a": 0.5, "b": 0.2}}, "add up to 0.7"),
-        ({"births": 1e4}, "explodes"),
+        ({"births": PiecewiseConstant([0.2], [1e6])}, "explodes"),
+        ({"births": lambda age, time: 0.1 if age < 50 else 0}, "numpy.where"),
         ({"births": lambda age, time: age[:3]}, "3 values"),
         ({"immigration": Interaction(print, 1)}, "can depend on the population"),
     ],

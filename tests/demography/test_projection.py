@@ -87,6 +87,7 @@ vital_rates = st.builds(
 )
 
 
+@pytest.mark.filterwarnings("ignore:The newborn give birth at once")
 @settings(max_examples=30)
 @given(st.lists(vital_rates, min_size=4, max_size=4), st.sampled_from([1, 0.5, 0.2]))
 def test_the_balancing_equation_closes_and_nobody_is_negative(rates, step):

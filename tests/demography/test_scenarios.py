@@ -30,7 +30,7 @@ def test_changes_keep_to_their_ages_and_dates_and_compose_in_any_order():
 
 def test_a_change_touches_only_its_own_people_and_flows():
     def first_year(scenario):
-        flows = project(scenario(everything()), horizon=1).flows()
+        flows = project(scenario(everything(changing=False)), horizon=1).flows()
         return flows.groupby(["event", "group", "sex"])["count"].sum()
 
     base = first_year(demography.Scenario())
@@ -70,7 +70,7 @@ def test_a_file_gives_the_same_model_as_python(write):
     read = datasets.read_scenario(write(text.encode("utf-8-sig"), "plan.toml"))
     assert repr(read) == repr(python)
     assert np.array_equal(
-        *(project(each(everything()), horizon=2).counts for each in (read, python))
+        *(project(each(everything()), horizon=6).counts for each in (read, python))
     )
 
 
@@ -124,3 +124,52 @@ def test_french_scenarios_give_the_recomputed_figures(french_calibration):
         last = project(scenario(french_calibration.model()), horizon=100).indicators().iloc[-1]
         assert last["dependency_ratio"] == pytest.approx(ratio, abs=5e-4)
         assert last["population"] / 1e6 == pytest.approx(millions, abs=0.1)
+
+
+def test_moves_set_for_some_ages_or_dates_keep_their_rates_elsewhere():
+    base = model_of({"a": VitalRates(0, moves={"b": 0.01}), "b": VitalRates(0)}, ages=[18])
+    plan = sum(
+        [
+            demography.set_moves({"a-b": 0.1}, start=2002, end=2004),
+            demography.set_moves({"a-b": 0.3}, start=2004, end=2005),
+        ]
+    )
+    stayed = project(plan(base), horizon=6).counts[-1, 0].sum()
+    assert stayed == pytest.approx(1000 * np.exp(-(3 * 0.01 + 2 * 0.1 + 0.3)))
+
+
+def test_an_epidemic_year_scales_every_cause():
+    assert_allclose(
+        rates(demography.scale_mortality(2, start=2010, end=2011))[[2010, 2011]], [0.06, 0.03]
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (demography.scale_mortality(2, start=2050)(PLAIN), "when the run is over"),
+        (demography.scale_mortality(2, start=2000.2, end=2000.3)(PLAIN), "do not fit"),
+        (model_of({"a": VitalRates(1, 1)}), "off by 4%"),
+    ],
+)
+def test_what_a_run_cannot_show_is_warned_of(model, message):
+    with pytest.warns(demography.DataWarning, match=message):
+        project(model, horizon=10)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: demography.scale_fertility(2, ages=(60, None)), "Nobody gives birth"),
+        (lambda: demography.set_moves({"poor-rich": 0.1}, group="rich"), "None of these moves"),
+        (lambda: demography.set_inheritance({"poor-rich": 0.1}, sex="male"), "No such children"),
+        (lambda: demography.set_inheritance({"poor-rich": 20}), "up to 1"),
+        (lambda: demography.scale_mortality(2, ages=(74, 40)), "younger first"),
+        (lambda: demography.scale_mortality(2, over=2040), "`over` is 2040"),
+        (lambda: demography.scale_mortality(2, group=[]), "empty"),
+        (lambda: demography.improve_mortality(0.01, start=1980), "at once"),
+    ],
+)
+def test_changes_that_cannot_be_meant_are_refused(make, message):
+    with pytest.raises(InputError, match=message):
+        make()(everything())

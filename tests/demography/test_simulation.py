@@ -228,7 +228,7 @@ def test_simulated_noise_splits_as_the_closed_form_does():
 @pytest.mark.parametrize(("size", "replicates"), [(200_000, 1), (500, 6)])
 def test_a_seed_gives_the_same_result_on_any_number_of_cores(size, replicates):
     options = {
-        "horizon": 5,
+        "horizon": 6,
         "size": size,
         "replicates": replicates,
         "tables": True,

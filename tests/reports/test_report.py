@@ -13,6 +13,7 @@ import pytest
 
 import panel_samples
 import samples
+from commands import run
 from lexisfit import demography, estimation, reports
 from lexisfit.demography import InputError
 
@@ -60,6 +61,13 @@ def multistate_report(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def hawkes_report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hawkes")
+    run("hawkes", "demo", "--out", folder)
+    return folder / "report.html"
+
+
+@pytest.fixture(scope="module")
 def browser():
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if path is None:
@@ -73,7 +81,12 @@ def browser():
 
 @pytest.mark.parametrize(
     ("report", "figures"),
-    [("danish_report", 23), ("labelled_report", 23), ("multistate_report", 4)],
+    [
+        ("danish_report", 23),
+        ("labelled_report", 23),
+        ("multistate_report", 4),
+        ("hawkes_report", 4),
+    ],
 )
 def test_the_page_draws_every_figure_offline(browser, request, report, figures):
     address, page = request.getfixturevalue(report).as_uri(), browser.new_page()

@@ -1,0 +1,1 @@
+"""Self-exciting processes with known parameters."""
