@@ -17,6 +17,7 @@ from . import (
     inspection,
     multistate,
     population,
+    reproduce,
     tables,
 )
 from .console import reporting
@@ -44,6 +45,7 @@ for command in (
     engines.project,
     engines.simulate,
     multistate.multistate,
+    reproduce.reproduce,
 ):
     app.command()(reporting(command))
 

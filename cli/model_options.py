@@ -100,7 +100,7 @@ class Running:
         Resampling, typer.Option(help="How the bootstrap resamples the deaths.")
     ] = Resampling.semiparametric
     seed: options.Seed = 0
-    jobs: Annotated[int, typer.Option(metavar="N", help="Processes to use; -1 for all cores.")] = 1
+    jobs: options.Jobs = 1
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the replicates on a Dask cluster.")
     ] = None

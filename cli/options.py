@@ -127,6 +127,7 @@ Ax = Annotated[WithinClass, typer.Option(help="Where deaths fall within an age c
 Tail = Annotated[OpenRule, typer.Option(help="How the open age group's life expectancy is found.")]
 Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Fixes every random result.")]
+Jobs = Annotated[int, typer.Option(metavar="N", help="Cores to use; -1 for all.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Report = Annotated[

@@ -1,6 +1,7 @@
 """Run the replicates of any random computation: in turn, on several cores, or on a Dask cluster."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from .errors import InputError
 
 Result = TypeVar("Result")
 _MOST_BYTES = 4 * 2**30
+_BAR = threading.Lock()
+"""Held while a bar shows, so that the work within it shows none of its own."""
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 10
 _BATCHES = 40
@@ -117,13 +120,13 @@ def check_replicates(count: int, jobs: int) -> None:
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Show a bar on a terminal, and give the function that moves it on."""
-    if total < 2 or sys.stderr is None or not sys.stderr.isatty():
+    if total < 2 or sys.stderr is None or not sys.stderr.isatty() or _BAR.locked():
         yield lambda _: None
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    with Progress(console=Console(stderr=True), transient=True) as bar:
+    with _BAR, Progress(console=Console(stderr=True), transient=True) as bar:
         yield partial(bar.advance, bar.add_task(label, total=total))
 
 

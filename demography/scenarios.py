@@ -24,7 +24,7 @@ from .scopes import Course, Scope, Selection, number
 from .states import Edge, edge_name, parse_edge
 
 Change = Callable[[PopulationModel], PopulationModel]
-Edges = Mapping[str, Rate] | Mapping[Edge, Rate]
+Edges = Mapping[str, Rate] | Mapping[tuple[str, str], Rate] | Mapping[Edge, Rate]
 _RECENT = 5
 _MIGRATION = ("immigration", "emigration")
 

@@ -1,18 +1,21 @@
 """Figures, HTML reports and exported tables."""
 
 import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .export import to_csv
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from lexisfit.demography import Projection, Simulation
     from lexisfit.estimation import Backtest, Calibration, Fit, Forecast, PopulationForecast
 
     Result = Calibration | Fit | Forecast | Backtest | Projection | PopulationForecast | Simulation
 
-__all__ = ["to_csv", "write_report"]
+__all__ = ["reproduce", "to_csv", "write_report"]
 
 
 def write_report(
@@ -33,3 +36,34 @@ def write_report(
     from .documents import write  # Matplotlib is slow to import, and CSV output needs none of it.
 
     return write(result, directory, title, credit)
+
+
+def reproduce(
+    directory: str | os.PathLike[str],
+    names: str | Iterable[str] = (),
+    *,
+    data: str | os.PathLike[str] | None = None,
+    files: Mapping[str, str | os.PathLike[str]] | None = None,
+    whole_nation: bool = False,
+    seed: int = 0,
+    jobs: int = 1,
+) -> "pd.DataFrame":
+    """Rerun the experiments of the source papers, and write `report.html` and `scorecard.json`.
+
+    Args:
+        directory: Where to write.
+        names: The experiments; by default all.
+        data: A folder with the French and English files. Without them, Danish data stand in.
+        files: Other files in their place, by role.
+        whole_nation: In `causes`, also simulate every individual of the nation.
+        seed: Fixes every result, whatever `jobs` is.
+        jobs: The cores for simulations; −1 for all.
+
+    Returns:
+        The scorecard: each `published` number beside the one `computed`, with its `status`.
+    """
+    from .reproduction.data import Data
+    from .reproduction.runner import run
+
+    chosen = [names] if isinstance(names, str) else list(names)
+    return run(directory, chosen, Data(data, files or {}), whole_nation, seed, jobs)

@@ -1,8 +1,9 @@
 """The kernel of a Hawkes process: how strongly an event of each age excites others."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -180,12 +181,11 @@ class HawkesKernel:
 
     def _ages_of(self, state: Array, children: Array, longest: float) -> Array:
         """Invert `_children`, one binary digit of the age at a time."""
-        from scipy.linalg import expm
-
         if len(state) == 1 and (rate := self.matrix.item()):
             return floats(np.log1p(children * rate / (state * self.output)) / rate)
         lengths = min(longest, self._memory) / 2.0 ** np.arange(1, _DIGITS)
-        steps, ages = expm(self._counting * lengths[:, None, None]), np.zeros(len(children))
+        steps = list(islice(_doublings(self._counting * lengths[-1]), len(lengths)))[::-1]
+        ages = np.zeros(len(children))
         for first in range(0, len(ages), _CHUNK):
             wanted, found = children[first : first + _CHUNK], ages[first : first + _CHUNK]
             states = np.outer(np.append(state, 0), np.ones(len(wanted)))
@@ -237,8 +237,6 @@ def power_law_terms(
 
 def evolve(matrix: Array, state: Array, ages: Array) -> Array:
     """exp(matrix · age) · state, with a row for each age."""
-    from scipy.linalg import expm
-
     if not np.isfinite(ages).all():
         raise InputError("An age is missing or infinite. Give finite numbers.")
     if _is_diagonal(matrix):
@@ -249,11 +247,24 @@ def evolve(matrix: Array, state: Array, ages: Array) -> Array:
     states = np.outer(state, np.ones(len(ages)))
     for term in range(7, 0, -1):
         states = state[:, None] + matrix @ states * (rest / term)
+    steps = _doublings(matrix * unit)
     while whole.any():
         halved = np.floor(whole / 2)
-        states = np.where(whole > 2 * halved, expm(matrix * unit) @ states, states)
-        whole, unit = halved, 2 * unit
+        states, whole = np.where(whole > 2 * halved, next(steps) @ states, states), halved
     return states.T
+
+
+def _doublings(small: Array) -> Iterator[Array]:
+    """exp(A), exp(2A), exp(4A) and so on, for a small A."""
+    identity, excess = np.eye(len(small)), small / 8
+    for term in range(7, 0, -1):
+        excess = (small + small @ excess) / term
+    power = identity + excess
+    while True:
+        yield power
+        # Squaring keeps the digits of what has faded; exp − I keeps those of a slow rate beside 1.
+        power, excess = power @ power, 2 * excess + excess @ excess
+        power = np.where((identity > 0) & (abs(excess) < 0.5), 1 + excess, power)
 
 
 def _is_diagonal(matrix: Array) -> bool:

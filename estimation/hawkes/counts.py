@@ -181,7 +181,10 @@ def _estimate(kind: Family, counts: Array, period: float, lags: int) -> tuple[Op
     influence = (contributions - observed) @ (
         np.linalg.pinv(information, 1e-14) @ slopes.T @ weights
     ).T
-    covariance = S_hac_simple(influence, nlags=min(lags + round(size**0.5), size // 4)) / size**2
+    bandwidth = min(lags + round(size**0.5), size // 4)
+    # That estimate is itself noisy and low. This gives Kiefer and Vogelsang's (2005) 95% limits.
+    widening = 1 + 1.515 * bandwidth / size
+    covariance = S_hac_simple(influence, nlags=bandwidth) * (widening / size) ** 2
     return Optimum(optimum.point, optimum.value, size * information, optimum.converged), covariance
 
 

@@ -1,0 +1,67 @@
+"""Gompertz lines, the limit age, and phantom cohorts.
+
+Boumezoued (2016, section 1.1) fits a line to the log of each year's chances of dying in France,
+finds where it reaches 1, and warns of cohorts whose exposure is wrong because births were uneven.
+"""
+
+import pandas as pd
+
+from lexisfit import estimation
+
+from ..reproduction.data import Data
+from ..reproduction.sheet import Sheet
+
+AGES = (50, 89)
+
+
+def run(sheet: Sheet, data: Data) -> None:
+    """Fit the lines, and look for phantoms."""
+    table, stand_in = data.french_history()
+    sheet.uses(stand_in)
+    adults = table.pool("sex").select(ages=AGES)
+    lines = estimation.limit_ages(adults).set_index("year")
+    panels = {
+        name.replace("_", " ").capitalize(): lines[[name]].set_axis([""], axis="columns")
+        for name in ("intercept", "slope", "limit_age")
+    }
+    sheet.lines(
+        f"The line of log q at ages {AGES[0]}-{AGES[1]}, for both sexes together.",
+        panels,
+        "Year",
+        "",
+        share=False,
+    )
+    law = estimation.compensation_law(adults)
+    sheet.say(
+        f"Intercepts and slopes have a correlation of {law.correlation:.3f}. The lines come "
+        f"closest at age {law.age:.1f} ({law.lower:.1f} to {law.upper:.1f})."
+    )
+    sheet.conclude("The intercept and the slope move in opposite directions", law.correlation < 0)
+    rise = 100 * (lines["limit_age"].iloc[-1] / lines["limit_age"].iloc[0] - 1)
+    reason = (
+        "The thesis gives neither its ages, its sex nor its years. Ours are the default ages of a "
+        "calibration, for both sexes, in 1950 and 2010."
+    )
+    sheet.score("Rise in the limit age over 60 years (%)", "8", rise, "about", reason)
+
+    men, stand_in = data.english_men()
+    sheet.uses(stand_in)
+    cohorts = estimation.suspect_cohorts(men)
+    errors = pd.DataFrame(
+        {
+            "": 100
+            * cohorts[cohorts["cells"] >= 10].set_index("cohort")["exposure_error"].sort_index()
+        }
+    )
+    caption = (
+        "Men's apparent error in exposure by cohort, from the concavity of their death rates"
+        + ", in England and Wales" * (not stand_in)
+    )
+    sheet.lines(
+        f"{caption}.", {"": errors.loc[1890:1960]}, "Year of birth", "Exposure too high by (%)"
+    )
+    worst = cohorts.iloc[0]
+    sheet.conclude(
+        "The most suspect cohort was born just after the First World War",
+        worst["suspect"] and 1919 <= worst["cohort"] <= 1921,
+    )

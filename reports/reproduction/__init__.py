@@ -1,0 +1,1 @@
+"""Run the experiments: their data, their figures and their scorecard."""

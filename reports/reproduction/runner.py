@@ -1,0 +1,160 @@
+"""Run the experiments, and write their report and scorecard."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from importlib import import_module
+
+import pandas as pd
+
+from lexisfit.datasets.builtin import DANISH_CREDIT
+from lexisfit.demography import InputError
+from lexisfit.demography.labels import choices, counted
+from lexisfit.demography.replicates import check_replicates, fixed_seed, progress
+
+from ..export import to_json
+from ..page import Section, publish
+from ..provenance import data_section, inputs_section
+from ..words import number
+from .data import Data
+from .scores import RULES, Score
+from .sheet import Sheet
+
+NAMES = (
+    "causes",
+    "heterogeneity",
+    "gompertz",
+    "multistate",
+    "hawkes",
+    "cohort-effect",
+    "noise",
+    "mixing",
+    "life-table",
+)
+_COLUMNS = [
+    "experiment",
+    "quantity",
+    "published",
+    "computed",
+    "status",
+    "tolerance",
+    "basis",
+    "reason",
+]
+
+
+def run(
+    directory: str | os.PathLike[str],
+    names: Sequence[str],
+    data: Data,
+    whole_nation: bool,
+    seed: int,
+    jobs: int,
+) -> pd.DataFrame:
+    """See `reports.reproduce`."""
+    names = list(dict.fromkeys(name.lower().replace("_", "-") for name in names or NAMES))
+    for name in (name for name in names if name not in NAMES):
+        raise InputError(f"Unknown experiment {name!r}. {choices(name, NAMES)}")
+    if whole_nation and "causes" not in names:
+        raise InputError(
+            "--whole-nation is for the experiment 'causes'. Add it, or leave that out."
+        )
+    check_replicates(1, jobs)
+    sheets, running = [], {"seed": fixed_seed(seed), "jobs": jobs}
+    with progress("Experiments", len(names) + 1) as done:
+        for name in names:
+            module = import_module(f"..experiments.{name.replace('-', '_')}", __package__)
+            title, source = str(module.__doc__).split("\n\n")[:2]
+            sheet = Sheet(
+                name,
+                Section(title.rstrip(".")).say(" ".join(source.split())),
+                running,
+                whole_nation,
+            )
+            with sheet.section.showing_warnings():
+                module.run(sheet, data)
+            _close(sheet)
+            sheets.append(sheet)
+            done(1)
+    scores = [score for sheet in sheets for score in sheet.scores]
+    frame = pd.DataFrame([score.to_dict() for score in scores], columns=_COLUMNS)
+    sources = dict.fromkeys(source for table in data.used for source in table.sources)
+    sections = [_summary(sheets, frame), *(sheet.section for sheet in sheets)]
+    sections += [data_section([entry for table in data.used for entry in table.ledger])] * bool(
+        data.used
+    )
+    sections.append(inputs_section(sources, {"seed": seed, "whole_nation": whole_nation}))
+    publish(
+        directory,
+        "The papers' experiments",
+        "Rerun with Lexisfit, and scored against the published numbers.",
+        sections,
+        credit=DANISH_CREDIT * any(source.name.startswith("dk_") for source in sources),
+        others={"scorecard.json": to_json(frame.to_dict("records"))},
+    )
+    return frame
+
+
+def _close(sheet: Sheet) -> None:
+    section = sheet.section
+    section.tabulate(
+        "The conclusions.",
+        (
+            {"Claim": claim, "Here": "holds" if holds else "fails"}
+            for claim, holds in sheet.conclusions.items()
+        ),
+        labels=2,
+    )
+    unmatched = [
+        str(score.to_dict()["reason"]) for score in sheet.scores if score.status != "match"
+    ]
+    reasons = list(dict.fromkeys(unmatched))
+
+    def row(score: Score) -> dict[str, str]:
+        style, reason = f",.{max(score.decimals + 1, 0)}f", score.to_dict()["reason"]
+        return {
+            "Quantity": score.quantity,
+            "Published": number(float(score.printed), f",.{max(score.decimals, 0)}f"),
+            "Computed": "" if score.computed is None else number(score.computed, style),
+            "Tolerance": ""
+            if score.computed is None
+            else number(score.tolerance, ".2g" if score.tolerance < 10 else ",.0f"),
+            "Status": score.status + (f" ({reasons.index(str(reason)) + 1})" if reason else ""),
+        }
+
+    section.tabulate("The published numbers.", map(row, sheet.scores))
+    for position, reason in enumerate(reasons, 1):
+        section.say(f"({position}) {reason}")
+
+
+def _summary(sheets: Sequence[Sheet], frame: pd.DataFrame) -> Section:
+    section, total = Section("Scorecard", tables={"scorecard": frame}), Counter(frame["status"])
+    claims = [holds for sheet in sheets for holds in sheet.conclusions.values()]
+    section.findings += [
+        f"Of {counted(len(frame), 'published number')}, {total['match']} match, {total['differs']} "
+        f"differ, and {total['no data']} have no data."
+    ] * bool(len(frame))
+    section.findings += [f"Of {counted(len(claims), 'conclusion')}, {sum(claims)} hold."] * bool(
+        claims
+    )
+    if stand_ins := [
+        sheet.name
+        for sheet in sheets
+        if any(getattr(block, "text", "").startswith("Stand-in") for block in sheet.section.blocks)
+    ]:
+        section.findings.append(
+            f"Danish data stand in for the papers' own in: {', '.join(stand_ins)}."
+        )
+    section.say(RULES)
+    section.tabulate(
+        "The published numbers by experiment. Each section ends with its own, and their reasons.",
+        (
+            {"Experiment": sheet.name}
+            | {
+                status.capitalize(): sum(score.status == status for score in sheet.scores)
+                for status in ("match", "differs", "no data")
+            }
+            for sheet in sheets
+        ),
+    )
+    return section
