@@ -54,7 +54,8 @@ class Known:
             kernel = kind.kernel(*values)
         else:
             needs = (
-                " and ".join(f"one --{name}" for name in kind.names) or "--branching 0 --decay 1"
+                " and ".join(f"one --{name}" for name in kind.names)
+                or "no kernel but --branching 0"
             )
             raise InputError(f"For the kernel {kind.name}, give {needs}.")
         given: list[Any] = [self.shock_branching, self.shock_decay, self.shock_rate]
@@ -88,6 +89,9 @@ def moments(
 
     process = known.process()
     summary = CountSummary.of(process, horizon, up_to)
+    if summary.table.empty and not as_json:
+        console.tell(repr(summary))
+        raise typer.Exit(console.BAD_INPUT)
     if out:
         from lexisfit.reports.hawkes import moments_section
 
@@ -110,6 +114,8 @@ def simulate(
     out: options.Report = None,
 ) -> None:
     """Simulate events exactly, each with its parent and generation."""
+    if not horizon > 0:
+        raise typer.BadParameter("--horizon must be above 0.")
     process = known.process()
     paths = process.simulate(horizon, replicates=replicates, seed=seed)
     if out:

@@ -98,7 +98,13 @@ def fit(
     console.note(data.ledger)
     fits: list[Any]
     if count is not None or period is not None:
-        unused = {"terms": terms, "shock": shock or None, "shocks": shocks, "horizon": horizon}
+        unused = {
+            "shock_kernel": shock_kernel != "exponential",
+            "terms": terms,
+            "shock": shock or None,
+            "shocks": shocks,
+            "horizon": horizon,
+        }
         refuse(
             "Counts are fitted by their moments",
             ties=ties != "refuse",
@@ -136,6 +142,9 @@ def fit(
         fits = _fit_each(data, (_ALL if kernel == "all" else kernel).split(","), rules, terms)
     best: Any = fits[0]
     documents = [_document(each) for each in fits]
+    if horizon is not None and not best.converged:
+        horizon = None
+        console.note(["The fit did not converge, so there is no forecast."])
     forecast = None if horizon is None else CountSummary.of(best.forecast(), horizon)
     if forecast:
         documents[0]["forecast"] = forecast.to_dict()
@@ -172,9 +181,9 @@ def _fit_each(
 
     from lexisfit import demography, estimation
 
-    fits = []
+    fits, has_terms = [], {"exponentials", "power-law"} & {name.strip() for name in names}
     for name in dict.fromkeys(name.strip() for name in names):
-        own = terms if len(names) == 1 or name in ("exponentials", "power-law") else None
+        own = terms if name in has_terms or not has_terms else None
         # The notes say the same.
         with warnings.catch_warnings(action="ignore", category=demography.ConvergenceWarning):
             fits.append(estimation.fit_hawkes(events, name, terms=own, **rules))

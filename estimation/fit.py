@@ -143,6 +143,8 @@ class Fit:
     def _values_in(self, parameters: "pd.Series[float]", which: slice = slice(None)) -> Array:
         """Take the values of these parameters from a row of `draw()`."""
         names = list(self._names[which])
+        if isinstance(parameters, pd.DataFrame):
+            raise InputError("Give one row of draw() at a time, such as draws.iloc[0].")
         if missing := [name for name in names if name not in parameters]:
             raise InputError(f"The parameters lack {listing(missing)}. Give a row of draw().")
         return floats(parameters[names]).copy()

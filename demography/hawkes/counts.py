@@ -129,14 +129,19 @@ class CountDistribution:
                     f"The count's distribution reaches beyond {MOST_COUNTS:,}, which is too far to "
                     "list. Use its moments, or a shorter horizon."
                 )
-            level, logs = self._circle(tilt, self._length)
-            weights = np.fft.irfft(np.exp(logs).conj(), self._length)
-            noise = max(1e-15 * weights.max(), -10 * weights.min())
+            level, zero, logs = self._circle(tilt, self._length)
+            # If N is mostly 0, that chance is taken out, or it would drown the others.
+            is_rare = level - zero < 1
+            values = (
+                np.expm1(logs + level - zero) * math.exp(zero - level) if is_rare else np.exp(logs)
+            )
+            weights = np.fft.irfft(values.conj(), self._length)
+            noise = max(1e-15 * weights.max(), -10 * weights.min(), 1e-300)
             # Whatever lies beyond the end comes round again, and lowers the mean that is seen.
             seen, exact = weights @ np.arange(self._length), self._mean(tilt)
             if (
                 weights[-self._length // 16 :].max() < max(noise, 1e-14 * weights.max())
-                and seen > exact - self._length / 1000
+                and seen >= exact - weights.sum() * self._length / 1000
             ):
                 break
             self._length *= 2
@@ -150,23 +155,27 @@ class CountDistribution:
             values[better],
             (scales + math.log(noise))[better],
         )
+        if is_rare:
+            self._probabilities[0], self._doubts[0] = math.exp(zero), -np.inf
         known = np.flatnonzero(weights >= _TRUSTED * weights.max())
-        return int(weights.argmax()), int(known[-1]), int(known[0])
+        return int(weights.argmax()), int(known[-1]), 0 if is_rare else int(known[0])
 
     def _mean(self, tilt: float) -> float:
         return float(self._log_generating(np.expm1([tilt + 1e-20j]))[0].imag * 1e20)
 
-    def _circle(self, tilt: float, length: int) -> tuple[float, Numbers]:
-        """log G(exp(tilt)), and log G less that at the angles 2πk / length up to π."""
+    def _circle(self, tilt: float, length: int) -> tuple[float, float, Numbers]:
+        """log G(exp(tilt)), log G(0), and log G less the first at angles 2πk / length up to π."""
         angles = np.arange(length // 2 + 1) * (2 * np.pi / length)
         edges = np.append(0, np.pi / 2.0 ** np.arange(round(math.log2(length)) - 2, -1, -1))
         panels, logs = np.column_stack([edges[:-1], edges[1:]]), np.zeros(len(angles), complex)
         while len(panels):
             middles, halves = panels.mean(axis=1), np.diff(panels)[:, 0] / 2
             points = np.append(0, middles[:, None] + halves[:, None] * _NODES)
-            values = self._log_generating(np.expm1(tilt + 1j * points))
-            level, values = values[0].real, (values[1:] - values[0].real).reshape(len(panels), -1)
-            series, sizes = values @ _TO_SERIES.T, 1 + abs(level) + abs(values).max(axis=1)
+            values = self._log_generating(np.append(np.expm1(tilt + 1j * points), -1))
+            level, zero = values[[0, -1]].real
+            values = (values[1:-1] - level).reshape(len(panels), -1)
+            series = values @ _TO_SERIES.T
+            sizes = min(1, level - zero) + abs(level) + abs(values).max(axis=1)
             errors = abs(series[:, -2:]).sum(axis=1) * np.exp(values.real.max(axis=1))
             is_rough = (errors > 1e-13 * sizes) & (halves > 2 * angles[1])
             for row in np.flatnonzero(~is_rough):
@@ -179,7 +188,7 @@ class CountDistribution:
                 )
             cut = np.column_stack([panels[:, 0], middles, middles, panels[:, 1]])
             panels = cut[is_rough].reshape(-1, 2)
-        return float(level), logs
+        return float(level), float(zero), logs
 
 
 def _looked_up(values: Array, counts: Array, before: float, after: float) -> Array:

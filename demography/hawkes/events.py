@@ -1,5 +1,6 @@
 """The times of events, which may be numbers or dates."""
 
+import re
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -12,6 +13,9 @@ from ..errors import InputError
 from ..hazards import Array, floats
 from ..ledger import LedgerEntry, Source
 from ..rows import Rows
+
+_MONTH = "(?:0[1-9]|1[0-2])"
+_SHORT_DATE = re.compile(rf"(?:1[89]|20)\d\d(?:[-/M]{_MONTH}|{_MONTH}(?:0[1-9]|[12]\d|3[01]))")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,12 @@ class Events:
     sources: tuple[Source, ...] = ()
     ledger: tuple[LedgerEntry, ...] = ()
     counts: Array | None = None
+
+    def __post_init__(self) -> None:
+        if not np.all(self.times[1:] >= self.times[:-1]):
+            raise InputError(
+                "These times are not in order. Use Events.of(times), which sorts them."
+            )
 
     @classmethod
     def of(cls, events: Any, name: str = "events") -> "Events":
@@ -50,6 +60,7 @@ class Events:
             if isinstance(moment, Real | str) and np.isfinite(pd.to_numeric(text, errors="coerce")):
                 return float(moment)
             raise InputError(f"The {name} is {text!r}. Give a number, as the events' times are.")
+        text = _in_full(text) if _is_short_date(text) else text
         dates = {parse_date(text, "dmy"), parse_date(text, "mdy")} - {None}
         if len(dates) != 1:
             raise InputError(
@@ -78,15 +89,34 @@ class Events:
 def events_from(rows: Rows, time: str, count: str | None, date_order: DateOrder | None) -> Events:
     """Read a column of times, and perhaps one of counts."""
     column, origin = rows.find(time), None
+    if rows.has("replicate") and rows.text("replicate").nunique() > 1:
+        raise InputError(f"{rows.location}: it holds several replicates. Keep the rows of one.")
+    wrote = str(rows.values(column).iloc[0]).strip()
+    if _is_short_date(wrote) and (labels := rows.text(column)).map(_is_short_date).all():
+        rows.frame = rows.frame.assign(**{column: labels.map(_in_full)})
+        rows.record("assumed", len(labels), f"{wrote} is taken as the date {_in_full(wrote)}.")
     if holds_dates(rows, column):
         (moments,) = read_dates(rows, [column], date_order)
         rows.refuse_value(np.isnat(moments), column, "is missing. Give every event a time.")
         origin = moments.min().astype("datetime64[D]")
         times = floats((moments - origin) / DAY)
         rows.record("converted", len(times), f"Dates are turned into days since {origin}.")
+        zoned = rows.text(column).str.contains(r":\d\d(?:\.\d+)? ?[-+]\d\d").sum()
+        reason = "Times are put in UTC. One with no zone, as the window's may be, is taken as UTC."
+        rows.record("converted", zoned, reason)
     else:
         times = floats(rows.numbers(column))
     rows.record("noted", (np.diff(times) < 0).sum(), "The events are put in order of time.")
     order = np.argsort(times, kind="stable")
     counts = None if count is None else floats(rows.counts(rows.find(count)))[order]
     return Events(times[order], origin, (rows.source,), tuple(rows.ledger), counts)
+
+
+def _is_short_date(text: str) -> bool:
+    """Tell whether it is like 20190706, 2019-07 or 2019M07."""
+    return _SHORT_DATE.fullmatch(text) is not None
+
+
+def _in_full(text: str) -> str:
+    digits = re.sub(r"\D", "", text)
+    return f"{digits[:4]}-{digits[4:6]}-{digits[6:] or '01'}"

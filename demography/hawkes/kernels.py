@@ -67,7 +67,7 @@ class HawkesKernel:
             _checked("branching", branching, zero=True),
             _checked("decay", decay),
         )
-        if order not in range(1, 21):
+        if not isinstance(order, int | np.integer) or order not in range(1, 21):
             raise InputError(f"The order is {order}. Give a whole number from 1 to 20.")
         stages, name = np.eye(order), f"erlang({branching:g}, {decay:g}, order={order})"
         matrix = decay * (np.eye(order, k=-1) - stages)
@@ -93,7 +93,7 @@ class HawkesKernel:
         """
         values = [*_checked("branching", branching, zero=True), *_checked("scale", scale)]
         values += [*_checked("exponent", exponent)]
-        if not (terms in range(1, 21) and 1 < ratio <= 100):
+        if not (isinstance(terms, int) and 1 <= terms <= 20 and 1 < ratio <= 100):
             raise InputError("Give 1 to 20 terms, and a ratio above 1 and up to 100.")
         branchings, decays = power_law_terms(floats(values), terms, ratio)
         name = f"power_law({branching:g}, {scale:g}, {exponent:g})"

@@ -113,7 +113,7 @@ class Moments:
             vector,
             "LSODA",
             jac=generator,
-            rtol=1e-11,
+            rtol=1e-11 + self.system.graininess(length),
             atol=1e-14,
             max_step=length / 32,
         )

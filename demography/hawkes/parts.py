@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,14 +84,20 @@ class Source:
         return [*self.known, *(time for curve in curves for time in getattr(curve, "breaks", ()))]
 
     def _values(self, curve: Curve, times: Array, what: str) -> Array:
-        values = (
-            curve.rate(times)
-            if isinstance(curve, Hazard)
-            else curve(times)
-            if callable(curve)
-            else curve
-        )
-        values = np.broadcast_to(floats(values), times.shape)
+        try:
+            given = (
+                curve.rate(times)
+                if isinstance(curve, Hazard)
+                else curve(times)
+                if callable(curve)
+                else curve
+            )
+            values = np.broadcast_to(floats(given), times.shape)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The {what} of the {self.name} failed: {error!r}. Give a number, or a function of "
+                "an array of times, with numpy.where in place of `if`."
+            ) from error
         for place in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
             when = f" at time {times[place]:g}" * (not isinstance(curve, Real))
             raise InputError(
@@ -112,6 +119,10 @@ class System:
         """Whether some coefficient changes with time."""
         return any(source.varies for source in self.sources)
 
+    def graininess(self, length: float) -> float:
+        """The relative error that a clock far from zero leaves in a curve over some length."""
+        return min(1e-14 * abs(self.start) / length, 1e-4) if self.varies and length else 0.0
+
     def cuts(self, horizons: ArrayLike) -> Array:
         """The start, the horizons and the jumps before the last, as times since the start."""
         horizons = floats(horizons).ravel()
@@ -128,8 +139,16 @@ def state_at(kernel: HawkesKernel, time: float, events: Array, marks: ArrayLike 
     return floats(marks[recent] @ evolve(kernel.matrix, kernel.jump, ages[recent]))
 
 
+def one_number(name: str, value: Any) -> float:
+    """Check a single time."""
+    if len(numbers := finite_times(name, value)) != 1:
+        raise InputError(f"Give one number as the {name}.")
+    return float(numbers[0])
+
+
 def finite_times(name: str, values: ArrayLike) -> Array:
     """Check some times."""
+    values = getattr(values, "times", values)
     try:
         times = None if np.asarray(values).dtype.kind in "Mm" else floats(values).ravel()
     except (TypeError, ValueError):

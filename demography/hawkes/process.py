@@ -17,7 +17,7 @@ from .counts import CountDistribution
 from .kernels import HawkesKernel, evolve
 from .marks import UNMARKED, Marks, Numbers
 from .moments import COLUMNS, Moments
-from .parts import Curve, Shocks, Source, System, finite_times, state_at
+from .parts import Curve, Shocks, Source, System, finite_times, one_number, state_at
 from .paths import HawkesPaths, simulate
 from .transform import DivergenceError, log_transform
 
@@ -50,7 +50,9 @@ class HawkesProcess:
         start: float = 0.0,
     ) -> None:
         self.baseline, self.kernel, self.shocks = baseline, kernel, shocks
-        (start,), nothing = finite_times("start", start), np.empty(0)
+        start, nothing, self._has_history = one_number("start", start), np.empty(0), False
+        if not isinstance(shocks, Shocks | None):
+            raise InputError("Give the shocks with their kernel: Shocks(kernel, times=[...]).")
         sources = [Source("events", kernel, baseline, marks, modulation, nothing, nothing)]
         if shocks is not None:
             known = finite_times("times of the shocks", shocks.times)
@@ -86,8 +88,8 @@ class HawkesProcess:
         Its moments, distribution and paths are then exact forecasts. Where marks are random, those
         that were seen must be given.
         """
-        (until,), old = finite_times("end of the history", until), self._system
-        seen = [finite_times("events", events), finite_times("shocks", shocks)]
+        until, old = one_number("end of the history", until), self._system
+        seen = [self._new("events", events), self._new("shocks", shocks)]
         if until < old.start or any(np.any(times > until) for times in seen):
             raise InputError(
                 f"The history must end at or after the start, {old.start:g}, and after its last "
@@ -99,24 +101,22 @@ class HawkesProcess:
             )
         sources = []
         for source, times, sizes in zip(old.sources, seen, (marks, shock_marks), strict=False):
-            if sizes is None and source.marks is not UNMARKED and len(times):
-                raise InputError(f"The {source.name} have random marks. Give those that were seen.")
-            sizes = np.ones(len(times)) if sizes is None else finite_times("marks", sizes)
-            if len(sizes) != len(times) or np.any(sizes < 0):
-                raise InputError(f"Give one mark, of 0 or more, for each of the {source.name}.")
             state = evolve(source.kernel.matrix, source.state, np.array([until - old.start]))[0]
-            state = state + state_at(source.kernel, until, times, sizes)
+            state = state + state_at(source.kernel, until, times, _marks(source, times, sizes))
             sources.append(_begun(replace(source, state=state), until))
         result = copy.copy(self)
         result._system = System(until, tuple(sources))
+        result._has_history = self._has_history or any(map(len, seen))
         return result
 
-    def intensity(self, times: ArrayLike, events: ArrayLike, *, marks: ArrayLike = 1.0) -> Array:
+    def intensity(
+        self, times: ArrayLike, events: ArrayLike, *, marks: ArrayLike | None = None
+    ) -> Array:
         """λ just before each of some times, after these events and the shocks that are known."""
-        times, events = finite_times("times", times), finite_times("events", events)
+        times, events = finite_times("times", times), self._new("events", events)
         if np.any(times < self.start):
             raise InputError(f"The process starts at {self.start:g}. Give times from then on.")
-        sources, sizes = self._system.sources, np.broadcast_to(floats(marks), events.shape)
+        sources, sizes = self._system.sources, _marks(self._system.sources[0], events, marks)
         total = sources[0].rates(times).copy()
         for source in sources:
             past, weights = (
@@ -163,8 +163,8 @@ class HawkesProcess:
             raise InputError(
                 f"{cause}, so there is no stationary limit. Use moments() at a finite horizon."
             )
-        if not (0 < period < math.inf and lags >= 0):
-            raise InputError("Give a positive period, and 0 lags or more.")
+        if not (0 < period < math.inf and isinstance(lags, int | np.integer) and lags >= 0):
+            raise InputError("Give a positive period, and a whole number of lags.")
         moments, covariances, long_run = Moments(self._system).stationary(period, lags)
         names = [*COLUMNS, "long_run_variance", *(f"lag_{lag}" for lag in range(1, lags + 1))]
         return pd.Series([*moments, long_run, *covariances[1:]], names)
@@ -179,7 +179,7 @@ class HawkesProcess:
 
     def distribution(self, horizon: float) -> CountDistribution:
         """The law of N at the horizon, with `pmf`, `cdf`, `sf` and `quantile`."""
-        system, moments = self._system, self.moments(float(horizon))
+        system, moments = self._system, self.moments(one_number("horizon", horizon))
         return CountDistribution(
             lambda excess: log_transform(system, horizon, excess),
             moments["mean"],
@@ -191,7 +191,7 @@ class HawkesProcess:
     ) -> HawkesPaths:
         """Draw paths exactly, with each event's parent. A run that would not fit is refused."""
         check_replicates(replicates, 1)
-        moments = self.moments(float(horizon))
+        moments = self.moments(one_number("horizon", horizon))
         likely = replicates * moments["mean"] + 4 * math.sqrt(replicates * moments["variance"])
         check_size(30 * (likely + replicates), "fewer replicates")
         return simulate(self._system, horizon, replicates, np.random.default_rng(fixed_seed(seed)))
@@ -209,6 +209,15 @@ class HawkesProcess:
             lines.append(f"  {source.name}: {'; '.join(parts)}")
         return "\n".join(lines)
 
+    def _new(self, name: str, times: ArrayLike) -> Array:
+        times = finite_times(name, times)
+        if self._has_history and np.any(times < self.start):
+            raise InputError(
+                f"This process knows its history up to {self.start:g} already, and would count it "
+                f"twice. Give only the {name} from then on."
+            )
+        return times
+
     def _transform(self, horizon: float, excess: Numbers, theta: Any) -> Numbers:
         excess, theta = np.broadcast_arrays(excess, theta)
         if not np.isfinite(excess + theta).all():
@@ -225,6 +234,15 @@ class HawkesProcess:
             return np.reshape(parts, excess.shape)
         with np.errstate(over="ignore"):
             return np.asarray(np.exp(logs).reshape(excess.shape))
+
+
+def _marks(source: Source, times: Array, given: ArrayLike | None) -> Array:
+    if given is None and source.marks is not UNMARKED and len(times):
+        raise InputError(f"The {source.name} have random marks. Give those that were seen.")
+    marks = np.ones(len(times)) if given is None else finite_times("marks", given)
+    if len(marks) != len(times) or np.any(marks < 0):
+        raise InputError(f"Give one mark, of 0 or more, for each of the {source.name}.")
+    return marks
 
 
 def _begun(source: Source, start: float) -> Source:

@@ -43,6 +43,7 @@ def log_transform(
     worths = [np.outer(theta, each.factors(end) * each.kernel.output) for each in sources]
     total, operators = theta * sources[0].rates(end), cache(partial(_operators, system))
     fastest = max(max(each.kernel._fastest for each in sources), 1 / max(horizon, 1e-300))
+    tolerance = _TOLERANCE + system.graininess(horizon)
     for last, first in pairwise(system.cuts(horizon)[::-1]):
         done, length = 0.0, 0.5 / fastest
         while done < last - first:
@@ -53,9 +54,9 @@ def log_transform(
                 later, gain, error = _step(system, operators(step), times, excess, worths)
             # A jump that nobody declared is closed in on, and then crossed.
             is_tiny = step < 1e-13 * max(done, 1 / fastest)
-            if error < _TOLERANCE or (is_tiny and error < np.inf):
+            if error < tolerance or (is_tiny and error < np.inf):
                 worths, total, done = later, total + step * gain, done + step
-                length *= 2 if error < _TOLERANCE / 30 else 1
+                length *= 2 if error < tolerance / 30 else 1
             elif is_tiny:
                 raise DivergenceError
             else:
@@ -81,7 +82,7 @@ def _step(
         jump, factors = source.kernel.jump, source.factors(times)
         free, response = worth @ (carried[:-1] @ jump).T, (driven[:-1] @ jump * factors).T
         if not later:
-            own = forcing = _collocate(system, free, response, excess[:, None])
+            own = forcing = _collocate(system, worth @ jump, free, response, excess[:, None])
             curves = [forcing]
         else:
             own = source.marks.transform(free + forcing @ response)[0]
@@ -92,18 +93,19 @@ def _step(
     errors = abs(values @ _TO_SERIES[-2:].T).sum(axis=-1) / (abs(values).max(axis=-1) + 1e-200)
     if not np.isfinite(errors).all():
         return later, forcing, np.inf
-    if abs(forcing).max() > _LARGEST and errors.max() < _TOLERANCE:
+    if abs(forcing).max() > _LARGEST * max(1, abs(excess).max()) and errors.max() < _TOLERANCE:
         raise DivergenceError
     # A transform that has faded to nothing needs no more digits.
     errors *= np.minimum(1, abs(values).max(axis=-1) * 1e15)
     return later, values[-1] @ _WEIGHTS, float(errors.max())
 
 
-def _collocate(system: System, free: Numbers, response: Array, excess: Numbers) -> Numbers:
+def _collocate(
+    system: System, first: Numbers, free: Numbers, response: Array, excess: Numbers
+) -> Numbers:
     """Solve f = u · E[exp(mark · (free + f · response))] − 1 at the nodes; NaN if that fails."""
     transform = system.sources[0].marks.transform
-    # The nodes start level, at the value of the first, where the step has had little effect.
-    rise = transform(free[:, :1])[0]
+    rise = transform(first[:, None])[0]  # The search starts from the value at the step's start.
     forcing = (excess + rise + excess * rise).repeat(_ORDER, axis=1)
     for iteration in range(20):
         rise, slope = transform(free + forcing @ response)

@@ -24,9 +24,9 @@ from ..fit import Fit
 from ..optimiser import Optimum, maximise
 from .families import Family, family
 from .fitting import no_maximum, undetermined
-from .windows import limits
+from .windows import grid_of, limits
 
-_FEWEST_PERIODS, _MOST_PERIODS = 30, 10**7
+_FEWEST_PERIODS, _ENOUGH_PERIODS, _MOST_PERIODS = 30, 2000, 10**7
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,22 +76,25 @@ def fit_hawkes_counts(
     Args:
         counts: Those of consecutive periods; or `Events` with counts; or `Events` to be counted.
         kernel: `exponential` or `erlang`.
-        period: The length of one, in the unit of the rates. By default 1, or the Events' spacing.
+        period: The length of one, in the unit of the rates. By default 1. Events with counts have
+            their own.
         lags: The autocovariances to match; by default 10, or fewer for a short series.
         start: For Events, the start of the window. It is needed if they are to be counted.
         end: Its end.
     """
+    if kernel not in ("exponential", "erlang"):
+        raise InputError(f"Counts cannot tell the kernel {kernel!r}. Use exponential or erlang.")
     kind = family(kernel)
-    if kind.names != ("branching", "decay"):
-        raise InputError(f"Counts cannot tell the {kind.name} kernel. Use exponential or erlang.")
     if period is not None and not 0 < period < math.inf:
         raise InputError(f"The period is {period}. Give a positive length of time.")
     values, period, notes = _series(counts, period, start, end)
     lags = min(10, len(values) // 10) if lags is None else lags
-    if len(values) < _FEWEST_PERIODS or not 1 <= lags <= min(len(values) // 5, 200):
+    if len(values) < _FEWEST_PERIODS or not (
+        isinstance(lags, int) and 1 <= lags <= min(len(values) // 5, 200)
+    ):
         raise InputError(
-            f"There are {counted(len(values), 'period')} for {counted(lags, 'lag')}. Give "
-            f"{_FEWEST_PERIODS} periods or more, and 1 to 200 lags with five periods for each."
+            f"The series has {counted(len(values), 'period')}. Give {_FEWEST_PERIODS} or more, and "
+            "1 to 200 lags, with five periods for each."
         )
     if not values.var() > values.mean() > 0:
         raise InputError(
@@ -112,6 +115,11 @@ def fit_hawkes_counts(
     notes.append(
         "The counts are taken as stationary: a trend or a season would pass for excitation."
     )
+    if len(values) < _ENOUGH_PERIODS:
+        notes.append(
+            f"With under {_ENOUGH_PERIODS:,} periods, the branching tends to come out low and the "
+            "intervals too narrow."
+        )
     return HawkesCountFit(
         model=kind.name,
         formula=f"intensity = baseline + sum over earlier events of\n    {kind.formula}",
@@ -220,9 +228,16 @@ def _series(
 ) -> tuple[Array, float, list[str]]:
     """The counts of consecutive periods, their length, and what was left out."""
     if not isinstance(counts, Events):
-        values = floats(counts).copy()
+        given = np.asarray(counts)
+        values = floats(given).copy() if given.dtype.kind in "iuf" else np.empty((0, 0))
+        if values.ndim == 1 and np.all(np.diff(values) >= 0) and np.any(values % 1):
+            raise InputError(
+                "These look like times. To count them, give Events.of(times) and a window."
+            )
         if values.ndim != 1 or start is not None or end is not None:
-            raise InputError("Give one list of counts, with no start or end.")
+            raise InputError(
+                "Give one list of counts, or Events.of(times) with a start and an end."
+            )
         for row in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
             raise InputError(
                 f"The count of period {row + 1} is {values[row]:g}. Give a number, 0 or more."
@@ -234,8 +249,13 @@ def _series(
             raise InputError("To count events, give --period, --start and --end.")
         assert period
         first, last = limits(counts, start, end)
-        if (size := int((last - first) / period + 1e-9)) > _MOST_PERIODS:
-            raise InputError(f"The window holds {size:,} periods. Give a longer --period.")
+        if last - first > period * _MOST_PERIODS:
+            raise InputError("The window holds too many periods. Give a longer --period.")
+        grid, size = grid_of(times), int((last - first) / period + 1e-9)
+        if grid and period < 50 * grid and abs(period / grid - max(1, round(period / grid))) > 0.01:
+            raise InputError(
+                f"The times are recorded to {grid:g}. Give a multiple of that as --period."
+            )
         places = np.floor((times - first) / period + 1e-9)
         values = floats(
             np.bincount(places[(places >= 0) & (places < size)].astype(int), minlength=size)
@@ -248,7 +268,11 @@ def _series(
             * bool(left),
         )
     gaps = np.diff(times)
-    usual = period or (float(np.median(gaps)) if len(gaps) else 1.0)
+    if period is not None:
+        raise InputError(
+            "Each row is a period already, and rows are not pooled. Leave out --period."
+        )
+    usual = float(np.median(gaps)) if len(gaps) else 1.0
     first = times[0] if start is None else counts.time_of(start, "start")
     kept = (times >= first) & (times < (np.inf if end is None else counts.time_of(end, "end")))
     # Calendar months differ by a tenth.

@@ -43,7 +43,7 @@ def family(name: str, terms: int | None = None) -> Family:
     if name not in KERNELS:
         raise InputError(f"Unknown kernel {name!r}. {choices(name, KERNELS)}")
     most = {"exponentials": 4, "power-law": 20}.get(name, 0)
-    if terms is not None and terms not in range(2, most + 1):
+    if terms is not None and not (isinstance(terms, int) and 2 <= terms <= most):
         remedy = f"Give 2 to {most}" if most else "Leave out --terms"
         raise InputError(f"The {name} kernel cannot have {terms} terms. {remedy}.")
     if name == "none":

@@ -50,6 +50,10 @@ class HawkesFit(Fit):
 
     def forecast(self, parameters: "pd.Series[float] | None" = None) -> HawkesProcess:
         """The process from the window's end, given every event. Parameters are taken as known."""
+        if not self.converged:
+            raise InputError(
+                "The fit did not converge, so it gives no forecast. Try another kernel."
+            )
         return self.process(parameters).given(self._window.inside, until=self._window.end)
 
     def residuals(self) -> pd.DataFrame:
@@ -139,8 +143,8 @@ def fit_hawkes(
     names = ("baseline", *(prefix + name for prefix, kind in prefixes for name in kind.names))
     if len(window.inside) < len(names):
         raise InputError(
-            f"{counted(len(window.inside), 'event')} cannot tell {len(names)} parameters. Widen "
-            "the window, or choose a simpler kernel."
+            f"{counted(len(window.inside), 'event')} cannot tell {len(names)} parameters, as the "
+            f"kernel {families[0].name} has. Widen the window, or choose a simpler kernel."
         )
     with one_thread():
         optimum = _search(window, families)

@@ -84,7 +84,7 @@ def window_of(
     if ties == "strict" and tied:
         notes.append(f"Events at one time do not excite each other: {counted(tied, 'tie')}.")
     if ties == "jitter":
-        step, seed = resolution or _resolution(times), fixed_seed(seed)
+        step, seed = _resolution(times, resolution), fixed_seed(seed)
         if times[-1] == end:
             raise InputError(
                 f"Jitter moves each event up to {step:g} later, so one at the end would leave the "
@@ -97,18 +97,34 @@ def window_of(
             f"random from seed {seed}. Excitation that is quicker than that cannot be seen."
         )
     known = events.times_of(shocks, "shocks")
+    if coming := int((known >= end).sum()):
+        notes.append(
+            f"The fit cannot see {counted(coming, 'shock')} after the end, but a forecast does."
+        )
     return Window(events, times, known, start, end, tuple(notes))
 
 
-def _resolution(times: Array) -> float:
+def grid_of(times: Array) -> float | None:
     """The smallest gap, if every gap is a multiple of it."""
     gaps = np.diff(np.unique(times))
     if len(gaps) and np.allclose(gaps / gaps.min(), np.round(gaps / gaps.min()), 0, 0.02):
         return float(f"{gaps.min():.6g}")
-    raise InputError(
-        "The times lie on no grid that shows how finely they were recorded. Give that with "
-        "--resolution, in days if they are dates."
-    )
+    return None
+
+
+def _resolution(times: Array, given: float | None) -> float:
+    grid = grid_of(times)
+    if given and grid and given < grid / 2 and len(np.unique(times)) > 20:
+        raise InputError(
+            f"The times are recorded to {grid:g}, so a jitter of {given:g} would pass for instant "
+            "excitation. Leave out --resolution."
+        )
+    if not (step := given or grid):
+        raise InputError(
+            "The times lie on no grid that shows how finely they were recorded. Give that with "
+            "--resolution, in days if they are dates."
+        )
+    return step
 
 
 def _name(events: Events) -> str:

@@ -32,11 +32,14 @@ def run(sheet: Sheet, data: Data) -> None:
         share=False,
     )
     law = estimation.compensation_law(adults)
+    steps = lines["intercept"].diff().corr(lines["slope"].diff())
     sheet.say(
-        f"Intercepts and slopes have a correlation of {law.correlation:.3f}. The lines come "
-        f"closest at age {law.age:.1f} ({law.lower:.1f} to {law.upper:.1f})."
+        f"The yearly changes in intercept and slope have a correlation of {steps:.2f}. The lines "
+        f"themselves come closest at age {law.age:.0f} ({law.lower:.0f} to {law.upper:.0f})."
     )
-    sheet.conclude("The intercept and the slope move in opposite directions", law.correlation < 0)
+    sheet.conclude(
+        "From year to year, the intercept and the slope move in opposite directions", steps < 0
+    )
     rise = 100 * (lines["limit_age"].iloc[-1] / lines["limit_age"].iloc[0] - 1)
     reason = (
         "The thesis gives neither its ages, its sex nor its years. Ours are the default ages of a "

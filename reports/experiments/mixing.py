@@ -61,7 +61,7 @@ def _forty_classes(sheet: Sheet) -> None:
         mix = demography.invariant_mix(model, ages=30)
         mixes[name] = mix["share"].set_axis(mix["group"].astype(int)).sort_index()
         equivalent = demography.equivalent_rates(model, ages=range(101)).set_index("age")
-        deaths[name], births[name] = equivalent["deaths"], equivalent["births"][10:55]
+        deaths[name], births[name] = equivalent["deaths"], equivalent["births"].loc[10:55]
 
         fast = demography.project(demography.scale_moves(1e7)(model), horizon=30, step=1)
         limit = demography.project(demography.equivalent_model(model), horizon=30, step=1)

@@ -52,3 +52,12 @@ def test_weights_apply_to_their_own_sex_and_ranges(write):
 def test_faulty_weights_are_refused_with_their_place(write, text, message):
     with pytest.raises(InputError, match=message):
         read_weights(write(text))
+
+
+@pytest.mark.parametrize(
+    "times", [("20200101", "20200201"), ("2020-01", "2020-02"), ("2020M01", "2020M02")]
+)
+def test_compact_dates_and_months_are_dates(write, times):
+    events = datasets.read_events(write("time\n" + "\n".join(times) + "\n"))
+    assert events.times.tolist() == [0, 31]
+    assert events.time_of(times[1], "end") == 31

@@ -299,3 +299,21 @@ KERNEL = HawkesKernel.exponential(1, 1)
 def test_bad_processes_are_refused(act, message):
     with pytest.raises(InputError, match=message):
         act()
+
+
+def test_a_count_that_is_nearly_always_zero_keeps_its_other_chances():
+    process = HawkesProcess(1e-16, HawkesKernel.erlang(0.6, 1e3))
+    sizes = np.arange(1, 40)
+    borel = stats.poisson.pmf(sizes - 1, 0.6 * sizes) / sizes
+    law = process.distribution(1e4)
+    assert law.sf(0) == pytest.approx(1e-12, rel=1e-9, abs=0)
+    assert_allclose(law.pmf(sizes), 1e-12 * borel, rtol=1e-4)
+
+
+def test_a_history_cannot_be_given_twice():
+    later = HawkesProcess(1, KERNEL).given([1, 2], until=3)
+    with pytest.raises(InputError, match="count it twice"):
+        later.given([1, 2, 3.5], until=4)
+    assert later.given([3.5], until=4).moments(0)["intensity_mean"] == pytest.approx(
+        1 + np.exp([-3, -2, -0.5]).sum()
+    )

@@ -5,7 +5,14 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
 from lexisfit import datasets, estimation
-from lexisfit.demography import ConvergenceWarning, HawkesKernel, HawkesProcess, InputError, Shocks
+from lexisfit.demography import (
+    ConvergenceWarning,
+    Events,
+    HawkesKernel,
+    HawkesProcess,
+    InputError,
+    Shocks,
+)
 from lexisfit.estimation import fit_hawkes, fit_hawkes_counts
 from lexisfit.estimation.hawkes import likelihood
 from lexisfit.estimation.hawkes.families import family
@@ -202,8 +209,11 @@ def test_counts_recover_a_delayed_kernel_in_any_unit():
         (lambda: fit_hawkes([1, 2, 3], "powerlaw", start=0, end=9), "Did you mean 'power-law'"),
         (lambda: fit_hawkes([1, 1, 2.37, np.pi], start=0, end=9, ties="jitter"), "--resolution"),
         (lambda: fit_hawkes_counts([1, 2] * 50), "Poisson"),
+        (lambda: fit_hawkes_counts(simulated(end=100)), "look like times"),
+        (lambda: fit_hawkes_counts(Events.of(range(99)), period=1.5, start=0, end=99), "multiple"),
+        (lambda: fit_hawkes(range(99), start=0, end=99, ties="jitter", resolution=0.01), "instant"),
         (lambda: fit_hawkes_counts([1, -2] * 50), "period 2"),
-        (lambda: fit_hawkes_counts([1, 9] * 5), "30 periods"),
+        (lambda: fit_hawkes_counts([1, 9] * 5), "30 or more"),
     ],
 )
 def test_bad_events_are_refused(act, message):
