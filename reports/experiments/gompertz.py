@@ -31,12 +31,26 @@ def run(sheet: Sheet, data: Data) -> None:
         "",
         share=False,
     )
-    law = estimation.compensation_law(adults)
     steps = lines["intercept"].diff().corr(lines["slope"].diff())
-    sheet.say(
-        f"The yearly changes in intercept and slope have a correlation of {steps:.2f}. The lines "
-        f"themselves come closest at age {law.age:.0f} ({law.lower:.0f} to {law.upper:.0f})."
+    sheet.say(f"The yearly changes in intercept and slope have a correlation of {steps:.2f}.")
+    laws = {
+        name: estimation.compensation_law(table.select(sex=sex, ages=AGES))
+        for sex, name in (("female", "Women"), ("male", "Men"))
+    }
+    rows = {
+        name: {
+            "Correlation": law.correlation,
+            "Meeting age": law.age,
+            "Lower 95%": law.lower,
+            "Upper 95%": law.upper,
+        }
+        for name, law in laws.items()
+    }
+    caption = (
+        "The compensation law over all the years. If intercepts and slopes have a correlation of "
+        "−1, the lines meet at one age. Far from that, the meeting age means nothing."
     )
+    sheet.table("compensation", caption, pd.DataFrame(rows).T.rename_axis("Sex"), ".3g")
     sheet.conclude(
         "From year to year, the intercept and the slope move in opposite directions", steps < 0
     )
