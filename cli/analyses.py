@@ -86,7 +86,7 @@ def causes(
         refuse("--match solves for the reduction", reduce=reduce)
         if not remove:
             raise InputError("--match needs a removal to match. Give --remove CAUSE too.")
-        result = estimation.matching_reduction(table, match, removal=remove, age=age, **rules)
+        result = estimation.matching_reduction(table, match, remove=remove, age=age, **rules)
     else:
         result = estimation.cause_gains(table, reductions or None, age=age, level=level, **rules)
     if out:

@@ -54,7 +54,7 @@ class Outlook:
     migration: Annotated[
         bool, typer.Option("--migration", help="Apply the estimated migration every year.")
     ] = False
-    graduate: Annotated[
+    graduation: Annotated[
         options.Graduation | None, typer.Option(help="Smooth the death rates of age classes first.")
     ] = None
     mortality: Annotated[
@@ -98,7 +98,7 @@ class Outlook:
         tail_probability(self.level)
         dependency_ratio(np.ones(OPEN_AGE + 1), **self.limits)
         console.check_folder(self.out)
-        model = self.saved.model(migration=self.migration, graduation=value(self.graduate))
+        model = self.saved.model(migration=self.migration, graduation=value(self.graduation))
         changed = self.changes(model)
         console.note(f"Scenario: {description}." for description, _ in self.changes.changes)
         for doubt in self.saved.notes:

@@ -93,7 +93,7 @@ def fit(
     resampled = None
     if refits and fits[0].converged:
         resampled = estimation.bootstrap(
-            fits[0], refits, method=value(run.resampling), **run.arguments()
+            fits[0], refits, resampling=value(run.resampling), **run.arguments()
         )
     if out:
         from lexisfit.reports.comparisons import comparison_section
@@ -137,7 +137,9 @@ def _print(
     if is_table and as_json:
         console.output(to_json([each.to_dict() for each in fits]))
     elif is_table:
-        console.output_table(estimation.compare({each.model: each for each in fits}).reset_index())
+        console.output_table(
+            estimation.compare_fits({each.model: each for each in fits}).reset_index()
+        )
     elif as_json:
         extra = {"bootstrap": resampled.to_dict()} if resampled else {}
         console.output(to_json(fits[0].to_dict() | extra))

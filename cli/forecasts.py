@@ -63,7 +63,7 @@ def forecast(
     import pandas as pd
 
     from lexisfit import estimation
-    from lexisfit.demography.tables import tidy
+    from lexisfit.demography.table_base import tidy
 
     model, rules = model.lower(), {**future.arguments(), **run.arguments(), "paths": paths}
     estimation.AgePeriodCohort.named(model)
@@ -95,7 +95,7 @@ def forecast(
         draws = None
         if refits:
             draws = estimation.bootstrap(
-                each, refits, method=value(run.resampling), **run.arguments()
+                each, refits, resampling=value(run.resampling), **run.arguments()
             ).draws
         forecasts.append(estimation.forecast(each, horizon, draws=draws, **rules))
     console.note(each.method for each in forecasts)

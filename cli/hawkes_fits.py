@@ -161,7 +161,9 @@ def fit(
     else:
         parts = [best.summary(notes=False)]
         if len(fits) > 1:
-            parts.insert(0, estimation.compare({each.model: each for each in fits}).to_string())
+            parts.insert(
+                0, estimation.compare_fits({each.model: each for each in fits}).to_string()
+            )
         if "residual_tests" in documents[0]:
             parts.append(
                 "Rescaled residuals\n"

@@ -88,7 +88,7 @@ class Future:
             "jump_off": value(self.jump_off),
             "tail": value(self.tail),
             "cohort_order": order and tuple(map(int, order.split(","))),
-            "uncertain_drift": not self.fixed_drift,
+            "fixed_drift": self.fixed_drift,
         }
 
 

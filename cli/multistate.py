@@ -49,8 +49,8 @@ def multistate(
         Texts, _repeated("COLUMN[:1-2,2-3]", "One effect, common to those transitions.")
     ] = None,
     categorical: Annotated[Texts, _repeated("COLUMN", "Its numbers are categories.")] = None,
-    fix: Annotated[Texts, _repeated("NAME=VALUE", "Hold a parameter fixed.")] = None,
-    misclassify: Annotated[Texts, _repeated("1-2", "True state 1 may be seen as 2.")] = None,
+    fixed: Annotated[Texts, _repeated("NAME=VALUE", "Hold a parameter fixed.")] = None,
+    misclassification: Annotated[Texts, _repeated("1-2", "True state 1 may be seen as 2.")] = None,
     weight: Annotated[str | None, _column("The people that a subject stands for.")] = None,
     exact_column: Annotated[str | None, _column("1 where the last state lasted until now.")] = None,
     certain_column: Annotated[str | None, _column("1 where the state is surely true.")] = None,
@@ -134,15 +134,15 @@ def multistate(
             certain_column=certain_column,
             **scheme,
         )
-    fixed = {name: _number_or_text(text) for name, text in pairs("--fix", fix).items()}
+    held = {name: _number_or_text(text) for name, text in pairs("--fixed", fixed).items()}
     fit = estimation.fit_multistate(
         data,
         transition,
         covariates=effects,
         shared=common,
         categorical=categorical or (),
-        fixed=fixed,
-        misclassification=misclassify or (),
+        fixed=held,
+        misclassification=misclassification or (),
         estimate_initial=estimate_initial,
         initial_time=initial_time,
         one_move=one_move,

@@ -12,7 +12,7 @@ from .options import value
 from .selection import Selection, selecting
 
 if TYPE_CHECKING:
-    from lexisfit.demography.tables import Table
+    from lexisfit.demography.table_base import Table
     from lexisfit.reports.page import Section
 
 

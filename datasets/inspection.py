@@ -25,7 +25,7 @@ from lexisfit.demography.labels import (
 from lexisfit.demography.ledger import LedgerEntry
 from lexisfit.demography.rows import Rows
 from lexisfit.demography.stocks import split_territories
-from lexisfit.demography.tables import Span, Table, tidy
+from lexisfit.demography.table_base import Span, Table, tidy
 
 from .files.containers import FilePath
 from .hints import ReadOptions

@@ -19,7 +19,8 @@ from lexisfit.demography.intake_mortality import EXPOSURE_COLUMNS
 from lexisfit.demography.labels import ALL
 from lexisfit.demography.rows import Rows
 from lexisfit.demography.stocks import LONGEST_GAP
-from lexisfit.demography.tables import ExposureType, Span, bounds
+from lexisfit.demography.table_base import Span, bounds
+from lexisfit.demography.tables import ExposureType
 
 from .cause_groups import Grouping, add_up_groups, choose_causes
 from .files.containers import FilePath

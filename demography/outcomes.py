@@ -10,7 +10,7 @@ from .flows import EVENTS, OUTSIDE
 from .hazards import Array, floats
 from .labels import in_natural_order
 from .model import PopulationModel
-from .tables import Span, bounds
+from .table_base import Span, bounds
 
 WORKING_AGE, RETIREMENT_AGE = 15, 65
 

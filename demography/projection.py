@@ -27,7 +27,7 @@ from .outcomes import RETIREMENT_AGE, WORKING_AGE
 from .rates import Sizes
 from .resolution import warn_of_dates, warn_of_turnover
 from .states import State
-from .tables import Span, tidy
+from .table_base import Span, tidy
 
 LONGEST_HORIZON = 10_000
 

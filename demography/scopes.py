@@ -14,7 +14,7 @@ from .hazards import Array, floats
 from .labels import choices, listing, span_label
 from .model import Key, PopulationModel
 from .states import State, state_label
-from .tables import Span
+from .table_base import Span
 
 _FURTHEST_BACK = 200
 """An earlier start is surely a count of years, given in place of a date."""

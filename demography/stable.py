@@ -26,7 +26,7 @@ from .hazards import Array, floats
 from .labels import ALL, choices
 from .model import PopulationModel, check_model
 from .outcomes import RETIREMENT_AGE, WORKING_AGE
-from .tables import tidy
+from .table_base import tidy
 
 _CELLS_PER_YEAR = 100
 _STEEPEST_DECLINE = -5.0

@@ -3,7 +3,7 @@
 from .calibration import Calibration
 from .causes.decomposition import decompose
 from .causes.effects import cause_gains, cause_survival, matching_reduction
-from .comparison import compare, likelihood_ratio_test
+from .comparison import compare_fits, likelihood_ratio_test
 from .exposure import correct_exposure
 from .fit import Fit
 from .forecasts.environment import MortalityPaths
@@ -57,7 +57,7 @@ __all__ = [
     "calibrate",
     "cause_gains",
     "cause_survival",
-    "compare",
+    "compare_fits",
     "compensation_law",
     "composition",
     "concavity",

@@ -9,7 +9,7 @@ from lexisfit.demography.hazards import floats
 from lexisfit.demography.labels import ALL, period_label, span_label
 from lexisfit.demography.life_tables import WithinClass
 from lexisfit.demography.model import DEFAULT_FEMALE_SHARE, Key
-from lexisfit.demography.tables import Table
+from lexisfit.demography.table_base import Table
 
 from .history import History, covered_years, rows_of
 from .period_tables import OpenRule, life_tables

@@ -20,7 +20,7 @@ from lexisfit.demography import (
 from lexisfit.demography.labels import ALL
 from lexisfit.demography.ledger import LedgerEntry, Source
 from lexisfit.demography.rates import Rate
-from lexisfit.demography.tables import Span, Table
+from lexisfit.demography.table_base import Span, Table
 
 from .baseline import latest_year
 from .files import write_files

@@ -17,7 +17,7 @@ from .models.fitting import fit_model
 from .mortality_fit import MortalityFit
 
 
-def compare(fits: Mapping[str, Fit], *, n: float | None = None) -> pd.DataFrame:
+def compare_fits(fits: Mapping[str, Fit], *, n: float | None = None) -> pd.DataFrame:
     """Tabulate `loglik`, `n_parameters`, `aic`, `bic` and `converged`, the lowest AIC first.
 
     `n` is the sample size of the BIC, by default the fits' number of observations.
@@ -66,12 +66,12 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> "pd.Series[float]":
     if freedom < 1 or statistic < -1e-3:
         raise InputError(
             "The second fit must contain the first: it needs more parameters and a likelihood at "
-            "least as high. Swap them, or use compare() for models that are not nested."
+            "least as high. Swap them, or use compare_fits() for models that are not nested."
         )
     if not smaller._terms <= larger._terms:
         warnings.warn(
             "The first fit has a transition or an effect that the second lacks. Unless one is a "
-            "recoding of the other, they are not nested and the test is void: use compare().",
+            "recoding of the other, they are not nested and the test is void: use compare_fits().",
             DataWarning,
             stacklevel=2,
         )

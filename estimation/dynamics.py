@@ -13,7 +13,7 @@ from lexisfit.demography import (
 )
 from lexisfit.demography.labels import UNDATED, listing, period_label, span_label
 from lexisfit.demography.life_tables import WithinClass
-from lexisfit.demography.tables import Span, Table, bounds
+from lexisfit.demography.table_base import Span, Table, bounds
 
 from . import baseline
 from .calibration import Baseline

@@ -26,7 +26,7 @@ from lexisfit.demography.labels import ALL, cell_label, listing, population_labe
 from lexisfit.demography.model import DEFAULT_FEMALE_SHARE, Key
 from lexisfit.demography.rates import Rate
 from lexisfit.demography.rows import records
-from lexisfit.demography.tables import Table
+from lexisfit.demography.table_base import Table
 
 T = TypeVar("T", bound=Table)
 _OLDEST_COMPARED = 100

@@ -16,7 +16,7 @@ from lexisfit.demography.labels import cell_label, choices, in_natural_order
 from lexisfit.demography.life_tables import WithinClass, expectancy_jacobian
 from lexisfit.demography.outcomes import tail_probability
 from lexisfit.demography.rows import records
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 
 from .causes.decomposition import Axis, Label, sides
 from .causes.schedules import cause_schedules

@@ -15,7 +15,7 @@ from lexisfit.demography.coordinates import STRATUM
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import Cell, cell_label, choices
 from lexisfit.demography.outcomes import tail_probability
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 
 from .cells import ADULT_AGE, middle_ages
 from .counts import Counts, fit_line

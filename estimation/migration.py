@@ -16,7 +16,7 @@ from lexisfit.demography import (
 )
 from lexisfit.demography.coordinates import AGE, POPULATION
 from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.tables import Span, bounds, tidy
+from lexisfit.demography.table_base import Span, bounds, tidy
 
 from .history import History, rows_of
 

@@ -17,7 +17,7 @@ from lexisfit.demography import DataWarning, Hazard, InputError
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import population_label
 from lexisfit.demography.life_tables import expectancy_jacobian, schedule
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 
 from .cells import OVERDISPERSION
 from .counts import Counts, Link, inverse_link

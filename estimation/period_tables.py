@@ -22,7 +22,7 @@ from lexisfit.demography.life_tables import (
     warn_steep,
 )
 from lexisfit.demography.rows import records
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 
 from .intervals import positive_interval
 from .old_ages import KANNISTO_AGE, gompertz_tail, kannisto_tail, switch_ages

@@ -15,7 +15,7 @@ from lexisfit.demography import InputError, MortalityTable
 from lexisfit.demography.coordinates import POPULATION, STRATUM
 from lexisfit.demography.labels import UNDATED
 from lexisfit.demography.outcomes import tail_probability
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 
 _FEWEST_DEATHS = 10
 """Below this mean count, the logarithm is too far from normal."""

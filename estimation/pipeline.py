@@ -19,7 +19,7 @@ from lexisfit.demography.coordinates import PERIOD, POPULATION
 from lexisfit.demography.labels import ALL, population_label
 from lexisfit.demography.life_tables import WithinClass
 from lexisfit.demography.model import check_female_share
-from lexisfit.demography.tables import Span, Table, bounds
+from lexisfit.demography.table_base import Span, Table, bounds
 
 from .calibration import FIT_AGES, Calibration
 from .dynamics import Dynamics

@@ -10,7 +10,7 @@ from lexisfit import demography
 from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable
 from lexisfit.demography.labels import span_label
 from lexisfit.demography.outcomes import tail_probability
-from lexisfit.demography.tables import Span, bounds, tidy
+from lexisfit.demography.table_base import Span, bounds, tidy
 
 from .intervals import poisson_interval
 

@@ -28,14 +28,14 @@ class Bootstrap:
         fit: What was bootstrapped.
         draws: The parameters, one refit to a row, indexed by the number of the replicate.
         failed: How many more refits found no maximum.
-        method: How the deaths were resampled.
+        resampling: How the deaths were resampled.
         seed: The seed that repeats it.
     """
 
     fit: MortalityFit
     draws: pd.DataFrame
     failed: int
-    method: Resampling
+    resampling: Resampling
     seed: int
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
@@ -47,7 +47,7 @@ class Bootstrap:
     def to_dict(self) -> dict[str, Any]:
         """Give the method, the counts and the intervals as plain values."""
         return {
-            "method": self.method,
+            "resampling": self.resampling,
             "seed": self.seed,
             "refits": len(self.draws),
             "failed": self.failed,
@@ -57,14 +57,14 @@ class Bootstrap:
     def __repr__(self) -> str:
         table = self.intervals().rename_axis(None).to_string(float_format="{:.6g}".format)
         counts = f"{len(self.draws):,} refits, and {self.failed:,} that failed"
-        return f"{self.method.capitalize()} bootstrap: {counts}\n\n{table}"
+        return f"{self.resampling.capitalize()} bootstrap: {counts}\n\n{table}"
 
 
 def bootstrap(
     fit: MortalityFit,
     refits: int = 1000,
     *,
-    method: Resampling = "semiparametric",
+    resampling: Resampling = "semiparametric",
     seed: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -74,34 +74,36 @@ def bootstrap(
     Args:
         fit: A law or a model.
         refits: The number of replicates. Those that find no maximum are counted, with a warning.
-        method: `semiparametric` draws each cell's deaths, Poisson or binomial, around those
+        resampling: `semiparametric` draws each cell's deaths, Poisson or binomial, around those
             observed (Brouhns et al. 2005). `residual` deals the deviance residuals out at random
             and turns them back into deaths (Koissi et al. 2006), which carries overdispersion over.
         seed: Fixes the result, whatever the `jobs` or the `scheduler`.
         jobs: The processes to use; −1 for one on each core.
         scheduler: The address of a Dask scheduler to use instead.
     """
-    check_resampling(fit, method)
+    check_resampling(fit, resampling)
     seed = fixed_seed(seed)
-    task = partial(_replicate, fit, method)
+    task = partial(_replicate, fit, resampling)
     points = run_replicates(task, refits, seed=seed, jobs=jobs, scheduler=scheduler, label="Refits")
     found = {number: point for number, point in enumerate(points) if point is not None}
     report_failures(refits - len(found), refits)
     draws = pd.DataFrame(fit._natural(floats(list(found.values()))), list(found), list(fit._names))
-    return Bootstrap(fit, draws, refits - len(found), method, seed)
+    return Bootstrap(fit, draws, refits - len(found), resampling, seed)
 
 
-def check_resampling(fit: MortalityFit, method: str) -> None:
+def check_resampling(fit: MortalityFit, resampling: str) -> None:
     """Refuse a fit or a method that cannot be bootstrapped."""
     if not isinstance(fit, MortalityFit):
         raise InputError("A bootstrap needs the result of fit_law or fit_model.")
-    if method not in get_args(Resampling):
-        raise InputError(f"Unknown method {method!r}. {choices(method, get_args(Resampling))}")
+    if resampling not in get_args(Resampling):
+        raise InputError(
+            f"Unknown resampling {resampling!r}. {choices(resampling, get_args(Resampling))}"
+        )
     if not fit.converged:
         raise InputError("The fit did not converge, so it cannot be bootstrapped. See its notes.")
-    if method == "residual" and fit.degrees_of_freedom < 1:
+    if resampling == "residual" and fit.degrees_of_freedom < 1:
         raise InputError("The fit is exact, so it has no residuals. Use the semiparametric method.")
-    if method == "residual" and (fit._counts.expected(fit._predictor) < 2).mean() > 0.2:
+    if resampling == "residual" and (fit._counts.expected(fit._predictor) < 2).mean() > 0.2:
         warnings.warn(
             "Many cells expect fewer than two deaths, and their residuals do not suit other cells. "
             "The intervals will be biased: use the semiparametric method.",
@@ -124,10 +126,10 @@ def report_failures(failed: int, count: int) -> None:
         )
 
 
-def refit(fit: MortalityFit, method: Resampling, random: np.random.Generator) -> Array | None:
+def refit(fit: MortalityFit, resampling: Resampling, random: np.random.Generator) -> Array | None:
     """Give the working parameters of one replicate; None if it has no maximum."""
     counts = fit._counts
-    if method == "semiparametric":
+    if resampling == "semiparametric":
         return fit._refit(counts.sample(counts.deaths / counts.exposure, random))
     predictor = fit._predictor
     # Fitting shrinks the residuals, by the share of the degrees of freedom that it uses.
@@ -157,6 +159,6 @@ def deaths_with(counts: Counts, predictor: Array, residuals: Array) -> Array:
 
 
 def _replicate(
-    fit: MortalityFit, method: Resampling, _: int, random: np.random.Generator
+    fit: MortalityFit, resampling: Resampling, _: int, random: np.random.Generator
 ) -> Array | None:
-    return refit(fit, method, random)
+    return refit(fit, resampling, random)

@@ -25,7 +25,7 @@ from lexisfit.demography import (
 )
 from lexisfit.demography.hazards import floats
 from lexisfit.demography.ledger import LedgerEntry, Source
-from lexisfit.demography.tables import Table
+from lexisfit.demography.table_base import Table
 
 from .calibration import Baseline, Calibration
 from .laws.families import LAWS

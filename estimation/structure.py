@@ -9,7 +9,7 @@ from lexisfit.demography.coordinates import AGE, CELL, PERIOD, STRATUM
 from lexisfit.demography.grids import merge_classes, shared_starts
 from lexisfit.demography.hazards import floats
 from lexisfit.demography.labels import span_label
-from lexisfit.demography.tables import Span, bounds
+from lexisfit.demography.table_base import Span, bounds
 
 from .indicators import in_order
 

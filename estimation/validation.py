@@ -13,7 +13,7 @@ from lexisfit.demography.coordinates import AGE, POPULATION
 from lexisfit.demography.labels import ALL, counted, span_label
 from lexisfit.demography.ledger import LedgerEntry, Source
 from lexisfit.demography.model import DEFAULT_FEMALE_SHARE
-from lexisfit.demography.tables import Span, Table, bounds, tidy
+from lexisfit.demography.table_base import Span, Table, bounds, tidy
 
 from .history import History, fertility_for, missing_years, rows_of
 from .migration import class_totals, migration_span, residual_migration

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from lexisfit import estimation
 from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
 from lexisfit.demography.labels import population_label
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 from lexisfit.estimation import AgePeriodCohortFit, MortalityFit
 from lexisfit.estimation.cells import is_single
 from lexisfit.estimation.comparison import fit_several
@@ -79,7 +79,7 @@ def comparison_section(populations: Sequence[Sequence[MortalityFit]]) -> Section
     winners: dict[str, list[str]] = {}
     for fits in populations:
         who = fits[0].sex, fits[0].group
-        frame = estimation.compare({fit.model: fit for fit in fits}).reset_index()
+        frame = estimation.compare_fits({fit.model: fit for fit in fits}).reset_index()
         frames.append(frame.assign(sex=who[0], group=who[1]))
         ranked = sorted((fit for fit in fits if fit.converged), key=lambda fit: fit.bic)
         rows += [_row(fit, fit.bic - ranked[0].bic) for fit in ranked]

@@ -14,7 +14,7 @@ from lexisfit.demography.labels import (
     population_label,
     span_label,
 )
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 from lexisfit.estimation import AgePeriodCohortFit, Bootstrap, MortalityFit
 from lexisfit.estimation.cells import NO_ESTIMATE, OVERDISPERSION
 from lexisfit.estimation.counts import inverse_link
@@ -70,7 +70,7 @@ def add_bootstrap(section: Section, result: Bootstrap) -> Section:
     section.tables[f"{name}_draws"] = result.draws
     ratio = (intervals["std_error"] / result.fit.parameters["std_error"]).median()
     section.findings.append(
-        f"A {result.method} bootstrap of {len(result.draws):,} refits gives standard errors of "
+        f"A {result.resampling} bootstrap of {len(result.draws):,} refits gives standard errors of "
         f"typically {ratio:.2f} times the likelihood's; {result.failed:,} more refits failed."
     )
     return section.say(f"{section.findings[-1]} Its intervals are in tables/{name}.csv.")

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from lexisfit import estimation
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
 from lexisfit.demography.labels import population_label
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 from lexisfit.estimation import Forecast
 from lexisfit.estimation.forecasts.mortality import limits
 

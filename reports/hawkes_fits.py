@@ -26,7 +26,7 @@ def fit_sections(fits: Sequence[HawkesFit], *, horizon: float | None = None) -> 
         _counts(best), "The events so far, beside the integral of the fitted intensity."
     )
     if len(fits) > 1:
-        table = estimation.compare({each.model: each for each in fits}).reset_index()
+        table = estimation.compare_fits({each.model: each for each in fits}).reset_index()
         section = Section("Kernels", tables={"kernels": table})
         section.findings.append(
             f"Of the kernels that converged, '{best.model}' has the lowest AIC."

@@ -12,7 +12,7 @@ from lexisfit.demography import FertilityTable, InputError, PopulationModel, Pro
 from lexisfit.demography.labels import ALL, in_natural_order, period_label, population_label
 from lexisfit.demography.outcomes import RETIREMENT_AGE, WORKING_AGE
 from lexisfit.demography.stable import groups_mix
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 from lexisfit.estimation.baseline import nearest_period
 
 from . import drawing

@@ -12,7 +12,8 @@ from ..hazards import Array, floats
 from ..model import PopulationModel
 from ..outcomes import RETIREMENT_AGE, WORKING_AGE
 from ..states import State
-from ..tables import FertilityTable, MortalityTable, PopulationTable, Span, tidy
+from ..table_base import Span, tidy
+from ..tables import FertilityTable, MortalityTable, PopulationTable
 from .environment import noise_frame
 from .lexis import Integers
 from .records import Records

@@ -13,7 +13,7 @@ from lexisfit.demography.grids import merge_classes, shared_starts
 from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import choices, in_natural_order
 from lexisfit.demography.life_tables import WithinClass, expectancy_jacobian
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 
 from ..period_tables import OpenRule
 from .schedules import CauseSchedule, cause_schedules

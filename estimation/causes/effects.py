@@ -12,7 +12,7 @@ from lexisfit.demography.hazards import Array
 from lexisfit.demography.labels import ALL, SEXES, cell_label, choices, listing
 from lexisfit.demography.life_tables import WithinClass, expectancy_jacobian
 from lexisfit.demography.outcomes import tail_probability
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 
 from ..intervals import positive_interval
 from ..period_tables import OpenRule
@@ -119,14 +119,14 @@ def matching_reduction(
     table: MortalityTable | pd.DataFrame,
     cause: str | Iterable[str],
     *,
-    removal: str | Iterable[str],
+    remove: str | Iterable[str],
     age: int | None = None,
     tau: float = 0,
     copula: CopulaName = "clayton",
     ax: WithinClass = "midpoint",
     open_rule: OpenRule = "constant",
 ) -> pd.DataFrame:
-    """Solve for the reduction of `cause` that gives the same life expectancy as a `removal`.
+    """Solve for the reduction of `cause` that gains as much as removing the causes `remove`.
 
     Either may be several causes. The other arguments are those of `cause_gains`.
 
@@ -137,7 +137,7 @@ def matching_reduction(
     from scipy.optimize import brentq
 
     lowered, removed = (
-        [names] if isinstance(names, str) else list(names) for names in (cause, removal)
+        [names] if isinstance(names, str) else list(names) for names in (cause, remove)
     )
     dependence, rows, short = Copula(copula, tau), [], []
 

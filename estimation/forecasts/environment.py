@@ -56,10 +56,10 @@ class MortalityPaths:
         resampling: Resampling | None = "semiparametric",
         jump_off: JumpOff = "fitted",
         cohort_order: Order | None = None,
-        uncertain_drift: bool = True,
+        fixed_drift: bool = False,
     ) -> None:
         self._fits, self._resampling = list(fits), resampling
-        self._rules = Rules(1, jump_off, "linear", cohort_order, uncertain_drift)
+        self._rules = Rules(1, jump_off, "linear", cohort_order, fixed_drift)
         for fit in self._fits:
             self._rules.check(fit)
             check_resampling(fit, resampling or "semiparametric")

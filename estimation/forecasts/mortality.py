@@ -18,7 +18,7 @@ from lexisfit.demography.labels import listing, population_label, span_label
 from lexisfit.demography.life_tables import schedule
 from lexisfit.demography.outcomes import tail_probability
 from lexisfit.demography.replicates import fixed_seed, run_replicates
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 from lexisfit.demography.valuation import Recursion, hazards_of
 
 from ..models.result import AgePeriodCohortFit
@@ -230,7 +230,7 @@ def forecast(
     jump_off: JumpOff = "fitted",
     tail: Tail = "linear",
     cohort_order: Order | None = None,
-    uncertain_drift: bool = True,
+    fixed_drift: bool = False,
     seed: int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -248,12 +248,12 @@ def forecast(
             `constant` keeps the last rate. The first two set the starting rates, which then change
             as those ten years of age do, by a share that fades to 0 at 110.
         cohort_order: The (p, d, q) of the ARIMA model, if not the model's own.
-        uncertain_drift: Allow for the error in the drift and in the variance, as StMoMo does not.
+        fixed_drift: Take the drift and the variance as known, as StMoMo does.
         seed: Fixes the paths.
         jobs: The processes that fit the ARIMA models of the draws.
         scheduler: The address of a Dask scheduler to use instead.
     """
-    rules, seed = Rules(horizon, jump_off, tail, cohort_order, uncertain_drift), fixed_seed(seed)
+    rules, seed = Rules(horizon, jump_off, tail, cohort_order, fixed_drift), fixed_seed(seed)
     rules.check(fit)
     points = fit._estimates[None] if draws is None else _points(fit, draws)
     paths = -(-2000 // len(points)) if paths is None else paths
@@ -273,7 +273,7 @@ def forecast(
 
 def describe(fit: AgePeriodCohortFit, rules: Rules) -> str:
     """Say how a fit is carried forward."""
-    model, drift = fit._layout.model, "uncertain" if rules.uncertain_drift else "fixed"
+    model, drift = fit._layout.model, "fixed" if rules.fixed_drift else "uncertain"
     order = tuple(rules.cohort_order or model.cohort_order)
     return (
         f"The period indexes follow a random walk with {drift} drift"

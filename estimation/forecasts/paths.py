@@ -31,7 +31,7 @@ class Rules:
     jump_off: JumpOff = "fitted"
     tail: Tail = "linear"
     cohort_order: Order | None = None
-    uncertain_drift: bool = True
+    fixed_drift: bool = False
 
     def check(self, fit: AgePeriodCohortFit) -> None:
         """Refuse a fit that cannot be forecast in this way."""
@@ -179,7 +179,7 @@ def simulate(
     lengths = np.diff(last_year(fits[0]) + 1 + np.arange(steps), prepend=times[-1])
     period, cohort = (None, None) if random is None else random.spawn(2)
     walks = RandomWalks.fit(floats(times), np.concatenate(histories, axis=-1))
-    indexes = walks.simulate(floats(lengths), paths, period, rules.uncertain_drift)
+    indexes = walks.simulate(floats(lengths), paths, period, rules.fixed_drift)
     results = []
     for position, own in enumerate(np.split(indexes, np.cumsum(sizes)[:-1], axis=-1)):
         fit, effects = fits[position], None

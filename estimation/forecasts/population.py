@@ -81,7 +81,7 @@ def forecast_population(
     resampling: Resampling | None = "semiparametric",
     jump_off: JumpOff = "fitted",
     cohort_order: Order | None = None,
-    uncertain_drift: bool = True,
+    fixed_drift: bool = False,
     step: float = 0.125,
     seed: int | None = None,
     jobs: int = 1,
@@ -105,7 +105,7 @@ def forecast_population(
         resampling=resampling,
         jump_off=jump_off,
         cohort_order=cohort_order,
-        uncertain_drift=uncertain_drift,
+        fixed_drift=fixed_drift,
     )
     central = demography.project(paths.central(model, horizon), horizon=horizon, step=step)
     shape, seed = (replicates, *central.counts.sum(axis=1).shape), fixed_seed(seed)

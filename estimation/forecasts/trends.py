@@ -38,7 +38,7 @@ class RandomWalks:
         return cls(indexes[:, -1], drift, root, span, len(lengths) - 1)
 
     def simulate(
-        self, lengths: Array, paths: int, random: np.random.Generator | None, uncertain_drift: bool
+        self, lengths: Array, paths: int, random: np.random.Generator | None, fixed_drift: bool
     ) -> Array:
         """The indexes at the start and after each step, by set, path and index.
 
@@ -48,7 +48,7 @@ class RandomWalks:
         shape = (len(self.last), paths, self.last.shape[1])
 
         scale = np.ones(1)
-        if random is not None and uncertain_drift:
+        if random is not None and not fixed_drift:
             scale = np.sqrt(self.freedom / random.chisquare(self.freedom, (*shape[:2], 1)))
 
         def shock() -> Array:
@@ -56,7 +56,7 @@ class RandomWalks:
                 return np.zeros(shape)
             return floats(scale * random.standard_normal(shape) @ self.root)
 
-        drift = self.drift[:, None] + uncertain_drift * shock() / np.sqrt(self.span)
+        drift = self.drift[:, None] + (not fixed_drift) * shock() / np.sqrt(self.span)
         result = np.empty((len(lengths) + 1, *shape))
         result[0] = self.last[:, None]
         for step, length in enumerate(lengths):

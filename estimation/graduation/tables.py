@@ -21,7 +21,7 @@ from lexisfit.demography.hazards import Array, floats
 from lexisfit.demography.labels import Cell, cell_label, choices
 from lexisfit.demography.replicates import one_thread
 from lexisfit.demography.rows import records
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 
 from ..structure import people_of
 from .composite_link import split

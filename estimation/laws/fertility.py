@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, FertilityTable, Hazard, InputError
 from lexisfit.demography.hazards import floats
-from lexisfit.demography.tables import tidy
+from lexisfit.demography.table_base import tidy
 
 from ..counts import Counts
 from ..fit import Fit

@@ -77,7 +77,7 @@ def _rates(sheet: Sheet, table: demography.MortalityTable) -> None:
 def _equal_gains(sheet: Sheet, table: demography.MortalityTable) -> dict[str, demography.Scenario]:
     """The paper holds rates constant within age classes."""
     gains = estimation.cause_gains(table, {"external": 1}, ax="constant").set_index("sex")
-    cuts = estimation.matching_reduction(table, "cancer", removal="external", ax="constant")
+    cuts = estimation.matching_reduction(table, "cancer", remove="external", ax="constant")
     cancer = demography.Scenario()
     published = {"female": ("84.4", "85.1", "24.6"), "male": ("77.7", "79.1", "35")}
     for sex, cut in zip(cuts["sex"], cuts["reduction"], strict=True):

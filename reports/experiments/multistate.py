@@ -107,7 +107,7 @@ def run(sheet: Sheet, data: Data) -> None:
     )
 
     rivals = {"Model 1": fit(1, cohorts[2]), "Model 2": fits[2]}
-    table = estimation.compare(rivals).drop(columns="converged").rename_axis("Model")
+    table = estimation.compare_fits(rivals).drop(columns="converged").rename_axis("Model")
     table.columns = pd.Index(["Log-likelihood", "Parameters", "AIC", "BIC"])
     sheet.table(
         "criteria",

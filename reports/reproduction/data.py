@@ -20,7 +20,7 @@ from lexisfit.demography import (
     PopulationTable,
 )
 from lexisfit.demography.labels import choices, listing
-from lexisfit.demography.tables import Table
+from lexisfit.demography.table_base import Table
 
 Read = TypeVar("Read", bound=Table)
 

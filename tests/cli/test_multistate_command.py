@@ -69,7 +69,7 @@ def errors(fit):
         (
             {
                 "options": " ".join(
-                    f"--misclassify {pair}" for pair in ("1-2", "2-1", "2-3", "3-2")
+                    f"--misclassification {pair}" for pair in ("1-2", "2-1", "2-3", "3-2")
                 ),
                 "moves": ["1-2", "1-4", "2-3", "2-4", "3-4"],
             },
@@ -162,7 +162,7 @@ def test_wide_and_long_files_give_the_same_fit(files):
 
 def test_the_report_and_life_expectancy(files, monkeypatch):
     monkeypatch.chdir(files)
-    fit = run("long.csv", MOVES, "--death 3 --fix rate[2-1]=0.1 --expectancy 1 8 --out out")
+    fit = run("long.csv", MOVES, "--death 3 --fixed rate[2-1]=0.1 --expectancy 1 8 --out out")
     first, second, total = (each["estimate"] for each in fit["life_expectancy"][:3])
     assert first + second == pytest.approx(total)
     text = (files / "out" / "report.html").read_text(encoding="utf-8")
@@ -178,7 +178,7 @@ def test_the_report_and_life_expectancy(files, monkeypatch):
         (MOVES, "--time age", "no column 'age'"),
         (MOVES, "--death 4", "no state '4'"),
         (MOVES, "--end 8", "go with --census"),
-        (MOVES, "--fix rate[1-2]=high", "Give a number"),
+        (MOVES, "--fixed rate[1-2]=high", "Give a number"),
         (["1-2:piecewise"], "", "piecewise=5,10"),
     ],
 )

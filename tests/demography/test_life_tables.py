@@ -5,23 +5,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lexisfit.demography import DataWarning, Gompertz, InputError, PiecewiseConstant, life_table
-
-# California women, 1970: Schoen and Collins (1973), as given in Schoen's EOLSS chapter.
-CALIFORNIA_AGES = [0, 1, *range(5, 90, 5)]
-SURVIVORS = np.array([
-    100000, 98432, 98161, 98026, 97882, 97540, 97145, 96706, 96143, 95318,
-    94073, 92136, 89375, 85430, 80243, 73036, 63174, 49176, 32338,
-])  # fmt: skip
-YEARS_AHEAD = np.array([
-    7566021, 7467437, 7074387, 6583921, 6094108, 5605500, 5118768, 4634099, 4151891, 3673098,
-    3199389, 2733551, 2279356, 1841836, 1426972, 1042799, 700858, 418529, 213964,
-])  # fmt: skip
+from lexisfit.reports.experiments.life_table import AGES, SURVIVORS, YEARS_AHEAD
 
 
 def test_california_women_come_back_from_their_rates():
     lived, deaths = -np.diff(YEARS_AHEAD, append=0), -np.diff(SURVIVORS, append=0)
-    by_survivors = np.append(np.diff(CALIFORNIA_AGES) * SURVIVORS[1:], 0)
-    table = life_table(CALIFORNIA_AGES, mx=deaths / lived, ax=(lived - by_survivors) / deaths)
+    by_survivors = np.append(np.diff(AGES) * SURVIVORS[1:], 0)
+    table = life_table(AGES, mx=deaths / lived, ax=(lived - by_survivors) / deaths)
     assert round(table["ex"][0], 2) == 75.66
     assert_allclose(table["lx"], SURVIVORS)
     assert_allclose(table["Tx"], YEARS_AHEAD)

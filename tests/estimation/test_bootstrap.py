@@ -15,8 +15,8 @@ from pandas.testing import assert_frame_equal
 
 import samples
 from lexisfit import estimation
-from lexisfit.demography import ConvergenceWarning, InputError
-from lexisfit.estimation import AgePeriodCohortFit, bootstrap, fit_model, replicates
+from lexisfit.demography import ConvergenceWarning, InputError, replicates
+from lexisfit.estimation import AgePeriodCohortFit, bootstrap, fit_model
 from lexisfit.estimation.counts import Counts
 from lexisfit.estimation.resampling import deaths_with
 
@@ -38,7 +38,7 @@ def local_cluster(workers):
 @pytest.mark.parametrize(("model", "link"), [("lc", "log"), ("m6", "logit")])
 def test_errors_agree_with_the_information_when_deaths_scatter_by_chance(model, link, method):
     fit = fit_model(FRAME, model, link=link, clip=2)
-    result = bootstrap(fit, 400, method=method, seed=1)
+    result = bootstrap(fit, 400, resampling=method, seed=1)
     scatter = np.sqrt(fit.dispersion) if method == "residual" else 1
     assert_allclose(
         result.intervals()["std_error"], scatter * fit.parameters["std_error"], rtol=0.15
@@ -52,7 +52,7 @@ def test_only_the_residual_bootstrap_carries_overdispersion():
         .eval("exposure = 9 * exposure")
     )
     ratios = [
-        bootstrap(fit, 300, method=method, seed=1).intervals()["std_error"]
+        bootstrap(fit, 300, resampling=method, seed=1).intervals()["std_error"]
         / fit.parameters["std_error"]
         for method in ("semiparametric", "residual")
     ]

@@ -25,7 +25,7 @@ def test_french_shares_and_matching_cancer_reductions(france):
     assert_allclose(
         100 * deaths[order] / deaths.sum(), [29.7, 27.6, 27.5, 6.1, 7.0, 2.0], atol=0.05
     )
-    found = matching_reduction(france, "neoplasms", removal="external", ax="constant")
+    found = matching_reduction(france, "neoplasms", remove="external", ax="constant")
     assert_allclose(found["reduction"], [0.237, 0.361], atol=5e-4)
     by_sex = dict(zip(found["sex"], found["reduction"], strict=True))
     assert_allclose(
@@ -42,7 +42,7 @@ def test_english_e25_and_cardiovascular_gains(english_quintiles):
 
 def test_a_reduction_that_cannot_match_says_so(france):
     with pytest.warns(DataWarning, match="not even its removal: female, 2008; male, 2008"):
-        found = matching_reduction(france, "infectious", removal="neoplasms")
+        found = matching_reduction(france, "infectious", remove="neoplasms")
     assert found["reduction"].isna().all()
     assert (found["highest_ex"] < found["target_ex"]).all()
 

@@ -26,7 +26,7 @@ def fits():
 def test_paths_have_the_mean_and_covariance_of_a_random_walk(fits, uncertain):
     indexes = fits["cbd"].parameters["estimate"].to_numpy().reshape(30, 2)
     steps = np.diff(indexes, axis=0)
-    future = forecast(fits["cbd"], 10, paths=40_000, uncertain_drift=uncertain, seed=1)
+    future = forecast(fits["cbd"], 10, paths=40_000, fixed_drift=not uncertain, seed=1)
     rates = future.sample(2019)[[60, 89]].to_numpy()
     design = np.array([[1, -14.5], [1, 14.5]])
     logits = np.log(rates / (1 - rates / 2))
@@ -169,7 +169,7 @@ def test_what_cannot_be_forecast_is_refused(fits, call, message):
 def test_bands_cover_even_after_five_years_of_history():
     walks = np.random.default_rng(1).normal(-1, 1, (4000, 15, 1)).cumsum(axis=1)
     fitted = RandomWalks.fit(np.arange(5.0), walks[:, :5])
-    paths = fitted.simulate(np.ones(10), 200, np.random.default_rng(2), uncertain_drift=True)
+    paths = fitted.simulate(np.ones(10), 200, np.random.default_rng(2), fixed_drift=False)
     ranks = (paths[-1] < walks[:, -1:]).mean(axis=(1, 2))
     assert ((ranks > 0.025) & (ranks < 0.975)).mean() == pytest.approx(0.945, abs=0.015)
 

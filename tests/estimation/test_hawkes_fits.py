@@ -84,7 +84,7 @@ def test_each_kernel_is_recovered_and_chosen_by_aic(name):
         other: fit_hawkes(times, other, start=0, end=8000)
         for other in {"exponential", "erlang", "none"} - {name}
     }
-    assert estimation.compare({name: fit, **rivals}).index[0] == name
+    assert estimation.compare_fits({name: fit, **rivals}).index[0] == name
     assert rivals["none"].residual_tests()["p_value"].max() < 1e-6
 
 
@@ -193,7 +193,7 @@ def test_counts_recover_a_delayed_kernel_in_any_unit():
         rtol=1e-3,
     )
     with pytest.raises(InputError, match="no likelihood"):
-        estimation.compare({"one": fit, "other": fit})
+        estimation.compare_fits({"one": fit, "other": fit})
 
 
 @pytest.mark.parametrize(

@@ -297,13 +297,13 @@ def test_models_are_compared(fit):
     constant = fit_multistate(fit.panel, MOVES)
     test = estimation.likelihood_ratio_test(constant, fit)
     assert test["p_value"] == pytest.approx(stats.chi2.sf(2 * (fit.loglik - constant.loglik), 4))
-    table = estimation.compare({"constant": constant, "ageing": fit}, n=18114)
+    table = estimation.compare_fits({"constant": constant, "ageing": fit}, n=18114)
     assert list(table.index) == ["ageing", "constant"]
     assert table["bic"]["ageing"] == pytest.approx(8 * np.log(18114) - 2 * fit.loglik)
     with pytest.raises(InputError, match="Swap"):
         estimation.likelihood_ratio_test(fit, constant)
     with pytest.raises(InputError, match="same observations"):
-        estimation.compare({"one": fit, "other": fit_multistate(irregular(50), MOVES)})
+        estimation.compare_fits({"one": fit, "other": fit_multistate(irregular(50), MOVES)})
 
 
 def test_the_information_criteria_of_the_thesis():

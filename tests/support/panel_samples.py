@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.integrate import quad, solve_ivp
 
-from lexisfit.demography import Gompertz, MultiStateModel, Scaled, Weibull
+from lexisfit.demography import Gompertz, MultiStateModel, Weibull
+from lexisfit.reports.experiments import multistate as experiment
 
 MOVES = ["1-2", "1-3", "2-1", "2-3"]
 AGEING = MultiStateModel(
@@ -20,35 +21,10 @@ def irregular(size, seed=1, model=AGEING, **options):
     return frame.assign(x=random.normal(3, 2, len(frame)))
 
 
-# Tables 5.1 and 5.3 of Boumezoued (2016). Model 3 gives its Weibull law by a rate, 1 / scale.
-def _social(first, second, deaths):
-    moves = {"1-2": Scaled(first, until=60), "2-1": Scaled(second, until=60)}
-    return MultiStateModel(moves | deaths, initial={1: 0.703, 2: 0.297})
-
-
-def _marital(marriage, widowhood, deaths):
-    return MultiStateModel(
-        {"1-2": marriage, "2-1": widowhood} | deaths, initial={1: 0.329, 2: 0.671}
-    )
-
-
-def _deaths(*values):
-    return {"1-3": Gompertz(*values[:2]), "2-3": Gompertz(*values[2:])}
-
-
-THESIS = {
-    1: _social(Weibull(1, 80.1), Weibull(1, 56.3), _deaths(0.000191, 0.0721, 0.000152, 0.0703)),
-    2: _social(
-        Weibull(0.621, 50.8), Weibull(3.17, 74), _deaths(0.000189, 0.0723, 0.000173, 0.0683)
-    ),
-    3: _marital(0.00194, Weibull(5.99, 1 / 0.0131), _deaths(1.22e-5, 0.103, 2.96e-6, 0.119)),
-    4: _marital(0.00193, Gompertz(0.000397, 0.0693), _deaths(1.23e-5, 0.103, 3.11e-6, 0.118)),
-}
+THESIS = {number: experiment.published_model(number) for number in range(1, 5)}
 THESIS_MOVES = {
-    1: {"1-2": "until=60", "2-1": "until=60"},
-    2: {"1-2": "weibull:until=60", "2-1": "weibull:until=60"},
-    3: {"1-2": "constant", "2-1": "weibull"},
-    4: {"1-2": "constant", "2-1": "gompertz"},
+    number: dict(zip(("1-2", "2-1"), laws, strict=True))
+    for number, laws in experiment.MOVES.items()
 }
 THESIS_VALUES = {
     1: [1 / 80.1, 1 / 56.3, 0.000191, 0.0721, 0.000152, 0.0703, 0.703],
