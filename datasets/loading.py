@@ -16,6 +16,7 @@ from lexisfit.demography.vocabulary import MEASURES, folded
 from .files.containers import PART_MARK, FilePath, split_path
 from .files.sheets import NoTableError, Sheet
 from .general import Found, read_sheet
+from .hints import Hints
 from .layout.headers import is_name
 from .layout.selection import NoYearsError
 from .measures import SERVES, WORDS, Request
@@ -74,6 +75,12 @@ def load(path: FilePath, request: Request, *, besides: Collection[str] = ()) -> 
     found.rows.ledger.insert(0, entry)
     found.parts = list(tables)
     return found
+
+
+def is_from_who(path: FilePath) -> bool:
+    """Tell by its header whether a file is WHO's, and so needs a country's code."""
+    hints = Hints()
+    return any(is_who(part.head(hints, is_name)) for part in candidates(path, hints)[1])
 
 
 def _read(part: Candidate, source: Source, request: Request) -> Found:

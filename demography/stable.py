@@ -82,7 +82,9 @@ def stable_population(
     rates = Sampler(flows, grid.middles)(model.start if year is None else year, None)
     pairs = np.ix_(rows, rows)
     births = flows.between_groups(rates, "births")[pairs]
-    lives = _Lives(generator(flows, rates, "deaths")[pairs], births, model.newborn_shares, grid)
+    # In a model of one sex, the children of the other have already left these births.
+    shares = model.newborn_shares / model.newborn_shares.sum()
+    lives = _Lives(generator(flows, rates, "deaths")[pairs], births, shares, grid)
 
     reproduction, newborn, worth = _dominant(lives.next_generation(0))
     if reproduction == 0:

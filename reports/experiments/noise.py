@@ -53,7 +53,10 @@ def run(sheet: Sheet, data: Data) -> None:
         model, horizon=30, replicates=300, environment=process(), **sheet.running
     )
     both = pd.DataFrame(
-        {"Closed form": shares(process(), 1000)[:30], "300 simulations": 100 * run.noise()["share"]}
+        {
+            "Closed form": shares(process(), 1000).loc[:30],
+            "300 simulations": 100 * run.noise()["share"],
+        }
     )
     sheet.lines(
         "The share for 1,000 lives, at a volatility of 0.005 and a speed of 0.01.",

@@ -6,12 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
 from lexisfit import datasets
 from lexisfit.datasets.builtin import Country
+from lexisfit.datasets.files.containers import split_path
+from lexisfit.datasets.loading import is_from_who
 from lexisfit.demography import (
     DataWarning,
     FertilityTable,
@@ -79,11 +81,10 @@ class Data:
         for role, path in files.items():
             if role not in FILES:
                 raise InputError(f"Unknown role {role!r} in --file. {choices(role, FILES)}")
-            if not Path(path).exists():
+            if not Path(split_path(path)[0]).exists():
                 raise InputError(f"{path}: there is no such file. Check the path given for {role}.")
-        self.named = {role: Path(path) for role, path in files.items()}
         found = {} if folder is None else {role: Path(folder, name) for role, name in FILES.items()}
-        self.paths = {role: path for role, path in found.items() if path.exists()} | self.named
+        self.paths = {role: path for role, path in found.items() if path.exists()} | dict(files)
         self.used: list[Table] = []
 
     @cached_property
@@ -100,26 +101,30 @@ class Data:
                 self.denmark.fertility,
             )
             return self._nation("Denmark", 1985, *tables, reason)
-        path = self.paths["french-causes"]
-        if "french-causes" in self.named and path.name != Path(FILES["french-causes"]).name:
-            if "french-exposures" not in self.paths:
-                raise InputError(
-                    f"{path} needs HMD's exposures. Give --file french-exposures=FILE."
-                )
-            options: Any = {"country": 4080} if path.name.lower().startswith("mort") else {}
-            deaths = datasets.read_mortality(
-                path, self.paths["french-exposures"], years=2008, cause_groups="six", **options
-            )
-        else:
-            deaths = datasets.read_mortality(path, years=2008)
         pyramids = datasets.read_population(self.paths["french-pyramids"])
         return self._nation(
             "France",
             2008,
-            deaths,
+            self._french_causes(),
             pyramids,
             datasets.read_fertility(self.paths["french-fertility"]),
         )
+
+    def _french_causes(self) -> MortalityTable:
+        """A table with its own exposure is grouped already. WHO's and HCD's files have neither."""
+        path = self.paths["french-causes"]
+        if is_from_who(path):
+            options: datasets.ReadOptions = {"country": "4080"}
+        elif "exposure" in datasets.inspect(path, years=2008).cells:
+            return datasets.read_mortality(path, years=2008)
+        else:
+            options = {}
+        if "french-exposures" not in self.paths:
+            raise InputError(
+                f"{path}: it has no exposure. Give HMD's with --file french-exposures=FILE."
+            )
+        options["cause_groups"] = "six"
+        return datasets.read_mortality(path, self.paths["french-exposures"], years=2008, **options)
 
     def england(self) -> Nation:
         """England by deprivation in 2001-2015, or two groups made from Denmark in 1998-2012.

@@ -80,9 +80,8 @@ def run(
     frame = pd.DataFrame([score.to_dict() for score in scores], columns=_COLUMNS)
     sources = dict.fromkeys(source for table in data.used for source in table.sources)
     sections = [_summary(sheets, frame), *(sheet.section for sheet in sheets)]
-    sections += [data_section([entry for table in data.used for entry in table.ledger])] * bool(
-        data.used
-    )
+    if data.used:
+        sections.append(data_section([entry for table in data.used for entry in table.ledger]))
     sections.append(inputs_section(sources, {"seed": seed, "whole_nation": whole_nation}))
     publish(
         directory,
@@ -128,15 +127,21 @@ def _close(sheet: Sheet) -> None:
 
 
 def _summary(sheets: Sequence[Sheet], frame: pd.DataFrame) -> Section:
-    section, total = Section("Scorecard", tables={"scorecard": frame}), Counter(frame["status"])
-    claims = [holds for sheet in sheets for holds in sheet.conclusions.values()]
-    section.findings += [
-        f"Of {counted(len(frame), 'published number')}, {total['match']} match, {total['differs']} "
-        f"differ, and {total['no data']} have no data."
-    ] * bool(len(frame))
-    section.findings += [f"Of {counted(len(claims), 'conclusion')}, {sum(claims)} hold."] * bool(
-        claims
+    claims = pd.DataFrame(
+        [(sheet.name, *each) for sheet in sheets for each in sheet.conclusions.items()],
+        columns=["experiment", "claim", "holds"],
     )
+    section = Section("Scorecard", tables={"scorecard": frame, "conclusions": claims})
+    total = Counter(frame["status"])
+    if len(frame):
+        section.findings.append(
+            f"Of {counted(len(frame), 'published number')}, {total['match']} match, "
+            f"{total['differs']} differ, and {total['no data']} have no data."
+        )
+    if len(claims):
+        section.findings.append(
+            f"Of {counted(len(claims), 'conclusion')}, {claims['holds'].sum()} hold."
+        )
     if stand_ins := [
         sheet.name
         for sheet in sheets

@@ -124,7 +124,8 @@ def test_a_table_without_sexes_is_projected_as_one_population():
         demography.stable_population(calibrate(frame, **others).model())
         for frame in (deaths.drop(columns="sex"), deaths)
     )
-    assert both.growth_rate == pytest.approx(women.growth_rate)
+    for name in ("growth_rate", "children_per_woman", "dependency_ratio", "momentum"):
+        assert getattr(both, name) == pytest.approx(getattr(women, name))
     assert both.total_fertility == pytest.approx(1.9)
 
 

@@ -58,6 +58,7 @@ def test_no_dependence_gives_the_independent_results(denmark, copula, tau, toler
     assert_allclose(found["new_ex"], expected, rtol=tolerance)
 
 
+@pytest.mark.filterwarnings("ignore:The open group starts at 10")
 def test_constant_rates_have_closed_forms():
     frame = pd.DataFrame({"age": [0, 10], "deaths": 50, "exposure": 1000})
     found = cause_survival(samples.by_cause(frame, {"a": 0.2, "b": 0.8}), ax="constant")

@@ -104,7 +104,7 @@ def test_monthly_births_remove_the_error_of_a_sharp_swing(simulated):
 def test_nothing_is_corrected_twice(simulated):
     table, pyramids, births = simulated
     corrected = correct_exposure(table, pyramids, births)
-    with pytest.raises(InputError, match="already allows for births by month"):
+    with pytest.raises(InputError, match="and so allows for births by month"):
         correct_exposure(corrected, pyramids, births)
     with pytest.raises(InputError, match="follows the months of birth already"):
         correct_exposure(corrected.to_frame(), pyramids, births)
@@ -122,7 +122,7 @@ def test_hmds_exposures_and_mid_year_populations_are_refused(simulated, write):
         )
         for title, row in (("Deaths", "4 5"), ("Exposure to risk", "400 500"))
     ]
-    with pytest.raises(InputError, match="HMD's exposure already allows"):
+    with pytest.raises(InputError, match="HMD's exposure allows for births"):
         correct_exposure(datasets.read_mortality(*paths), pyramids, births)
     middle = datasets.read_population(write(pyramids.to_csv(index=False)), population_date="middle")
     with pytest.raises(InputError, match="mid-year populations"):

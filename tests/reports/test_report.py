@@ -144,11 +144,12 @@ def test_a_smaller_calibration_names_its_missing_inputs_and_clears_old_tables(
     calibration = estimation.calibrate(samples.mortality(seed=1).drop(columns="year"))
     text = reports.write_report(calibration, tmp_path).read_text(encoding="utf-8")
     assert all(option in text for option in ("--causes", "--population", "--fertility"))
+    assert "cohorts are unknown without a year" in text
     fits = [
         f"{model}_{part}" for model in ("cbd", "gompertz") for part in ("parameters", "residuals")
     ]
     names = {path.stem for path in (tmp_path / "tables").iterdir()}
-    analyses = ["concavity", "suspect_cohorts", "decomposition_by_sex", "limit_ages"]
+    analyses = ["decomposition_by_sex", "limit_ages"]
     assert names == {"ledger", "life_tables", "mine", "rates", "law_comparison", *analyses, *fits}
 
 

@@ -1,0 +1,181 @@
+"""The papers' experiments and their scorecard."""
+
+import ast
+import importlib
+import json
+import re
+
+import pandas as pd
+import pytest
+
+from commands import run
+from lexisfit.demography import DataWarning
+from lexisfit.reports.reproduction.data import FILES, Data
+from lexisfit.reports.reproduction.runner import NAMES
+from lexisfit.reports.reproduction.scores import UNEXPLAINED, Score
+from samples import ROOT, check_file
+
+
+def reproduce(folder, *arguments):
+    assert run("reproduce", *arguments, "--out", folder).stdout == ""
+    text = (folder / "scorecard.json").read_text(encoding="utf-8")
+    return pd.DataFrame(json.loads(text, parse_constant=pytest.fail))
+
+
+def conclusions(folder):
+    return pd.read_csv(folder / "tables" / "conclusions.csv", index_col="claim")["holds"]
+
+
+@pytest.fixture(scope="module")
+def real(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reproduce")
+    return folder, reproduce(folder, "--data", check_file(""))
+
+
+def test_sixty_numbers_are_scored_and_each_that_differs_has_its_reason(real):
+    _, scores = real
+    scored = scores[scores["status"] != "no data"]
+    assert len(scored) >= 60
+    assert not scores.duplicated(["experiment", "quantity"]).any()
+    is_close = (scored["computed"] - scored["published"]).abs() <= scored["tolerance"]
+    assert is_close.equals(scored["status"] == "match")
+    reasons = scores.loc[scores["status"] != "match", "reason"]
+    assert reasons.notna().all()
+    assert UNEXPLAINED not in set(reasons)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "independent", "status"),
+    [
+        ("Share of deaths, cancer (%)", "29.7", "match"),
+        ("e0, women", "84.29", "match"),
+        ("Cut in cancer with the same e0, men (%)", "36.1", "differs"),
+        ("Children per individual, R0", "0.9643", "match"),
+        ("Dependency ratio with migration, after 100 years", "0.350", "differs"),
+    ],
+)
+def test_our_numbers_are_those_computed_independently(real, quantity, independent, status):
+    row = real[1].set_index("quantity").loc[quantity]
+    assert f"{row['computed']:.{len(independent.split('.')[1])}f}" == independent
+    assert row["status"] == status
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [
+        "Less cancer ages the population more than no external causes",
+        "Less cancer ages the population more in all nine cases",
+        "A reverse cohort effect can cancel a cause's reduction",
+        "Ignoring moves misprices the death benefit: too high from state 1, too low from state 2",
+    ],
+)
+def test_the_main_conclusions_hold(real, claim):
+    assert conclusions(real[0])[claim]
+
+
+def test_so_do_the_others(real):
+    holds = conclusions(real[0])
+    assert list(holds.index[~holds]) == []
+
+
+def test_the_manual_gives_the_scorecard_of_today(real):
+    counts = pd.crosstab(real[1]["experiment"], real[1]["status"]).reindex(NAMES, fill_value=0)
+    page = (ROOT / "docs" / "reproduce.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `([a-z-]+)` \|.*\| (\d+) \| (\d+) \| (\d+) \|$", page, re.MULTILINE)
+    assert {name: list(map(int, cells)) for name, *cells in rows} == {
+        name: row.tolist() for name, row in counts[["match", "differs", "no data"]].iterrows()
+    }
+
+
+def test_stand_ins_are_labelled_and_never_scored(tmp_path):
+    scores = reproduce(tmp_path, "causes", "heterogeneity", "gompertz")
+    assert set(scores["experiment"]) == {"causes", "heterogeneity", "gompertz"}
+    assert set(scores["status"]) == {"no data"}
+    assert scores["computed"].isna().all()
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    captions = re.findall("<figcaption>(.*?)</figcaption>", page, re.DOTALL)
+    assert len(captions) > 15
+    assert all("Stand-in data." in caption for caption in captions)
+    assert conclusions(tmp_path).index.str.endswith("(on stand-in data)").all()
+
+
+@pytest.mark.parametrize(
+    ("printed", "basis", "inside", "outside"),
+    [
+        ("0.490", "rounding", 0.4904, 0.4906),
+        ("-0.00123", "vintage", -0.001215, -0.00121),
+        ("84.4", "vintage of years", 84.26, 84.24),
+        ("0.40", "about", 0.424, 0.426),
+    ],
+)
+def test_the_tolerance_follows_from_the_printed_digits(printed, basis, inside, outside):
+    statuses = [
+        Score("", "", printed, value, basis, "").status
+        for value in (inside, outside, float("nan"), None)
+    ]
+    assert statuses == ["match", "differs", "differs", "no data"]
+
+
+def test_publishers_downloads_serve_in_place_of_the_prepared_files():
+    files = {
+        "french-causes": check_file("france/FRATNP_d_short_idr.csv"),
+        "french-pyramids": f"{check_file('formats/insee')}/pyramides-des-ages_bilan-demo_2019.xls"
+        "::France métropolitaine",
+    }
+    prepared, downloaded = (Data(check_file(""), each).france() for each in ({}, files))
+    assert downloaded.mortality.causes == prepared.mortality.causes
+    assert downloaded.mortality.cells["deaths"].sum() == pytest.approx(532_131, abs=1)
+    people = downloaded.pyramids.select(years=2008).cells["population"].sum()
+    assert people == 62_134_866
+
+
+def test_a_file_of_who_is_known_by_its_content(write):
+    header = "Country,Admin1,SubDiv,Year,List,Cause,Sex,Frmat,IM_Frmat,"
+    rows = [
+        f"{country},,,2008,104,{cause},{sex},00,08,{24 * count},{f'{count},' * 24}0"
+        for country in (4080, 4290)
+        for cause, count in (("C509", 3), ("X700", 1))
+        for sex in (1, 2)
+    ]
+    text = "\n".join([header + ",".join(f"Deaths{each}" for each in range(1, 27)), *rows])
+    cells = Data(check_file(""), {"french-causes": write(text)}).france().mortality.cells
+    deaths = cells.groupby("cause")["deaths"].sum()
+    assert deaths[deaths > 0].to_dict() == {"cancer": 144, "external": 48}
+
+
+def test_a_missing_file_is_named(write):
+    data = Data(None, {"french-deaths": write("")})
+    with pytest.warns(DataWarning, match=FILES["french-exposures"]):
+        assert data.french_history()[1].startswith("Stand-in")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["hawks"], "'hawkes'"),
+        (["--data", "nowhere"], "none of the papers' files"),
+        (["--file", "french-cause=x"], "'french-causes'"),
+        (["--file", "french-causes=x"], "no such file"),
+        (["noise", "--whole-nation"], "is for the experiment 'causes'"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_runs(tmp_path, arguments, message):
+    assert message in run("reproduce", *arguments, "--out", tmp_path / "out", status=2).stderr
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("reports/experiments/[a-z]*.py")), ids=lambda path: path.stem
+)
+def test_an_experiment_uses_only_the_public_api(path):
+    used = []
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and str(node.module).startswith("lexisfit."):
+            used += [(node.module, alias.name) for alias in node.names]
+        if isinstance(node, ast.Attribute):
+            assert not node.attr.startswith("_")
+            if getattr(node.value, "id", "") in ("datasets", "demography", "estimation"):
+                used.append((f"lexisfit.{node.value.id}", node.attr))
+    assert used
+    for module, name in used:
+        assert name in importlib.import_module(module).__all__
