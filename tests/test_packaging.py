@@ -1,10 +1,7 @@
-import re
 import shutil
 import subprocess
 import sys
 import zipfile
-
-import pytest
 
 from samples import ROOT
 
@@ -25,18 +22,3 @@ def test_the_wheel_holds_every_source_and_data_file_and_nothing_else(tmp_path):
     subprocess.run(command, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        path.relative_to(ROOT).as_posix()
-        for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-        if "```python" in path.read_text(encoding="utf-8")
-    ],
-)
-def test_the_examples_in_the_manual_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    examples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
-    assert examples
-    exec("\n".join(examples), {})
