@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .errors import InputError
 from .hazards import Array
-from .rates import Interaction, Rate, Sizes, base_of, checked, evaluate, stamp
+from .rates import Interaction, Rate, Sizes, base_of, checked, evaluate, parts_of, stamp
 
 EVENTS = ("births", "deaths", "immigration", "emigration")
 OUTSIDE = -1
@@ -100,17 +100,24 @@ class Sampler:
     def __init__(self, flows: Flows, ages: Array) -> None:
         self.flows, self.ages = flows.items, ages
         self._rates = np.zeros((len(flows.items), ages.size))
-        self._stamps: dict[int, Hashable] = dict.fromkeys(range(len(flows.items)), object())
+        # Many flows share a part, such as a scenario's factor, which is asked only once.
+        self._parts: dict[int, tuple[Rate, list[int]]] = {}
+        for row, flow in enumerate(self.flows):
+            for part in parts_of(flow.rate):
+                self._parts.setdefault(id(part), (part, []))[1].append(row)
+        self._stamps: dict[int, Hashable] = dict.fromkeys(self._parts, object())
 
     def __call__(self, time: float, sizes: Sizes | None) -> Array:
         """Evaluate the rates. Without `sizes`, an Interaction gives its bound."""
-        stamps = {row: stamp(self.flows[row].rate, time) for row in self._stamps}
-        if changed := [row for row, mark in stamps.items() if mark != self._stamps[row]]:
+        stamps = {key: stamp(self._parts[key][0], time) for key in self._stamps}
+        moved = [key for key, mark in stamps.items() if mark != self._stamps[key]]
+        if moved:
             self._rates = self._rates.copy()
-            self._stamps = {row: mark for row, mark in stamps.items() if mark is not None}
-        for row in changed:
+            self._stamps = {key: mark for key, mark in stamps.items() if mark is not None}
+        dated = {row for key in moved if stamps[key] is not None for row in self._parts[key][1]}
+        for row in sorted({row for key in moved for row in self._parts[key][1]}):
             flow = self.flows[row]
-            name = flow.name if stamps[row] is None else f"{flow.name} in {time:g}"
+            name = f"{flow.name} in {time:g}" if row in dated else flow.name
             try:
                 values = evaluate(flow.rate, self.ages, time, sizes)
             except InputError:

@@ -165,8 +165,8 @@ class PiecewiseConstant(Hazard):
 
     def rate(self, age: ArrayLike) -> Array:
         """The rate of the class that holds `age`."""
-        position = np.searchsorted(self.ages, floats(age), side="right")
-        return floats(np.append(0.0, self.rates)[position])
+        position = self.ages.searchsorted(floats(age), side="right")
+        return floats(np.concatenate([[0.0], self.rates])[position])
 
     def cumulative(self, start: ArrayLike, end: ArrayLike) -> Array:
         """Σ rate · years spent in its class between the two ages."""

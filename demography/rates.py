@@ -73,6 +73,13 @@ def base_of(rate: Rate) -> Rate:
     return rate.base if isinstance(rate, Adjusted) else rate
 
 
+def parts_of(rate: Rate) -> list[Rate]:
+    """The rates whose product it is."""
+    if isinstance(rate, Adjusted):
+        return [part for each in (rate.base, *rate.factors) for part in parts_of(each)]
+    return [rate]
+
+
 def is_zero(rate: object) -> bool:
     """Whether a rate is the number 0."""
     return isinstance(rate, Real) and rate == 0
