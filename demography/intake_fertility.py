@@ -63,7 +63,9 @@ def _columns(rows: Rows, *, needs_exposure: bool) -> dict[str, str]:
     rates = [name for name in ("births_per_1000_women", "fertility", "rate") if rows.has(name)]
     exposure = _exposure_column(rows)
     if rows.has("births") and rows.has(exposure):
-        return {"births": "births", "exposure": exposure}
+        has_counts = all(rows.floats(name).notna().any() for name in ("births", exposure))
+        if has_counts or not rates:
+            return {"births": "births", "exposure": exposure}
     if rates:
         return {"rate": rates[0]}
     if not rows.has("births"):

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
@@ -118,16 +118,18 @@ def check_replicates(count: int, jobs: int) -> None:
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Show a bar on a terminal, and give the function that moves it on."""
+def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
+    """Show a bar on a terminal. The function given moves it by a count, and may relabel it."""
     if total < 2 or sys.stderr is None or not sys.stderr.isatty() or _BAR.locked():
-        yield lambda _: None
+        yield lambda *_: None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TimeElapsedColumn
 
-    with _BAR, Progress(console=Console(stderr=True), transient=True) as bar:
-        yield partial(bar.advance, bar.add_task(label, total=total))
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with _BAR, Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda count, label=None: bar.update(task, advance=count, description=label)
 
 
 @contextmanager

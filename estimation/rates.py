@@ -22,7 +22,7 @@ def crude_rates(
 
     If the causes act independently, each cause's crude rate is also its net rate. A cell with no
     deaths has rate 0 and a positive upper limit; one with no exposure or a missing count has no
-    rate.
+    rate. Without `by_cause`, the causes are added up. `level` is the confidence level.
 
     Returns:
         Columns `year, sex, age, age_width, deaths, exposure, rate, lower, upper`, then `cause`,

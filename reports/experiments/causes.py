@@ -10,7 +10,7 @@ import pandas as pd
 from lexisfit import demography, estimation
 from lexisfit.demography import PopulationModel, project, reduce_cause, remove_cause, simulate
 
-from ..reproduction.data import Data
+from ..reproduction.data import Data, Nation
 from ..reproduction.sheet import Sheet
 
 RATIO = "Dependency ratio"
@@ -42,10 +42,7 @@ def run(sheet: Sheet, data: Data) -> None:
     _compare(sheet, {name: scenario(model) for name, scenario in scenarios.items()})
 
     assert calibration.migration is not None
-    later = "The pyramids are a later series than the paper's."
-    sheet.score(
-        "Net migration in 2008", "97369", calibration.migration["net"].sum(), "vintage", later
-    )
+    _migration(sheet, nation, calibration.migration["net"].sum())
     _nine_cases(sheet, calibration.model(migration=True), scenarios)
 
 
@@ -113,7 +110,7 @@ def _reference(sheet: Sheet, model: PopulationModel) -> None:
     )
     sheet.lines(
         "The reference run.",
-        {"100 years": ratios[:101], "300 years": ratios[["Projected"]]},
+        {"100 years": ratios.iloc[:101], "300 years": ratios[["Projected"]]},
         "Year",
         RATIO,
     )
@@ -201,6 +198,19 @@ def _compare(sheet: Sheet, models: dict[str, PopulationModel]) -> None:
     sheet.conclude(
         "The scenarios cannot be told apart among 10,000, but can in the nation",
         10_000 < needed < nation,
+    )
+
+
+def _migration(sheet: Sheet, nation: Nation, ours: float) -> None:
+    """The paper adds up N(a + 1, next year) − N(a) + D(a)."""
+    before, after = (nation.pyramids.select(years=nation.year + lag).to_frame() for lag in (0, 1))
+    growth = after.query("age > 0")["population"].sum() - before["population"].sum()
+    net = growth + nation.mortality.to_frame()["deaths"].sum()
+    reason = "The pyramids are a later series than the paper's, whose sum also stops at age 98."
+    sheet.score("Net migration in 2008", "97369", net, "vintage", reason)
+    sheet.say(
+        f"By the paper's formula over all ages, net migration is {net:,.0f}. The cases below use "
+        f"our own residual, {ours:,.0f}, which follows deaths by cohort and covers the newborn too."
     )
 
 

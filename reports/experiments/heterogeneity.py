@@ -50,12 +50,15 @@ def _composition(sheet: Sheet, nation: Nation) -> None:
                 f"Median age in {label}, {name}", printed, own[year], "vintage of years", reason
             )
 
-    shares = {}
-    for ages, published in (((65, 74), ("46", "32")), ((25, 34), ("31", "49"))):
+    shares, ends = {}, {"least": [RICHEST, "Quintile 2"], "most": [POOREST, "Quintile 4"]}
+    for ages, published in (
+        ((65, 74), ("46", "32")),
+        ((25, 34), ("31", "49")),
+        ((35, 39), ("37", "43")),
+    ):
         frame = estimation.composition(nation.pyramids.select(sex="male"), ages=ages)
         title = f"Men aged {ages[0]}-{ages[1]}"
         shares[title] = 100 * frame.pivot(index="year", columns="group", values="share")
-        ends = {"least": [RICHEST, "Quintile 2"], "most": [POOREST, "Quintile 4"]}
         for (end, groups), printed in zip(ends.items(), published, strict=True):
             share = shares[title].filter(groups).loc[last].sum()
             sheet.score(
@@ -63,11 +66,18 @@ def _composition(sheet: Sheet, nation: Nation) -> None:
                 printed,
                 share,
                 "vintage",
-                CLASSES,
+                "The paper follows cohorts across two data sets, whose indexes of deprivation "
+                "differ.",
             )
-    sheet.lines("The groups' shares of two age classes.", shares, "Year", "Share (%)")
-    sheet.lacks("Men aged 65-74 in the two least deprived groups, 1981 (%)", "38", EARLY)
-    sheet.lacks("Men aged 65-74 in the two most deprived groups, 1981 (%)", "41", EARLY)
+    sheet.lines("The groups' shares of three age classes.", shares, "Year", "Share (%)")
+    for span, year, published in (
+        ("65-74", 1981, ("38", "41")),
+        ("25-34", 1981, ("36", "43")),
+        ("35-39", 1995, ("41", "39")),
+    ):
+        for end, printed in zip(ends, published, strict=True):
+            quantity = f"Men aged {span} in the two {end} deprived groups, {year} (%)"
+            sheet.lacks(quantity, printed, EARLY)
 
 
 def _mortality(sheet: Sheet, nation: Nation) -> None:
@@ -99,6 +109,14 @@ def _mortality(sheet: Sheet, nation: Nation) -> None:
             f"Gap in e65 in 2015, {SEXES[sex]}", printed, latest[sex], "vintage of years", swapped
         )
         sheet.lacks(f"Gap in e65 in 1981, {SEXES[sex]}", early, EARLY)
+
+    smooth = estimation.graduate(nation.mortality.select(years=nation.year), "linear").to_frame()
+    reached = smooth.query("age > 0 and rate >= 0.01").groupby(["group", "sex"])["age"].min()
+    for group, published in ((POOREST, ("62", "58")), (RICHEST, ("72", "68"))):
+        for (sex, name), printed in zip(SEXES.items(), published, strict=True):
+            quantity = f"Age at which the death rate reaches 1%, {name}, {group.lower()}"
+            reason = f"{CLASSES} Ours are graduated from those of 2015."
+            sheet.score(quantity, printed, reached[group][sex], "vintage of years", reason)
 
     men = nation.mortality.select(years=nation.year, sex="male")
     gains = estimation.cause_gains(men, {"circulatory": 0.3}, age=25, ax="constant").set_index(
@@ -153,7 +171,8 @@ def _backtest(sheet: Sheet, nation: Nation) -> None:
         ".2f",
     )
     reason = (
-        f"{CLASSES} A span of 14 years cuts through those classes, and adds an error of its own."
+        f"{CLASSES} A span of 14 years cuts through those classes, and mid-year populations "
+        "stand for those of 1 January."
     )
     for sex, printed, early in (("female", "0.7", "0.5"), ("male", "1.0", "1.5")):
         sheet.score(
@@ -170,4 +189,8 @@ def _backtest(sheet: Sheet, nation: Nation) -> None:
         table["female"][POOREST],
         "vintage",
         reason,
+    )
+    others = table.drop("All").stack().drop((POOREST, "female"))
+    sheet.score(
+        "Largest back-test error of any other group (%)", "3", others.max(), "vintage", reason
     )

@@ -1,8 +1,8 @@
 """A life table.
 
 Schoen's chapter in the Encyclopedia of Life Support Systems prints the table of women in California
-in 1970, from Schoen and Collins (1973). We take from it only each class's death rate and the mean
-years lived in it by those who die, and rebuild the rest.
+in 1970, from Schoen and Collins (1973). We rebuild it from each class's death rate and the mean
+years lived in it by those who die.
 """
 
 import numpy as np

@@ -1,42 +1,30 @@
 """The French and English data of the papers, or Danish stand-ins for them."""
 
-import os
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
 
 from lexisfit import datasets
 from lexisfit.datasets.builtin import Country
-from lexisfit.datasets.files.containers import split_path
+from lexisfit.datasets.files.containers import FilePath
 from lexisfit.datasets.loading import is_from_who
+from lexisfit.datasets.publishers.human_databases import CauseOfDeathDatabase
 from lexisfit.demography import (
-    DataWarning,
     FertilityTable,
     InputError,
     MortalityTable,
     PopulationTable,
 )
-from lexisfit.demography.labels import choices, listing
+from lexisfit.demography.labels import listing
 from lexisfit.demography.table_base import Table
+
+from .files import ENGLAND, ENGLISH_MEN, FRANCE, FRENCH_HISTORY, Files
 
 Read = TypeVar("Read", bound=Table)
 
-FILES = {
-    "french-causes": "france/france_6causes_2000_2013_tidy.csv",
-    "french-deaths": "france/FRATNP.Deaths_1x1.txt",
-    "french-exposures": "france/FRATNP.Exposures_1x1.txt",
-    "french-fertility": "france/FRATNPasfrRR.txt",
-    "french-pyramids": "france/insee_donnees_pyramide_act_fm.csv",
-    "english-deaths": "england/ons006925_deaths_by_imd.csv",
-    "english-population": "england/ons006925_pops_by_imd.csv",
-    "english-fertility": "england/ibmpopsim_2014_birth_rates.csv",
-    "english-men": "england/stmomo_EWMaleData.csv",
-}
 RICHEST, POOREST = "Least deprived", "Most deprived"
 # In the ONS's files, decile 1 is the most deprived.
 _QUINTILES = {
@@ -53,6 +41,7 @@ _SIX_CAUSES = {
     "external": "external|injuries|violent",
     "infectious": "infecti",
 }
+_NEEDED_CAUSES = {"France": list(_SIX_CAUSES), "England": list(_SIX_CAUSES)[:4]}
 
 
 @dataclass(frozen=True)
@@ -67,114 +56,120 @@ class Nation:
     stand_in: str = ""
 
 
-class Data:
-    """Finds each file by its role: where it was named, or else in the folder."""
+class Data(Files):
+    """Reads each study's tables, and keeps them for the report's ledger."""
 
-    def __init__(
-        self, folder: str | os.PathLike[str] | None, files: Mapping[str, str | os.PathLike[str]]
-    ) -> None:
-        if folder is not None and not any(Path(folder, name).exists() for name in FILES.values()):
-            raise InputError(
-                f"{folder}: none of the papers' files is there. Give --data the folder that holds "
-                f"{FILES['french-causes']} and the like, or leave it out for stand-ins."
-            )
-        for role, path in files.items():
-            if role not in FILES:
-                raise InputError(f"Unknown role {role!r} in --file. {choices(role, FILES)}")
-            if not Path(split_path(path)[0]).exists():
-                raise InputError(f"{path}: there is no such file. Check the path given for {role}.")
-        found = {} if folder is None else {role: Path(folder, name) for role, name in FILES.items()}
-        self.paths = {role: path for role, path in found.items() if path.exists()} | dict(files)
+    def __init__(self, folder: FilePath | None, named: Mapping[str, FilePath]) -> None:
+        super().__init__(folder, named)
         self.used: list[Table] = []
+        self._redistributed = False
 
     @cached_property
     def denmark(self) -> Country:
         """The built-in data."""
         return datasets.load_denmark()
 
+    def caveat(self, experiment: str) -> str:
+        """Say how the files named one by one may bear on an experiment's scores."""
+        if not (roles := self.named_for(experiment)):
+            return ""
+        caveat = f"Your own file is used for {listing(roles)}, which may explain a difference."
+        if experiment == "causes" and self._redistributed:
+            caveat += " HCD shares ill-defined deaths among the causes, as the paper does not."
+        return caveat
+
     def france(self) -> Nation:
         """France in 2008, or Denmark in 1985."""
-        if reason := self._lacking("Denmark in 1985", "france", "causes", "pyramids", "fertility"):
-            tables = (
-                self.denmark.causes.select(years=1985),
-                self.denmark.population,
-                self.denmark.fertility,
-            )
-            return self._nation("Denmark", 1985, *tables, reason)
-        pyramids = datasets.read_population(self.paths["french-pyramids"])
-        return self._nation(
-            "France",
-            2008,
-            self._french_causes(),
-            pyramids,
-            datasets.read_fertility(self.paths["french-fertility"]),
+        if reason := self._stand_in("Denmark in 1985", "France", FRANCE):
+            deaths, people = self.denmark.causes.select(years=1985), self.denmark.population
+            return self._nation("Denmark", 1985, deaths, people, self.denmark.fertility, reason)
+        with self.reading():
+            pyramids = datasets.read_population(self.paths["french-pyramids"])
+            fertility = datasets.read_fertility(self.paths["french-fertility"])
+        deaths = self._french_causes()
+        self._expect_counts(deaths, 2008, "France", ("french-causes", 532_000))
+        for year, known in ((2008, 62_100_000), (2009, 62_500_000)):
+            quantity = f"the population of metropolitan France in {year}"
+            self.expect("french-pyramids", quantity, _total(pyramids, year, "population"), known)
+        cells = fertility.cells.query("year == 2008")
+        self.expect(
+            "french-fertility", "French fertility in 2008", cells["rate"] @ cells["age_width"], 1.99
         )
+        return self._nation("France", 2008, deaths, pyramids, fertility)
 
     def _french_causes(self) -> MortalityTable:
         """A table with its own exposure is grouped already. WHO's and HCD's files have neither."""
         path = self.paths["french-causes"]
-        if is_from_who(path):
-            options: datasets.ReadOptions = {"country": "4080"}
-        elif "exposure" in datasets.inspect(path, years=2008).cells:
-            return datasets.read_mortality(path, years=2008)
-        else:
-            options = {}
-        if "french-exposures" not in self.paths:
-            raise InputError(
-                f"{path}: it has no exposure. Give HMD's with --file french-exposures=FILE."
-            )
-        options["cause_groups"] = "six"
-        return datasets.read_mortality(path, self.paths["french-exposures"], years=2008, **options)
+        options: datasets.ReadOptions = {"cause_groups": "six"}
+        with self.reading():
+            if is_from_who(path):
+                options["country"] = "4080"
+            elif "exposure" in (found := datasets.inspect(path, years=2008)).cells:
+                return datasets.read_mortality(path, years=2008)
+            else:
+                self._redistributed = found.format == CauseOfDeathDatabase.name
+            if exposures := self.paths.get("french-exposures"):
+                return datasets.read_mortality(path, exposures, years=2008, **options)
+        raise InputError(
+            f"{path}: it has no exposure. Give HMD's with --file french-exposures=FILE."
+        )
 
     def england(self) -> Nation:
-        """England by deprivation in 2001-2015, or two groups made from Denmark in 1998-2012.
-
-        Mid-year populations are the pyramids, as in the paper.
-        """
+        """England by deprivation in 2001-2015, or two groups made from Denmark in 1998-2012."""
         stand_in = "Denmark in 1998-2012, split into two made-up groups,"
-        if reason := self._lacking(stand_in, "england", "deaths", "population", "fertility"):
+        if reason := self._stand_in(stand_in, "England", ENGLAND):
             return self._nation(
                 "Denmark", 2012, *_two_groups(self.denmark), self.denmark.fertility, reason
             )
-        people = self.paths["english-population"]
-        return self._nation(
-            "England",
-            2015,
-            datasets.read_mortality(
-                self.paths["english-deaths"], people, years=(2001, 2015), merge_groups=_QUINTILES
-            ),
-            datasets.read_population(
+        deaths, people, births = (self.paths[role] for role in ENGLAND)
+        with self.reading():
+            table = datasets.read_mortality(
+                deaths, people, years=(2001, 2015), merge_groups=_QUINTILES
+            )
+            pyramids = datasets.read_population(
                 people, population_date="start", merge_groups=_QUINTILES
-            ).select(years=(2001, 2015)),
-            datasets.read_fertility(self.paths["english-fertility"]),
-        )
+            ).select(years=(2001, 2015))
+            fertility = datasets.read_fertility(births)
+        for year, known in ((2001, (497_000, 49_400_000)), (2015, (495_000, 54_800_000))):
+            self._expect_counts(table, year, "England", *zip(ENGLAND[:2], known, strict=True))
+        reason = "The mid-year populations serve as the pyramids of 1 January."
+        pyramids = pyramids.changed(pyramids.cells, "assumed", len(pyramids.cells), reason)
+        return self._nation("England", 2015, table, pyramids, fertility)
 
     def french_history(self) -> tuple[MortalityTable, str]:
         """France from 1950 to 2010 by single age, or Denmark from 1974; and why, if so."""
-        if reason := self._lacking("Denmark in 1974-2012", "france", "deaths", "exposures"):
+        if reason := self._stand_in("Denmark in 1974-2012", "France", FRENCH_HISTORY):
             return self._kept(self.denmark.mortality), reason
-        paths = self.paths["french-deaths"], self.paths["french-exposures"]
-        return self._kept(datasets.read_mortality(*paths, years=(1950, 2010), open_age=100)), ""
+        deaths, exposures = (self.paths[role] for role in FRENCH_HISTORY)
+        with self.reading():
+            table = datasets.read_mortality(deaths, exposures, years=(1950, 2010), open_age=100)
+        for year, known in ((1950, (530_000, 41_800_000)), (2010, (540_000, 62_900_000))):
+            self._expect_counts(table, year, "France", *zip(FRENCH_HISTORY, known, strict=True))
+        return self._kept(table), ""
 
     def english_men(self) -> tuple[MortalityTable, str]:
         """Men in England and Wales by single age, or in Denmark; and why, if so."""
-        if reason := self._lacking("Denmark in 1974-2012", "england", "men"):
+        if reason := self._stand_in("Denmark in 1974-2012", "England", ENGLISH_MEN):
             return self._kept(self.denmark.mortality.select(sex="male")), reason
-        return self._kept(
-            datasets.read_mortality(self.paths["english-men"]).narrowed(sex="male")
-        ), ""
+        with self.reading():
+            table = datasets.read_mortality(self.paths["english-men"]).narrowed(sex="male")
+        self._expect_counts(table, 2008, "England and Wales, for men,", ("english-men", 243_000))
+        return self._kept(table), ""
 
-    def _lacking(self, stand_in: str, country: str, *kinds: str) -> str:
-        roles = [f"{'french' if country == 'france' else 'english'}-{kind}" for kind in kinds]
-        if not (missing := [role for role in roles if role not in self.paths]):
-            return ""
-        reason = (
-            f"Stand-in data: {stand_in} takes the place of {country.title()}, so the figures are "
-            f"not the paper's. Missing from --data: {listing(FILES[role] for role in missing)}."
+    def _expect_counts(
+        self, table: MortalityTable, year: int, where: str, *known: tuple[str, int]
+    ) -> None:
+        """Check the deaths, and then the exposure, each given as a role and a total."""
+        for column, (role, total) in zip(("deaths", "exposure"), known, strict=False):
+            found = _total(table.all_causes(), year, column)
+            self.expect(role, f"the {column} of {where} in {year}", found, total)
+
+    def _stand_in(self, stand_in: str, country: str, roles: Sequence[str]) -> str:
+        missing = self.missing(roles)
+        return missing and (
+            f"Stand-in data: {stand_in} takes the place of {country}, so the figures are not the "
+            f"paper's. Not given: {missing}."
         )
-        if self.paths:
-            warnings.warn(reason, DataWarning, stacklevel=3)
-        return reason
 
     def _nation(
         self,
@@ -188,7 +183,7 @@ class Data:
         return Nation(
             name,
             year,
-            self._kept(_by_six_causes(deaths)),
+            self._kept(_by_six_causes(deaths, _NEEDED_CAUSES.get(name, []))),
             self._kept(pyramids),
             self._kept(fertility),
             stand_in,
@@ -199,10 +194,19 @@ class Data:
         return table
 
 
-def _by_six_causes(table: MortalityTable) -> MortalityTable:
+def _total(table: Table, year: int, column: str) -> float:
+    return float(table.cells.loc[table.cells["year"] == year, column].sum())
+
+
+def _by_six_causes(table: MortalityTable, needed: Sequence[str]) -> MortalityTable:
     causes = pd.Series("other", table.cells.index)
     for name, pattern in _SIX_CAUSES.items():
         causes[table.cells["cause"].str.contains(pattern, case=False)] = name
+    if lacking := [name for name in needed if name not in set(causes)]:
+        raise InputError(
+            f"{table.name}: no cause is named {listing(lacking)}; it has {listing(table.causes)}. "
+            f"Use the names {listing(needed)}; any others are added together."
+        )
     cells = table.cells.assign(cause=causes).groupby(table.keys, as_index=False)
     merged = cells.agg({"deaths": "sum", "exposure": "first"})
     return table.changed(

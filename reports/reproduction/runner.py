@@ -3,7 +3,9 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
+from pathlib import Path
 
 import pandas as pd
 
@@ -13,7 +15,7 @@ from lexisfit.demography.labels import choices, counted
 from lexisfit.demography.replicates import check_replicates, fixed_seed, progress
 
 from ..export import to_json
-from ..page import Section, publish
+from ..page import Section, publish, remove_stale
 from ..provenance import data_section, inputs_section
 from ..words import number
 from .data import Data
@@ -60,9 +62,11 @@ def run(
             "--whole-nation is for the experiment 'causes'. Add it, or leave that out."
         )
     check_replicates(1, jobs)
+    data.check(names)
     sheets, running = [], {"seed": fixed_seed(seed), "jobs": jobs}
     with progress("Experiments", len(names) + 1) as done:
         for name in names:
+            done(0, name)
             module = import_module(f"..experiments.{name.replace('-', '_')}", __package__)
             title, source = str(module.__doc__).split("\n\n")[:2]
             sheet = Sheet(
@@ -73,6 +77,14 @@ def run(
             )
             with sheet.section.showing_warnings():
                 module.run(sheet, data)
+            if caveat := data.caveat(name):
+                sheet.section.say(caveat, "warning")
+                sheet.scores = [
+                    replace(score, reason=f"{caveat} {score.reason}".strip())
+                    if score.status == "differs"
+                    else score
+                    for score in sheet.scores
+                ]
             _close(sheet)
             sheets.append(sheet)
             done(1)
@@ -83,6 +95,7 @@ def run(
     if data.used:
         sections.append(data_section([entry for table in data.used for entry in table.ledger]))
     sections.append(inputs_section(sources, {"seed": seed, "whole_nation": whole_nation}))
+    earlier = _earlier_tables(directory)
     publish(
         directory,
         "The papers' experiments",
@@ -91,7 +104,17 @@ def run(
         credit=DANISH_CREDIT * any(source.name.startswith("dk_") for source in sources),
         others={"scorecard.json": to_json(frame.to_dict("records"))},
     )
+    remove_stale(directory, earlier, sections)
     return frame
+
+
+def _earlier_tables(directory: str | os.PathLike[str]) -> list[str]:
+    """The tables of an earlier run in this folder."""
+    if not Path(directory, "scorecard.json").exists():
+        return []
+    prefixes = tuple(f"{name}_".replace("-", "_") for name in NAMES)
+    names = (path.stem for path in Path(directory, "tables").glob("*.csv"))
+    return [name for name in names if name == "ledger" or name.startswith(prefixes)]
 
 
 def _close(sheet: Sheet) -> None:

@@ -16,6 +16,7 @@ from ..words import number
 from .scores import Basis, Score
 
 Panels = Mapping[str, pd.DataFrame]
+NOT_GIVEN = "The paper's data were not given."
 _STYLES = ("-", "--", "-.", ":")
 _OLDEST_DRAWN = 105
 
@@ -57,7 +58,7 @@ class Sheet:
     ) -> None:
         """Set our number beside one as it was `printed`. The `reason` shows only if they differ."""
         if self.stand_in:
-            self.lacks(quantity, printed, "The paper's data were not given.")
+            self.lacks(quantity, printed, NOT_GIVEN)
         else:
             self.scores.append(Score(self.name, quantity, printed, float(computed), basis, reason))
 

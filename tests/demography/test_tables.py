@@ -4,6 +4,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import samples
+from lexisfit import demography
 from lexisfit.demography import (
     DataWarning,
     InputError,
@@ -198,3 +199,16 @@ def test_regrouping_keeps_the_totals(denmark):
 def test_a_list_of_years_is_not_taken_for_a_span(denmark):
     with pytest.raises(InputError, match="tuple"):
         denmark.mortality.select(years=[1990, 2010])
+
+
+@pytest.mark.parametrize(
+    ("name", "build"),
+    [
+        ("causes", demography.mortality_table),
+        ("population", demography.population_table),
+        ("fertility", demography.fertility_table),
+    ],
+)
+def test_a_table_comes_back_from_its_own_frame(denmark, name, build):
+    table = getattr(denmark, name)
+    pd.testing.assert_frame_equal(build(table.to_frame()).cells, table.cells)

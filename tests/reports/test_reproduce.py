@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from commands import run
-from lexisfit.demography import DataWarning
-from lexisfit.reports.reproduction.data import FILES, Data
+from lexisfit.demography import DataWarning, InputError
+from lexisfit.reports.reproduction.data import Data
 from lexisfit.reports.reproduction.runner import NAMES
 from lexisfit.reports.reproduction.scores import UNEXPLAINED, Score
 from samples import ROOT, check_file
@@ -122,7 +122,9 @@ def test_publishers_downloads_serve_in_place_of_the_prepared_files():
         "french-pyramids": f"{check_file('formats/insee')}/pyramides-des-ages_bilan-demo_2019.xls"
         "::France métropolitaine",
     }
-    prepared, downloaded = (Data(check_file(""), each).france() for each in ({}, files))
+    data = Data(check_file(""), files)
+    prepared, downloaded = Data(check_file(""), {}).france(), data.france()
+    assert "ill-defined deaths" in data.caveat("causes")
     assert downloaded.mortality.causes == prepared.mortality.causes
     assert downloaded.mortality.cells["deaths"].sum() == pytest.approx(532_131, abs=1)
     people = downloaded.pyramids.select(years=2008).cells["population"].sum()
@@ -130,23 +132,55 @@ def test_publishers_downloads_serve_in_place_of_the_prepared_files():
 
 
 def test_a_file_of_who_is_known_by_its_content(write):
+    codes = {"C509": 3000, "I219": 3000, "J189": 1000, "X700": 800, "A419": 200, "K703": 3000}
     header = "Country,Admin1,SubDiv,Year,List,Cause,Sex,Frmat,IM_Frmat,"
     rows = [
         f"{country},,,2008,104,{cause},{sex},00,08,{24 * count},{f'{count},' * 24}0"
         for country in (4080, 4290)
-        for cause, count in (("C509", 3), ("X700", 1))
+        for cause, count in codes.items()
         for sex in (1, 2)
     ]
     text = "\n".join([header + ",".join(f"Deaths{each}" for each in range(1, 27)), *rows])
     cells = Data(check_file(""), {"french-causes": write(text)}).france().mortality.cells
     deaths = cells.groupby("cause")["deaths"].sum()
-    assert deaths[deaths > 0].to_dict() == {"cancer": 144, "external": 48}
+    assert deaths.sum() == 48 * sum(codes.values())
+    assert deaths[["cancer", "external", "other"]].tolist() == [144_000, 38_400, 144_000]
 
 
-def test_a_missing_file_is_named(write):
-    data = Data(None, {"french-deaths": write("")})
-    with pytest.warns(DataWarning, match=FILES["french-exposures"]):
-        assert data.french_history()[1].startswith("Stand-in")
+def test_a_gap_in_the_folder_is_named(tmp_path):
+    (tmp_path / "france").mkdir()
+    (tmp_path / "france" / "FRATNP.Deaths_1x1.txt").touch()
+    with pytest.warns(DataWarning, match="lacks (french-exposures|english-men)"):
+        Data(tmp_path, {}).check(["gompertz"])
+
+
+@pytest.mark.parametrize(
+    ("name", "role", "path", "message"),
+    [
+        ("gompertz", "french-deaths", "england/GBRTENW.Deaths_1x1.txt", "deaths of France in"),
+        ("causes", "french-pyramids", "formats/hmd/BEL.Population.txt", "metropolitan France"),
+        ("causes", "french-fertility", "formats/hfd/asfrRR_multi.txt", "lexisfit inspect FILE"),
+        ("causes", "french-causes", "france/FRATNP.Deaths_1x1.txt", "cause"),
+    ],
+)
+def test_a_file_of_something_else_is_refused(tmp_path, name, role, path, message):
+    options = "--data", check_file(""), "--file", f"{role}={check_file(path)}", "--out", tmp_path
+    assert message in run("reproduce", name, *options, status=2).stderr
+
+
+def test_causes_under_other_names_are_refused(write):
+    text = check_file("france/france_6causes_2000_2013_tidy.csv").read_text(encoding="utf-8")
+    data = Data(check_file(""), {"french-causes": write(text.replace("circulatory", "CVD"))})
+    with pytest.raises(InputError, match="no cause is named circulatory"):
+        data.france()
+
+
+def test_a_later_run_leaves_no_table_of_an_earlier_one(tmp_path):
+    assert "Danish data stand in" in run("reproduce", "gompertz", "--out", tmp_path).stderr
+    (tmp_path / "tables" / "mine.csv").touch()
+    reproduce(tmp_path, "life-table")
+    names = {path.stem for path in (tmp_path / "tables").iterdir()}
+    assert names == {"conclusions", "mine", "scorecard"}
 
 
 @pytest.mark.parametrize(
@@ -156,6 +190,8 @@ def test_a_missing_file_is_named(write):
         (["--data", "nowhere"], "none of the papers' files"),
         (["--file", "french-cause=x"], "'french-causes'"),
         (["--file", "french-causes=x"], "no such file"),
+        (["--file", f"french-deaths={__file__}"], "no use without french-exposures"),
+        (["noise", "--file", f"english-men={__file__}"], "serves none of these experiments"),
         (["noise", "--whole-nation"], "is for the experiment 'causes'"),
     ],
 )

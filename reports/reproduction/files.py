@@ -1,0 +1,109 @@
+"""Find the papers' files, and check that they are what they are said to be."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from lexisfit.datasets.files.containers import FilePath, split_path
+from lexisfit.demography import DataWarning, InputError
+from lexisfit.demography.labels import choices, listing
+
+FILES = {
+    "french-causes": "france/france_6causes_2000_2013_tidy.csv",
+    "french-deaths": "france/FRATNP.Deaths_1x1.txt",
+    "french-exposures": "france/FRATNP.Exposures_1x1.txt",
+    "french-fertility": "france/FRATNPasfrRR.txt",
+    "french-pyramids": "france/insee_donnees_pyramide_act_fm.csv",
+    "english-deaths": "england/ons006925_deaths_by_imd.csv",
+    "english-population": "england/ons006925_pops_by_imd.csv",
+    "english-fertility": "england/ibmpopsim_2014_birth_rates.csv",
+    "english-men": "england/stmomo_EWMaleData.csv",
+}
+FRANCE = ("french-causes", "french-pyramids", "french-fertility")
+ENGLAND = ("english-deaths", "english-population", "english-fertility")
+FRENCH_HISTORY, ENGLISH_MEN = ("french-deaths", "french-exposures"), ("english-men",)
+_NEEDS: dict[str, list[tuple[str, ...]]] = {
+    "causes": [FRANCE],
+    "heterogeneity": [ENGLAND],
+    "gompertz": [FRENCH_HISTORY, ENGLISH_MEN],
+}
+_MOST_REVISION = 0.02
+"""Vintages differ by far less, and other countries or territories by more."""
+
+
+class Files:
+    """Finds each file by its role: where it was named, or else in the folder."""
+
+    def __init__(self, folder: FilePath | None, named: Mapping[str, FilePath]) -> None:
+        found = {} if folder is None else {role: Path(folder, name) for role, name in FILES.items()}
+        found = {role: path for role, path in found.items() if path.exists()}
+        if folder is not None and not found:
+            raise InputError(
+                f"{folder}: none of the papers' files is there. Give --data the folder that holds "
+                f"{FILES['french-causes']} and the like, or leave it out for stand-ins."
+            )
+        for role, path in named.items():
+            if role not in FILES:
+                raise InputError(f"Unknown role {role!r} in --file. {choices(role, FILES)}")
+            if not Path(split_path(path)[0]).exists():
+                raise InputError(f"{path}: there is no such file. Check the path given for {role}.")
+        self.folder, self.named, self.paths = folder, named, {**found, **named}
+
+    def missing(self, roles: Sequence[str]) -> str:
+        """List those of the roles that have no file."""
+        return listing(f"{role} ({FILES[role]})" for role in roles if role not in self.paths)
+
+    def named_for(self, experiment: str) -> list[str]:
+        """The roles named one by one that an experiment reads."""
+        roles = [role for group in _NEEDS.get(experiment, []) for role in group]
+        if experiment == "causes" and "french-causes" in self.named:
+            roles.append("french-exposures")
+        return [role for role in roles if role in self.named]
+
+    def check(self, experiments: Sequence[str]) -> None:
+        """Refuse a named file that would not be used, and warn of gaps in the folder."""
+        used = {role for name in experiments for role in self.named_for(name)}
+        if unused := [role for role in self.named if role not in used]:
+            raise InputError(
+                f"--file {unused[0]} serves none of these experiments: {listing(experiments)}. "
+                "Leave it out, or run them all."
+            )
+        for name in experiments:
+            for group in filter(self.missing, _NEEDS.get(name, [])):
+                # The exposures may have been named for the French causes alone.
+                shared = {"french-exposures"} if "french-causes" in self.named else set()
+                if given := [role for role in group if role in self.named.keys() - shared]:
+                    raise InputError(
+                        f"--file {given[0]} is of no use without {self.missing(group)}. "
+                        "Give --file for each, or --data."
+                    )
+                if self.folder is not None:
+                    warnings.warn(
+                        f"{self.folder} lacks {self.missing(group)}, so Danish data stand in.",
+                        DataWarning,
+                        stacklevel=2,
+                    )
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Say how to follow a reader's remedy, whose options this command does not have."""
+        try:
+            yield
+        except InputError as error:
+            if " --" not in str(error):
+                raise
+            raise InputError(
+                f"{error} For reproduce, give such options to `lexisfit inspect FILE --csv`, save "
+                "what it prints, and name that file."
+            ) from None
+
+    def expect(self, role: str, quantity: str, found: float, known: float) -> None:
+        """Refuse a file whose total shows that it is of another population."""
+        if not abs(found / known - 1) <= _MOST_REVISION:
+            raise InputError(
+                f"{os.fspath(self.paths[role])}: it gives {found:,.{0 if known > 99 else 2}f} for "
+                f"{quantity}, but that is about {known:,}. Check the country, the territory and "
+                f"the years of the file for {role}."
+            )
