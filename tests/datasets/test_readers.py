@@ -73,7 +73,7 @@ def test_one_table_in_many_spellings(tmp_path, content):
         (CLEAN.encode().replace(b",12,", b"\xe9,12,"), "line 2: the byte 0xe9"),
         (CLEAN.replace("0,12,", "0,1,2,").replace(",9000", ""), "line 2: 7 values under 6"),
         (CLEAN.replace("\n", "\n\n", 2).replace("1300", "-4"), "line 6"),
-        (gzip.compress(CLEAN.encode())[:30], "gzip file is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:30], "gzip file is damaged"),
         ("", "empty"),
         ("<!DOCTYPE html><html>", "web page"),
         (b"PK\x03\x04rest", "zip or Excel file is damaged"),
