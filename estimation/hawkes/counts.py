@@ -107,9 +107,7 @@ def fit_hawkes_counts(
     is_unknown = undetermined(covariance, optimum.split()[1])
     converged = optimum.converged and not is_unknown.any()
     if not converged:
-        notes.append(
-            no_maximum([name for name, each in zip(names, is_unknown, strict=True) if each])
-        )
+        notes.append(no_maximum(names, is_unknown))
         notes[-1] += " Periods that are far too long or too short, or a trend, do this too."
         warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
     notes.append(

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -161,9 +161,7 @@ def fit_hawkes(
     if 0 < len(names) - 1 > optimum.value - size * (np.log(size / (window.end - window.start)) - 1):
         notes.append("By AIC, a constant rate with no excitation fits these events as well.")
     if not converged:
-        notes.append(
-            no_maximum([name for name, each in zip(names, is_unknown, strict=True) if each])
-        )
+        notes.append(no_maximum(names, is_unknown))
         warnings.warn(notes[-1], ConvergenceWarning, stacklevel=2)
     formula = "intensity = baseline + sum over earlier events of\n    " + families[0].formula
     formula += "".join(
@@ -191,8 +189,9 @@ def undetermined(covariance: Array, flat: Array) -> NDArray[np.bool_]:
     return np.asarray((np.linalg.norm(flat, axis=1) > 0.05) | ~(np.diag(covariance) < 36))
 
 
-def no_maximum(unknown: list[str]) -> str:
+def no_maximum(names: tuple[str, ...], is_unknown: NDArray[np.bool_]) -> str:
     """Say why a fit has not converged."""
+    unknown = list(compress(names, is_unknown))
     if not unknown:
         return "The search did not settle. Try another kernel, or a longer window."
     return (

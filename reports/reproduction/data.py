@@ -41,14 +41,12 @@ _SIX_CAUSES = {
     "external": "external|injuries|violent",
     "infectious": "infecti",
 }
-_NEEDED_CAUSES = {"France": list(_SIX_CAUSES), "England": list(_SIX_CAUSES)[:4]}
 
 
 @dataclass(frozen=True)
 class Nation:
     """Deaths from six causes, pyramids and fertility, for a study that starts in `year`."""
 
-    name: str
     year: int
     mortality: MortalityTable
     pyramids: PopulationTable
@@ -82,7 +80,7 @@ class Data(Files):
         """France in 2008, or Denmark in 1985."""
         if reason := self._stand_in("Denmark in 1985", "France", FRANCE):
             deaths, people = self.denmark.causes.select(years=1985), self.denmark.population
-            return self._nation("Denmark", 1985, deaths, people, self.denmark.fertility, reason)
+            return self._nation(1985, deaths, people, self.denmark.fertility, stand_in=reason)
         with self.reading():
             pyramids = datasets.read_population(self.paths["french-pyramids"])
             fertility = datasets.read_fertility(self.paths["french-fertility"])
@@ -95,7 +93,7 @@ class Data(Files):
         self.expect(
             "french-fertility", "French fertility in 2008", cells["rate"] @ cells["age_width"], 1.99
         )
-        return self._nation("France", 2008, deaths, pyramids, fertility)
+        return self._nation(2008, deaths, pyramids, fertility, causes=list(_SIX_CAUSES))
 
     def _french_causes(self) -> MortalityTable:
         """A table with its own exposure is grouped already. WHO's and HCD's files have neither."""
@@ -119,7 +117,7 @@ class Data(Files):
         stand_in = "Denmark in 1998-2012, split into two made-up groups,"
         if reason := self._stand_in(stand_in, "England", ENGLAND):
             return self._nation(
-                "Denmark", 2012, *_two_groups(self.denmark), self.denmark.fertility, reason
+                2012, *_two_groups(self.denmark), self.denmark.fertility, stand_in=reason
             )
         deaths, people, births = (self.paths[role] for role in ENGLAND)
         with self.reading():
@@ -134,7 +132,8 @@ class Data(Files):
             self._expect_counts(table, year, "England", *zip(ENGLAND[:2], known, strict=True))
         reason = "The mid-year populations serve as the pyramids of 1 January."
         pyramids = pyramids.changed(pyramids.cells, "assumed", len(pyramids.cells), reason)
-        return self._nation("England", 2015, table, pyramids, fertility)
+        causes = ["cancer", "circulatory", "respiratory", "external"]
+        return self._nation(2015, table, pyramids, fertility, causes=causes)
 
     def french_history(self) -> tuple[MortalityTable, str]:
         """France from 1950 to 2010 by single age, or Denmark from 1974; and why, if so."""
@@ -173,17 +172,17 @@ class Data(Files):
 
     def _nation(
         self,
-        name: str,
         year: int,
         deaths: MortalityTable,
         pyramids: PopulationTable,
         fertility: FertilityTable,
+        *,
+        causes: Sequence[str] = (),
         stand_in: str = "",
     ) -> Nation:
         return Nation(
-            name,
             year,
-            self._kept(_by_six_causes(deaths, _NEEDED_CAUSES.get(name, []))),
+            self._kept(_by_six_causes(deaths, causes)),
             self._kept(pyramids),
             self._kept(fertility),
             stand_in,
