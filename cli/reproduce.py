@@ -33,15 +33,13 @@ def reproduce(
 ) -> None:
     """Rerun the source papers' experiments, and score each published number against ours."""
     from lexisfit import reports
-    from lexisfit.reports.reproduction.sheet import NOT_GIVEN
 
     console.check_folder(out)
     files = options.pairs("--file", file)
     scores = reports.reproduce(
         out, names or (), data=data, files=files, whole_nation=whole_nation, seed=seed, jobs=jobs
     )
-    if stand_ins := dict.fromkeys(scores.loc[scores["reason"] == NOT_GIVEN, "experiment"]):
-        console.note([f"Danish data stand in for the papers' own in: {', '.join(stand_ins)}."])
+    console.note(scores.attrs["notes"])
     counts = scores["status"].value_counts()
     for status in ("match", "differs", "no data"):
         console.tell(f"{status}: {counts.get(status, 0)}")

@@ -33,6 +33,11 @@ NAMES = (
     "mixing",
     "life-table",
 )
+OPTIONAL_TABLES = (
+    *("ledger", "causes_sizes", "heterogeneity_backtest", "gompertz_compensation"),
+    *(f"multistate_{name}" for name in ("estimates", "criteria", "benefits", "mid_interval")),
+    *("noise_shares", "mixing_factors"),
+)
 _COLUMNS = [
     "experiment",
     "quantity",
@@ -90,12 +95,15 @@ def run(
             done(1)
     scores = [score for sheet in sheets for score in sheet.scores]
     frame = pd.DataFrame([score.to_dict() for score in scores], columns=_COLUMNS)
+    stand_ins = ", ".join(sheet.name for sheet in sheets if sheet.has_stand_in)
+    note = f"Danish data stand in for the papers' own in: {stand_ins}."
+    frame.attrs["notes"] = [note] if stand_ins else []
     sources = dict.fromkeys(source for table in data.used for source in table.sources)
     sections = [_summary(sheets, frame), *(sheet.section for sheet in sheets)]
     if data.used:
         sections.append(data_section([entry for table in data.used for entry in table.ledger]))
     sections.append(inputs_section(sources, {"seed": seed, "whole_nation": whole_nation}))
-    earlier = _earlier_tables(directory)
+    is_rerun = Path(directory, "scorecard.json").exists()
     publish(
         directory,
         "The papers' experiments",
@@ -104,17 +112,9 @@ def run(
         credit=DANISH_CREDIT * any(source.name.startswith("dk_") for source in sources),
         others={"scorecard.json": to_json(frame.to_dict("records"))},
     )
-    remove_stale(directory, earlier, sections)
+    if is_rerun:
+        remove_stale(directory, OPTIONAL_TABLES, sections)
     return frame
-
-
-def _earlier_tables(directory: str | os.PathLike[str]) -> list[str]:
-    """The tables of an earlier run in this folder."""
-    if not Path(directory, "scorecard.json").exists():
-        return []
-    prefixes = tuple(f"{name}_".replace("-", "_") for name in NAMES)
-    names = (path.stem for path in Path(directory, "tables").glob("*.csv"))
-    return [name for name in names if name == "ledger" or name.startswith(prefixes)]
 
 
 def _close(sheet: Sheet) -> None:
@@ -165,14 +165,7 @@ def _summary(sheets: Sequence[Sheet], frame: pd.DataFrame) -> Section:
         section.findings.append(
             f"Of {counted(len(claims), 'conclusion')}, {claims['holds'].sum()} hold."
         )
-    if stand_ins := [
-        sheet.name
-        for sheet in sheets
-        if any(getattr(block, "text", "").startswith("Stand-in") for block in sheet.section.blocks)
-    ]:
-        section.findings.append(
-            f"Danish data stand in for the papers' own in: {', '.join(stand_ins)}."
-        )
+    section.findings += frame.attrs["notes"]
     section.say(RULES)
     section.tabulate(
         "The published numbers by experiment. Each section ends with its own, and their reasons.",

@@ -16,7 +16,6 @@ from ..words import number
 from .scores import Basis, Score
 
 Panels = Mapping[str, pd.DataFrame]
-NOT_GIVEN = "The paper's data were not given."
 _STYLES = ("-", "--", "-.", ":")
 _OLDEST_DRAWN = 105
 
@@ -28,6 +27,7 @@ class Sheet:
     Attributes:
         running: The `seed` and `jobs` of its simulations.
         stand_in: Why its data are not the paper's, if they are not.
+        has_stand_in: Whether any of its parts has run on such data.
     """
 
     name: str
@@ -35,6 +35,7 @@ class Sheet:
     running: dict[str, Any]
     whole_nation: bool
     stand_in: str = ""
+    has_stand_in: bool = False
     scores: list[Score] = field(default_factory=list)
     conclusions: dict[str, bool] = field(default_factory=dict)
 
@@ -42,6 +43,7 @@ class Sheet:
         """Say whether the data from here on are stand-ins, whose numbers are not scored."""
         self.stand_in = stand_in
         if stand_in:
+            self.has_stand_in = True
             self.section.say(stand_in, "warning")
 
     def say(self, text: str) -> None:
@@ -58,7 +60,7 @@ class Sheet:
     ) -> None:
         """Set our number beside one as it was `printed`. The `reason` shows only if they differ."""
         if self.stand_in:
-            self.lacks(quantity, printed, NOT_GIVEN)
+            self.lacks(quantity, printed, "The paper's data were not given.")
         else:
             self.scores.append(Score(self.name, quantity, printed, float(computed), basis, reason))
 

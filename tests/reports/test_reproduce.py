@@ -11,7 +11,7 @@ import pytest
 from commands import run
 from lexisfit.demography import DataWarning, InputError
 from lexisfit.reports.reproduction.data import Data
-from lexisfit.reports.reproduction.runner import NAMES
+from lexisfit.reports.reproduction.runner import NAMES, OPTIONAL_TABLES
 from lexisfit.reports.reproduction.scores import UNEXPLAINED, Score
 from samples import ROOT, check_file
 
@@ -76,6 +76,11 @@ def test_the_main_conclusions_hold(real, claim):
 def test_so_do_the_others(real):
     holds = conclusions(real[0])
     assert list(holds.index[~holds]) == []
+
+
+def test_every_table_is_known_to_a_later_run(real):
+    names = {path.stem for path in (real[0] / "tables").iterdir()}
+    assert names == {"conclusions", "scorecard", *OPTIONAL_TABLES}
 
 
 def test_the_manual_gives_the_scorecard_of_today(real):
@@ -175,12 +180,24 @@ def test_causes_under_other_names_are_refused(write):
         data.france()
 
 
+def test_a_stand_in_is_announced_even_if_it_affects_no_score(tmp_path):
+    files = [
+        f"--file=french-{kind}={check_file(f'france/FRATNP.{kind.title()}_1x1.txt')}"
+        for kind in ("deaths", "exposures")
+    ]
+    told = run("reproduce", "gompertz", *files, "--out", tmp_path).stderr
+    assert "no data: 0" in told
+    for text in (told, (tmp_path / "report.html").read_text(encoding="utf-8")):
+        assert "Danish data stand in" in text
+
+
 def test_a_later_run_leaves_no_table_of_an_earlier_one(tmp_path):
     assert "Danish data stand in" in run("reproduce", "gompertz", "--out", tmp_path).stderr
     (tmp_path / "tables" / "mine.csv").touch()
+    (tmp_path / "tables" / "gompertz_mine.csv").touch()
     reproduce(tmp_path, "life-table")
     names = {path.stem for path in (tmp_path / "tables").iterdir()}
-    assert names == {"conclusions", "mine", "scorecard"}
+    assert names == {"conclusions", "gompertz_mine", "mine", "scorecard"}
 
 
 @pytest.mark.parametrize(
