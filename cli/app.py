@@ -7,18 +7,18 @@ from typing import Annotated
 
 import typer
 
-from . import (
+from .commands import (
     analyses,
-    engines,
-    fits,
+    calibration,
     forecasts,
     hawkes,
     hawkes_fits,
     inspection,
+    models,
     multistate,
     population,
+    rates,
     reproduce,
-    tables,
 )
 from .console import reporting
 
@@ -29,21 +29,21 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    population.demo,
+    calibration.demo,
     inspection.inspect,
-    population.calibrate,
-    tables.rates,
-    tables.lifetable,
+    calibration.calibrate,
+    rates.rates,
+    rates.lifetable,
     analyses.causes,
     analyses.compare,
     analyses.graduate,
     analyses.diagnose,
-    fits.fit,
-    fits.limit_age,
+    models.fit,
+    models.limit_age,
     forecasts.forecast,
-    population.validate,
-    engines.project,
-    engines.simulate,
+    calibration.validate,
+    population.project,
+    population.simulate,
     multistate.multistate,
     reproduce.reproduce,
 ):

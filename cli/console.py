@@ -13,8 +13,8 @@ import typer
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lexisfit.demography.ledger import Source
-    from lexisfit.reports.page import Section
+    from lexisfit.demography.tables.ledger import Source
+    from lexisfit.reports.page.section import Section
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
@@ -60,7 +60,7 @@ def output(text: str) -> None:
 
 def output_table(frame: "pd.DataFrame") -> None:
     """Print CSV, or aligned columns on a terminal."""
-    from lexisfit.reports.export import to_columns, to_csv
+    from lexisfit.reports.page.export import to_columns, to_csv
 
     output(to_columns(frame) if sys.stdout.isatty() else to_csv(frame))
 
@@ -87,8 +87,8 @@ def report(
     credit: str = "",
 ) -> None:
     """Write the report of a command other than calibrate."""
-    from lexisfit.reports.page import publish
-    from lexisfit.reports.provenance import inputs_section
+    from lexisfit.reports.page.section import publish
+    from lexisfit.reports.sections.provenance import inputs_section
 
     check_folder(out)
     sections = [*sections, inputs_section(sources, options)]

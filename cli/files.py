@@ -12,7 +12,7 @@ from . import options
 from .options import pairs, value
 
 if TYPE_CHECKING:
-    from lexisfit.datasets.readers import Reader
+    from lexisfit.datasets.tables.readers import Reader
     from lexisfit.demography import MortalityTable
 
 
@@ -87,7 +87,7 @@ class Files:
     @cached_property
     def reader(self) -> "Reader":
         """The reader for all the files of this run."""
-        from lexisfit.datasets.readers import Reader
+        from lexisfit.datasets.tables.readers import Reader
 
         return Reader(
             country=self.country or None,

@@ -60,7 +60,7 @@ class Fitting:
 
     def arguments(self) -> dict[str, Any]:
         """The arguments of `fit_model`."""
-        from lexisfit.datasets.weights import read_weights
+        from lexisfit.datasets.lists.weights import read_weights
 
         weights = self.weights and read_weights(self.weights)
         return {"link": value(self.link), "clip": self.clip, "weights": weights}
@@ -128,7 +128,7 @@ def refuse(reason: str, *groups: object, **others: object) -> None:
 
 def stop_unless_converged(fits: "list[AgePeriodCohortFit]") -> None:
     """Pass on the notes of the fits behind a forecast, and exit if one has failed."""
-    from lexisfit.estimation.cells import NO_ESTIMATE, OVERDISPERSION
+    from lexisfit.estimation.inference.cells import NO_ESTIMATE, OVERDISPERSION
 
     said = (NO_ESTIMATE, OVERDISPERSION)
     console.note(note for each in fits for note in each.notes if not note.startswith(said))

@@ -1,12 +1,13 @@
 """Files in: readers and the built-in data."""
 
-from .birth_months import read_monthly_births
 from .builtin import load_denmark, load_ridgecrest
-from .events import read_events
 from .hints import ReadOptions
-from .inspection import inspect
-from .panels import read_panel, read_wide_panel
-from .readers import (
+from .lists.events import read_events
+from .lists.panels import read_panel, read_wide_panel
+from .scenarios import read_scenario
+from .tables.birth_months import read_monthly_births
+from .tables.inspection import inspect
+from .tables.readers import (
     read_births,
     read_causes,
     read_death_rates,
@@ -14,7 +15,6 @@ from .readers import (
     read_mortality,
     read_population,
 )
-from .scenarios import read_scenario
 
 __all__ = [
     "ReadOptions",

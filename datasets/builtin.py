@@ -5,8 +5,8 @@ from pathlib import Path
 
 from lexisfit.demography import BirthsTable, Events, FertilityTable, MortalityTable, PopulationTable
 
-from .events import read_events
-from .readers import read_births, read_fertility, read_mortality, read_population
+from .lists.events import read_events
+from .tables.readers import read_births, read_fertility, read_mortality, read_population
 
 DANISH_CREDIT = (
     "Data: Statistics Denmark and the National Board of Health, by way of the R package Epi, "

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Self, TypedDict, get_args
 
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.labels import choices
-from lexisfit.demography.rows import PopulationDate
-from lexisfit.demography.vocabulary import LABELS, MEASURES, column_name, sex_of
+from lexisfit.demography.intake.rows import PopulationDate
+from lexisfit.demography.intake.vocabulary import LABELS, MEASURES, column_name, sex_of
+from lexisfit.demography.tables.labels import choices
 
 from .files.containers import FilePath
 

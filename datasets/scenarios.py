@@ -8,9 +8,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from lexisfit.demography import InputError, PopulationModel, Scenario, scenarios
-from lexisfit.demography.labels import choices
-from lexisfit.demography.scopes import Scope
+from lexisfit.demography import InputError, PopulationModel, Scenario
+from lexisfit.demography.scenarios import changes as scenarios
+from lexisfit.demography.scenarios.scopes import Scope
+from lexisfit.demography.tables.labels import choices
 
 from .files.containers import FilePath
 from .files.encodings import stated_encoding

@@ -1,7 +1,5 @@
 """Tables, hazards and population models, and what follows from known parameters."""
 
-from .birth_months import MonthlyBirths, monthly_births
-from .births import BirthsTable, births_table
 from .errors import ConvergenceWarning, DataWarning, InputError
 from .hawkes.counts import CountDistribution
 from .hawkes.events import Events
@@ -10,12 +8,16 @@ from .hawkes.marks import Marks
 from .hawkes.parts import Shocks
 from .hawkes.paths import HawkesPaths
 from .hawkes.process import HawkesProcess
-from .hazards import ByPeriod, Gompertz, Hazard, PiecewiseConstant, PiecewiseLinear, Scaled, Weibull
-from .intake_fertility import fertility_table
-from .intake_mortality import mortality_table
-from .intake_population import population_table
-from .intake_rates import death_rate_table
-from .laws import (
+from .hazards.basic import (
+    ByPeriod,
+    Gompertz,
+    Hazard,
+    PiecewiseConstant,
+    PiecewiseLinear,
+    Scaled,
+    Weibull,
+)
+from .hazards.laws import (
     GammaGompertz,
     GaussianFertility,
     Hadwiger,
@@ -24,20 +26,29 @@ from .laws import (
     Makeham,
     Siler,
 )
-from .life_tables import life_table
-from .mixing import (
+from .intake.birth_months import MonthlyBirths, monthly_births
+from .intake.births import BirthsTable, births_table
+from .intake.death_rates import death_rate_table
+from .intake.fertility import fertility_table
+from .intake.mortality import mortality_table
+from .intake.population import population_table
+from .life_tables.period import life_table
+from .life_tables.valuation import annuity
+from .multistate.model import MultiStateModel
+from .multistate.panels import Panel, panel_table
+from .multistate.wide_panels import wide_panel_table
+from .population.mixing import (
     equivalent_model,
     equivalent_rates,
     invariant_mix,
     mixture_moves,
     neighbour_moves,
 )
-from .model import PopulationModel, VitalRates
-from .multistate import MultiStateModel
-from .panels import Panel, panel_table
-from .projection import Projection, project
-from .rates import Interaction
-from .scenarios import (
+from .population.model import PopulationModel, VitalRates
+from .population.projection import Projection, project
+from .population.rates import Interaction
+from .population.stable import StablePopulation, stable_population
+from .scenarios.changes import (
     Scenario,
     freeze_composition,
     improve_mortality,
@@ -53,10 +64,7 @@ from .scenarios import (
 from .simulation.engine import simulate
 from .simulation.environment import CoxIngersollRoss
 from .simulation.result import Simulation
-from .stable import StablePopulation, stable_population
-from .tables import DeathRateTable, FertilityTable, MortalityTable, PopulationTable
-from .valuation import annuity
-from .wide_panels import wide_panel_table
+from .tables.kinds import DeathRateTable, FertilityTable, MortalityTable, PopulationTable
 
 __all__ = [
     "BirthsTable",

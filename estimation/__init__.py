@@ -1,11 +1,11 @@
 """Tables to parameters: rates, life tables, likelihoods, the back-test and `calibrate`."""
 
-from .calibration import Calibration
+from .calibration.calibrate import calibrate
+from .calibration.result import Calibration
 from .causes.decomposition import decompose
 from .causes.effects import cause_gains, cause_survival, matching_reduction
-from .comparison import compare_fits, likelihood_ratio_test
-from .exposure import correct_exposure
-from .fit import Fit
+from .exposure.correction import correct_exposure
+from .exposure.phantoms import concavity, suspect_cohorts
 from .forecasts.environment import MortalityPaths
 from .forecasts.mortality import Forecast, forecast
 from .forecasts.population import PopulationForecast, forecast_population
@@ -13,25 +13,25 @@ from .forecasts.scores import score_forecasts
 from .graduation.tables import Graduation, graduate, ungroup
 from .hawkes.counts import HawkesCountFit, fit_hawkes_counts
 from .hawkes.fitting import HawkesFit, fit_hawkes
-from .indicators import expectancy_gaps, improvement_rates, standardised_rates
+from .inference.comparison import compare_fits, likelihood_ratio_test
+from .inference.fit import Fit
+from .inference.mortality_fit import MortalityFit
+from .inference.resampling import Bootstrap, bootstrap
 from .laws.fertility import FertilityFit, fit_fertility
+from .laws.limit_age import compensation_law, limit_ages
 from .laws.mortality import fit_law
-from .limit_age import compensation_law, limit_ages
-from .migration import net_migration
 from .models.fitting import fit_model
 from .models.result import AgePeriodCohortFit
 from .models.specification import AgePeriodCohort, Constraint, Term
-from .mortality_fit import MortalityFit
 from .multistate.fitting import fit_multistate
 from .multistate.result import MultiStateFit
 from .multistate.specification import Intensity
-from .period_tables import decrement_tables, life_tables
-from .phantoms import concavity, suspect_cohorts
-from .pipeline import calibrate
-from .rates import crude_rates, female_share, fertility_rates
-from .resampling import Bootstrap, bootstrap
-from .structure import composition, median_ages
-from .validation import Backtest, backtest
+from .population.backtest import Backtest, backtest
+from .population.migration import net_migration
+from .rates.composition import composition, median_ages
+from .rates.crude import crude_rates, female_share, fertility_rates
+from .rates.indicators import expectancy_gaps, improvement_rates, standardised_rates
+from .rates.life_tables import decrement_tables, life_tables
 
 __all__ = [
     "AgePeriodCohort",

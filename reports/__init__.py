@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .export import to_csv
+from .page.export import to_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def write_report(
     Returns:
         The path of the page.
     """
-    from .documents import write  # Matplotlib is slow to import, and CSV output needs none of it.
+    from .documents import write
 
     return write(result, directory, title, credit)
 

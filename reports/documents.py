@@ -8,7 +8,7 @@ import numpy as np
 
 from lexisfit import demography
 from lexisfit.demography import InputError, Projection, Simulation
-from lexisfit.demography.labels import ALL, counted
+from lexisfit.demography.tables.labels import ALL, counted
 from lexisfit.estimation import (
     Backtest,
     Calibration,
@@ -20,32 +20,32 @@ from lexisfit.estimation import (
     MultiStateFit,
     PopulationForecast,
 )
-from lexisfit.estimation.cells import is_single
-from lexisfit.estimation.pipeline import TITLES
+from lexisfit.estimation.calibration.calibrate import TITLES
+from lexisfit.estimation.inference.cells import is_single
 
-from .backtest import TITLE as BACKTEST_TITLE
-from .backtest import backtest_section
-from .causes import causes_section
-from .comparisons import compare_laws, compare_models
-from .differences import differences_section, usual_contrasts
-from .expectancy import expectancy_section, open_group_doubts
-from .fertility_curves import curves_section
-from .fits import fit_section
-from .forecasts import calibration_forecasts, forecast_section
-from .graduation import graduation_section
-from .groups import groups_section, trends_section
-from .hawkes_fits import counts_section, fit_sections
-from .limit_age import limit_age_section
-from .multistate import multistate_sections, panel_section
-from .outlook import composition_sections, outlook_sections
-from .page import Section, publish, remove_stale
-from .phantoms import phantoms_section
-from .population_bands import bands_section
-from .projection import fertility_section, migration_section, projection_section
-from .provenance import data_section, inputs_section
-from .rates import rates_section
-from .simulation import simulation_section
-from .words import number
+from .page.section import Section, publish, remove_stale
+from .page.words import number
+from .sections.backtest import TITLE as BACKTEST_TITLE
+from .sections.backtest import backtest_section
+from .sections.causes import causes_section
+from .sections.comparisons import compare_laws, compare_models
+from .sections.differences import differences_section, usual_contrasts
+from .sections.expectancy import expectancy_section, open_group_doubts
+from .sections.fertility_curves import curves_section
+from .sections.fits import fit_section
+from .sections.forecasts import calibration_forecasts, forecast_section
+from .sections.graduation import graduation_section
+from .sections.groups import groups_section, trends_section
+from .sections.hawkes_fits import counts_section, fit_sections
+from .sections.limit_age import limit_age_section
+from .sections.multistate import multistate_sections, panel_section
+from .sections.outlook import composition_sections, outlook_sections
+from .sections.phantoms import phantoms_section
+from .sections.population_bands import bands_section
+from .sections.projection import fertility_section, migration_section, projection_section
+from .sections.provenance import data_section, inputs_section
+from .sections.rates import rates_section
+from .sections.simulation import simulation_section
 
 _HORIZON = 100
 _OPTIONAL_TABLES = (

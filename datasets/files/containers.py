@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.ledger import Source
+from lexisfit.demography.tables.ledger import Source
 
 from . import limits
 

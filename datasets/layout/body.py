@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lexisfit.demography.dates import looks_like_date
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.labels import listing
-from lexisfit.demography.ledger import Action
-from lexisfit.demography.rows import Rows
-from lexisfit.demography.vocabulary import folded, is_missing, is_total
+from lexisfit.demography.intake.parsing.dates import looks_like_date
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.intake.vocabulary import folded, is_missing, is_total
+from lexisfit.demography.tables.labels import listing
+from lexisfit.demography.tables.ledger import Action
 
 from ..files.sheets import Cells, NoTableError, Sheet, is_number
 from .headers import PARSERS, Column, Header, section_of

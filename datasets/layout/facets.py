@@ -3,9 +3,9 @@
 import re
 from functools import lru_cache
 
-from lexisfit.demography.coordinates import OLDEST_AGE
-from lexisfit.demography.spans import parse_age, parse_period
-from lexisfit.demography.vocabulary import (
+from lexisfit.demography.intake.parsing.coordinates import OLDEST_AGE
+from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
+from lexisfit.demography.intake.vocabulary import (
     MEASURES,
     UNKNOWN,
     column_name,

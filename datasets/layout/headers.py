@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lexisfit.demography.spans import parse_age, parse_period
-from lexisfit.demography.vocabulary import (
+from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
+from lexisfit.demography.intake.vocabulary import (
     LABELS,
     MEASURES,
     column_name,

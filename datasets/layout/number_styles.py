@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from lexisfit.demography.errors import DataWarning
-from lexisfit.demography.rows import Rows
+from lexisfit.demography.intake.rows import Rows
 
 from ..files.sheets import Exact
 from ..hints import Decimal

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.rows import Rows
-from lexisfit.demography.vocabulary import MEASURES, column_name, without_scale
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.intake.vocabulary import MEASURES, column_name, without_scale
 
 from .headers import Column
 

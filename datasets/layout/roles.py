@@ -3,12 +3,12 @@
 import re
 
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.labels import listing
-from lexisfit.demography.spans import parse_age, parse_period
-from lexisfit.demography.vocabulary import UNKNOWN, column_name, folded, is_missing, sex_of
+from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
+from lexisfit.demography.intake.vocabulary import UNKNOWN, column_name, folded, is_missing, sex_of
+from lexisfit.demography.tables.labels import listing
 
+from ..causes.icd import codes_in
 from ..files.sheets import NoTableError, Sheet, is_number
-from ..icd import codes_in
 from .headers import Column, Header
 
 AXES = ("age", "sex", "cause", "group", "year")

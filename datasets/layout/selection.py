@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.labels import choices, listing, span_label
-from lexisfit.demography.rows import Rows
-from lexisfit.demography.spans import parse_period
-from lexisfit.demography.vocabulary import column_name, folded
+from lexisfit.demography.intake.parsing.spans import parse_period
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.intake.vocabulary import column_name, folded
+from lexisfit.demography.tables.labels import choices, listing, span_label
 
 from ..hints import Hints
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from lexisfit.demography.rows import PopulationDate
-from lexisfit.demography.spans import parse_period
-from lexisfit.demography.vocabulary import folded, scale_of, sex_of
+from lexisfit.demography.intake.parsing.spans import parse_period
+from lexisfit.demography.intake.rows import PopulationDate
+from lexisfit.demography.intake.vocabulary import folded, scale_of, sex_of
 
 _MEASURES = {
     "mx": r"(death|mortality) rates?|taux de mortalite|deaths per|\bmx\b",

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.rows import Rows
+from lexisfit.demography.intake.rows import Rows
 
 from ..layout.titles import Facts
 from .base import Publisher

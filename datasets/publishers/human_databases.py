@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.ledger import BIRTHS_ALLOWED_FOR
-from lexisfit.demography.rows import Rows
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.tables.ledger import BIRTHS_ALLOWED_FOR
 
+from ..causes.icd import Codes, parse_codes
 from ..files.sheets import Sheet
-from ..icd import Codes, parse_codes
 from ..layout.titles import Facts
 from .base import ISO_SEXES, Publisher
 

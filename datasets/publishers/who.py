@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.errors import DataWarning, InputError
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.labels import ALL, listing
-from lexisfit.demography.ledger import Source
-from lexisfit.demography.rows import Rows
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.tables.labels import ALL, listing
+from lexisfit.demography.tables.ledger import Source
 
-from ..cause_groups import Grouping
+from ..causes.groups import Grouping
 from ..files.sheets import NoTableError, Sheet
-from ..general import Found
+from ..layout.measures import SERVES, Request
 from ..layout.reshape import NOT_GIVEN
-from ..measures import SERVES, Request
-from ..sources import Candidate
+from ..tables.general import Found
+from ..tables.sources import Candidate
 from .who_ages import COLUMNS, by_age
 from .who_rows import country_rows, header_row
 from .who_tally import INNER, LISTS, NATIONAL, Tally, area_name

@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.labels import interval_label
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.tables.labels import interval_label
 
 COLUMNS = 26
 NO_AGES = 9

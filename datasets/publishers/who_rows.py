@@ -8,15 +8,15 @@ from pathlib import Path
 import pandas as pd
 
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.vocabulary import folded
+from lexisfit.demography.intake.vocabulary import folded
 
 from ..files.containers import split_path
 from ..files.encodings import stated_encoding
 from ..files.sheets import Sheet
 from ..hints import Hints
 from ..layout.selection import absent_country, several_countries
-from ..named import read_named
-from ..sources import Candidate
+from ..lists.columns import read_named
+from ..tables.sources import Candidate
 
 LABEL_COLUMNS = ["country", "admin1", "subdiv", "year", "list", "cause", "sex", "frmat"]
 _CHUNK_ROWS = 50_000

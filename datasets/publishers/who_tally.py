@@ -10,14 +10,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.labels import ALL, span_label
-from lexisfit.demography.spans import whole_number
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.intake.parsing.spans import whole_number
+from lexisfit.demography.tables.labels import ALL, span_label
 
-from ..cause_groups import Grouping
-from ..icd import CHAPTERS, parse_codes
+from ..causes.groups import Grouping
+from ..causes.icd import CHAPTERS, parse_codes
+from ..layout.measures import Request
 from ..layout.selection import no_years
-from ..measures import Request
 from .base import ISO_SEXES
 from .who_ages import COLUMNS, FILLED, FORMATS
 

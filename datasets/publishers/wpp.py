@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import ClassVar
 
-from lexisfit.demography.rows import Rows
+from lexisfit.demography.intake.rows import Rows
 
 from ..files.sheets import Sheet
 from ..layout.titles import Facts, read_titles

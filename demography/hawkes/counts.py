@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..hazards import Array, floats
+from ..hazards.basic import Array, floats
 from .marks import Numbers
 from .transform import DivergenceError
 

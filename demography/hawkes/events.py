@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dates import DAY, DateOrder, holds_dates, parse_date, read_dates
 from ..errors import InputError
-from ..hazards import Array, floats
-from ..ledger import LedgerEntry, Source
-from ..rows import Rows
+from ..hazards.basic import Array, floats
+from ..intake.parsing.dates import DAY, DateOrder, holds_dates, parse_date, read_dates
+from ..intake.rows import Rows
+from ..tables.ledger import LedgerEntry, Source
 
 _MONTH = "(?:0[1-9]|1[0-2])"
 _SHORT_DATE = re.compile(rf"(?:1[89]|20)\d\d(?:[-/M]{_MONTH}|{_MONTH}(?:0[1-9]|[12]\d|3[01]))")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..hazards import Array, floats
+from ..hazards.basic import Array, floats
 
 POWER_TERMS, POWER_RATIO = 8, 5.0
 _DIGITS, _CHUNK = 56, 4096

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import InputError
-from ..hazards import Array, floats
+from ..hazards.basic import Array, floats
 
 Numbers = NDArray[Any]
 """Real or complex."""

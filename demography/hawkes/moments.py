@@ -15,8 +15,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
-from ..hazards import Array, floats
-from ..kolmogorov import exponentials
+from ..hazards.basic import Array, floats
+from ..multistate.kolmogorov import exponentials
 from .parts import System
 
 COLUMNS = ["mean", "variance", "intensity_mean", "intensity_variance", "covariance"]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..hazards import Array, Hazard, floats
+from ..hazards.basic import Array, Hazard, floats
 from .kernels import HawkesKernel, evolve
 from .marks import UNMARKED, Marks
 

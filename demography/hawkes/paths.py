@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..hazards import Array, floats
-from ..outcomes import unfolded
+from ..hazards.basic import Array, floats
+from ..population.outcomes import unfolded
 from .parts import Curve, Source, System
 
 ORIGINS = ("baseline", "shock", "history")

@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..hazards import Array, floats
-from ..replicates import check_replicates, check_size, fixed_seed
+from ..hazards.basic import Array, floats
+from ..runtime.replicates import check_replicates, check_size, fixed_seed
 from .counts import CountDistribution
 from .kernels import HawkesKernel, evolve
 from .marks import UNMARKED, Marks, Numbers

@@ -17,8 +17,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..hazards import Array, floats
-from ..kolmogorov import exponentials
+from ..hazards.basic import Array, floats
+from ..multistate.kolmogorov import exponentials
 from .kernels import HawkesKernel
 from .marks import Numbers
 from .parts import System

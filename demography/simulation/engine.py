@@ -8,10 +8,16 @@ from typing import Literal, get_args
 import numpy as np
 
 from ..errors import InputError
-from ..labels import choices
-from ..model import PopulationModel
-from ..projection import checked_grid
-from ..replicates import check_replicates, check_size, fixed_seed, generator_of, run_replicates
+from ..population.model import PopulationModel
+from ..population.projection import checked_grid
+from ..runtime.replicates import (
+    check_replicates,
+    check_size,
+    fixed_seed,
+    generator_of,
+    run_replicates,
+)
+from ..tables.labels import choices
 from .environment import Environment
 from .result import Simulation
 
@@ -58,7 +64,7 @@ def simulate(
     """
     from joblib import cpu_count
 
-    from .replicate import Replicator  # It imports numba, which is slow to load.
+    from .replicate import Replicator
 
     grid, seed = checked_grid(model, horizon, step), fixed_seed(seed)
     check_replicates(replicates, jobs)

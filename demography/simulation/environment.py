@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..hazards import Array, floats
-from ..labels import choices
-from ..model import PopulationModel, VitalRates
-from ..rates import times
+from ..hazards.basic import Array, floats
+from ..population.model import PopulationModel, VitalRates
+from ..population.rates import times
+from ..tables.labels import choices
 
 Environment = Callable[[PopulationModel, int, np.random.Generator], PopulationModel]
 """From a model, a horizon and a generator to the model of one replicate."""

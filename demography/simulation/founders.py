@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hazards import Array
+from ..hazards.basic import Array
 from .lexis import Integers, Lexis
 
 

@@ -15,11 +15,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..cohorts import AgeGrid
-from ..flows import Sampler
-from ..hazards import Array, floats
-from ..model import PopulationModel
-from ..replicates import check_size
+from ..hazards.basic import Array, floats
+from ..population.age_grid import AgeGrid
+from ..population.flows import Sampler
+from ..population.model import PopulationModel
+from ..runtime.replicates import check_size
 
 Integers = NDArray[np.int64]
 _COARSER = "a longer --step"

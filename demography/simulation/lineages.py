@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import compiled, inlined, unsigned
-from ..flows import OUTSIDE
-from ..hazards import Array
+from ..hazards.basic import Array
+from ..population.flows import OUTSIDE
+from ..runtime.compiled import compiled, inlined, unsigned
 from .lexis import Integers
 from .records import NO_EVENT, NOBODY, SPELL
 from .tally import count, mark

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import outcomes
 from ..errors import InputError
-from ..hazards import Array, floats
-from ..model import PopulationModel
-from ..states import ALIVE
-from ..tables import FertilityTable, MortalityTable, PopulationTable
+from ..hazards.basic import Array, floats
+from ..multistate.states import ALIVE
+from ..population import outcomes
+from ..population.model import PopulationModel
+from ..tables.kinds import FertilityTable, MortalityTable, PopulationTable
 from .lexis import Integers
 
 DEAD = "dead"

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..cohorts import AgeGrid
 from ..errors import InputError
-from ..hazards import Array
-from ..model import PopulationModel, check_model
-from ..projection import Projection, project, solve
-from ..replicates import check_size, progress
+from ..hazards.basic import Array
+from ..population.age_grid import AgeGrid
+from ..population.model import PopulationModel, check_model
+from ..population.projection import Projection, project, solve
+from ..runtime.replicates import check_size, progress
 from .environment import Environment
 from .founders import Founders, Immigrants, Residents
 from .lexis import Integers, Lexis

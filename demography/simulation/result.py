@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import outcomes
 from ..errors import InputError
-from ..hazards import Array, floats
-from ..model import PopulationModel
-from ..outcomes import RETIREMENT_AGE, WORKING_AGE
-from ..states import State
-from ..table_base import Span, tidy
-from ..tables import FertilityTable, MortalityTable, PopulationTable
+from ..hazards.basic import Array, floats
+from ..multistate.states import State
+from ..population import outcomes
+from ..population.model import PopulationModel
+from ..population.outcomes import RETIREMENT_AGE, WORKING_AGE
+from ..tables.base import Span, tidy
+from ..tables.kinds import FertilityTable, MortalityTable, PopulationTable
 from .environment import noise_frame
 from .lexis import Integers
 from .records import Records

@@ -11,8 +11,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..compiled import inlined, unsigned
-from ..hazards import Array
+from ..hazards.basic import Array
+from ..runtime.compiled import inlined, unsigned
 from .lexis import Integers
 
 _TICKS = 2**30

@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..compiled import compiled
 from ..errors import InputError
-from ..flows import OUTSIDE, Flow
-from ..hazards import Array, floats
-from ..model import PopulationModel
-from ..rates import checked
-from ..replicates import check_size
+from ..hazards.basic import Array, floats
+from ..population.flows import OUTSIDE, Flow
+from ..population.model import PopulationModel
+from ..population.rates import checked
+from ..runtime.compiled import compiled
+from ..runtime.replicates import check_size
 from .founders import Founders
 from .lexis import Integers, Lexis
 from .records import NO_EVENT, NOBODY, SPELL

@@ -8,14 +8,14 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
-from lexisfit.demography.coordinates import PERIOD, STRATUM
-from lexisfit.demography.grids import merge_classes, shared_starts
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices, in_natural_order
-from lexisfit.demography.life_tables import WithinClass, expectancy_jacobian
-from lexisfit.demography.table_base import tidy
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.intake.parsing.coordinates import PERIOD, STRATUM
+from lexisfit.demography.life_tables.period import WithinClass, expectancy_jacobian
+from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.grids import merge_classes, shared_starts
+from lexisfit.demography.tables.labels import choices, in_natural_order
 
-from ..period_tables import OpenRule
+from ..rates.life_tables import OpenRule
 from .schedules import CauseSchedule, cause_schedules
 
 Axis = Literal["year", "sex", "group"]

@@ -13,9 +13,9 @@ from typing import Literal, get_args
 import numpy as np
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices
-from lexisfit.demography.life_tables import Schedule
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.life_tables.period import Schedule
+from lexisfit.demography.tables.labels import choices
 
 CopulaName = Literal["clayton", "frank"]
 _HIGHEST_TAU = 0.9

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import DataWarning, InputError, MortalityTable
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.labels import ALL, SEXES, cell_label, choices, listing
-from lexisfit.demography.life_tables import WithinClass, expectancy_jacobian
-from lexisfit.demography.outcomes import tail_probability
-from lexisfit.demography.table_base import tidy
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.life_tables.period import WithinClass, expectancy_jacobian
+from lexisfit.demography.population.outcomes import tail_probability
+from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.labels import ALL, SEXES, cell_label, choices, listing
 
-from ..intervals import positive_interval
-from ..period_tables import OpenRule
+from ..inference.intervals import positive_interval
+from ..rates.life_tables import OpenRule
 from .dependence import Copula, CopulaName, Loads
 from .schedules import CauseSchedule, cause_schedules
 

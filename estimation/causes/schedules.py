@@ -9,12 +9,12 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
-from lexisfit.demography.coordinates import STRATUM
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import Cell, cell_label, listing
-from lexisfit.demography.life_tables import Schedule, WithinClass, schedule
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.intake.parsing.coordinates import STRATUM
+from lexisfit.demography.life_tables.period import Schedule, WithinClass, schedule
+from lexisfit.demography.tables.labels import Cell, cell_label, listing
 
-from ..period_tables import OpenRule, shared_by_cause
+from ..rates.life_tables import OpenRule, shared_by_cause
 
 
 @dataclass(frozen=True)

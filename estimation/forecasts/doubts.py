@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 
 from lexisfit.demography import ConvergenceWarning, DataWarning
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.labels import population_label
-from lexisfit.demography.valuation import Recursion
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.life_tables.valuation import Recursion
+from lexisfit.demography.tables.labels import population_label
 
+from ..inference.mortality_fit import OPEN_AGE
 from ..models.result import AgePeriodCohortFit
-from ..mortality_fit import OPEN_AGE
 from .paths import Rules, last_year, simulate
 from .trends import CohortTrend
 

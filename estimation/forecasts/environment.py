@@ -14,17 +14,17 @@ from lexisfit.demography import (
     PopulationModel,
     VitalRates,
 )
-from lexisfit.demography.aggregates import filled_shares
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import ALL, population_label, span_label
-from lexisfit.demography.mixing import WeightedSum
-from lexisfit.demography.model import Key, check_model
-from lexisfit.demography.rates import Adjusted, Interaction, Rate, base_of, evaluate
-from lexisfit.demography.valuation import hazards_of
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.life_tables.valuation import hazards_of
+from lexisfit.demography.population.aggregates import filled_shares
+from lexisfit.demography.population.mixing import WeightedSum
+from lexisfit.demography.population.model import Key, check_model
+from lexisfit.demography.population.rates import Adjusted, Interaction, Rate, base_of, evaluate
+from lexisfit.demography.tables.labels import ALL, population_label, span_label
 
+from ..inference.mortality_fit import OPEN_AGE
+from ..inference.resampling import Resampling, check_resampling, refit
 from ..models.result import AgePeriodCohortFit
-from ..mortality_fit import OPEN_AGE
-from ..resampling import Resampling, check_resampling, refit
 from .doubts import warn_of_doubts, warn_of_trends
 from .mortality import describe
 from .paths import JumpOff, Paths, Rules, last_year, simulate

@@ -8,22 +8,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lexisfit.demography import (
-    ByPeriod,
-    InputError,
-    PiecewiseConstant,
-)
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import listing, population_label, span_label
-from lexisfit.demography.life_tables import schedule
-from lexisfit.demography.outcomes import tail_probability
-from lexisfit.demography.replicates import fixed_seed, run_replicates
-from lexisfit.demography.table_base import tidy
-from lexisfit.demography.valuation import Recursion, hazards_of
+from lexisfit.demography import ByPeriod, InputError, PiecewiseConstant
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.life_tables.period import schedule
+from lexisfit.demography.life_tables.valuation import Recursion, hazards_of
+from lexisfit.demography.population.outcomes import tail_probability
+from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
+from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.labels import listing, population_label, span_label
 
+from ..inference.mortality_fit import OPEN_AGE, Tail
 from ..models.result import AgePeriodCohortFit
 from ..models.schedules import TAILS
-from ..mortality_fit import OPEN_AGE, Tail
 from .doubts import warn_of_doubts, warn_of_draws, warn_of_tail, warn_of_trends
 from .paths import JumpOff, Paths, Rules, last_year, simulate
 from .trends import CohortTrend, Order

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices, listing, population_label
-from lexisfit.demography.replicates import check_size
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.runtime.replicates import check_size
+from lexisfit.demography.tables.labels import choices, listing, population_label
 
-from ..counts import Counts, central_rates
+from ..inference.counts import Counts, central_rates
+from ..inference.mortality_fit import OPEN_AGE, Tail
 from ..models.result import AgePeriodCohortFit
 from ..models.schedules import Schedules
-from ..mortality_fit import OPEN_AGE, Tail
 from .trends import CohortTrend, Order, RandomWalks
 
 JumpOff = Literal["fitted", "observed"]

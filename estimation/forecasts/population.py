@@ -8,18 +8,18 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import PopulationModel, Projection
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.outcomes import (
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.population.outcomes import (
     RETIREMENT_AGE,
     WORKING_AGE,
     by_age,
     dependency_ratio,
     percentiles,
 )
-from lexisfit.demography.replicates import check_size, fixed_seed, run_replicates
+from lexisfit.demography.runtime.replicates import check_size, fixed_seed, run_replicates
 
+from ..inference.resampling import Resampling, report_failures
 from ..models.result import AgePeriodCohortFit
-from ..resampling import Resampling, report_failures
 from .doubts import warn_of_trends
 from .environment import MortalityPaths
 from .paths import JumpOff

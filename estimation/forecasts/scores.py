@@ -9,13 +9,13 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
-from lexisfit.demography.hazards import floats
-from lexisfit.demography.labels import listing
-from lexisfit.demography.outcomes import tail_probability
-from lexisfit.demography.replicates import fixed_seed, run_replicates
+from lexisfit.demography.hazards.basic import floats
+from lexisfit.demography.population.outcomes import tail_probability
+from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
+from lexisfit.demography.tables.labels import listing
 
-from ..cells import Weights, usable_cells
-from ..counts import Counts, Link
+from ..inference.cells import Weights, usable_cells
+from ..inference.counts import Counts, Link
 from ..models.fitting import fit_model
 from ..models.specification import AgePeriodCohort
 from .mortality import forecast

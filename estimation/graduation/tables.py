@@ -16,14 +16,14 @@ from lexisfit.demography import (
     PiecewiseConstant,
     PopulationTable,
 )
-from lexisfit.demography.coordinates import AGE, CELL, OLDEST_AGE, STRATUM
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import Cell, cell_label, choices
-from lexisfit.demography.replicates import one_thread
-from lexisfit.demography.rows import records
-from lexisfit.demography.table_base import tidy
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.intake.parsing.coordinates import AGE, CELL, OLDEST_AGE, STRATUM
+from lexisfit.demography.intake.rows import records
+from lexisfit.demography.runtime.replicates import one_thread
+from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.labels import Cell, cell_label, choices
 
-from ..structure import people_of
+from ..rates.composition import people_of
 from .composite_link import split
 from .linear import piecewise_linear
 

@@ -16,12 +16,12 @@ from scipy.special import expit, logit
 
 from lexisfit.demography import ConvergenceWarning, Events, HawkesProcess, InputError
 from lexisfit.demography.hawkes.moments import Moments
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import counted
-from lexisfit.demography.replicates import one_thread
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.runtime.replicates import one_thread
+from lexisfit.demography.tables.labels import counted
 
-from ..fit import Fit
-from ..optimiser import Optimum, maximise
+from ..inference.fit import Fit
+from ..inference.optimiser import Optimum, maximise
 from .families import Family, family
 from .fitting import no_maximum, undetermined
 from .windows import grid_of, limits

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from lexisfit.demography import HawkesKernel, InputError
 from lexisfit.demography.hawkes.kernels import POWER_RATIO, POWER_TERMS, power_law_terms
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.tables.labels import choices
 
 KERNELS = ("exponential", "erlang", "exponentials", "power-law", "none")
 Terms = Callable[[NDArray[Any]], tuple[NDArray[Any], NDArray[Any]]]

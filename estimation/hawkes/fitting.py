@@ -11,12 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lexisfit.demography import ConvergenceWarning, Events, HawkesProcess, InputError, Shocks
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import counted, listing
-from lexisfit.demography.replicates import one_thread
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.runtime.replicates import one_thread
+from lexisfit.demography.tables.labels import counted, listing
 
-from ..fit import Fit
-from ..optimiser import Optimum, maximise
+from ..inference.fit import Fit
+from ..inference.optimiser import Optimum, maximise
 from .families import Family, family
 from .windows import Ties, Window, window_of
 
@@ -201,7 +201,7 @@ def no_maximum(names: tuple[str, ...], is_unknown: NDArray[np.bool_]) -> str:
 
 
 def _likelihood(window: Window, families: tuple[Family, ...]) -> Any:
-    from .likelihood import Likelihood  # It imports numba, which is slow to load.
+    from .likelihood import Likelihood
 
     sources = [window.times, window.shocks[window.shocks <= window.end]]
     return Likelihood(sources[: len(families)], families, window.start, window.end)

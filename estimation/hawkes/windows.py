@@ -6,9 +6,9 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from lexisfit.demography import Events, InputError
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.labels import choices, counted
-from lexisfit.demography.replicates import fixed_seed
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.runtime.replicates import fixed_seed
+from lexisfit.demography.tables.labels import choices, counted
 
 Ties = Literal["refuse", "jitter", "strict"]
 

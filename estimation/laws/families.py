@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import Gompertz, Hazard, InputError, Weibull, laws
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices
+from lexisfit.demography import Gompertz, Hazard, InputError, Weibull
+from lexisfit.demography.hazards import laws
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.tables.labels import choices
 
-from ..cells import middle_ages
-from ..counts import Counts, fit_line
+from ..inference.cells import middle_ages
+from ..inference.counts import Counts, fit_line
 
 Starts = Callable[[pd.DataFrame], Sequence[Sequence[float]]]
 

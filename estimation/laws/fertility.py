@@ -10,11 +10,11 @@ from scipy.linalg import block_diag
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, FertilityTable, Hazard, InputError
-from lexisfit.demography.hazards import floats
-from lexisfit.demography.table_base import tidy
+from lexisfit.demography.hazards.basic import floats
+from lexisfit.demography.tables.base import tidy
 
-from ..counts import Counts
-from ..fit import Fit
+from ..inference.counts import Counts
+from ..inference.fit import Fit
 from .families import FERTILITY_CURVES, Family, family_of
 from .search import Curve, Search
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, Hazard, InputError, MortalityTable
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import counted
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.tables.labels import counted
 
-from ..cells import middle_ages, pooled_years, usable_cells
-from ..counts import Counts, fit_line
-from ..mortality_fit import MortalityFit, Tail
+from ..inference.cells import middle_ages, pooled_years, usable_cells
+from ..inference.counts import Counts, fit_line
+from ..inference.mortality_fit import MortalityFit, Tail
 from .families import LAWS, Family, family_of
 from .search import Curve, Search
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import listing
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.tables.labels import listing
 
-from ..cells import NO_ESTIMATE
-from ..optimiser import Optimum
+from ..inference.cells import NO_ESTIMATE
+from ..inference.optimiser import Optimum
 from .families import Family
 
 _WIDEST_LOGARITHM = 200.0

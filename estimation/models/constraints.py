@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import listing
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.tables.labels import listing
 
-from ..counts import Counts
+from ..inference.counts import Counts
 from .layout import Layout
 from .solver import starting_point
 from .specification import AgePeriodCohort, Constraint

@@ -11,13 +11,20 @@ from numpy.typing import NDArray
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
-from lexisfit.demography.coordinates import AGE
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import counted, listing, period_label
-from lexisfit.demography.replicates import one_thread
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.intake.parsing.coordinates import AGE
+from lexisfit.demography.runtime.replicates import one_thread
+from lexisfit.demography.tables.labels import counted, listing, period_label
 
-from ..cells import NO_ESTIMATE, Weights, cell_weights, is_single, middle_ages, usable_cells
-from ..counts import Counts, Link, has_maximum
+from ..inference.cells import (
+    NO_ESTIMATE,
+    Weights,
+    cell_weights,
+    is_single,
+    middle_ages,
+    usable_cells,
+)
+from ..inference.counts import Counts, Link, has_maximum
 from .constraints import choose_constraints
 from .layout import Layout
 from .result import AgePeriodCohortFit

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import Hazard, InputError, PiecewiseConstant
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices, span_label
-from lexisfit.demography.valuation import hazards_of
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.life_tables.valuation import hazards_of
+from lexisfit.demography.tables.labels import choices, span_label
 
-from ..counts import Counts
-from ..mortality_fit import OPEN_AGE, MortalityFit, Tail
+from ..inference.counts import Counts
+from ..inference.mortality_fit import OPEN_AGE, MortalityFit, Tail
 from .layout import Layout
 from .schedules import Schedules
 from .solver import Solver

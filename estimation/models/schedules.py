@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.tables.labels import choices
 
-from ..counts import central_rates
-from ..mortality_fit import Tail
+from ..inference.counts import central_rates
+from ..inference.mortality_fit import Tail
 from .layout import Layout
 from .specification import BASELINE
 

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from lexisfit.demography.hazards import Array, floats
+from lexisfit.demography.hazards.basic import Array, floats
 
-from ..counts import Counts
+from ..inference.counts import Counts
 from .layout import Layout
 
 Mask = NDArray[np.bool_]

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.labels import choices
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.tables.labels import choices
 
-from ..counts import Link
+from ..inference.counts import Link
 
 BASELINE = "baseline"
 

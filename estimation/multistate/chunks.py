@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.panels import Flags, Positions
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.multistate.panels import Flags, Positions
 
-from .intervals import Intensities, Intervals, Routes
 from .parameters import Parameters
+from .steps import Intensities, Intervals, Routes
 
 Chances = tuple[Array, Array]
 """The chance of each first state, and of each code in each true state."""
@@ -145,7 +145,7 @@ class Chunk:
         self, ends: Array, rates: Array, chances: Chances, by_chances: Chances | None = None
     ) -> tuple[float, Array, Array, Array]:
         """The log-likelihood, its derivatives by `ends` and `rates`, and the chains' chances."""
-        from .forward import forward_backward  # Numba is slow to import.
+        from .forward import forward_backward
 
         by_initial, by_emissions = by_chances or (np.zeros_like(each) for each in chances)
         by_ends, by_rates = np.zeros_like(ends), np.zeros_like(rates)

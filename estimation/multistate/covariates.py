@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import InputError, Panel
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices, in_natural_order, listing
-from lexisfit.demography.panels import Flags
-from lexisfit.demography.states import state_label
-from lexisfit.demography.vocabulary import BLANKS
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.intake.vocabulary import BLANKS
+from lexisfit.demography.multistate.panels import Flags
+from lexisfit.demography.multistate.states import state_label
+from lexisfit.demography.tables.labels import choices, in_natural_order, listing
 
 _MOST_LEVELS = 30
 

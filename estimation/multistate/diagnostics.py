@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.panels import Positions
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.multistate.panels import Positions
 
-from .intervals import Intervals, Routes
 from .observations import Observations
 from .parameters import Parameters
+from .steps import Intervals, Routes
 
 _MOST_PREDICTIONS = 40_000
 """Beyond this many, an evenly spaced sample of the subjects is enough for a mean."""

@@ -9,9 +9,9 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, Hazard, InputError, Panel
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.labels import listing
-from lexisfit.demography.states import Edge, StateGraph, parse_edge
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.multistate.states import Edge, StateGraph, parse_edge
+from lexisfit.demography.tables.labels import listing
 
 from .covariates import read_design
 from .likelihood import Likelihood

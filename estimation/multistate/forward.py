@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from lexisfit.demography.compiled import compiled
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.panels import Flags, Positions
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.multistate.panels import Flags, Positions
+from lexisfit.demography.runtime.compiled import compiled
 
 
 @compiled

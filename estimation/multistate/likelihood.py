@@ -4,13 +4,13 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.panels import Positions
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.multistate.panels import Positions
 
 from .chunks import Chances, Chunk, Records
-from .intervals import Routes
 from .observations import Observations
 from .parameters import Parameters
+from .steps import Routes
 
 _CHUNK = 25_000
 """Observations in a chunk: enough to hide Python's overhead, few enough to stay in the cache."""

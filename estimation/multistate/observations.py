@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import InputError, Panel
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.labels import counted, listing
-from lexisfit.demography.panels import Flags, Positions
-from lexisfit.demography.states import ALIVE, StateGraph
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.multistate.panels import Flags, Positions
+from lexisfit.demography.multistate.states import ALIVE, StateGraph
+from lexisfit.demography.tables.labels import counted, listing
 
 from .laws import Clock
 

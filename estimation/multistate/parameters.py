@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from lexisfit.demography import Hazard, InputError, Scaled
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.labels import choices
-from lexisfit.demography.states import StateGraph
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.multistate.states import StateGraph
+from lexisfit.demography.tables.labels import choices
 
 from .covariates import Design
 from .laws import Clock

@@ -21,11 +21,11 @@ import math
 
 import numpy as np
 
-from lexisfit.demography.compiled import compiled
-from lexisfit.demography.hazards import Array
-from lexisfit.demography.panels import Positions
+from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.multistate.panels import Positions
+from lexisfit.demography.runtime.compiled import compiled
 
-from .intervals import LANES
+from .steps import LANES
 
 _LARGEST_SERIES = 20.0
 _MOST_TERMS = 100

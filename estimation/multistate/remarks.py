@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lexisfit.demography.labels import listing
+from lexisfit.demography.tables.labels import listing
 
 from .laws import WeibullLaw
 from .parameters import Parameters

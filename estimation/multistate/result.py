@@ -11,15 +11,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lexisfit.demography import ConvergenceWarning, InputError, MultiStateModel, Panel
-from lexisfit.demography.hazards import Array, floats
-from lexisfit.demography.outcomes import tail_probability
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.population.outcomes import tail_probability
 
-from ..fit import Fit
-from ..intervals import normal_quantile
+from ..inference.fit import Fit
+from ..inference.intervals import normal_quantile
 from . import diagnostics, remarks
-from .intervals import Intensities
 from .observations import Observations
 from .parameters import Parameters
+from .steps import Intensities
 
 Values = Mapping[str, Any] | None
 Quantity = Callable[[MultiStateModel], "float | pd.Series[float] | pd.DataFrame"]

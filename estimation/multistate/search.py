@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from lexisfit.demography.hazards import Array
+from lexisfit.demography.hazards.basic import Array
 
-from ..optimiser import Optimum, maximise, observed_information
+from ..inference.optimiser import Optimum, maximise, observed_information
 from .likelihood import Likelihood
 
 _MOST_REFINEMENTS = 5

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lexisfit.demography import Hazard, InputError, Weibull
-from lexisfit.demography.labels import choices
-from lexisfit.demography.states import Edge
+from lexisfit.demography.multistate.states import Edge
+from lexisfit.demography.tables.labels import choices
 
 from .laws import Clock, GompertzLaw, HazardLaw, Law, StepLaw, WeibullLaw
 

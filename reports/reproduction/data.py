@@ -10,16 +10,11 @@ import pandas as pd
 from lexisfit import datasets
 from lexisfit.datasets.builtin import Country
 from lexisfit.datasets.files.containers import FilePath
-from lexisfit.datasets.loading import is_from_who
 from lexisfit.datasets.publishers.human_databases import CauseOfDeathDatabase
-from lexisfit.demography import (
-    FertilityTable,
-    InputError,
-    MortalityTable,
-    PopulationTable,
-)
-from lexisfit.demography.labels import listing
-from lexisfit.demography.table_base import Table
+from lexisfit.datasets.tables.loading import is_from_who
+from lexisfit.demography import FertilityTable, InputError, MortalityTable, PopulationTable
+from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.labels import listing
 
 from .files import ENGLAND, ENGLISH_MEN, FRANCE, FRENCH_HISTORY, Files
 

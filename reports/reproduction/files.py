@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lexisfit.datasets.files.containers import FilePath, split_path
 from lexisfit.demography import DataWarning, InputError
-from lexisfit.demography.labels import choices, listing
+from lexisfit.demography.tables.labels import choices, listing
 
 FILES = {
     "french-causes": "france/france_6causes_2000_2013_tidy.csv",

@@ -11,13 +11,13 @@ import pandas as pd
 
 from lexisfit.datasets.builtin import DANISH_CREDIT
 from lexisfit.demography import InputError
-from lexisfit.demography.labels import choices, counted
-from lexisfit.demography.replicates import check_replicates, fixed_seed, progress
+from lexisfit.demography.runtime.replicates import check_replicates, fixed_seed, progress
+from lexisfit.demography.tables.labels import choices, counted
 
-from ..export import to_json
-from ..page import Section, publish, remove_stale
-from ..provenance import data_section, inputs_section
-from ..words import number
+from ..page.export import to_json
+from ..page.section import Section, publish, remove_stale
+from ..page.words import number
+from ..sections.provenance import data_section, inputs_section
 from .data import Data
 from .scores import RULES, Score
 from .sheet import Sheet

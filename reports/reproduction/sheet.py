@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .. import drawing
-from ..drawing import as_svg
-from ..page import Section
-from ..pyramids import draw_pyramid
-from ..words import number
+from ..figures import drawing
+from ..figures.drawing import as_svg
+from ..figures.pyramids import draw_pyramid
+from ..page.section import Section
+from ..page.words import number
 from .scores import Basis, Score
 
 Panels = Mapping[str, pd.DataFrame]

@@ -7,7 +7,7 @@ import pytest
 
 import samples
 from commands import document, run, table
-from lexisfit.reports.export import to_columns
+from lexisfit.reports.page.export import to_columns
 
 
 @pytest.fixture(scope="module")

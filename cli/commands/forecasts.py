@@ -1,0 +1,111 @@
+"""The command that forecasts mortality."""
+
+from typing import Annotated
+
+import typer
+
+from .. import console, options
+from ..files import Files, reading
+from ..model_options import (
+    MODELS,
+    Fitting,
+    Future,
+    Refits,
+    Running,
+    fitting,
+    forecasting,
+    refuse,
+    running,
+    stop_unless_converged,
+)
+from ..options import value
+from ..selection import Selection, selecting
+from .rates import report
+
+
+@reading
+@selecting
+@running
+@forecasting
+@fitting
+def forecast(
+    context: typer.Context,
+    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"{MODELS}.")],
+    files: Files,
+    chosen: Selection,
+    how: Fitting,
+    future: Future,
+    run: Running,
+    deaths: options.Deaths,
+    horizon: Annotated[int, typer.Option(min=1, metavar="N", help="Years to forecast.")],
+    exposures: options.Exposures = None,
+    cohort: Annotated[
+        bool, typer.Option("--cohort", help="Follow cohorts, for ex and annuities.")
+    ] = False,
+    interest: Annotated[
+        float | None, typer.Option(metavar="FRACTION", help="Add annuities, at this interest.")
+    ] = None,
+    level: options.Level = 0.95,
+    paths: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Paths for each refit; 2,000 in all by default."),
+    ] = None,
+    refits: Refits = None,
+    window: Annotated[
+        int | None,
+        typer.Option(
+            "--score", metavar="N", help="Instead, score the forecasts from each run of N years."
+        ),
+    ] = None,
+    out: options.Report = None,
+) -> None:
+    """Forecast death rates and life expectancy, with intervals, for each sex and group."""
+    import pandas as pd
+
+    from lexisfit import estimation
+    from lexisfit.demography.tables.base import tidy
+
+    model, rules = model.lower(), {**future.arguments(), **run.arguments(), "paths": paths}
+    estimation.AgePeriodCohort.named(model)
+    if refits is None:
+        refuse("Nothing is resampled without --bootstrap", resampling=run.resampling == "residual")
+    table = chosen.read(files, deaths, exposures).all_causes()
+    if window is not None:
+        refuse(
+            "--score compares deaths",
+            cohort=cohort,
+            interest=interest is not None,
+            bootstrap=refits,
+            out=out,
+        )
+        rules |= {**how.arguments(), "window": window, "level": level}
+        scores = {
+            (part.sexes[0], part.groups[0]): estimation.score_forecasts(
+                part, model, horizon, **rules
+            )
+            for part in table.populations()
+        }
+        console.output_table(tidy(pd.concat(scores, names=["sex", "group"]).reset_index([0, 1])))
+        return
+
+    fits = [estimation.fit_model(part, model, **how.arguments()) for part in table.populations()]
+    stop_unless_converged(fits)
+    forecasts = []
+    for each in fits:
+        draws = None
+        if refits:
+            draws = estimation.bootstrap(
+                each, refits, resampling=value(run.resampling), **run.arguments()
+            ).draws
+        forecasts.append(estimation.forecast(each, horizon, draws=draws, **rules))
+    console.note(each.method for each in forecasts)
+    result = pd.concat(
+        each.to_frame(level=level, cohort=cohort, interest=interest) for each in forecasts
+    )
+    if out:
+        from lexisfit.reports.sections.forecasts import forecast_section
+
+        section = forecast_section(forecasts, interest)
+        section.tables["forecast"] = result
+        report(context, out, section, table)
+    console.output_table(result)

@@ -1,0 +1,58 @@
+"""The command that shows how a file is read."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import console, options
+from ..files import Files, reading
+
+
+class Kind(StrEnum):
+    """The values of --as."""
+
+    deaths = "deaths"
+    exposure = "exposure"
+    population = "population"
+    fertility = "fertility"
+    births = "births"
+    rates = "rates"
+
+
+@reading
+def inspect(
+    files: Files,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, as it was downloaded.")],
+    kind: Annotated[
+        Kind | None, typer.Option("--as", help="What the file holds, if it does not say.")
+    ] = None,
+    years: options.Years = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the cells as tidy CSV.")] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Show what a file holds, and all that reading it changes or assumes."""
+    from lexisfit.datasets.tables.inspection import inspect_with
+    from lexisfit.demography import InputError
+    from lexisfit.reports.page.export import to_json
+
+    try:
+        result = inspect_with(
+            files.reader,
+            file,
+            options.value(kind),
+            years,
+            open_age=files.open_age,
+            last_age_closed=files.last_age_closed,
+        )
+    except InputError:
+        if recognised := files.reader.hints.found.get("format"):
+            console.tell(f"Format: {recognised}")
+        raise
+    files.done()
+    if as_csv:
+        console.note(result.ledger)
+        console.output_table(result.cells)
+    else:
+        console.output(to_json(result.to_dict()) if as_json else f"{result}\n")

@@ -1,0 +1,128 @@
+"""The commands for rates and life tables."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import console, options
+from ..files import Files, reading
+from ..options import value
+from ..selection import Selection, selecting
+
+if TYPE_CHECKING:
+    from lexisfit.demography.tables.base import Table
+    from lexisfit.reports.page.section import Section
+
+
+@reading
+@selecting
+def rates(
+    context: typer.Context,
+    files: Files,
+    chosen: Selection,
+    deaths: options.Deaths,
+    exposures: options.Exposures = None,
+    cause: options.Cause = None,
+    all_causes: Annotated[bool, typer.Option("--all-causes", help="Add up the causes.")] = False,
+    level: options.Level = 0.95,
+    out: options.Report = None,
+) -> None:
+    """Death rates with exact Poisson intervals."""
+    from lexisfit import estimation
+
+    table = chosen.read(files, deaths, exposures, cause)
+    known = len(table.ledger)
+    table = (table.all_causes() if all_causes else table).with_exposure("central")
+    console.note(table.ledger[known:])
+    result = estimation.crude_rates(table, level=level)
+    if out:
+        from lexisfit.reports.sections.rates import rates_section
+
+        section = rates_section(table)
+        section.tables["rates"] = result
+        report(context, out, section, table)
+    console.output_table(result)
+
+
+@reading
+def lifetable(
+    context: typer.Context,
+    files: Files,
+    deaths: options.Deaths,
+    exposures: options.Exposures = None,
+    sex: options.SexFilter = None,
+    years: options.Years = None,
+    ages: options.Ages = None,
+    group: options.Group = None,
+    without: Annotated[
+        list[str] | None, typer.Option(metavar="CAUSE", help="Remove this cause. May be repeated.")
+    ] = None,
+    by_cause: Annotated[
+        bool, typer.Option("--by-cause", help="Print the multiple-decrement table instead.")
+    ] = False,
+    ax: options.Ax = options.WithinClass.midpoint,
+    open_rule: options.Tail = options.OpenRule.constant,
+    level: options.Level = 0.95,
+    age_width: options.AgeWidth = 1,
+    year_width: options.YearWidth = 1,
+    out: options.Report = None,
+) -> None:
+    """Period life tables, with intervals for life expectancy.
+
+    With --ages, the table starts at the first of them. Older ages are not shown, but they still
+    count towards life expectancy. Published rates or life tables will do, but give no intervals.
+    """
+    from lexisfit import estimation
+    from lexisfit.demography import DeathRateTable, InputError, MortalityTable
+    from lexisfit.demography.intake.mortality import NoCountsError
+
+    if by_cause and without:
+        raise typer.BadParameter("--by-cause shows every cause, so leave out --without.")
+    table: MortalityTable | DeathRateTable
+    try:
+        table = files.mortality(deaths, exposures, years)
+        table = table.select(sex=value(sex), years=years, group=group).with_exposure("central")
+        table = table.regroup(age_width=age_width, year_width=year_width)
+    except NoCountsError:
+        if exposures or out or by_cause or files.open_age or max(age_width, year_width) > 1:
+            raise InputError(
+                f"{deaths}: it has rates but no counts, which reports, causes and pooling need. "
+                "Give the exposure as a second file, or print the life tables as they are."
+            ) from None
+        table = files.reader.death_rates(deaths, last_age_closed=files.last_age_closed)
+        table = table.select(sex=value(sex), years=years, group=group)
+    files.done()
+    first, last = ages or (0, math.inf)
+    if ages:
+        table.select(ages=ages)
+        table = table.select(ages=(first, math.inf))
+    console.note(table.ledger)
+    rules = {"ax": value(ax), "open_rule": value(open_rule)}
+    result = estimation.life_tables(table, without=without or (), level=level, **rules)
+    result = result[result["age"] <= last]
+    if out and isinstance(table, MortalityTable):
+        from lexisfit.reports.sections.expectancy import expectancy_section, open_group_doubts
+
+        rules["without"] = without or ()
+        doubts = open_group_doubts(table, **rules)
+        section = expectancy_section(result, level=level, doubts=doubts, **rules)
+        report(context, out, section, table)
+    if by_cause and isinstance(table, MortalityTable):
+        result = estimation.decrement_tables(table, ax=value(ax), open_rule=value(open_rule))
+    console.output_table(result[result["age"] <= last])
+
+
+def report(
+    context: typer.Context, out: Path, sections: "Section | list[Section]", table: "Table"
+) -> None:
+    """Write the report of some sections about one table."""
+    from lexisfit.reports.sections.provenance import data_section
+
+    sections = [
+        *(sections if isinstance(sections, list) else [sections]),
+        data_section(table.ledger),
+    ]
+    subtitle = f"{table.name}; {table.year_range}, ages {table.age_range}."
+    console.report(out, sections, subtitle, table.sources, options.given(context))

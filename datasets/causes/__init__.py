@@ -1,0 +1,1 @@
+"""Causes of death: ICD-10 codes, and their groups."""

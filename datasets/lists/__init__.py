@@ -1,0 +1,1 @@
+"""Read panels, events and weights, whose columns the user names."""

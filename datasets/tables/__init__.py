@@ -1,0 +1,1 @@
+"""Read tables by age, whose layout is found from their content."""

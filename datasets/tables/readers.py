@@ -1,0 +1,240 @@
+"""Read files, as their publishers supply them, into validated tables."""
+
+from contextlib import suppress
+from dataclasses import replace
+from types import TracebackType
+from typing import Self, TypeVar, Unpack
+
+from lexisfit import demography
+from lexisfit.demography import (
+    BirthsTable,
+    DeathRateTable,
+    FertilityTable,
+    InputError,
+    MortalityTable,
+    PopulationTable,
+)
+from lexisfit.demography.intake.checks.stocks import LONGEST_GAP
+from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS
+from lexisfit.demography.intake.parsing.coordinates import read_coordinates
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.tables.base import Span, bounds
+from lexisfit.demography.tables.kinds import ExposureType
+from lexisfit.demography.tables.labels import ALL
+
+from ..causes.groups import Grouping, add_up_groups, choose_causes
+from ..files.containers import FilePath
+from ..files.sheets import NoTableError
+from ..hints import Hints, ReadOptions
+from ..layout.measures import Request
+from ..layout.selection import keep_years
+from .general import Found
+from .loading import load
+
+Counts = TypeVar("Counts", MortalityTable, PopulationTable)
+
+
+class Reader:
+    """Reads the files of a run with the same options. Leaving `with` checks that all served."""
+
+    def __init__(self, **options: Unpack[ReadOptions]) -> None:
+        self.hints = Hints.of(options)
+        self.grouping = Grouping.of(self.hints.cause_groups)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if error is None:
+            self.hints.refuse_unused()
+
+    def load(self, path: FilePath, kind: str | None, years: Span | None = None) -> Found:
+        """Give the rows of a file, less the causes that lie within others."""
+        found = load(path, Request(kind, self.hints, None if years is None else bounds(years)))
+        if found.rows.has("cause"):
+            self.hints.used.add("--cause-groups")
+            if not found.is_grouped:
+                found.rows, groups = choose_causes(found.rows, found.cause_codes, self.grouping)
+                found.groups = groups if self.grouping else {}
+        self._set_date(found.rows, kind)
+        return found
+
+    def _set_date(self, rows: Rows, kind: str | None) -> None:
+        is_pyramid = kind == "population" or (kind is None and not rows.has("deaths"))
+        if rows.has("population"):
+            self.hints.used.add("--population-date" if is_pyramid else "--exposure-date")
+        given = self.hints.population_date if is_pyramid else self.hints.exposure_date
+        rows.date = given or rows.date
+
+    def mortality(
+        self,
+        deaths: FilePath,
+        exposures: FilePath | None = None,
+        *,
+        years: Span | None = None,
+        exposure_type: ExposureType | None = None,
+        open_age: int | None = None,
+        last_age_closed: bool = False,
+    ) -> MortalityTable:
+        """See `read_mortality`."""
+        found = self.load(deaths, "deaths", years)
+        at_risk = None
+        if exposures is not None:
+            at_risk = self._exposures(exposures, years)
+        elif any(found.parts) and not any(map(found.rows.has, EXPOSURE_COLUMNS)):
+            with suppress(NoTableError):
+                at_risk = load(deaths, Request("exposure", self.hints), besides=found.parts).rows
+                self._set_date(at_risk, "exposure")
+        table = demography.mortality_table(
+            found.rows,
+            at_risk,
+            exposure_type=exposure_type,
+            open_age=open_age,
+            last_age_closed=last_age_closed,
+        )
+        return self.grouped(table if years is None else table.select(years=years), found)
+
+    def _exposures(self, path: FilePath, years: Span | None) -> Rows:
+        rows = self.load(path, "exposure").rows
+        if years is None:
+            return rows
+        # A population needs its neighbours, to be averaged or interpolated.
+        margin = LONGEST_GAP if rows.has("population") else 0
+        first, last = bounds(years)
+        with suppress(InputError):
+            rows = keep_years(rows, (first - margin, last + margin))
+        return rows
+
+    def grouped(self, table: MortalityTable, found: Found) -> MortalityTable:
+        """Add up the causes and the groups of a table that was built from `found`."""
+        if self.grouping is not None and found.groups:
+            table = add_up_groups(table, found.groups, self.grouping.title)
+        return self._merged(table)
+
+    def _merged(self, table: Counts) -> Counts:
+        if self.hints.merge_groups is None or table.groups == [ALL]:
+            return table
+        self.hints.used.add("--merge-groups")
+        return table.merge_groups(self.hints.merge_groups)
+
+    def causes(
+        self, path: FilePath, *, mortality: MortalityTable, open_age: int | None = None
+    ) -> MortalityTable:
+        """See `read_causes`."""
+        found = self.load(path, "deaths")
+        rows, exposures = found.rows, None
+        if not any(map(rows.has, EXPOSURE_COLUMNS)):
+            if self.hints.merge_groups is not None and rows.has("group"):
+                raise InputError(f"{path}: to merge its groups, give it a column of exposure.")
+            frame = mortality.all_causes().to_frame().drop(columns="deaths")
+            lines = list(range(1, len(frame) + 1))
+            exposures = Rows(frame, mortality.sources[-1], mortality.name, lines, unit="cell")
+        oldest = read_coordinates(replace(rows, ledger=[]))["age"].max()
+        open_age = None if open_age is not None and open_age >= oldest else open_age
+        return self.grouped(demography.mortality_table(rows, exposures, open_age=open_age), found)
+
+    def death_rates(self, path: FilePath, *, last_age_closed: bool = False) -> DeathRateTable:
+        """See `read_death_rates`."""
+        rows = self.load(path, "rates").rows
+        return demography.death_rate_table(rows, last_age_closed=last_age_closed)
+
+    def population(self, path: FilePath) -> PopulationTable:
+        """See `read_population`."""
+        rows = self.load(path, "population").rows
+        rows.record(
+            "assumed",
+            len(rows.frame) * (rows.date is None and rows.has("year")),
+            "The pyramids are taken to be for 1 January. If they are not, give --population-date.",
+        )
+        return self._merged(demography.population_table(rows))
+
+    def fertility(
+        self,
+        path: FilePath,
+        exposures: FilePath | None = None,
+        *,
+        women: MortalityTable | None = None,
+    ) -> FertilityTable:
+        """See `read_fertility`."""
+        rows = self.load(path, "fertility").rows
+        at_risk = None if exposures is None else self._exposures(exposures, None)
+        return demography.fertility_table(rows, at_risk, women=women)
+
+    def births(self, path: FilePath) -> BirthsTable:
+        """See `read_births`."""
+        return demography.births_table(self.load(path, "births").rows)
+
+
+def read_mortality(
+    deaths: FilePath,
+    exposures: FilePath | None = None,
+    *,
+    years: Span | None = None,
+    exposure_type: ExposureType | None = None,
+    open_age: int | None = None,
+    last_age_closed: bool = False,
+    **options: Unpack[ReadOptions],
+) -> MortalityTable:
+    """Read deaths and exposure from one file or two, in any format of docs/formats.md.
+
+    `years` are selected while reading. See `demography.mortality_table` for the next three
+    arguments, and `ReadOptions` for the others.
+    """
+    with Reader(**options) as reader:
+        return reader.mortality(
+            deaths,
+            exposures,
+            years=years,
+            exposure_type=exposure_type,
+            open_age=open_age,
+            last_age_closed=last_age_closed,
+        )
+
+
+def read_causes(
+    path: FilePath,
+    *,
+    mortality: MortalityTable,
+    open_age: int | None = None,
+    **options: Unpack[ReadOptions],
+) -> MortalityTable:
+    """Read deaths by cause. If the file has no exposure, it is taken from `mortality`.
+
+    `open_age` pools the oldest ages, unless the table's own open group starts earlier.
+    """
+    with Reader(**options) as reader:
+        return reader.causes(path, mortality=mortality, open_age=open_age)
+
+
+def read_death_rates(
+    path: FilePath, *, last_age_closed: bool = False, **options: Unpack[ReadOptions]
+) -> DeathRateTable:
+    """Read published rates or life tables. See `demography.death_rate_table`."""
+    with Reader(**options) as reader:
+        return reader.death_rates(path, last_age_closed=last_age_closed)
+
+
+def read_population(path: FilePath, **options: Unpack[ReadOptions]) -> PopulationTable:
+    """Read pyramids, and move them to 1 January. See `demography.population_table`."""
+    with Reader(**options) as reader:
+        return reader.population(path)
+
+
+def read_fertility(
+    path: FilePath,
+    exposures: FilePath | None = None,
+    *,
+    women: MortalityTable | None = None,
+    **options: Unpack[ReadOptions],
+) -> FertilityTable:
+    """Read fertility rates, or births by the mother's age. See `demography.fertility_table`."""
+    with Reader(**options) as reader:
+        return reader.fertility(path, exposures, women=women)
+
+
+def read_births(path: FilePath, **options: Unpack[ReadOptions]) -> BirthsTable:
+    """Read births by the child's sex. See `demography.births_table`."""
+    with Reader(**options) as reader:
+        return reader.births(path)

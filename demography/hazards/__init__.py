@@ -1,0 +1,1 @@
+"""Rates by age with their integrals, and the laws of mortality and fertility."""

@@ -1,0 +1,1 @@
+"""The checks and adjustments that all kinds of table share."""

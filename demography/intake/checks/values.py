@@ -1,0 +1,103 @@
+"""Validate values by age: the steps that every table shares."""
+
+import pandas as pd
+
+from lexisfit.demography.tables.grids import complete_grid, refuse_duplicates
+from lexisfit.demography.tables.labels import cell_label, counted, listing, span_label
+
+from ..parsing.coordinates import CELL, PERIOD, STRATUM, read_coordinates
+from ..parsing.spans import TOTAL, UNKNOWN_AGE
+from ..rows import Rows, records
+from .causes import complete_causes
+from .subtotals import (
+    drop_age_subtotals,
+    drop_age_totals,
+    drop_missing_schedules,
+    drop_population_totals,
+    name_hidden_totals,
+    place_open_ended,
+)
+from .unknowns import is_unplaced, spread_unknown
+
+_COUNTS = ("deaths", "exposure", "population", "births")
+
+
+def read_values(rows: Rows, columns: dict[str, str], *, cause: bool = False) -> pd.DataFrame:
+    """Read coordinates and values, less totals over ages. `columns` maps names to columns.
+
+    The first value is the main one: a schedule that lacks it at every age is left out.
+    """
+    cells = read_coordinates(rows, cause=cause)
+    value = next(iter(columns))
+    for name, column in columns.items():
+        # Deaths of unknown age seldom have an exposure to go with them.
+        cells[name] = rows.counts(column, optional=(cells["age"] == UNKNOWN_AGE) & (name != value))
+    refuse_duplicates(rows, cells[cells["age"] != TOTAL])
+    cells = place_open_ended(drop_missing_schedules(rows, cells, value), value)
+    cells = drop_age_subtotals(rows, cells, value)
+    cells = drop_age_totals(rows, cells, value, adds_up=value in _COUNTS)
+    if value in _COUNTS:
+        cells = name_hidden_totals(rows, cells, value)
+    return drop_population_totals(rows, cells, value)
+
+
+def read_counts(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> pd.DataFrame:
+    """Give one row for each cell and cause. A count that is not known is NaN."""
+    value = next(iter(columns))
+    by_cause = value in ("deaths", "rate")
+    cells = read_values(rows, columns, cause=by_cause)
+    unplaced = is_unplaced(cells)
+    rows.refuse(
+        cells.head(int(unplaced.all())),
+        lambda _: "no row has a known age and sex. Give a table that is split by age.",
+    )
+    placed = complete_grid(rows, cells[~unplaced], last_age_closed=last_age_closed)
+    cells = pd.concat([placed, _with_widths(cells[unplaced], placed)], ignore_index=True)
+    if by_cause:
+        cells = complete_causes(rows, cells, value)
+    cells = spread_unknown(rows, cells, [name for name in columns if name in _COUNTS])
+    for name in columns:
+        _note_missing(rows, cells, name)
+    _note_absent_schedules(rows, cells)
+    note_unused(rows)
+    return cells
+
+
+def note_unused(rows: Rows) -> None:
+    """List in the ledger the columns that nothing has read."""
+    if unused := rows.unused():
+        rows.record("noted", len(rows.frame), f"Columns not used: {listing(unused)}.")
+
+
+def _with_widths(unplaced: pd.DataFrame, placed: pd.DataFrame) -> pd.DataFrame:
+    """Give the rows of unknown sex the width of the class that starts at their age."""
+    keys = [*PERIOD, "group", "age"]
+    widths = placed.groupby(keys)["age_width"].first().rename("usual")
+    usual = unplaced[keys].join(widths, on=keys)["usual"]
+    return unplaced.assign(age_width=unplaced["age_width"].fillna(usual).fillna(1))
+
+
+def _note_missing(rows: Rows, cells: pd.DataFrame, name: str) -> None:
+    missing = cells[cells[name].isna()]
+    if name != "deaths":
+        missing = missing[CELL].drop_duplicates()
+    examples = listing(map(cell_label, records(missing.head(3))), separator="; ")
+    reason = (
+        f"No {name} is given for" if name != "deaths" else "The deaths are not given for"
+    ) + f" {counted(len(missing), 'cell')}, such as {examples}. That is missing, not zero."
+    rows.record("masked", len(missing), reason)
+
+
+def _note_absent_schedules(rows: Rows, cells: pd.DataFrame) -> None:
+    periods = cells[PERIOD].drop_duplicates().sort_values("year")
+    ends = periods.sum(axis=1).to_numpy()
+    gaps = [
+        span_label(end, start - 1)
+        for end, start in zip(ends[:-1], periods["year"].to_numpy()[1:], strict=True)
+        if start > end
+    ]
+    rows.record("noted", len(gaps), f"There are no rows for {listing(gaps)}.")
+    expected = periods.merge(cells[["group", "sex"]].drop_duplicates(), how="cross")
+    found = expected.merge(cells[STRATUM].drop_duplicates(), how="left", indicator=True)
+    absent = [cell_label(cell) for cell in records(found[found["_merge"] == "left_only"])]
+    rows.record("noted", len(absent), f"There are no rows for {listing(absent, separator='; ')}.")

@@ -1,0 +1,206 @@
+"""Validate deaths and exposure."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from ..errors import InputError
+from ..tables.grids import pool_oldest
+from ..tables.kinds import ExposureType, MortalityTable
+from ..tables.labels import Cell, cell_label, choices, counted, listing
+from .checks.matching import join
+from .checks.stocks import at_last_birthday, interpolate_years, person_years, split_territories
+from .checks.values import read_counts
+from .death_rates import refuse_scaled_rates
+from .parsing.coordinates import CELL
+from .rows import Rows, records
+
+EXPOSURE_COLUMNS = ("exposure", "initial_exposure", "population")
+
+
+class NoCountsError(InputError):
+    """The input has death rates or life tables, but no counts to go with them."""
+
+
+def mortality_table(
+    deaths: MortalityTable | pd.DataFrame | Rows,
+    exposures: pd.DataFrame | Rows | None = None,
+    *,
+    exposure_type: ExposureType | None = None,
+    open_age: int | None = None,
+    last_age_closed: bool = False,
+) -> MortalityTable:
+    """Validate deaths and exposure, given in one frame or two.
+
+    Args:
+        deaths: Columns `age` and `deaths`; optionally `year`, `sex`, `group`, `cause` and
+            `age_width`; and `exposure` unless `exposures` is given. Central death rates `mx` can
+            stand in for either the deaths or the exposure. A missing count is NaN.
+        exposures: The same coordinates, without causes, and `exposure`.
+        exposure_type: `central` for person-years, `initial` for lives at the start of each
+            year. The default is central, unless the column is named `initial_exposure`.
+        open_age: Pool the ages from here up, before the cells are checked.
+        last_age_closed: The last age is an ordinary class. By default it is the open group,
+            unless its width is stated.
+    """
+    if isinstance(deaths, MortalityTable):
+        return deaths if open_age is None else deaths.with_open_age(open_age)
+    rows = Rows.of(deaths, "deaths")
+    exposure_rows = rows if exposures is None else Rows.of(exposures, "exposures")
+    column, exposure_type = _exposure_column(exposure_rows, exposure_type, rows)
+    main = {"rate": _rate_column(rows)} if _has_only_rates(rows) else {"deaths": "deaths"}
+    other = {"rate" if column in ("mx", "rate") else "exposure": column}
+
+    if exposures is None and rows.date not in ("start", "end"):
+        cells = _read_side(rows, main | other, last_age_closed)
+        cells = person_years(rows, cells, None) if column == "population" else cells
+    else:
+        exposure_rows.used.add(column)
+        cells = _read_side(rows, main, last_age_closed)
+        at_risk = _read_exposures(exposure_rows, other, cells, last_age_closed)
+        cells = join(rows, cells, exposure_rows, at_risk)
+        _refuse_swapped(rows, exposure_rows, cells)
+    if "rate" in cells:
+        cells = _from_rates(rows if "rate" in main else exposure_rows, cells)
+    if open_age is not None:
+        cells, merged = pool_oldest(cells, open_age, rows.location)
+        rows.record("merged", merged, f"Ages from {open_age} up are pooled.")
+    _check_exposure(rows, cells, exposure_type)
+
+    inputs = [rows] if exposures is None else [rows, exposure_rows]
+    ledger = tuple(dict.fromkeys(entry for each in inputs for entry in each.ledger))
+    sources = tuple(dict.fromkeys(each.source for each in inputs))
+    return MortalityTable(cells, sources, ledger, exposure_type)
+
+
+def _has_only_rates(rows: Rows) -> bool:
+    return not rows.has("deaths") and any(map(rows.has, ("mx", "rate", "qx", "lx")))
+
+
+def _rate_column(rows: Rows) -> str:
+    return "rate" if rows.has("rate") and not rows.has("mx") else "mx"
+
+
+def _exposure_column(
+    rows: Rows, exposure_type: ExposureType | None, death_rows: Rows
+) -> tuple[str, ExposureType]:
+    if exposure_type not in (None, "central", "initial"):
+        known = choices(exposure_type, ["central", "initial"])
+        raise InputError(f"Unknown exposure type {exposure_type!r}. {known}")
+    if rows.has("initial_exposure") and exposure_type != "central":
+        return "initial_exposure", "initial"
+    for column in ("exposure", "population"):
+        if rows.has(column):
+            return column, exposure_type or "central"
+    if _has_only_rates(death_rows):
+        raise NoCountsError(
+            f"{death_rows.location}: it has death rates or life tables, but no counts. Give the "
+            "exposure as a second file. On its own it can only be used by `lexisfit lifetable`."
+        )
+    if rows.has("mx") or (rows.has("rate") and rows is not death_rows):
+        return _rate_column(rows), "central"
+    if rows is death_rows:
+        raise InputError(
+            f"{rows.location}: there is no column 'exposure'; the columns are "
+            f"{listing(rows.frame.columns, most=20)}. Give a second file with the exposure or the "
+            "population, or name its column with --column exposure=NAME."
+        )
+    return "exposure", exposure_type or "central"
+
+
+def _read_side(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> pd.DataFrame:
+    cells = read_counts(rows, columns, last_age_closed)
+    if "rate" in columns:
+        refuse_scaled_rates(rows, cells, "rate")
+    elif rows.by_birth_year:
+        cells = at_last_birthday(rows, cells, list(columns))
+    return cells
+
+
+def _read_exposures(
+    rows: Rows, columns: dict[str, str], deaths: pd.DataFrame, last_age_closed: bool
+) -> pd.DataFrame:
+    current, old = split_territories(rows)
+    cells = _read_side(current, columns, last_age_closed)
+    rows.open_age_assumed = current.open_age_assumed
+    if "cause" in cells:
+        rates = cells.groupby(CELL, as_index=False)
+        cells = rates[["row"]].min().assign(rate=rates["rate"].sum(min_count=1)["rate"])
+    if "population" not in columns.values():
+        return cells
+    closing = None if old is None else _read_side(replace(old, ledger=[]), columns, last_age_closed)
+    cells = person_years(rows, cells, closing)
+    return interpolate_years(rows, cells, deaths.loc[deaths["year_width"] == 1, "year"])
+
+
+def _from_rates(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
+    """Work out the count that is not given: deaths m · E, or exposure D / m."""
+    if "exposure" in cells:
+        rows.record("converted", len(cells), "The deaths are the rates times the exposure.")
+        deaths = (cells["rate"] * cells["exposure"]).mask(cells["exposure"] == 0, 0)
+        return cells.assign(deaths=deaths).drop(columns="rate")
+    exposure = cells["deaths"] / cells["rate"].where((cells["rate"] > 0) & (cells["deaths"] > 0))
+    exposure = exposure.mask(cells["rate"].isna() & (cells["deaths"] == 0), 0)
+    if cells["cause"].nunique() > 1:
+        raise InputError(
+            f"{rows.location}: deaths by cause need an exposure, which rates do not give exactly. "
+            "Give the exposure or the population instead."
+        )
+    reason = "The exposure is the deaths over the rates. Without deaths it is not known."
+    rows.record("converted", len(cells), reason)
+    return cells.assign(exposure=exposure).drop(columns="rate")
+
+
+def _refuse_swapped(rows: Rows, exposure_rows: Rows, cells: pd.DataFrame) -> None:
+    if "rate" in cells:
+        return
+    young = cells[cells["age"] < 80]
+    deaths, exposure = young["deaths"].sum(), young.drop_duplicates(CELL)["exposure"].sum()
+    if rows is not exposure_rows and deaths >= exposure > 0 and deaths > 100:
+        raise InputError(
+            f"{rows.location} gives {deaths:,.0f} deaths below age 80, and "
+            f"{exposure_rows.location} only {exposure:,.0f} person-years. Give the deaths first "
+            "and the exposure second, and check that it is not in thousands."
+        )
+
+
+def _check_exposure(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType) -> None:
+    def remedy(cell: Cell) -> str:
+        exposed = cells.loc[cells["exposure"] == 0, "age"].min() - 1
+        usable = cells.loc[(cells["age"] <= min(exposed, 100)) & (cells["age"] % 5 == 0), "age"]
+        if cell["age"] < 80 or usable.max() < 70 or usable.empty:
+            return "Correct the exposure, or merge this row with that of the next age."
+        return f"Pool the oldest ages with --open-age {usable.max()}, or correct the exposure."
+
+    rows.refuse(
+        cells[(cells["deaths"] > 0) & (cells["exposure"] == 0)],
+        lambda cell: (
+            f"{counted(cell['deaths'], 'death')} but no exposure ({cell_label(cell)}). "
+            + remedy(cell)
+        ),
+    )
+    totals = cells.groupby(CELL, as_index=False).agg(
+        row=("row", "min"), deaths=("deaths", "sum"), exposure=("exposure", "first")
+    )
+    if exposure_type == "initial":
+        rows.refuse(
+            totals[totals["deaths"] > totals["exposure"]],
+            lambda cell: (
+                f"{cell['deaths']:g} deaths exceed the initial exposure of {cell['exposure']:g} "
+                f"({cell_label(cell)}). If the exposure is in person-years, it is central: "
+                "use --exposure-type central."
+            ),
+        )
+    empty = [cell_label(cell) for cell in records(totals[totals["exposure"] == 0])]
+    rows.record(
+        "masked",
+        len(empty),
+        f"No deaths and no exposure, hence no rate: {listing(empty, separator='; ')}.",
+    )
+    extreme = totals[(totals["age"] < 90) & (totals["deaths"] > 2 * totals["exposure"])]
+    names = listing(map(cell_label, records(extreme[extreme["deaths"] > 10])), separator="; ")
+    rows.record(
+        "noted",
+        (extreme["deaths"] > 10).sum(),
+        f"Deaths are more than twice the exposure; check its unit and the column names: {names}.",
+    )

@@ -1,0 +1,1 @@
+"""Read the labels of ages, periods, dates, sexes and groups."""

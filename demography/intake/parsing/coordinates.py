@@ -1,0 +1,170 @@
+"""Read the columns that locate a cell: period, group, sex, age and cause."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from lexisfit.demography.tables.labels import ALL, UNDATED
+
+from ..rows import Rows
+from ..vocabulary import folded, is_total, sex_of
+from .spans import TOTAL, Interval, parse_age, parse_period, whole_number, with_exclusive_ends
+
+PERIOD = ["year", "year_width"]
+POPULATION = ["group", "sex"]
+STRATUM = [*PERIOD, *POPULATION]
+"""The cells that share these columns make one schedule by age."""
+AGE = ["age", "age_width"]
+CELL = [*STRATUM, *AGE]
+
+OLDEST_AGE = 150
+_DATE = r"\d{4}-\d\d-\d\d.*|\d\d?[-./ ]+[^\W\d]{3,4}\.?|[^\W\d]{3,4}\.?[-/ ]\d\d|\d+/\d+/\d+"
+
+
+def read_coordinates(rows: Rows, *, cause: bool = False) -> pd.DataFrame:
+    """Give each row's coordinates. `age_width` is NaN where the input does not state it.
+
+    Ages that name no class are the negative codes of `spans`. Totals over the years are left out.
+    """
+    cells = pd.DataFrame({"row": rows.frame.index})
+    cells["year"], cells["year_width"] = read_periods(rows)
+    cells["group"] = _read_labels(rows, "group")
+    cells["sex"] = read_sexes(rows)
+    if rows.has("age"):
+        mangled = [each for each in rows.distinct("age")[1] if re.fullmatch(_DATE, each)]
+        rows.refuse_value(
+            rows.text("age").isin([each for each in mangled if parse_age(each) is None]),
+            "age",
+            "is a date: a spreadsheet turns classes such as 1-4 into dates. Download the file "
+            "again, or format the column as text and retype them.",
+        )
+    cells["age"], cells["age_width"] = _read_intervals(rows, "age", parse_age, "7, 1-4 or 90+")
+    ends = cells["age"] + cells["age_width"].replace(np.inf, np.nan).fillna(1) - 1
+    rows.refuse(
+        cells.assign(end=ends)[ends > OLDEST_AGE],
+        lambda cell: (
+            f"age {cell['end']:.0f} is above the limit of {OLDEST_AGE}. If it is a code for an "
+            "unknown age, a total or the open group, write it as unknown, total or 90+."
+        ),
+    )
+    if cause:
+        cells["cause"] = _read_labels(rows, "cause")
+    return without_year_totals(rows, cells)
+
+
+def without_year_totals(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
+    """Set aside the rows that add up the years."""
+    totals = cells["year"] == TOTAL
+    if totals.all():
+        return cells.assign(year=UNDATED)
+    rows.record("dropped", totals.sum(), "Totals over the years are set aside.")
+    return cells[~totals]
+
+
+def read_periods(rows: Rows) -> tuple["pd.Series[int]", "pd.Series[int]"]:
+    """Give the first year and the length of each row's period."""
+    index = rows.frame.index
+    if not any(rows.has(name) and rows.text(name).ne("").any() for name in ("year", "year_start")):
+        rows.record("assumed", len(index), "No year is given, so the table is taken as one period.")
+        return pd.Series(UNDATED, index), pd.Series(1, index)
+    year, width = _read_intervals(rows, "year", parse_period, "2010 or 1983-1987")
+    rows.refuse(
+        pd.DataFrame({"row": index, "year": year})[year + width.fillna(1) > 10_000],
+        lambda cell: (
+            f"the period from {cell['year']} has no end before the year 10000. "
+            "Write it as 2010 or 1983-1987."
+        ),
+    )
+    return year, width.fillna(1).astype("int64")
+
+
+def read_sexes(rows: Rows) -> "pd.Series[str]":
+    """Give each row's sex: female, male, unknown, or total for a population that is not split."""
+    if not rows.has("sex"):
+        return pd.Series("total", rows.frame.index)
+    text = rows.text("sex").str.lower()
+    known = {label: sex_of(label) for label in text.unique()}
+    if {"h", "m"} <= set(known) and "f" not in known:
+        known["m"] = "female"
+        rows.record("assumed", len(text), "Beside H for hombre, M is taken as mujer: female.")
+    if {"v", "m"} <= set(known):
+        reason = "V is taken as Dutch for female. If it is varón, give --sex-codes V=male,M=female."
+        rows.record("assumed", len(text), reason)
+    sexes = text.map(known)
+    rows.refuse_value(text == "", "sex", "is missing. Fill it in.")
+    rows.refuse_value(
+        sexes.isna(),
+        "sex",
+        "is not recognised. Write female, male or total, or say what the codes mean, as in "
+        "--sex-codes 0=female,1=male.",
+    )
+    return sexes
+
+
+def _read_labels(rows: Rows, column: str) -> "pd.Series[str]":
+    if not rows.has(column):
+        return pd.Series(ALL, rows.frame.index)
+    codes, texts = rows.distinct(column)
+    texts = [ALL if is_total(text) else " ".join(text.split()) for text in texts]
+    labels = pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
+    rows.refuse_value(labels == "", column, "is missing. Give every row a label.")
+    rows.refuse_value(
+        labels.isin([text for text in texts if re.search("[\x00-\x1f\x7f]", text)]),
+        column,
+        "holds a control character. Remove it.",
+    )
+    rows.refuse_lookalikes(column, labels)
+    return labels
+
+
+def _read_intervals(
+    rows: Rows, name: str, parse: Callable[[str], Interval | None], examples: str
+) -> tuple["pd.Series[int]", "pd.Series[float]"]:
+    """Read `name` or `name`_start, with `name`_width or the inclusive `name`_end if present."""
+    column = f"{name}_start" if rows.has(f"{name}_start") and not rows.has(name) else name
+    text = rows.text(column)
+    intervals = {label: interval for label in text.unique() if (interval := parse(label))}
+    rows.refuse_value(
+        ~text.isin(list(intervals)),
+        column,
+        f"is not a whole number of years or a range of them. Write it as {examples}.",
+    )
+    if exclusive := with_exclusive_ends(intervals):
+        example = next(label for label in intervals if 1 < intervals[label][1] < np.inf)
+        reason = f"Each range of {name}s, such as {example}, ends where the next one starts, so "
+        rows.record("assumed", len(text), reason + "its last number is not part of it.")
+        intervals = exclusive
+    ends = {first + np.fmax(width, 1) for first, width in intervals.values()}
+    for label, (first, _) in intervals.items():
+        is_over = re.match(r">(?!=)|over|above|uber", folded(label))
+        if is_over and first not in ends and first - 1 in ends:
+            intervals[label] = first - 1, np.inf
+            reason = f"{label!r} is taken to include {first - 1}, where the class before it ends."
+            rows.record("assumed", (text == label).sum(), reason)
+    start = text.map({label: each[0] for label, each in intervals.items()}).astype("int64")
+    width = text.map({label: each[1] for label, each in intervals.items()}).astype(float)
+    for extent in (f"{name}_width", f"{name}_end"):
+        if rows.has(extent):
+            stated = _read_extent(rows, extent).where(start >= 0)
+            stated = stated - start + 1 if extent.endswith("_end") else stated
+            rows.refuse_value(
+                (stated <= 0) | (width.notna() & (stated != width)),
+                extent,
+                f"does not agree with the {column} on that row. Correct one of the two.",
+            )
+            width = stated
+    return start, width
+
+
+def _read_extent(rows: Rows, column: str) -> "pd.Series[float]":
+    text = rows.text(column).str.lower()
+    is_open = text.isin(["", "inf", "na", "nan", "+"])
+    values = text.map({label: whole_number(label) for label in text.unique()}).astype(float)
+    rows.refuse_value(
+        ~is_open & values.isna(),
+        column,
+        "is not a whole number of years. Correct it, or leave it empty for the open group.",
+    )
+    return values.mask(is_open, np.inf)

@@ -1,0 +1,241 @@
+"""Rows as the user gave them, which remember their place so that errors can name it."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+from unicodedata import normalize
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..tables.labels import Cell, counted, listing
+from ..tables.ledger import Action, LedgerEntry, Source
+from .vocabulary import BLANKS, MEASURES, column_names, is_missing, scale_of
+
+PopulationDate = Literal["start", "middle", "end"]
+
+
+def records(frame: pd.DataFrame) -> list[Cell]:
+    """Give the rows of a frame as mappings that keep each column's type."""
+    return list(frame.to_dict("records"))
+
+
+@dataclass
+class Rows:
+    """A table before validation.
+
+    Row i of `frame` is found at `places[i]` of `location`: a line of a file, or a label in the
+    index of a DataFrame. `details[i]` adds its sheet, or its column in a wide table. Frames
+    derived from it carry i in a column named `row`.
+
+    `overlapping` says that the publisher lists age classes which cut across one another, and
+    `scales` has the unit of each column, such as 1000 for thousands. `date` is when in the year a
+    population was counted, and `by_birth_year` says that ages are those reached during the year.
+    """
+
+    frame: pd.DataFrame
+    source: Source
+    location: str
+    places: Sequence[Any] | pd.Index | NDArray[Any]
+    unit: str = "line"
+    ledger: list[LedgerEntry] = field(default_factory=list)
+    used: set[str] = field(default_factory=set)
+    open_age_assumed: bool = False
+    details: NDArray[np.object_] | None = None
+    overlapping: bool = False
+    scales: dict[str, float] = field(default_factory=dict)
+    date: PopulationDate | None = None
+    by_birth_year: bool = False
+
+    def __post_init__(self) -> None:
+        self.headers = [str(header).strip() for header in self.frame.columns]
+        names = column_names(self.headers)
+        self.frame = self.frame.set_axis(names, axis="columns").reset_index(drop=True)
+        for name, header in zip(names, self.headers, strict=True):
+            if name in MEASURES and name != "births_per_1000_women" and scale_of(header) != 1:
+                self.scales[name] = scale_of(header)
+        if self.frame.empty:
+            raise InputError(f"{self.location}: the table has no rows. Add the data to it.")
+
+    @classmethod
+    def of(cls, data: Self | pd.DataFrame, name: str) -> Self:
+        """Wrap a DataFrame, whose rows are then named by its index."""
+        if isinstance(data, cls):
+            return data
+        if not isinstance(data, pd.DataFrame):
+            raise InputError(
+                f"Expected the {name} as a pandas DataFrame, not as {type(data).__name__}. "
+                "To read a file, use the readers in lexisfit.datasets."
+            )
+        levels = [level for level in data.index.names if level and level not in data.columns]
+        frame = data.reset_index(levels) if levels else data
+        digest = hashlib.sha256(repr(list(frame.columns)).encode())
+        digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
+        source = Source(f"{name} DataFrame", digest.hexdigest())
+        return cls(frame, source, source.name, data.index, unit="row")
+
+    def has(self, column: str) -> bool:
+        """Tell whether the column is there."""
+        return column in self.frame.columns
+
+    def take(self, positions: Any) -> Self:
+        """Keep some rows, given as a mask or as positions. The ledger stays shared."""
+        positions = np.arange(len(self.frame))[np.asarray(positions)]
+        return replace(
+            self,
+            frame=self.frame.iloc[positions],
+            places=pd.Index(self.places)[positions],
+            details=None if self.details is None else self.details[positions],
+        )
+
+    def keep_headers(self) -> None:
+        """Name the columns as the input does, for tables whose columns the user names."""
+        self.frame = self.frame.set_axis(self.headers, axis="columns")
+
+    def find(self, header: str) -> str:
+        """Give the column with this header, in whatever case it is written."""
+        matches = [name for name in self.frame.columns if name.lower() == header.strip().lower()]
+        return matches[0] if len(matches) == 1 else header
+
+    def values(self, column: str) -> "pd.Series[Any]":
+        """Give a column as it is."""
+        count = list(self.frame.columns).count(column)
+        if count == 0:
+            raise InputError(
+                f"{self.location}: there is no column {column!r}; the columns are "
+                f"{listing(self.frame.columns, most=20)}. Add it, or rename the one that holds it."
+            )
+        if count > 1:
+            raise InputError(
+                f"{self.location}: {count} columns stand for {column!r}. Keep one of them; or if "
+                "tables stand side by side, give each a sheet of its own."
+            )
+        self.used.add(column)
+        return self.frame[column]
+
+    def distinct(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
+        """Give a column as positions in a list of its trimmed texts, the last of them empty."""
+        codes, values = pd.factorize(self.values(column))
+        return codes, [*(str(value).strip() for value in values.tolist()), ""]
+
+    def text(self, column: str) -> "pd.Series[str]":
+        """Give a column as trimmed text, empty where a value is missing."""
+        codes, texts = self.distinct(column)
+        return pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
+
+    def floats(self, column: str) -> "pd.Series[float]":
+        """Give a column as floats, NaN where a value is missing or is not a number."""
+        values = self.values(column)
+        if pd.api.types.is_numeric_dtype(values):
+            return pd.Series(values.to_numpy(dtype=float, na_value=np.nan))
+        with suppress(TypeError, ValueError):
+            # Python would read 1_000 as a number.
+            if "_" not in "".join(values.tolist()):
+                return pd.Series(values.to_numpy(dtype=object).astype(float))
+        codes, texts = self.distinct(column)
+        return pd.Series(np.array(list(map(_number, texts)))[codes])
+
+    def numbers(self, column: str, *, blank: float | None = None) -> "pd.Series[float]":
+        """Give a column as finite numbers, none negative. An empty value becomes `blank`."""
+        if blank is not None:
+            return self._checked(column, lambda text: text in BLANKS).fillna(blank)
+        return self._checked(column, lambda _: False)
+
+    def counts(self, column: str, optional: "pd.Series[bool] | bool" = False) -> "pd.Series[float]":
+        """Give a column as numbers; NaN where one is marked as missing, or blank and `optional`."""
+        is_frame = self.unit != "line"
+        values = self._checked(
+            column, lambda text: is_missing(text) if text else is_frame, optional
+        )
+        if (scale := self.scales.get(column, 1)) == 1:
+            return values
+        unit = f"in units of {scale:,.0f}" if scale > 1 else f"per {1 / scale:,.0f}"
+        self.record("converted", len(values), f"The values of {column} are given {unit}.")
+        return values * scale if scale > 1 else values / round(1 / scale)
+
+    def _checked(
+        self,
+        column: str,
+        excused: Callable[[str], bool],
+        optional: "pd.Series[bool] | bool" = False,
+    ) -> "pd.Series[float]":
+        if self.values(column).dtype.kind in "mM":
+            raise InputError(
+                f"{self.location}: {column} holds dates or durations. Convert them to numbers, "
+                "such as ages in years or days since entry."
+            )
+        values = self.floats(column)
+        if not np.isfinite(values).all():
+            text = self.text(column)
+            odd = text[~np.isfinite(values)].unique()
+            faulty = text.isin([each for each in odd if not excused(each)])
+            faulty &= ~((text == "") & optional)
+            problem = "is missing. Fill it in; a blank is never taken as zero."
+            if column in ("deaths", "exposure"):
+                problem += " If the number is not known, write NA."
+            self.refuse_value(faulty & (text == ""), column, problem)
+            self.refuse_value(
+                faulty, column, "is not a finite number. Write it in digits, with no other sign."
+            )
+        self.refuse_value(
+            values < 0,
+            column,
+            "is negative. It must be zero or more: correct it, and check that it is not a code "
+            "for a missing value.",
+        )
+        return values
+
+    def place(self, row: int) -> str:
+        """Name a row within its input: line 214."""
+        detail = "" if self.details is None else self.details[row]
+        return f"{self.unit} {self.places[row]}{detail}"
+
+    def refuse(self, faulty: pd.DataFrame, problem: Callable[[Cell], str]) -> None:
+        """Raise for the first row of `faulty`, if there is one, and count the others."""
+        if faulty.empty:
+            return
+        first = records(faulty.sort_values("row", kind="stable").head(1))[0]
+        others = len(faulty) - 1
+        more = f" ({counted(others, 'other row')} with the same fault.)" if others else ""
+        raise InputError(f"{self.location}, {self.place(first['row'])}: {problem(first)}{more}")
+
+    def refuse_value(self, faulty: Any, column: str, problem: str) -> None:
+        """Raise for the first value of `column` where the mask `faulty` is set."""
+        if faulty.any():
+            values = self.text(column)[faulty]
+            self.refuse(
+                pd.DataFrame({"row": values.index, "value": values}),
+                lambda cell: f"{column} {cell['value']!r} {problem}".replace(" '' ", " "),
+            )
+
+    def refuse_lookalikes(self, column: str, labels: "pd.Series[str]") -> None:
+        """Raise if two labels differ only in case, in a final full stop, or in Unicode form."""
+        usual: dict[str, str] = {}
+        for label in map(str, labels.value_counts().index):
+            other = usual.setdefault(normalize("NFKC", label).casefold().rstrip("."), label)
+            problem = f"is another spelling of {other!r}. Write a label the same way throughout."
+            if other != label:
+                self.refuse_value(labels == label, column, problem)
+
+    def record(self, action: Action, rows: float, reason: str) -> None:
+        """Write to the ledger, unless no row was concerned."""
+        if rows:
+            self.ledger.append(LedgerEntry(self.source.name, action, int(rows), reason))
+
+    def unused(self) -> list[str]:
+        """List the columns that nothing has read."""
+        return [
+            name for name in dict.fromkeys(self.frame.columns) if name and name not in self.used
+        ]
+
+
+def _number(text: str) -> float:
+    # float() is correctly rounded, unlike pandas' fast parser.
+    try:
+        return np.nan if "_" in text else float(text.replace("−", "-"))
+    except ValueError:
+        return np.nan

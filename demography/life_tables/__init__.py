@@ -1,0 +1,1 @@
+"""Life tables and annuities, from known rates."""

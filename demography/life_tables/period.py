@@ -1,0 +1,275 @@
+"""Period life tables on any contiguous age grid.
+
+For a class of width n, with a the mean years lived in it by those who die there (Chiang 1968):
+
+    q = n·m / (1 + (n − a)·m)    d = l·q    L = n·l − (n − a)·d    T = Σ L    e = T / l
+"""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from ..errors import DataWarning, InputError
+from ..hazards.basic import Array, Gompertz, Hazard, check_ages, floats
+from ..tables.labels import SEXES, choices, listing
+
+RADIX = 100_000
+WithinClass = Literal["midpoint", "constant"]
+
+# Andreev and Kingkade (2015): a0 = intercept + slope · m0, for m0 below the limit.
+_INFANT_RULE = {
+    "male": ((0.0230, 0.14929, -1.99545), (0.08307, 0.02832, 3.26021), (math.inf, 0.29915, 0)),
+    "female": ((0.01724, 0.14903, -2.05527), (0.06891, 0.04667, 3.88089), (math.inf, 0.31411, 0)),
+}
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Death rates m and Chiang's a by age class, the last class being open.
+
+    `steep` marks the classes where a·m ≥ 1 would have made q reach 1, and a constant hazard
+    was used instead.
+    """
+
+    ages: Array
+    rates: Array
+    lived: Array
+    steep: NDArray[np.bool_]
+
+    def columns(self, radix: float = RADIX) -> dict[str, Array]:
+        """Compute the columns of the life table."""
+        widths, rates, lived = np.diff(self.ages), self.rates[:-1], self.lived[:-1]
+        years_per_entrant = np.append(widths / (1 + (widths - lived) * rates), self.lived[-1])
+        dying = np.append(np.minimum(rates * years_per_entrant[:-1], 1), 1)
+        survivors = radix * np.cumprod(np.append(1, 1 - dying[:-1]))
+        # Backwards, so that e stays defined where the survivors underflow to zero.
+        expectancy = years_per_entrant.copy()
+        for position in range(len(widths) - 1, -1, -1):
+            expectancy[position] += (1 - dying[position]) * expectancy[position + 1]
+        return {
+            "age": self.ages,
+            "age_width": np.append(widths, np.inf),
+            "mx": self.rates,
+            "ax": self.lived,
+            "qx": dying,
+            "lx": survivors,
+            "dx": survivors * dying,
+            "Lx": survivors * years_per_entrant,
+            "Tx": survivors * expectancy,
+            "ex": expectancy,
+        }
+
+
+def life_table(
+    ages: ArrayLike,
+    *,
+    mx: ArrayLike | None = None,
+    qx: ArrayLike | None = None,
+    lx: ArrayLike | None = None,
+    ax: ArrayLike | WithinClass = "midpoint",
+    sex: str = "total",
+    open_rule: Literal["constant", "extrapolate"] | Hazard = "constant",
+    open_rate: float | None = None,
+    radix: float | None = None,
+) -> pd.DataFrame:
+    """Build a life table from one of `mx`, `qx` and `lx`.
+
+    Args:
+        ages: The first age of each class. The last class is open.
+        mx: Deaths per person-year in each class.
+        qx: The chance of dying in each class, for those who enter it; 1 in the open class.
+        lx: Survivors to each age.
+        ax: Years lived in each class by those who die in it, or a rule: `midpoint` is n/2, and
+            Andreev and Kingkade's a0 for [0, 1); `constant` is a constant hazard in each class.
+        sex: Selects the rule for a0; `total` takes the mean of the two sexes' rules.
+        open_rule: The open class's life expectancy. `constant` is 1/m; `extrapolate` continues
+            the last two closed classes' rates as a Gompertz curve; a Hazard gives its own.
+        open_rate: The m of the open class, which `qx` and `lx` do not determine. Not needed if
+            `ax` is an array, whose last value is 1/m.
+        radix: Survivors at the first age: 100,000, or the first `lx`.
+
+    Returns:
+        Columns `age, age_width, mx, ax, qx, lx, dx, Lx, Tx, ex`, and `constant_hazard`, which
+        marks the classes where a·m ≥ 1 forced a constant hazard to keep q below 1.
+    """
+    starts = floats(ages)
+    check_ages(starts)
+    given = {name: each for name, each in (("mx", mx), ("qx", qx), ("lx", lx)) if each is not None}
+    if len(given) != 1:
+        raise InputError("A life table needs exactly one of mx, qx and lx.")
+    ((name, column),) = given.items()
+    values = _checked(starts, name, column)
+    rule: Array | str = ax if isinstance(ax, str) else _checked(starts, "ax", ax)
+    if name == "mx":
+        rates = values
+    else:
+        dying = _closed_probabilities(starts, name, values)
+        known = math.nan if isinstance(rule, str) or rule[-1] == 0 else 1 / rule[-1]
+        rates = np.append(_rates_from_probabilities(starts, dying, rule, sex), known)
+    if open_rate is not None:
+        rates = np.append(rates[:-1], open_rate)
+    rates = np.append(rates[:-1], _open_class_rate(starts, rates, open_rule))
+
+    result = schedule(starts, rates, rule, sex)
+    if result.steep.any():
+        warn_steep([f"age {age:g}" for age in starts[result.steep]])
+    radix = radix if radix is not None else values[0] if name == "lx" else RADIX
+    return pd.DataFrame(result.columns(radix)).assign(constant_hazard=result.steep)
+
+
+def schedule(
+    ages: Array,
+    rates: Array,
+    rule: Array | str,
+    sex: str,
+    *,
+    steep: NDArray[np.bool_] | None = None,
+) -> Schedule:
+    """Complete trusted rates with Chiang's a. The classes marked `steep` get a constant hazard."""
+    widths, closed = np.diff(ages), rates[:-1]
+    lived = _years_lived(ages, closed, rule, sex)
+    too_steep = (lived * closed >= 1) & (not isinstance(rule, str) or rule != "constant")
+    too_steep = too_steep if steep is None else too_steep | steep[:-1]
+    lived = np.where(too_steep, _constant_hazard_years(widths, closed), lived)
+    return Schedule(ages, rates, np.append(lived, 1 / rates[-1]), np.append(too_steep, False))
+
+
+def expectancy_jacobian(table: dict[str, Array]) -> Array:
+    """∂e(x)/∂m(i), with the ages x in rows and the classes i in columns.
+
+    For i ≥ x it is −(l(i)/l(x)) · (n − a + e(i+1)) · ∂q/∂m (Chiang 1968), and
+    −(l(i)/l(x)) / m² for the open class.
+    """
+    widths, lived, rates = (table[name][:-1] for name in ("age_width", "ax", "mx"))
+    closed = widths / (1 + (widths - lived) * rates) ** 2 * (widths - lived + table["ex"][1:])
+    log_survival = np.append(0, np.cumsum(np.log(np.maximum(1 - table["qx"][:-1], 1e-300))))
+    reaching = np.triu(np.exp(np.minimum(log_survival - log_survival[:, None], 0)))
+    return floats(-reaching * np.append(closed, table["mx"][-1] ** -2))
+
+
+def infant_years_lived(rate: ArrayLike, sex: str) -> Array:
+    """a0 from m0, by Andreev and Kingkade (2015)."""
+    if sex not in SEXES:
+        raise InputError(f"Unknown sex {sex!r}. {choices(sex, SEXES)}")
+    if sex == "total":
+        return (infant_years_lived(rate, "female") + infant_years_lived(rate, "male")) / 2
+    limits, bases, slopes = floats(_INFANT_RULE[sex]).T
+    branch = np.searchsorted(limits[:-1], floats(rate), side="right")
+    return floats(bases[branch] + slopes[branch] * floats(rate))
+
+
+def tail_rate(hazard: Hazard, age: float) -> float:
+    """The m = 1/e of an open class that follows `hazard`, refused if the hazard falls with age."""
+    if not 0 < hazard.rate(age) <= hazard.rate(age + 10):
+        raise InputError(
+            f"The extrapolated death rate does not rise beyond age {age:g}, so it cannot close "
+            "the life table. Pool the oldest ages with --open-age and use the constant rule."
+        )
+    return 1 / hazard.life_expectancy(age)
+
+
+def warn_steep(places: list[str]) -> None:
+    """Say where a constant hazard replaced the usual rule for a."""
+    warnings.warn(
+        "The death rate is so high that q would reach 1, so a constant hazard is used within "
+        f"the class at: {listing(places, separator='; ')}. Pooling with --open-age avoids this.",
+        DataWarning,
+        stacklevel=3,
+    )
+
+
+def _checked(ages: Array, name: str, column: ArrayLike) -> Array:
+    values = floats(column)
+    if values.shape != ages.shape:
+        raise InputError(f"{ages.size} ages but {values.size} values of {name}. Give one each.")
+    limit = np.append(np.diff(ages), np.inf) if name == "ax" else np.inf
+    faulty = ~np.isfinite(values) | (values < 0) | (values > limit)
+    if faulty.any():
+        rule = "lie between 0 and the class's width" if name == "ax" else "be finite and 0 or more"
+        raise InputError(
+            f"{name} is {values[faulty][0]:g} at age {ages[faulty][0]:g}; it must {rule}. "
+            "Correct it, or merge that class with its neighbour."
+        )
+    return values
+
+
+def _closed_probabilities(ages: Array, name: str, values: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        dying = values[:-1] if name == "qx" else -np.diff(values) / values[:-1]
+    faulty = ~((dying >= 0) & (dying < 1))
+    if faulty.any():
+        raise InputError(
+            f"{name} gives a chance of dying of {dying[faulty][0]:g} at age "
+            f"{ages[:-1][faulty][0]:g}. Before the open class it must be at least 0 and below 1: "
+            "correct it, or end the table at that age."
+        )
+    return dying
+
+
+def _rates_from_probabilities(ages: Array, dying: Array, rule: Array | str, sex: str) -> Array:
+    widths = np.diff(ages)
+    rates = -np.log1p(-dying) / widths
+    if isinstance(rule, str) and rule == "constant":
+        return rates
+    # Only a0 depends on m, and so weakly that each round gains about a digit or more.
+    for _ in range(20):
+        rates = dying / (widths - (widths - _years_lived(ages, rates, rule, sex)) * dying)
+    return rates
+
+
+def _years_lived(ages: Array, closed_rates: Array, rule: Array | str, sex: str) -> Array:
+    widths = np.diff(ages)
+    if not isinstance(rule, str):
+        return rule[:-1]
+    if rule == "constant":
+        return _constant_hazard_years(widths, closed_rates)
+    if rule != "midpoint":
+        raise InputError(f"Unknown rule {rule!r} for ax. {choices(rule, ['midpoint', 'constant'])}")
+    lived = widths / 2
+    if widths.size and ages[0] == 0 and widths[0] == 1:
+        lived[0] = infant_years_lived(closed_rates[0], sex)
+    return lived
+
+
+def _constant_hazard_years(widths: Array, rates: Array) -> Array:
+    """a = 1/m − n / (exp(n·m) − 1), by its series where that would cancel."""
+    total = widths * rates
+    safe = np.maximum(total, 1e-3)
+    exact = 1 / safe + np.exp(-safe) / np.expm1(-safe)
+    return widths * np.where(total < 1e-3, 1 / 2 - total / 12 + total**3 / 720, exact)
+
+
+def _open_class_rate(ages: Array, rates: Array, rule: str | Hazard) -> float:
+    if isinstance(rule, Hazard):
+        return tail_rate(rule, ages[-1])
+    if rule == "extrapolate":
+        if ages.size < 3 or not rates[-3:-1].all():
+            raise InputError(
+                "Extrapolation needs deaths in the last two closed classes. "
+                "Merge the oldest classes, or give open_rate."
+            )
+        middles = (ages[-3:-1] + ages[-2:]) / 2
+        slope = math.log(rates[-2] / rates[-3]) / (middles[1] - middles[0])
+        # On a scale of age that starts at the open class, where the level cannot underflow.
+        law = Gompertz(rates[-2] * math.exp(slope * (ages[-1] - middles[1])), slope)
+        if slope < 0:
+            raise InputError(
+                f"The death rate falls between the last two closed classes, so extrapolating it "
+                f"beyond age {ages[-1]:g} gives no finite life expectancy. Give open_rate."
+            )
+        return 1 / law.life_expectancy()
+    if rule != "constant":
+        raise InputError(
+            f"Unknown open_rule {rule!r}. {choices(rule, ['constant', 'extrapolate'])}"
+        )
+    if not 0 < rates[-1] < math.inf:
+        raise InputError(
+            f"The open class {ages[-1]:g}+ needs a positive death rate, and has {rates[-1]:g}. "
+            "Give open_rate, pool the oldest ages, or use open_rule='extrapolate'."
+        )
+    return float(rates[-1])

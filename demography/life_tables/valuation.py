@@ -1,0 +1,85 @@
+"""Life expectancy and annuities, from death rates by single age on the last axis of an array.
+
+Both obey value(x) = gain(x) + carry(x) · value(x + 1). For life expectancy, the gain is the years
+lived at age x and the carry is the chance p of surviving it. For an annuity of 1 a year, paid in
+advance, the gain is 1 and the carry is p / (1 + interest). The last age keeps its rate for ever.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..hazards.basic import Array, floats
+from .period import infant_years_lived
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """The gain and the carry of each age."""
+
+    gain: Array
+    carry: Array
+
+    @classmethod
+    def of(cls, rates: Array, first_age: int, sex: str, interest: float | None = None) -> Self:
+        """Set up life expectancy by the rules of `life_table`, or else an annuity."""
+        lived = np.full(rates.shape[-1:], 0.5)
+        if first_age == 0:
+            lived = np.full(rates.shape, 0.5)
+            lived[..., 0] = infant_years_lived(rates[..., 0], sex)
+        years = 1 / (1 + (1 - lived) * rates)
+        is_constant = lived * rates >= 1
+        is_constant[..., -1] = True
+        years[is_constant] = -np.expm1(-rates[is_constant]) / rates[is_constant]
+        survival = 1 - rates * years
+        return cls(years, survival) if interest is None else cls.annuity(survival, interest)
+
+    @classmethod
+    def annuity(cls, survival: Array, interest: float) -> Self:
+        """Set up an annuity from the chances of surviving each age."""
+        if not -0.2 < interest < 1:
+            raise InputError(f"The interest is {interest:g}. Give a yearly fraction, such as 0.02.")
+        return cls(np.ones_like(survival), survival / (1 + interest))
+
+    def period(self) -> Array:
+        """The value at each age, if these rates hold for ever."""
+        values = np.empty_like(self.gain)
+        values[..., -1] = self._open_value
+        for age in range(values.shape[-1] - 2, -1, -1):
+            values[..., age] = self.gain[..., age] + self.carry[..., age] * values[..., age + 1]
+        return values
+
+    def cohort(self, next_year: Array) -> Array:
+        """The value at each age, from the values of the year that follows."""
+        closed = self.gain[..., :-1] + self.carry[..., :-1] * next_year[..., 1:]
+        return np.concatenate([closed, self._open_value[..., None]], axis=-1)
+
+    @property
+    def _open_value(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return floats(self.gain[..., -1] / np.maximum(1 - self.carry[..., -1], 0))
+
+
+def hazards_of(rates: Array, first_age: int, sex: str) -> Array:
+    """The constant force of mortality at each age that gives the life table's survival."""
+    return -np.log(np.maximum(Recursion.of(rates, first_age, sex).carry, 1e-16))
+
+
+def annuity(life_table: pd.DataFrame, interest: float) -> "pd.Series[float]":
+    """The present value at each age of 1 a year for life, paid in advance: Σ l(x + k) / l(x) · vᵏ.
+
+    Here v = 1 / (1 + interest). Paid in arrears, it is worth 1 less. The table must be one
+    schedule by single ages, whose open group keeps its rate.
+    """
+    ages = life_table["age"].to_numpy()
+    if (np.diff(ages) != 1).any() or np.isfinite(life_table["age_width"].iloc[-1]):
+        raise InputError(
+            "An annuity needs one life table, by single ages up to an open group. Select one year "
+            "and sex, or take the life table of a fit."
+        )
+    survival = np.append(1 - life_table["qx"].iloc[:-1], np.exp(-life_table["mx"].iloc[-1]))
+    values = Recursion.annuity(floats(survival), interest).period()
+    return pd.Series(values, pd.Index(ages.astype(int), name="age"), name="annuity")

@@ -1,0 +1,1 @@
+"""Multi-state models with known intensities, and panels of their states."""

@@ -1,0 +1,94 @@
+"""Solve the Kolmogorov forward equations dP/dt = P·Q(t) for rates that vary with age.
+
+A step uses only the integrals H₁ and H₂ of Q over its two halves:
+
+    P ← P · exp((7·H₁ − H₂) / 6) · exp((7·H₂ − H₁) / 6)
+
+This is a fourth-order commutator-free Magnus method (Blanes and Moan 2006), with the moment of Q
+taken from the two integrals. It is exact for constant rates, however stiff.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..hazards.basic import Array, floats
+
+_TOLERANCE = 1e-9
+_MOST_STEPS = 2**17
+_GRADING = 3
+
+
+def nodes(start: ArrayLike, end: ArrayLike, steps: int, *, graded: bool) -> Array:
+    """The ends of the half-steps across each span, on a new first axis.
+
+    If `graded`, they crowd towards a start at age 0, where a rate such as Weibull's has no
+    derivative. The method does not depend on the clock, so it keeps its order.
+    """
+    start, end = floats(start), floats(end)
+    shares = np.linspace(0, 1, 2 * steps + 1).reshape(-1, *[1] * start.ndim)
+    if graded:
+        shares = np.where(start == 0, shares**_GRADING, shares)
+    points = start + (end - start) * shares
+    points[-1] = end
+    return points
+
+
+def solve(
+    integrals: Callable[[Array, Array], Array],
+    basis: Array,
+    ages: Array,
+    breaks: Iterable[float],
+) -> Array:
+    """Give P(ages[0], age) for each age, halving the steps until it changes by less than 1e-9.
+
+    Args:
+        integrals: Gives, for arrays of starts and ends, each rate's integral on a last axis.
+        basis: Q is the sum of each rate times its matrix here.
+        ages: In increasing order.
+        breaks: Ages at which a rate jumps. No step crosses one.
+    """
+    grid = np.union1d(ages, [age for age in breaks if ages[0] < age < ages[-1]])
+    identity = np.eye(basis.shape[-1])
+    previous, steps = None, max(1, 8 // len(grid))
+    while len(grid) > 1:
+        points = nodes(grid[:-1], grid[1:], steps, graded=True)
+        loads = integrals(points[:-1], points[1:])
+        if steps * len(grid) > _MOST_STEPS or not np.all((loads >= 0) & (loads < 1e15)):
+            raise InputError(
+                f"The intensities between ages {ages[0]:g} and {ages[-1]:g} are too large or too "
+                "rough to integrate. Shorten the range, and list any jump in the hazard's breaks."
+            )
+        shift = np.clip((loads[1::2] - loads[::2]) / 6, -loads[1::2], loads[::2])
+        loads[::2] -= shift
+        loads[1::2] += shift
+        factors = exponentials(np.tensordot(loads, basis, 1))
+        while len(factors) > 1:
+            paired = factors[:-1:2] @ factors[1::2]
+            factors = np.concatenate([paired, factors[len(paired) * 2 :]])
+        result = [identity]
+        for span in factors[0]:
+            result.append(result[-1] @ span)
+        current = floats(result)
+        if previous is not None and np.allclose(current, previous, _TOLERANCE, 15 * _TOLERANCE):
+            return np.maximum(current[np.searchsorted(grid, ages)], 0)
+        previous, steps = current, 2 * steps
+    return np.array([identity] * len(ages))
+
+
+def exponentials(matrices: Array) -> Array:
+    """exp of many small matrices at once, several times faster than scipy takes them one by one.
+
+    It scales and squares exp(A) − I, so that a slow rate is not lost beside 1.
+    """
+    norm = abs(matrices).sum(axis=-1).max()
+    squarings = max(0, int(np.ceil(np.log2(8 * norm + 1e-300))))
+    scaled = matrices / 2**squarings
+    excess = scaled / 9
+    for term in range(8, 0, -1):
+        excess = (scaled + scaled @ excess) / term
+    for _ in range(squarings):
+        excess = 2 * excess + excess @ excess
+    return floats(excess + np.eye(matrices.shape[-1]))

@@ -1,0 +1,1 @@
+"""The population model, its projection, and its long run."""

@@ -1,0 +1,333 @@
+"""The population model: a starting pyramid and the rates that move it."""
+
+import warnings
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataWarning, InputError
+from ..hazards.basic import Array, floats
+from ..intake.population import population_table
+from ..multistate.model import MultiStateModel
+from ..multistate.states import State, parse_edge, state_label
+from ..tables.kinds import PopulationTable
+from ..tables.labels import ALL, choices, listing, population_label
+from .flows import OUTSIDE, Flow, Flows, Sampler
+from .rates import (
+    Interaction,
+    Rate,
+    Sizes,
+    base_of,
+    check_rate,
+    evaluate,
+    is_zero,
+    joint_stamp,
+    times,
+)
+
+Key = tuple[str, str]
+"""A group and a sex."""
+
+DEFAULT_FEMALE_SHARE = 100 / 205
+"""The usual 105 boys for 100 girls."""
+
+
+@dataclass(frozen=True)
+class VitalRates:
+    """What happens to one sex of one group.
+
+    Attributes:
+        deaths: Deaths per person-year, as one rate or one for each cause.
+        births: Children of either sex per person-year.
+        emigration: Departures per person-year.
+        immigration: Arrivals per year and per year of age; a flow, not a rate per person.
+        moves: Moves per person-year into each other group.
+        children: The chance that a child joins each other group, by the parent's age. The rest
+            join the parent's.
+    """
+
+    deaths: Rate | Mapping[str, Rate]
+    births: Rate = 0.0
+    emigration: Rate = 0.0
+    immigration: Rate = 0.0
+    moves: Mapping[str, Rate] = field(default_factory=dict)
+    children: Mapping[str, Rate] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("moves", "children"):
+            if not isinstance(given := getattr(self, name), Mapping):
+                raise InputError(f"Give {name} by the group joined, as in {{'poor': 0.1}}.")
+            object.__setattr__(self, name, {state_label(key): given[key] for key in given})
+        fixed = (self.immigration, *self.children.values())
+        for rate in (
+            *self.causes.values(),
+            self.births,
+            self.emigration,
+            *self.moves.values(),
+            *fixed,
+        ):
+            check_rate(rate)
+        if any(isinstance(base_of(rate), Interaction) for rate in fixed):
+            raise InputError(
+                "Only deaths, births, emigration and moves can depend on the population. Give "
+                "immigration and children by age and date."
+            )
+
+    @property
+    def causes(self) -> Mapping[str, Rate]:
+        """The death rate of each cause; `all` if deaths are not split."""
+        return (self.deaths or {ALL: 0}) if isinstance(self.deaths, Mapping) else {ALL: self.deaths}
+
+
+class PopulationModel:
+    """A population by group, sex and age, with rates that vary by age and time.
+
+    Children are girls with probability `female_share`. A population whose only sex is `total`
+    keeps all its children; one with women only keeps its girls.
+
+    Args:
+        population: The pyramid on 1 January of one year, where the model starts.
+        rates: VitalRates for each (group, sex). A sex alone as key serves every group.
+        female_share: The share of births that are girls.
+    """
+
+    def __init__(
+        self,
+        population: PopulationTable | pd.DataFrame,
+        rates: Mapping[str, VitalRates] | Mapping[Key, VitalRates],
+        *,
+        female_share: float = DEFAULT_FEMALE_SHARE,
+    ) -> None:
+        self.population = population_table(population)
+        if len(self.population.years) > 1:
+            raise InputError(
+                f"{self.population.name} has pyramids for {self.population.year_range}, and a "
+                "model starts from one. Choose it with select(years=...)."
+            )
+        check_female_share(female_share)
+        self.female_share = female_share
+        self.start = self.population.years[0]
+        self.groups, self.sexes = tuple(self.population.groups), tuple(self.population.sexes)
+
+        if not isinstance(rates, Mapping):
+            raise InputError(
+                f"Give the rates by sex, as in {{{self.sexes[0]!r}: VitalRates(...)}}."
+            )
+        if isinstance(population, pd.DataFrame):
+            _warn_of_young_open_group(self.population)
+        given: dict[object, VitalRates] = {
+            tuple(map(state_label, key)) if isinstance(key, tuple) else key: own
+            for key, own in rates.items()
+        }
+        keys = [(group, sex) for group in self.groups for sex in self.sexes]
+        if unknown := [key for key in given if key not in keys and key not in self.sexes]:
+            raise InputError(
+                f"There are rates for {listing(unknown)}, but the pyramid has only "
+                f"{listing(keys)}. Use those as keys, or a sex alone."
+            )
+        if missing := [key for key in keys if key not in given and key[1] not in given]:
+            raise InputError(f"There are no rates for {listing(missing)}. Add VitalRates for each.")
+        self.rates: Mapping[Key, VitalRates] = MappingProxyType(
+            {key: given[key] if key in given else given[key[1]] for key in keys}
+        )
+        for key, own in self.rates.items():
+            if not isinstance(own, VitalRates):
+                raise InputError(f"Give the rates of {population_label(*key)} as VitalRates(...).")
+            for group in (*own.moves, *own.children):
+                self.group_position(group)
+
+    @classmethod
+    def from_multistate(
+        cls,
+        population: PopulationTable | pd.DataFrame,
+        model: MultiStateModel | Mapping[str, MultiStateModel],
+        *,
+        births: Rate = 0.0,
+        newborn: State | None = None,
+        female_share: float = DEFAULT_FEMALE_SHARE,
+    ) -> Self:
+        """Take living states as groups, and absorbing states as causes of death.
+
+        Args:
+            population: The pyramid, with states as groups. A state that it lacks starts empty. If
+                it has no groups, every age is shared out by the model's `initial` mix.
+            model: One model, such as a fit's `to_model()`, or one for each sex. Its time scale
+                must be age in years.
+            births: The fertility of women.
+            newborn: The state that children join; by default their mother's.
+            female_share: The share of births that are girls.
+        """
+        table, rates, parts = population_table(population), {}, []
+        _warn_of_young_open_group(table)
+        for sex in table.sexes:
+            own = model.get(sex) if isinstance(model, Mapping) else model
+            if not isinstance(own, MultiStateModel):
+                raise InputError(
+                    f"There is no multi-state model for {population_label(ALL, sex)}. A fit "
+                    "gives one with .to_model()."
+                )
+            parts += _by_state(table.select(sex=sex), own)
+            edges = {parse_edge(name): hazard for name, hazard in own.transitions.items()}
+            for state in own.living:
+                leaving = {end: each for (start, end), each in edges.items() if start == state}
+                rates[state, sex] = VitalRates(
+                    {end: each for end, each in leaving.items() if end not in own.living},
+                    births=0 if sex == "male" else births,
+                    moves={end: each for end, each in leaving.items() if end in own.living},
+                    children={} if newborn is None else {state_label(newborn): 1},
+                )
+        return cls(replace(table, cells=pd.concat(parts)), rates, female_share=female_share)
+
+    def with_rates(self, rates: Mapping[Key, VitalRates]) -> Self:
+        """Give a model in which these groups and sexes have other rates."""
+        return type(self)(self.population, {**self.rates, **rates}, female_share=self.female_share)
+
+    @property
+    def causes(self) -> list[str]:
+        """The causes of death; `all` if deaths are not split."""
+        return list(dict.fromkeys(cause for own in self.rates.values() for cause in own.causes))
+
+    @property
+    def newborn_shares(self) -> Array:
+        """The share of a group's births that joins each sex."""
+        shares = {"female": self.female_share, "male": 1 - self.female_share, "total": 1}
+        return floats([shares[sex] for sex in self.sexes])
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        """The people in each group at the start."""
+        totals = self.population.cells.groupby("group")["population"].sum()
+        return dict(zip(self.groups, totals.tolist(), strict=True))
+
+    def group_position(self, group: State) -> int:
+        """Where a group stands in `groups`."""
+        if (label := state_label(group)) not in self.groups:
+            raise InputError(f"The model has no group {label!r}. {choices(label, self.groups)}")
+        return self.groups.index(label)
+
+    def _totals(self, event: str, ages: Array) -> Array:
+        """The rates of one kind of event on the first day, by group, sex and age."""
+        return self._flows.by_state(Sampler(self._flows, ages)(self.start, self.sizes), event)
+
+    @cached_property
+    def _flows(self) -> Flows:
+        flows = (flow for state, key in enumerate(self.rates) for flow in self._own(state, *key))
+        kept = [flow for flow in flows if flow.event == "deaths" or not is_zero(flow.rate)]
+        kept.sort(key=lambda flow: flow.event == "immigration")
+        return Flows(kept, (len(self.groups), len(self.sexes)))
+
+    def _own(self, state: int, group: str, sex: str) -> Iterator[Flow]:
+        rates, who = self.rates[group, sex], population_label(group, sex)
+        firsts = {name: row * len(self.sexes) for row, name in enumerate(self.groups)}
+
+        def flow(event: str, target: int, rate: Rate, detail: str = "") -> Flow:
+            return Flow(event, state, target, rate, f"The rate of {event}{detail} for {who}")
+
+        for cause, rate in rates.causes.items():
+            death = flow("deaths", OUTSIDE, rate, f" from {cause}" * (cause != ALL))
+            yield replace(death, cause=cause)
+        yield flow("emigration", OUTSIDE, rates.emigration)
+        yield flow("immigration", state, rates.immigration)
+        for joined, rate in rates.moves.items():
+            if joined != group:
+                yield flow("moves", state - firsts[group] + firsts[joined], rate, f" to {joined}")
+        shares = dict(rates.children) or {group: 1}
+        if rates.children:
+            shares[group] = _OwnShare(rates.children, group, who)
+        for joined, share in shares.items():
+            for offset, part in enumerate(self.newborn_shares.tolist()):
+                yield flow(
+                    "births", firsts[joined] + offset, times(times(rates.births, share), part)
+                )
+        if self.sexes in (("female",), ("male",)):
+            yield flow("births", OUTSIDE, times(rates.births, 1 - self.newborn_shares[0]))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # A read-only mapping cannot be pickled, and replicates send the model to other processes.
+        rebuild = partial(type(self), female_share=self.female_share)
+        return rebuild, (self.population, dict(self.rates))
+
+    def __repr__(self) -> str:
+        lines = [
+            f"PopulationModel: {sum(self.sizes.values()):,.0f} people on 1 January {self.start}; "
+            f"{self.female_share:.2%} of births are girls"
+        ]
+        for key, rates in self.rates.items():
+            lines.append(f"  {population_label(*key)}")
+            parts = {
+                **{f"deaths from {name}": rate for name, rate in rates.causes.items()},
+                **{name: getattr(rates, name) for name in ("births", "emigration", "immigration")},
+                **{f"moves to {name}": rate for name, rate in rates.moves.items()},
+                **{f"children who join {name}": rate for name, rate in rates.children.items()},
+            }
+            lines += [f"    {name}: {rate or 'none'}" for name, rate in parts.items()]
+        return "\n".join(lines)
+
+
+def _warn_of_young_open_group(table: PopulationTable) -> None:
+    last = table.cells["age"].max()
+    if last < 80 and any("taken as open" in entry.reason for entry in table.ledger):
+        warnings.warn(
+            f"The pyramid's last age is taken as {last}+, so its people are spread over older "
+            "ages. For one year of age, add a column age_width of 1; for an open group, "
+            f"write '{last}+'.",
+            DataWarning,
+            stacklevel=3,
+        )
+
+
+def check_model(model: object) -> None:
+    """Refuse what is not a PopulationModel."""
+    if not isinstance(model, PopulationModel):
+        raise InputError("Expected a PopulationModel. A calibration gives one with .model().")
+
+
+def check_female_share(share: float) -> None:
+    """Refuse a share of girls that is not a proper fraction."""
+    if not 0 < share < 1:
+        raise InputError(f"The female share of births is {share:g}. Give a fraction, like 0.488.")
+
+
+@dataclass(frozen=True)
+class _OwnShare:
+    """The chance that a child stays in its parent's group."""
+
+    shares: Mapping[str, Rate]
+    group: str
+    parents: str
+
+    def __call__(self, ages: Array, time: float) -> Array:
+        parts = {name: evaluate(rate, ages, time) + 0 * ages for name, rate in self.shares.items()}
+        total = floats(sum(parts.values()))
+        faulty = (total > 1 + 1e-9) | ((total < 1 - 1e-9) & (self.group in parts))
+        if faulty.any():
+            raise InputError(
+                f"The shares of the children of {self.parents} add up to {total[faulty][0]:g} at "
+                f"age {ages[faulty][0]:g}. Make it 1, or at most 1 without their own group."
+            )
+        return parts.get(self.group, np.maximum(1 - total, 0))
+
+    def stamp(self, time: float) -> Hashable:
+        return joint_stamp(tuple(self.shares.values()), time)
+
+
+def _by_state(table: PopulationTable, model: MultiStateModel) -> list[pd.DataFrame]:
+    """The cells of one sex for each living state."""
+    cells = table.cells
+    if table.groups == [ALL]:
+        shares = zip(model.living, model._mix(None), strict=False)
+        return [
+            cells.assign(group=name, population=cells["population"] * part) for name, part in shares
+        ]
+    if unknown := sorted(set(table.groups) - set(model.living)):
+        raise InputError(
+            f"{table.name}: group {unknown[0]!r} is no living state of the model. "
+            f"{choices(unknown[0], model.living)}"
+        )
+    empty = cells[cells["group"] == table.groups[0]].assign(population=0.0)
+    return [cells, *(empty.assign(group=name) for name in model.living if name not in table.groups)]

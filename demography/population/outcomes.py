@@ -1,0 +1,107 @@
+"""Turn the counts of either engine into indicators and tidy frames."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..hazards.basic import Array, floats
+from ..tables.base import Span, bounds
+from ..tables.labels import in_natural_order
+from .flows import EVENTS, OUTSIDE
+from .model import PopulationModel
+
+WORKING_AGE, RETIREMENT_AGE = 15, 65
+
+
+def dependency_ratio(by_age: Array, working_age: int, retirement_age: int) -> Array:
+    """The old per person of working age, from counts by year of age on the last axis."""
+    if not 0 <= working_age < retirement_age < by_age.shape[-1]:
+        raise InputError(
+            f"Working ages from {working_age} to {retirement_age} are not a range of ages. "
+            f"Give two ages in order, below {by_age.shape[-1]}."
+        )
+    working = by_age[..., working_age:retirement_age].sum(axis=-1)
+    return np.asarray(
+        by_age[..., retirement_age:].sum(axis=-1) / np.where(working, working, np.nan)
+    )
+
+
+def indicators(
+    model: PopulationModel, counts: Array, happened: Array, working_age: int, retirement_age: int
+) -> dict[str, Array]:
+    """Size and dependency ratio on each 1 January, and the events of the year that follows.
+
+    `counts` ends in the axes year, group, sex and age; `happened` in year and flow.
+    """
+    by_age, flows = counts.sum(axis=(-3, -2)), model._flows
+    columns = {
+        "population": by_age.sum(axis=-1),
+        "dependency_ratio": dependency_ratio(by_age, working_age, retirement_age),
+    }
+    for event in EVENTS:
+        counted = flows.of(event) & ((flows.targets != OUTSIDE) | (event != "births"))
+        totals = columns[event] = np.full(by_age.shape[:-1], np.nan)
+        totals[..., :-1] = happened[..., counted].sum(axis=-1)
+    return columns
+
+
+def composition(model: PopulationModel, counts: Array, ages: Span, **axes: Any) -> pd.DataFrame:
+    """Each group's people and share, from counts by `axes`, group, sex and age."""
+    (first, last), every = bounds(ages), np.arange(counts.shape[-1])
+    groups = in_natural_order(model.groups)
+    people = counts[..., (every >= first) & (every <= last)].sum(axis=-1).swapaxes(-1, -2)
+    people = people[..., [model.groups.index(group) for group in groups]]
+    totals = people.sum(axis=-1, keepdims=True)
+    columns = {"population": people, "share": people / np.where(totals, totals, np.nan)}
+    return unfolded(columns, **axes, sex=model.sexes, group=groups)
+
+
+def percentiles(values: Array, level: float) -> Array:
+    """The limits that hold a share `level` of the replicates, which lie on the first axis."""
+    tail = tail_probability(level)
+    return floats(np.quantile(values, [tail, 1 - tail], axis=0))
+
+
+def tail_probability(level: float) -> float:
+    """The probability left on each side of an interval of this confidence level."""
+    if not 0 < level < 1:
+        raise InputError(f"The confidence level is {level:g}. Give a fraction, such as 0.95.")
+    return (1 - level) / 2
+
+
+def unfolded(columns: dict[str, Any], **axes: Any) -> pd.DataFrame:
+    """Give a row for each element of some arrays, whose axes are named and labelled by `axes`."""
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return index.to_frame(index=False).assign(
+        **{name: np.ravel(each) for name, each in columns.items()}
+    )
+
+
+def by_age(columns: dict[str, Any], **axes: Any) -> pd.DataFrame:
+    """Unfold arrays whose last axis, after `axes`, is the year of age and ends in an open group."""
+    ages = np.shape(next(iter(columns.values())))[-1]
+    frame = unfolded(columns, **axes, age=range(ages))
+    frame.insert(len(axes) + 1, "age_width", np.where(frame["age"] == ages - 1, np.inf, 1))
+    return frame
+
+
+def event_frame(model: PopulationModel, happened: Array, **axes: Any) -> pd.DataFrame:
+    """Unfold counts by flow, with the `cause` of a death and the group `joined`.
+
+    Births are counted under the parent's sex and group.
+    """
+    keys = list(model.rates)
+    labels = pd.DataFrame(
+        {
+            "event": flow.event,
+            "sex": keys[flow.state][1],
+            "group": keys[flow.state][0],
+            "cause": flow.cause or "",
+            "joined": "" if flow.target == OUTSIDE else keys[flow.target][0],
+        }
+        for flow in model._flows.items
+    )
+    frame = unfolded({"count": happened}, **axes, flow=labels.index).join(labels, on="flow")
+    return frame.groupby([*axes, *labels.columns], as_index=False, sort=False)[["count"]].sum()

@@ -1,0 +1,1 @@
+"""Compilation, and work shared among cores or a cluster."""

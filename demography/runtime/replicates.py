@@ -1,0 +1,164 @@
+"""Run the replicates of any random computation: in turn, on several cores, or on a Dask cluster."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+
+Result = TypeVar("Result")
+_MOST_BYTES = 4 * 2**30
+_BAR = threading.Lock()
+"""Held while a bar shows, so that the work within it shows none of its own."""
+_CONNECT_SECONDS = 4
+_WORKER_SECONDS = 10
+_BATCHES = 40
+"""Enough to share out evenly and to show progress; few enough that sending them costs little."""
+
+
+def fixed_seed(seed: int | None) -> int:
+    """Check a seed, or draw one that can be recorded."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**32))
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    return int(seed)
+
+
+def check_size(numbers: float, remedy: str = "fewer paths or replicates") -> None:
+    """Refuse a simulation beforehand, if the numbers that it must hold would not fit."""
+    if 8 * numbers > _MOST_BYTES:
+        raise InputError(
+            f"This would take about {8 * numbers / 2**30:,.0f} GB of memory, and the limit is "
+            f"{_MOST_BYTES // 2**30}. Ask for {remedy}, or a shorter horizon."
+        )
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep linear algebra to one thread: more would slow small matrices, and alter their digits."""
+    context: AbstractContextManager[object] = _libraries().limit(limits=1, user_api="blas")
+    return context
+
+
+@cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401  It loads a library of its own, which must be found too.
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@dataclass(frozen=True)
+class _Batch(Generic[Result]):
+    """A task with its data. As a function, not an argument, Dask resends it if a worker is lost."""
+
+    task: Callable[[int, np.random.Generator], Result]
+    seed: int
+
+    def __call__(self, first: int, end: int) -> list[Result]:
+        with one_thread():
+            return [self.task(each, generator_of(self.seed, each)) for each in range(first, end)]
+
+
+def generator_of(seed: int, replicate: int) -> np.random.Generator:
+    """The random numbers of one replicate."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+
+
+def run_replicates(
+    task: Callable[[int, np.random.Generator], Result],
+    count: int,
+    *,
+    seed: int,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    label: str = "Replicates",
+) -> Iterator[Result]:
+    """Yield task(number, generator) for each replicate in order, with progress on a terminal.
+
+    Each generator depends on the seed and the number alone, so results do not depend on where they
+    are computed.
+
+    Args:
+        task: The work of one replicate.
+        count: The number of replicates.
+        seed: Fixes every result.
+        jobs: The processes to use on this machine; −1 for one on each core.
+        scheduler: The address of a Dask scheduler, whose workers are used instead.
+        label: What the progress bar calls the work.
+    """
+    from joblib import Parallel, delayed
+
+    check_replicates(count, jobs)
+    size, batch = min(-(-count // _BATCHES), 50), delayed(_Batch(task, seed).__call__)
+    calls = (batch(first, min(first + size, count)) for first in range(0, count, size))
+    with (
+        nullcontext() if scheduler is None else _cluster(scheduler),
+        progress(label, count) as done,
+    ):
+        parallel = Parallel(jobs if scheduler is None else -1, return_as="generator", batch_size=1)
+        for results in parallel(calls):
+            done(len(results))
+            yield from results
+
+
+def check_replicates(count: int, jobs: int) -> None:
+    """Refuse a number of replicates or of processes that makes no sense."""
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"Cannot run {count} replicates. Give a whole number, one or more.")
+    if jobs < 1 and jobs != -1:
+        raise InputError(f"--jobs is {jobs}. Give 1 or more, or -1 for every core.")
+
+
+@contextmanager
+def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
+    """Show a bar on a terminal. The function given moves it by a count, and may relabel it."""
+    if total < 2 or sys.stderr is None or not sys.stderr.isatty() or _BAR.locked():
+        yield lambda *_: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with _BAR, Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda count, label=None: bar.update(task, advance=count, description=label)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[None]:
+    from joblib import parallel_config
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install it with: pip install 'lexisfit[cluster]'."
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "check the address, or leave out --scheduler."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"The Dask scheduler at {address} has no workers. Start some with "
+                f"`dask worker {address}`."
+            ) from None
+        ours = version("lexisfit")
+        if set(client.run(version, "lexisfit", on_error="return").values()) != {ours}:
+            raise InputError(f"A worker of {address} lacks Lexisfit {ours}. Install it on each.")
+        with parallel_config(backend="dask", client=client):
+            yield

@@ -1,0 +1,1 @@
+"""Tables of deaths, population and fertility, with their ledger and age grids."""

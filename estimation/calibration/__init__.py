@@ -1,0 +1,1 @@
+"""Estimate all that a set of tables allows, and save it."""

@@ -1,0 +1,240 @@
+"""From a set of tables to a Calibration."""
+
+import platform
+import warnings
+from importlib.metadata import version
+
+import pandas as pd
+
+from lexisfit import demography
+from lexisfit.demography import (
+    BirthsTable,
+    DataWarning,
+    FertilityTable,
+    InputError,
+    MortalityTable,
+    PopulationTable,
+)
+from lexisfit.demography.intake.parsing.coordinates import PERIOD, POPULATION
+from lexisfit.demography.life_tables.period import WithinClass
+from lexisfit.demography.population.model import check_female_share
+from lexisfit.demography.tables.base import Span, Table, bounds
+from lexisfit.demography.tables.labels import ALL, population_label
+
+from ..inference.mortality_fit import MortalityFit
+from ..laws.families import LAWS
+from ..laws.mortality import fit_law
+from ..models.fitting import fit_model
+from ..models.specification import MODELS
+from ..population.observed import History
+from ..rates.life_tables import (
+    OpenRule,
+    check_rules,
+    complete_schedules,
+    life_tables,
+    usable_open_age,
+)
+from .findings import Log
+from .pyramids import Dynamics
+from .result import FIT_AGES, Calibration
+from .storage import plain
+
+TITLES = {"gompertz": LAWS["gompertz"].title, "cbd": MODELS["cbd"].title}
+"""The fits that a calibration saves."""
+_LOWEST_POOLED_AGE = 80
+_CAUSE_TOLERANCE = 0.02
+"""Publishers revise their counts, so two sources differ a little."""
+
+
+def calibrate(
+    mortality: MortalityTable | pd.DataFrame,
+    *,
+    causes: MortalityTable | pd.DataFrame | None = None,
+    population: PopulationTable | pd.DataFrame | None = None,
+    fertility: FertilityTable | pd.DataFrame | None = None,
+    births: BirthsTable | pd.DataFrame | None = None,
+    female_share: float | None = None,
+    sex: str | None = None,
+    group: str | None = None,
+    years: Span | None = None,
+    ages: Span | None = None,
+    backtest_years: tuple[int, int] | None = None,
+    migration_years: Span | None = None,
+    age_width: int = 1,
+    year_width: int = 1,
+    ax: WithinClass = "midpoint",
+    open_rule: OpenRule = "constant",
+) -> Calibration:
+    """Estimate all that the tables allow: life tables, fits, a back-test and a population model.
+
+    The tables may cover different years and age classes. The result's `origins` say what came
+    from where, and its `omitted` what could not be made.
+
+    Args:
+        mortality: Deaths and exposure, by cause if known.
+        causes: Deaths and exposure by cause, if they are a table of their own.
+        population: Pyramids on 1 January.
+        fertility: Fertility rates, or births by the mother's age.
+        births: Births by sex, for the share of girls.
+        female_share: That share, given outright.
+        sex: Keep one sex.
+        group: Keep one group.
+        years: Keep these years of mortality. The projection starts in the last of them.
+        ages: The ages to which the models are fitted, by default 50-89. Life tables and the
+            projection always use every age.
+        backtest_years: The two pyramids of the back-test; by default the last 15 years.
+        migration_years: The years whose migration can be projected; by default the last five.
+        age_width: Pool the ages of `mortality` into classes this wide.
+        year_width: Pool its years into periods this long.
+        ax: The rule for Chiang's a; see `life_tables`.
+        open_rule: The rule for the open age group; see `life_tables`.
+    """
+    check_rules(ax, open_rule)
+    if female_share is not None:
+        check_female_share(female_share)
+    options = {
+        "sex": sex,
+        "group": group,
+        "years": None if years is None else bounds(years),
+        "ages": None if ages is None else bounds(ages),
+        "female_share": female_share,
+        "backtest_years": backtest_years,
+        "migration_years": None if migration_years is None else bounds(migration_years),
+        "age_width": age_width,
+        "year_width": year_width,
+        "ax": ax,
+        "open_rule": open_rule,
+    }
+    whole = demography.mortality_table(mortality)
+    mortality = whole.select(sex=sex, group=group, years=years)
+    mortality = mortality.regroup(age_width=age_width, year_width=year_width)
+    if ages is not None:
+        mortality.select(ages=ages)
+    if causes is not None:
+        causes = _cause_table(causes).narrowed(sex=sex, group=group)
+    if population is not None:
+        population = demography.population_table(population).narrowed(sex=sex, group=group)
+    if fertility is not None:
+        fertility = demography.fertility_table(fertility, women=whole).narrowed(group=group)
+    births = None if births is None else demography.births_table(births)
+
+    log = Log()
+    with log.collecting_warnings():
+        mortality = mortality if open_rule == "kannisto" else _pool_sparse_ages(mortality)
+        if causes is not None:
+            _reconcile(mortality, causes)
+        with log.optional("life tables"):
+            life_tables(complete_schedules(mortality, open_rule), ax=ax, open_rule=open_rule)
+        log.origins["Death rates"] = _coverage(mortality)
+        by_cause = causes or (mortality if mortality.causes != [ALL] else None)
+        if by_cause is None:
+            log.omitted["causes"] = "Give deaths by cause with --causes."
+        else:
+            log.origins["Causes of death"] = _coverage(by_cause)
+        fits = _fit_each(mortality, ages, log)
+
+        start, migration, tests = None, None, []
+        if fertility is None:
+            log.omitted["fertility"] = "Give fertility rates or births with --fertility."
+        if population is None:
+            log.omitted["backtest"] = log.omitted["migration"] = "Give pyramids with --population."
+        else:
+            history = History.of(mortality, population)
+            dynamics = Dynamics(history, fertility, births, female_share, open_rule, log)
+            tests = dynamics.backtests(backtest_years)
+            migration = dynamics.migration(migration_years)
+            if fertility is not None:
+                with log.optional("projection"):
+                    start = dynamics.baseline(years, by_cause and by_cause.observed(), ax)
+        inputs = {"--population": population, "--fertility": fertility}
+        if needed := [option for option, table in inputs.items() if table is None]:
+            log.omitted["projection"] = (
+                f"It needs a pyramid and fertility: calibrate with {' and '.join(needed)}."
+            )
+
+    tables: list[Table | BirthsTable | None] = [mortality, causes, population, fertility, births]
+    ledger = [entry for table in tables if table for entry in table.ledger] + log.ledger
+    packages = {name: version(name) for name in ("lexisfit", "numpy", "pandas", "scipy")}
+    return Calibration(
+        mortality=mortality,
+        causes=causes,
+        population=population,
+        fertility=fertility,
+        births=births,
+        fits=tuple(fits),
+        backtests=tuple(tests),
+        migration=migration,
+        origins=log.origins,
+        omitted=log.omitted,
+        notes=tuple(dict.fromkeys(log.notes)),
+        ledger=tuple(dict.fromkeys(ledger)),
+        options=plain(options),
+        versions={**packages, "python": platform.python_version()},
+        _baseline=start,
+    )
+
+
+def _cause_table(causes: MortalityTable | pd.DataFrame) -> MortalityTable:
+    table = demography.mortality_table(causes)
+    if table.causes == [ALL]:
+        raise InputError(
+            f"{table.name}: the deaths are not split by cause. Add a column 'cause', or leave "
+            "out --causes."
+        )
+    return table
+
+
+def _pool_sparse_ages(table: MortalityTable) -> MortalityTable:
+    open_age = usable_open_age(table, _LOWEST_POOLED_AGE)
+    if open_age is None or open_age == table.cells["age"].max():
+        return table
+    pooled = table.with_open_age(open_age)
+    # Pooling spreads a missing count to the whole open group, and cures nothing.
+    if pooled.all_causes().select(ages=open_age).cells.isna().any(axis=None):
+        return table
+    warnings.warn(
+        f"Above age {open_age} some years have no exposure or no deaths, so the ages from "
+        f"{open_age} up are pooled. Choose another age with --open-age.",
+        DataWarning,
+        stacklevel=3,
+    )
+    return pooled
+
+
+def _reconcile(mortality: MortalityTable, causes: MortalityTable) -> None:
+    """Warn if the causes do not add up to all the deaths, in the periods that both tables have."""
+    totals = [table.cells.groupby(PERIOD)["deaths"].sum() for table in (mortality, causes)]
+    everything, listed = pd.concat(totals, axis=1, join="inner").sum()
+    if abs(listed - everything) > _CAUSE_TOLERANCE * everything:
+        warnings.warn(
+            f"In the years that they share, {causes.name} has {listed:,.0f} deaths and "
+            f"{mortality.name} has {everything:,.0f}. Shares and gains take the causes to be a "
+            "complete list: add a cause for all other deaths, or remove causes that overlap.",
+            DataWarning,
+            stacklevel=3,
+        )
+
+
+def _coverage(table: Table) -> str:
+    return f"{table.name}, {table.year_range}, ages {table.age_range}"
+
+
+def _fit_each(table: MortalityTable, ages: Span | None, log: Log) -> list[MortalityFit]:
+    """Fit Gompertz to each population's last period, and Cairns-Blake-Dowd to all its periods."""
+    fits: list[MortalityFit] = []
+    for people, cells in table.schedules(POPULATION):
+        last = int(cells["year"].max())
+        for model in TITLES:
+            try:
+                part = table.select(sex=people["sex"], group=people["group"], ages=ages or FIT_AGES)
+                fits.append(
+                    fit_law(part.select(years=last)) if model == "gompertz" else fit_model(part)
+                )
+            except InputError as error:
+                name = population_label(people["group"], people["sex"])
+                log.omitted[f"{TITLES[model]} for {name}"] = str(error)
+    if fits:
+        log.origins["Model fits"] = (
+            f"{_coverage(table.select(ages=ages or FIT_AGES))}; Gompertz in the last period"
+        )
+    return fits

@@ -1,0 +1,187 @@
+"""The result of a calibration."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from lexisfit.demography import (
+    BirthsTable,
+    DataWarning,
+    FertilityTable,
+    InputError,
+    MortalityTable,
+    PopulationModel,
+    PopulationTable,
+)
+from lexisfit.demography.population.rates import Rate
+from lexisfit.demography.tables.base import Span, Table
+from lexisfit.demography.tables.labels import ALL
+from lexisfit.demography.tables.ledger import LedgerEntry, Source
+
+from ..graduation.tables import Method, graduate
+from ..inference.mortality_fit import MortalityFit
+from ..models.fitting import fit_model
+from ..models.result import AgePeriodCohortFit
+from ..models.specification import AgePeriodCohort
+from ..population.backtest import Backtest
+from ..population.baseline import latest_year
+from ..population.observed import rows_of, step_hazard, vital_rates
+from ..rates.life_tables import complete_schedules, life_tables
+from ..saving import write_files
+
+FIT_AGES = (50, 89)
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The pyramid and the constant rates from which a projection starts."""
+
+    pyramid: PopulationTable
+    death_rates: pd.DataFrame
+    birth_rates: pd.DataFrame
+    female_share: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Calibration:
+    """Everything that `calibrate` estimated, with the data and options behind it.
+
+    Two calibrations are equal if they would be saved alike.
+
+    Attributes:
+        mortality: The deaths and exposure selected.
+        causes: Deaths by cause, if given apart from `mortality`.
+        population: The pyramids, if given.
+        fertility: Fertility, if given.
+        births: Births by sex, if given.
+        fits: Gompertz and Cairns-Blake-Dowd fits, for each sex and group.
+        backtests: The back-test without migration, then with that of earlier years.
+        migration: Net migration by group, sex and age, as `net_migration` estimates it.
+        origins: For each quantity, the input and years that it came from.
+        omitted: For each part that could not be made, why, and what would supply it.
+        notes: Warnings about the results.
+        ledger: Everything done to the data.
+        options: The arguments of `calibrate`.
+        versions: The packages that did the computation.
+    """
+
+    mortality: MortalityTable
+    causes: MortalityTable | None
+    population: PopulationTable | None
+    fertility: FertilityTable | None
+    births: BirthsTable | None
+    fits: tuple[MortalityFit, ...]
+    backtests: tuple[Backtest, ...]
+    migration: pd.DataFrame | None
+    origins: Mapping[str, str]
+    omitted: Mapping[str, str]
+    notes: tuple[str, ...]
+    ledger: tuple[LedgerEntry, ...]
+    options: Mapping[str, Any]
+    versions: Mapping[str, str]
+    _baseline: Baseline | None
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit converged."""
+        return all(fit.converged for fit in self.fits)
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """The name and SHA-256 hash of each input."""
+        tables: list[Table | BirthsTable | None]
+        tables = [self.mortality, self.causes, self.population, self.fertility, self.births]
+        return tuple(dict.fromkeys(each for table in tables if table for each in table.sources))
+
+    def life_tables(self) -> pd.DataFrame:
+        """The period life tables. What they would warn about is in `notes`."""
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            ax, open_rule = self.options["ax"], self.options["open_rule"]
+            table = complete_schedules(self.mortality, open_rule)
+            return life_tables(table, ax=ax, open_rule=open_rule)
+
+    def model(
+        self, *, migration: bool = False, graduation: Method | None = None
+    ) -> PopulationModel:
+        """The latest pyramid, with the latest rates held constant.
+
+        The population is closed unless `migration` is set. With a method of `graduate`, the death
+        rates are the graduated ones of all causes together.
+        """
+        baseline = self._baseline
+        if baseline is None:
+            raise InputError(f"This calibration cannot be projected. {self.omitted['projection']}")
+        if migration and self.migration is None:
+            raise InputError(f"This calibration has no migration. {self.omitted['migration']}")
+        rates, smooth = {}, None
+        if graduation is not None:
+            table = self._like_pyramid(self.mortality.all_causes())
+            year = latest_year(
+                table, [(each.groups[0], each.sexes[0]) for each in table.populations()]
+            )
+            smooth = graduate(table.select(years=year), graduation)
+        for group in baseline.pyramid.groups:
+            for sex in baseline.pyramid.sexes:
+                causes = rows_of(baseline.death_rates, (group, sex)).groupby("cause")
+                deaths: dict[str, Rate] = {str(name): step_hazard(cells) for name, cells in causes}
+                rates[group, sex] = vital_rates(
+                    (group, sex),
+                    deaths if smooth is None else smooth.hazard(sex=sex, group=group),
+                    baseline.birth_rates,
+                    self.migration if migration else None,
+                    baseline.female_share,
+                )
+        return PopulationModel(baseline.pyramid, rates, female_share=baseline.female_share)
+
+    @property
+    def fit_ages(self) -> Span:
+        """The ages to which models are fitted."""
+        return tuple(self.options["ages"] or FIT_AGES)  # type: ignore[return-value]
+
+    def fit_models(
+        self, model: str | AgePeriodCohort, *, ages: Span | None = None, **options: Any
+    ) -> list[AgePeriodCohortFit]:
+        """Fit a model to each sex and group, as `forecast_population` needs them.
+
+        Sexes or groups that the pyramid does not tell apart are added together. The `ages` are by
+        default those of the calibration, and the other options are those of `fit_model`.
+        """
+        table = self.mortality.all_causes().select(ages=self.fit_ages if ages is None else ages)
+        return [
+            fit_model(part, model, **options) for part in self._like_pyramid(table).populations()
+        ]
+
+    def _like_pyramid(self, table: MortalityTable) -> MortalityTable:
+        if self.population is not None:
+            table = table.pool("sex") if self.population.sexes == ["total"] else table
+            table = table.pool("group") if self.population.groups == [ALL] else table
+        return table
+
+    def to_json(self) -> str:
+        """Give the text that `save` writes."""
+        from .storage import encode
+
+        return encode(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this calibration as JSON. The file appears whole or not at all."""
+        write_files({path: self.to_json()})
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Calibration":
+        """Read a calibration that `save` or `lexisfit calibrate` wrote."""
+        from .storage import load
+
+        return load(path)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Calibration) and self.to_json() == other.to_json()
+
+    def __repr__(self) -> str:
+        lines = [f"  {name}: {text}" for name, text in self.origins.items()]
+        lines += [f"  No {name}. {reason}" for name, reason in self.omitted.items()]
+        return "\n".join(["Calibration", *lines])

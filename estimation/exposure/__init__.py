@@ -1,0 +1,1 @@
+"""Find and correct errors in the exposure."""

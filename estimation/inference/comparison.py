@@ -1,0 +1,93 @@
+"""Compare fits to the same data."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from scipy.special import chdtrc
+
+from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
+
+from ..hawkes.counts import HawkesCountFit
+from ..laws.families import LAWS
+from ..laws.mortality import fit_law
+from ..models.fitting import fit_model
+from .fit import Fit
+from .mortality_fit import MortalityFit
+
+
+def compare_fits(fits: Mapping[str, Fit], *, n: float | None = None) -> pd.DataFrame:
+    """Tabulate `loglik`, `n_parameters`, `aic`, `bic` and `converged`, the lowest AIC first.
+
+    `n` is the sample size of the BIC, by default the fits' number of observations.
+    """
+    _require_same_data(*fits.values())
+    rows = {
+        name: {
+            "loglik": fit.loglik,
+            "n_parameters": fit.n_parameters,
+            "aic": fit.aic,
+            "bic": (fit if n is None else fit.with_sample_size(n)).bic,
+            "converged": fit.converged,
+        }
+        for name, fit in fits.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").sort_values("aic")
+
+
+def fit_several(
+    table: MortalityTable, names: Sequence[str], *, strict: bool = False, **options: Any
+) -> tuple[list[MortalityFit], dict[str, str]]:
+    """Fit laws, or models with one link, by default the logit. Say why any cannot be fitted."""
+    fits: list[MortalityFit] = []
+    reasons: dict[str, str] = {}
+    if len(names) > 1:
+        options["link"] = options.get("link") or "logit"
+    for name in names:
+        try:
+            fits.append(fit_law(table, name) if name in LAWS else fit_model(table, name, **options))
+        except InputError as error:
+            if strict or len(reasons) == len(names) - 1:
+                raise InputError(next(iter(reasons.values()), str(error))) from None
+            reasons[name] = str(error)
+    return fits, reasons
+
+
+def likelihood_ratio_test(smaller: Fit, larger: Fit) -> "pd.Series[float]":
+    """Test a model against one that contains it: `statistic`, `degrees_of_freedom`, `p_value`.
+
+    The statistic, twice the gain in log-likelihood, is referred to the χ² distribution. That is
+    conservative where the smaller model lies on a boundary, as when it lacks a transition.
+    """
+    _require_same_data(smaller, larger)
+    freedom = larger.n_parameters - smaller.n_parameters
+    statistic = 2 * (larger.loglik - smaller.loglik)
+    if freedom < 1 or statistic < -1e-3:
+        raise InputError(
+            "The second fit must contain the first: it needs more parameters and a likelihood at "
+            "least as high. Swap them, or use compare_fits() for models that are not nested."
+        )
+    if not smaller._terms <= larger._terms:
+        warnings.warn(
+            "The first fit has a transition or an effect that the second lacks. Unless one is a "
+            "recoding of the other, they are not nested and the test is void: use compare_fits().",
+            DataWarning,
+            stacklevel=2,
+        )
+    if not (smaller.converged and larger.converged):
+        warnings.warn(
+            "A fit did not converge, so the test is void.", ConvergenceWarning, stacklevel=2
+        )
+    p_value = chdtrc(freedom, max(statistic, 0))
+    return pd.Series({"statistic": statistic, "degrees_of_freedom": freedom, "p_value": p_value})
+
+
+def _require_same_data(*fits: Fit) -> None:
+    if any(isinstance(fit, HawkesCountFit) for fit in fits):
+        raise InputError("A fit by moments has no likelihood. Compare their autocovariances().")
+    if len({fit._data for fit in fits}) != 1:
+        raise InputError(
+            "These fits are not of the same observations, so their likelihoods cannot be compared. "
+            "Fit each model to the same table, with the same selection and type of likelihood."
+        )

@@ -1,0 +1,27 @@
+"""Confidence intervals shared by the estimators."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaincinv, ndtri
+
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.population.outcomes import tail_probability
+
+
+def normal_quantile(level: float) -> float:
+    """Standard errors on each side of a normal interval: 1.96 for 0.95."""
+    return float(-ndtri(tail_probability(level)))
+
+
+def poisson_interval(counts: ArrayLike, level: float) -> tuple[Array, Array]:
+    """Exact limits for a Poisson mean: quantiles of Gamma(D) and Gamma(D + 1) (Garwood 1936)."""
+    counts, tail = floats(counts), tail_probability(level)
+    lower = np.where(counts > 0, gammaincinv(np.where(counts > 0, counts, 1), tail), 0)
+    return floats(lower), floats(gammaincinv(counts + 1, 1 - tail))
+
+
+def positive_interval(estimate: Array, std_error: Array, level: float) -> tuple[Array, Array]:
+    """A normal interval on the log scale, which cannot reach below zero."""
+    with np.errstate(over="ignore"):
+        factor = np.exp(normal_quantile(level) * std_error / estimate)
+    return estimate / factor, estimate * factor

@@ -1,0 +1,135 @@
+"""Net migration, as the change between two pyramids that deaths do not explain."""
+
+import warnings
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy.special import exprel
+
+from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationTable, project
+from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.intake.parsing.coordinates import AGE, POPULATION
+from lexisfit.demography.tables.base import Span, bounds, tidy
+
+from .observed import History, rows_of
+
+DEFAULT_YEARS = 5
+
+
+def net_migration(
+    mortality: MortalityTable | pd.DataFrame,
+    population: PopulationTable | pd.DataFrame,
+    *,
+    years: Span | None = None,
+) -> pd.DataFrame:
+    """Estimate the mean yearly net migration by age during `years`, by default the last five.
+
+    A cohort's residual is its size in the later pyramid less the survivors of the earlier one.
+    It is corrected for the migrants who died in between, and shared among the ages that the
+    cohort passed through. Errors in the pyramids end up in it too.
+
+    Returns:
+        For each sex, group and age class: `net` people a year; its positive part, the flow
+        `immigration`; and its negative part per person-year, `emigration_rate` (Arnold,
+        Boumezoued, Labit Hardy and El Karoui 2015, section 4.4).
+    """
+    history = History.of(mortality, population).comparable()
+    span = history.spans(DEFAULT_YEARS) if years is None else migration_span(years)
+    if span is None:
+        raise InputError(
+            f"{history.population.name}: migration needs two pyramids, with death rates for the "
+            "years between them. Add a year."
+        )
+    return tidy(residual_migration(history, *span))
+
+
+def migration_span(years: Span) -> tuple[int, int]:
+    """The dates of the pyramids before and after these calendar years."""
+    first, last = bounds(years)
+    return first, int(last) + 1
+
+
+def residual_migration(history: History, start: int, end: int) -> pd.DataFrame:
+    """Estimate the migration between 1 January of `start` and of `end`."""
+    classes = history.pyramid(end).cells[[*POPULATION, *AGE]]
+    widest = classes["age_width"].replace(np.inf, 1).max()
+    dates = [start, end]
+    if widest == 1:
+        dates[1:1] = [year for year in history.population.years if start < year < end]
+    elif (end - start) % widest:
+        warnings.warn(
+            f"The pyramids of {start} and {end} are not a whole number of {widest:g}-year age "
+            "classes apart, so migration by age is rough. Use single ages, or other years.",
+            DataWarning,
+            stacklevel=3,
+        )
+    net, exposure = sum(_between(history, *pair) for pair in pairwise(dates)) / floats(end - start)
+
+    frames = []
+    for key, flows, years in zip(history.keys, net, exposure, strict=True):
+        cells = rows_of(classes, key)
+        flows, years = (class_totals(values, cells) for values in (flows, years))
+        leaving = np.divide(
+            -flows, years, out=np.zeros_like(flows), where=(flows < 0) & (years > 0)
+        )
+        frames.append(
+            cells.assign(net=flows, immigration=np.maximum(flows, 0), emigration_rate=leaving)
+        )
+    return pd.concat(frames, ignore_index=True)
+
+
+def class_totals(by_age: Array, classes: pd.DataFrame) -> Array:
+    """Add up counts by single year of age into the given classes."""
+    return floats([by_age[_ages(*pair)].sum() for pair in classes[AGE].to_numpy()])
+
+
+def _ages(age: float, width: float) -> slice:
+    return slice(int(age), None if np.isinf(width) else int(age + width))
+
+
+def _between(history: History, start: int, end: int) -> Array:
+    """Net migrants and person-years between two pyramids, by population and year of age."""
+    history = history.until(start, end)
+    gap, count = end - start, len(history.keys)
+    counts = project(history.model(start, end), horizon=gap).counts.reshape(gap + 1, count, -1)
+    before, survivors = counts[0], counts[-1]
+    after = project(history.model(end, end), horizon=0).counts.reshape(count, -1)
+    # A cohort spends half a year at its first and last ages, and a year at each one between.
+    path = np.convolve(np.ones(gap), [0.5, 0.5]) / gap
+    youngest, oldest = history.ages
+
+    net = np.zeros_like(after)
+    for row, key in enumerate(history.keys):
+        residual, observed = np.zeros((2, after.shape[1]))
+        for age, width in rows_of(history.pyramid(end).cells, key)[AGE].to_numpy():
+            if age >= youngest + gap and age + width <= oldest:
+                ages = _ages(age, width)
+                weights = survivors[row, ages] + after[row, ages]
+                change = after[row, ages].sum() - survivors[row, ages].sum()
+                residual[ages] = change * weights / (weights.sum() or 1)
+                observed[ages] = 1
+        migrants = _migrants(residual, counts[:, row])
+        flows, coverage = (np.convolve(values, path)[gap:] for values in (migrants, observed))
+        # Cohorts born between the pyramids have no residual, so the others stand for them.
+        coverage[youngest + gap :] = np.ceil(coverage[youngest + gap :] - 1e-9)
+        net[row] = np.divide(flows, coverage, out=np.zeros_like(flows), where=coverage > 0)
+    return np.array([net, gap * (before + after) / 2])
+
+
+def _migrants(residual: Array, counts: Array) -> Array:
+    """The moves behind each cohort's residual, some of whose movers would have died by the end.
+
+    With S the survival from the move to the end, a steady flow of immigrants is the residual
+    over the mean of S. Emigrants leave in proportion to the cohort's size, so they are the
+    residual times the mean of 1/S. `counts` is the closed population by year and age.
+    """
+    gap = len(counts) - 1
+    cohorts = np.array([np.roll(ages, gap - year) for year, ages in enumerate(counts)])
+    known = (cohorts > 0).all(axis=0)
+    sign = np.where(residual[known] > 0, 1, -1)
+    logarithms = sign * np.minimum(np.log(cohorts[-1, known] / cohorts[:, known]), 0)
+    mean = (np.exp(logarithms[:-1]) * exprel(np.diff(logarithms, axis=0))).mean(axis=0)
+    migrants = residual.copy()
+    migrants[known] /= mean**sign
+    return migrants

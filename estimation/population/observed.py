@@ -1,0 +1,273 @@
+"""Turn observed tables into the rates of a population model."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from lexisfit import demography
+from lexisfit.demography import (
+    ByPeriod,
+    DataWarning,
+    FertilityTable,
+    InputError,
+    MortalityTable,
+    PiecewiseConstant,
+    PopulationModel,
+    PopulationTable,
+    VitalRates,
+)
+from lexisfit.demography.intake.parsing.coordinates import CELL, STRATUM
+from lexisfit.demography.intake.rows import records
+from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE, Key
+from lexisfit.demography.population.rates import Rate
+from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.grids import looks_cut_off, pool_oldest, shared_starts
+from lexisfit.demography.tables.labels import ALL, cell_label, listing, population_label
+
+T = TypeVar("T", bound=Table)
+_OLDEST_COMPARED = 100
+
+
+@dataclass(frozen=True)
+class History:
+    """All-cause mortality and pyramids for the same sexes and groups."""
+
+    mortality: MortalityTable
+    population: PopulationTable
+
+    @classmethod
+    def of(
+        cls, mortality: MortalityTable | pd.DataFrame, population: PopulationTable | pd.DataFrame
+    ) -> Self:
+        """Match the two tables, adding up a division that only one of them has."""
+        deaths = demography.mortality_table(mortality).all_causes().with_exposure("central")
+        people = demography.population_table(population)
+        columns: dict[Literal["sex", "group"], str] = {"sex": "total", "group": ALL}
+        for column, unsplit in columns.items():
+            if unsplit in {*deaths.cells[column], *people.cells[column]}:
+                deaths, people = deaths.pool(column), people.pool(column)
+            labels = [sorted(set(table.cells[column])) for table in (deaths, people)]
+            shared = set(labels[0]) & set(labels[1])
+            if not shared or (column == "group" and not set(labels[0]) <= shared):
+                raise InputError(
+                    f"{deaths.name} has {column} {listing(labels[0])}, but {people.name} has "
+                    f"{listing(labels[1])}. Give the same labels in both."
+                )
+            deaths, people = _keep(deaths, column, shared), _keep(people, column, shared)
+        if looks_cut_off(people.cells, "population") and np.isinf(people.cells["age_width"]).any():
+            warnings.warn(
+                f"{people.name} seems to stop at age {people.cells['age'].max()}: its last class "
+                "is too small to hold everyone older. The back-test, migration and the projection "
+                "are then wrong. Add the older ages.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return cls(_fill_unexposed(deaths.observed()), people)
+
+    def comparable(self) -> Self:
+        """Pool the pyramids from the open age of the rates, or from 100.
+
+        One rate for an open group is right for its total but not for each age in it, and the
+        relative error of a handful of centenarians would swamp a mean.
+        """
+        rates, cells = self.mortality.cells, self.population.cells
+        limit = np.fmin(rates.loc[np.isinf(rates["age_width"]), "age"].min(), _OLDEST_COMPARED)
+        ages = cells.loc[shared_starts(cells, []) & (cells["age"] <= limit), "age"]
+        if ages.empty or cells["age"].max() <= limit:
+            return self
+        pooled, merged = pool_oldest(cells, ages.max(), self.population.name)
+        reason = f"For the back-test and migration, the ages from {ages.max()} up are pooled."
+        return replace(self, population=self.population.changed(pooled, "merged", merged, reason))
+
+    @property
+    def ages(self) -> tuple[int, float]:
+        """The first age that every schedule of both tables has, and the end of the death rates."""
+        tables = (self.mortality.cells, self.population.cells)
+        first = max(cells.groupby(STRATUM)["age"].min().max() for cells in tables)
+        ends = (tables[0]["age"] + tables[0]["age_width"]).groupby(tables[0]["group"]).max()
+        return int(first), float(ends.min())
+
+    @property
+    def keys(self) -> list[Key]:
+        """Each group and sex."""
+        return [(group, sex) for group in self.population.groups for sex in self.population.sexes]
+
+    def until(self, start: int, end: int) -> Self:
+        """The history of these years, closed by the pyramid on the territory of the last one."""
+        if crossed := [year for year in self.population.changes if start < year < end]:
+            warnings.warn(
+                f"{self.population.name}: the territory or coverage changed in {listing(crossed)}, "
+                f"between the pyramids of {start} and {end}. The change counts as error or as "
+                "migration; choose years on one side of it to avoid that.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return replace(self, population=self.population.closing(end))
+
+    def pyramid(self, year: int) -> PopulationTable:
+        """The pyramid of one year, which must be there for every group and sex."""
+        if missing := missing_years(self.population, self.keys, [year]):
+            raise InputError(
+                f"{self.population.name}: there is no pyramid for {missing}. Choose another year; "
+                f"the table covers {self.population.year_range}."
+            )
+        return self.population.select(years=year)
+
+    def spans(self, longest: int, *, before: int | None = None) -> tuple[int, int] | None:
+        """The latest two pyramids with death rates for all the years between them.
+
+        They are as far apart as possible within `longest` years, or else as close as possible.
+        """
+        years = [
+            year
+            for year in self.population.years
+            if (before is None or year <= before)
+            and not missing_years(self.population, self.keys, [year])
+        ]
+        covered = set.intersection(*covered_years(self.mortality, self.keys).values())
+        for end in reversed(years):
+            starts = [year for year in years if year < end and covered >= set(range(year, end))]
+            if starts:
+                return min(
+                    (year for year in starts if end - year <= longest), default=starts[-1]
+                ), end
+        return None
+
+    def model(
+        self,
+        start: int,
+        end: int,
+        *,
+        fertility: FertilityTable | None = None,
+        migration: pd.DataFrame | None = None,
+        female_share: float = DEFAULT_FEMALE_SHARE,
+    ) -> PopulationModel:
+        """The pyramid of `start`, with the rates observed until `end`."""
+        pyramid = self.pyramid(start)
+        if missing := missing_years(self.mortality, self.keys, range(start, end)):
+            raise InputError(
+                f"{self.mortality.name}: there are no death rates for {missing}, which lies "
+                f"between the pyramids of {start} and {end}. Choose years within "
+                f"{self.mortality.year_range}."
+            )
+        cells = self.mortality.cells
+        cells = cells[(cells["year"] <= end) & (cells["year"] + cells["year_width"] > start - 1)]
+        cells = cells.assign(rate=cells["deaths"] / cells["exposure"])
+        rates = {
+            key: vital_rates(
+                key,
+                _by_period(rows_of(cells, key)),
+                None if fertility is None else fertility.cells,
+                migration,
+                female_share,
+            )
+            for key in self.keys
+        }
+        return PopulationModel(pyramid, rates, female_share=female_share)
+
+
+def vital_rates(
+    key: Key,
+    deaths: Rate | dict[str, Rate],
+    fertility: pd.DataFrame | None,
+    migration: pd.DataFrame | None,
+    female_share: float,
+) -> VitalRates:
+    """Add births and migration to the death rates of one group and sex."""
+    rates = VitalRates(deaths)
+    group, sex = key
+    if fertility is not None and sex != "male":
+        cells = rows_of(fertility, (group if group in set(fertility["group"]) else ALL, "female"))
+        # Where the sexes are not split, the women are taken to be their share at birth.
+        women = female_share if sex == "total" else 1
+        rates = replace(
+            rates, births=_by_period(cells.assign(rate=women * cells["rate"]), ends=True)
+        )
+    if migration is not None:
+        cells = rows_of(migration, key)
+        # The arrivals of the open group are placed in its first year.
+        flows = cells.assign(age_width=cells["age_width"].replace(np.inf, 1))
+        rates = replace(
+            rates,
+            emigration=step_hazard(cells.assign(rate=cells["emigration_rate"]), ends=True),
+            immigration=step_hazard(
+                flows.assign(rate=flows["immigration"] / flows["age_width"]), ends=True
+            ),
+        )
+    return rates
+
+
+def fertility_for(fertility: FertilityTable, groups: list[str]) -> FertilityTable:
+    """Fertility for each of these groups, or one schedule for them all."""
+    if fertility.groups == [ALL] or set(groups) <= set(fertility.groups):
+        return fertility
+    cells, keys = fertility.cells, [name for name in CELL if name != "group"]
+    same_classes = cells.groupby(keys).size().eq(len(fertility.groups)).all()
+    if groups != [ALL] or cells["exposure"].isna().any() or not same_classes:
+        raise InputError(
+            f"{fertility.name} has the groups {listing(fertility.groups)}, but the pyramid has "
+            f"{listing(groups)}. Give the same groups, or one schedule of fertility for all."
+        )
+    pooled = cells.assign(group=ALL).groupby(CELL, as_index=False).sum()
+    pooled["rate"] = (pooled["births"] / pooled["exposure"]).fillna(0)
+    return fertility.changed(pooled, "merged", len(cells), "The groups are added together.")
+
+
+def step_hazard(cells: pd.DataFrame, *, ends: bool = False) -> PiecewiseConstant:
+    """The `rate` of each class. If it `ends`, it is zero beyond a closed last class."""
+    end = (cells["age"] + cells["age_width"]).max()
+    if ends and np.isfinite(end):
+        return PiecewiseConstant([*cells["age"], end], [*cells["rate"], 0])
+    return PiecewiseConstant(cells["age"], cells["rate"])
+
+
+def rows_of(cells: pd.DataFrame, key: Key) -> pd.DataFrame:
+    """The rows of one group and sex."""
+    return cells[(cells["group"] == key[0]) & (cells["sex"] == key[1])]
+
+
+def covered_years(table: Table, keys: Iterable[Key]) -> dict[Key, set[int]]:
+    """The calendar years that a table covers, for each group and sex."""
+    years: dict[Key, set[int]] = {key: set() for key in keys}
+    for year, width, group, sex in table.cells[STRATUM].drop_duplicates().to_numpy():
+        years.get((group, sex), set()).update(range(year, year + width))
+    return years
+
+
+def missing_years(table: Table, keys: Iterable[Key], years: Iterable[int]) -> str:
+    """Name the years that the table lacks for some group and sex; empty if there are none."""
+    for key, covered in covered_years(table, keys).items():
+        if missing := sorted(set(years) - covered):
+            return f"{listing(missing)} ({population_label(*key)})"
+    return ""
+
+
+def _by_period(cells: pd.DataFrame, *, ends: bool = False) -> Rate:
+    hazards = tuple(step_hazard(period, ends=ends) for _, period in cells.groupby("year"))
+    return hazards[0] if len(hazards) == 1 else ByPeriod(tuple(cells["year"].unique()), hazards)
+
+
+def _keep(table: T, column: str, labels: set[str]) -> T:
+    kept = table.cells[column].isin(labels)
+    others = listing(table.cells.loc[~kept, column].unique())
+    reason = f"Rows with {column} {others} are left out of projections, which need both tables."
+    return table.changed(table.cells[kept], "dropped", (~kept).sum(), reason)
+
+
+def _fill_unexposed(table: MortalityTable) -> MortalityTable:
+    """Give each cell without exposure the counts of the nearest younger class, or else older."""
+    cells = table.cells
+    unexposed = cells["exposure"] == 0
+    if not unexposed.any():
+        return table
+    strata = [cells[name] for name in STRATUM]
+    counts = cells[["deaths", "exposure"]].mask(unexposed).groupby(strata).ffill()
+    counts = counts.groupby(strata).bfill()
+    filled = cells.assign(deaths=counts["deaths"], exposure=counts["exposure"]).dropna()
+    names = listing(map(cell_label, records(cells[unexposed])), most=3, separator="; ")
+    reason = f"In projections, a cell with no exposure takes the rate of the age below: {names}."
+    return table.changed(filled, "filled", unexposed.sum(), reason)

@@ -1,0 +1,1 @@
+"""Crude rates, life tables, and the indicators that compare groups and years."""

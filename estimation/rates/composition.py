@@ -1,0 +1,83 @@
+"""Who a population is made of: the share of each group, and the median age."""
+
+import numpy as np
+import pandas as pd
+
+from lexisfit import demography
+from lexisfit.demography import InputError, MortalityTable, PopulationTable
+from lexisfit.demography.hazards.basic import floats
+from lexisfit.demography.intake.parsing.coordinates import AGE, CELL, PERIOD, STRATUM
+from lexisfit.demography.tables.base import Span, bounds
+from lexisfit.demography.tables.grids import merge_classes, shared_starts
+from lexisfit.demography.tables.labels import span_label
+
+from .indicators import in_order
+
+People = PopulationTable | MortalityTable | pd.DataFrame
+"""Pyramids; or deaths and exposure, whose exposure stands for the population at mid-year."""
+
+
+def composition(
+    table: People, *, ages: Span | None = None, born: Span | None = None
+) -> pd.DataFrame:
+    """Give each group's `population` and `share`, by year, sex and age class.
+
+    Args:
+        table: Pyramids, or a table whose exposure stands for the population.
+        ages: Make one class of these ages.
+        born: Follow these years of birth instead, through the years in which they fill whole
+            classes. On 1 January, age x was born in year − x − 1; at mid-year, in year − x.
+    """
+    cells, lag = people_of(table)
+    cells = merge_classes(cells, shared_starts(cells, [*PERIOD, "sex"]))
+    if ages is not None and born is not None:
+        raise InputError("Give --ages or --born, not both.")
+    if span := (born if ages is None else ages):
+        first, last = bounds(span)
+        youngest, end = (
+            (first, last + 1)
+            if born is None
+            else (cells["year"] - lag - last, cells["year"] - lag - first + 1)
+        )
+        cells = cells.assign(start=youngest, end=end)
+        cells = cells[(cells["age"] >= cells["start"]) & (cells[AGE].sum(axis=1) <= cells["end"])]
+        rule = {"age": "min", "age_width": "sum", "population": "sum", "start": "min", "end": "min"}
+        cells = cells.groupby(STRATUM, as_index=False).agg(rule)
+        cells = cells[(cells["age"] == cells["start"]) & (cells[AGE].sum(axis=1) == cells["end"])]
+        if cells.empty:
+            raise InputError(
+                f"The {'ages' if born is None else 'cohorts'} {span_label(first, last)} fill no "
+                "whole age classes, in any year. Choose limits that fall between classes."
+            )
+    total = cells.groupby([*PERIOD, "sex", *AGE])["population"].transform("sum")
+    return in_order(cells[[*CELL, "population"]].assign(share=cells["population"] / total))
+
+
+def median_ages(table: People) -> pd.DataFrame:
+    """Give the age that halves each population, whose people are spread evenly within a class.
+
+    It is missing if it falls in the open group.
+    """
+    rows = []
+    for key, cells in people_of(table)[0].groupby(STRATUM):
+        edges = np.append(floats(cells["age"]), cells[AGE].iloc[-1].sum())
+        below = np.append(0, np.cumsum(floats(cells["population"])))
+        row = max(int(np.searchsorted(below, below[-1] / 2)), 1)
+        median = np.nan
+        if below[-1] > 0 and np.isfinite(edges[row]):
+            median = np.interp(below[-1] / 2, below[row - 1 : row + 1], edges[row - 1 : row + 1])
+        rows.append([*key, below[-1], median])
+    return in_order(pd.DataFrame(rows, columns=[*STRATUM, "population", "median_age"]))
+
+
+def people_of(table: People) -> tuple[pd.DataFrame, int]:
+    """The people in each cell, and the years by which a birth precedes year − age."""
+    if isinstance(table, pd.DataFrame):
+        is_deaths = "deaths" in table
+        table = (demography.mortality_table if is_deaths else demography.population_table)(table)
+    if isinstance(table, PopulationTable):
+        return table.cells, 1
+    cells = table.all_causes().with_exposure("central").cells
+    if cells["exposure"].isna().any():
+        raise InputError(f"{table.name}: some exposure is missing. Select other --ages or --years.")
+    return cells[CELL].assign(population=cells["exposure"] / cells["year_width"]), 0

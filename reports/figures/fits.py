@@ -1,0 +1,105 @@
+"""The figures of fitted laws and models."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from lexisfit.demography.tables.labels import in_natural_order
+from lexisfit.estimation import AgePeriodCohortFit, MortalityFit
+from lexisfit.estimation.inference.intervals import poisson_interval
+
+from ..page.words import capital
+from . import drawing
+from .drawing import AGE_AXIS, BLUE, GREY, INK, RATE_AXIS, SEX_COLOURS, as_svg, title_of
+
+MAP_CAPTION = (
+    "red for more deaths than the model expects, blue for fewer. Diagonal stripes are cohort "
+    "effects; horizontal bands are curvature in age."
+)
+
+
+@as_svg
+def curves(fits: Sequence[MortalityFit]) -> Figure:
+    """Observed and fitted mortality in the last period, above the residuals."""
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
+    above, below = figure.subplots(
+        2, len(fits), sharex=True, sharey="row", squeeze=False, height_ratios=[2.2, 1]
+    )
+    entries = {}
+    for top, bottom, fit in zip(above, below, fits, strict=True):
+        year = fit._cells["year"].max()
+        cells = fit.residuals[fit._cells["year"] == year]
+        ages = drawing.drawn_ages(cells)
+        rates = (cells["deaths"] / cells["exposure"]).where(cells["deaths"] > 0)
+        lower, upper = (
+            limit / cells["exposure"] for limit in poisson_interval(cells["deaths"], 0.95)
+        )
+        upper = upper.clip(upper=1) if fit.link == "logit" else upper
+        top.vlines(ages, lower, upper, color=GREY, linewidth=0.8)
+        (entries["Observed"],) = top.plot(ages, rates, "o", color=INK, markersize=2.5)
+        line = fit.predict(ages - 0.5 * isinstance(fit, AgePeriodCohortFit), year=year)
+        (entries["Fitted"],) = top.plot(ages, line["estimate"], color=BLUE, linewidth=1.2)
+        entries["95% band of the fit"] = top.fill_between(
+            ages, line["lower"], line["upper"], color=BLUE, alpha=0.25, linewidth=0
+        )
+        top.set_title(drawing.fitted_title(title_of(fit.sex, fit.group), len(fits)))
+        bottom.axhline(0, color=GREY, linewidth=0.8)
+        for limit in (-1.96, 1.96):
+            bottom.axhline(limit, color=GREY, linewidth=0.8, linestyle="--")
+        bottom.plot(ages, cells["residual"], "o", color=INK)
+    drawing.log_scale(above)
+    drawing.label_axes(
+        above, "", RATE_AXIS if fits[0].link == "log" else "Chance of dying in a year"
+    )
+    drawing.label_axes(below, AGE_AXIS, "Residual (s.d.)")
+    drawing.legend(figure, entries)
+    return figure
+
+
+@as_svg
+def terms(fits: Sequence[AgePeriodCohortFit]) -> Figure:
+    """Each term's parameters, by age, year or year of birth."""
+    layout = fits[0]._layout
+    across = dict.fromkeys(layout.blocks, AGE_AXIS) | {
+        term.index: "Year" for term in layout.model.terms
+    }
+    names = list(across)
+    figure, axes = drawing.panels(
+        list(map(capital, names)), columns=3 if len(names) in (3, 5) else 2, share=False, height=2.7
+    )
+    groups, entries = drawing.colours(in_natural_order(fit.group for fit in fits)), {}
+    for fit in fits:
+        colour = groups[fit.group] if len(groups) > 1 else SEX_COLOURS[fit.sex]
+        style = "--" if len(groups) > 1 and fit.sex == "male" else "-"
+        for name, axis in zip(names, axes, strict=True):
+            path = fit.term(name)
+            (entries[title_of(fit.sex, fit.group)],) = axis.plot(
+                path["estimate"], style, color=colour
+            )
+            axis.fill_between(
+                path.index, path["lower"], path["upper"], color=colour, alpha=0.2, linewidth=0
+            )
+            drawing.label_axes([axis], across[name], "")
+    if layout.model.cohort:
+        axes[-1].set_xlabel("Year of birth")
+    drawing.legend(figure, entries)
+    return figure
+
+
+@as_svg
+def residual_maps(fits: Sequence[MortalityFit], titles: Sequence[str]) -> Figure:
+    """Deviance residuals by year and age, on one scale of colours."""
+    figure, axes = drawing.panels(
+        titles, columns=2 if len(fits) < 5 else 4, height=3.2 if len(fits) < 3 else 2.5
+    )
+    residuals = [fit.residuals for fit in fits]
+    limit = max(3, np.quantile(pd.concat(residuals)["residual"].abs(), 0.99))
+    norm = Normalize(-limit, limit)
+    for axis, cells in zip(axes, residuals, strict=True):
+        tiles = drawing.lexis_map(axis, cells, cells["residual"], norm, "RdBu_r")
+    figure.colorbar(tiles, ax=axes, label="Residual (standard deviations)", extend="both")
+    drawing.label_axes(axes, "Year", AGE_AXIS)
+    return figure

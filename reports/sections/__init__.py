@@ -1,0 +1,1 @@
+"""The words and tables around the figures, by subject."""

@@ -1,0 +1,191 @@
+"""The section on life tables and life expectancy."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lexisfit import estimation
+from lexisfit.demography import DataWarning, InputError, MortalityTable
+from lexisfit.demography.errors import OpenGroupWarning
+from lexisfit.demography.intake.rows import records
+from lexisfit.demography.tables.labels import (
+    ALL,
+    UNDATED,
+    Cell,
+    in_natural_order,
+    period_label,
+    population_label,
+)
+from lexisfit.estimation.population.observed import rows_of
+
+from ..figures import drawing
+from ..figures.drawing import AGE_AXIS, SEX_COLOURS, as_svg, title_of
+from ..page.section import Paragraph, Section
+from ..page.words import age_name, joined, with_interval
+
+_RULES = {
+    "midpoint": "Deaths fall on average at the middle of a class, except in the first year of "
+    "life, which follows Andreev and Kingkade (2015).",
+    "constant": "The hazard is constant within each age class.",
+}
+_OPEN_RULES = {
+    "constant": "keeps its observed rate for ever",
+    "gompertz": "follows the Gompertz law of the twenty years below it",
+    "kannisto": "follows the Kannisto law of the ages from 80, as do the thinnest ages below it",
+}
+
+
+def expectancy_section(
+    tables: pd.DataFrame,
+    *,
+    ax: str,
+    open_rule: str,
+    level: float = 0.95,
+    without: Sequence[str] = (),
+    doubts: Sequence[str] = (),
+) -> Section:
+    """Life expectancy over time, at the first age and at 65, from tidy life tables."""
+    section = Section("Life expectancy", tables={"life_tables": tables})
+    intervals = f"{100 * level:g}% intervals"
+    if without:
+        section.title += f" without {joined(without)}"
+    absent = {
+        name: value for name, value in (("group", ALL), ("year_width", 1)) if name not in tables
+    }
+    tables = tables.assign(**absent).fillna({"year": UNDATED})
+    youngest = int(tables.groupby("group")["age"].min().max())
+    ages = [youngest, 65] if youngest < 65 and (tables["age"] == 65).any() else [youngest]
+    latest = tables[tables["year"] == tables.groupby(["group", "sex"])["year"].transform("max")]
+    section.say(
+        "These are period life tables: they follow people who meet one period's rates all their "
+        f"lives. {_RULES[ax]} The open age group {_OPEN_RULES[open_rule]}. The {intervals} "
+        "allow for chance in the number of deaths, not for errors in the exposure."
+    )
+    if tables["year"].nunique() > 1:
+        section.show(_over_time(tables, ages), f"Life expectancy over time, with {intervals}.")
+    else:
+        section.show(_by_age(latest), "Survivors and remaining life expectancy by age.")
+
+    rows = []
+    for group in in_natural_order(latest["group"]):
+        for sex, own in latest[latest["group"] == group].groupby("sex"):
+            cells = {cell["age"]: cell for cell in records(own)}
+            first = cells[min(cells)]
+            row = {"Population": title_of(str(sex), group)}
+            row["Period"] = period_label(first["year"], first["year_width"])
+            for age in (age for age in ages if age in cells):
+                estimate, lower, upper = (cells[age][n] for n in ("ex", "ex_lower", "ex_upper"))
+                row[f"At {age_name(age)}"] = with_interval(estimate, lower, upper, ".2f")
+            rows.append(row)
+    section.tabulate(f"Life expectancy in years, with {intervals}.", rows, labels=2)
+    if doubts:
+        section.findings.append(f"No reliable life expectancy can be given. {doubts[0]}")
+        section.blocks[1:1] = [Paragraph(doubt, "warning") for doubt in doubts]
+    elif len(first_rows := tables[tables["age"] == youngest]):
+        section.findings += _findings(first_rows, youngest)
+    if without:
+        section.findings.append(f"These figures leave out deaths from {joined(without)}.")
+    return section
+
+
+def open_group_doubts(table: MortalityTable, **options: Any) -> list[str]:
+    """What the last period's life tables have to say against their own open group."""
+    with warnings.catch_warnings(record=True) as caught, suppress(InputError):
+        warnings.simplefilter("always", DataWarning)
+        estimation.life_tables(table.select(years=table.periods[-1][0]), **options)
+    return [str(each.message) for each in caught if each.category is OpenGroupWarning]
+
+
+def _findings(rows: pd.DataFrame, age: int) -> list[str]:
+    sizes = rows.groupby("year").size()
+    complete = sizes.index[sizes == sizes.max()]
+    latest, earliest = (rows[rows["year"] == year] for year in (complete[-1], complete[0]))
+    period = period_label(latest["year"].iloc[0], latest["year_width"].iloc[0])
+    opening = f"In {period}, life expectancy at {age_name(age)}"
+    if rows["group"].nunique() > 1:
+        sentences = []
+        for sex, own in latest.groupby("sex"):
+            ordered = records(own.sort_values("ex"))
+            low, high = ordered[0], ordered[-1]
+            sentences.append(
+                f"{opening} for {population_label(ALL, str(sex))} ranged from {low['ex']:.1f} "
+                f"years in group {low['group']} to {high['ex']:.1f} in group {high['group']}."
+            )
+        return sentences
+    values = joined(
+        f"{_years(cell)} for {population_label(cell['group'], cell['sex'])}"
+        for cell in records(latest)
+    )
+    sentence = f"{opening} was {values}."
+    before = {cell["sex"]: cell for cell in records(earliest)}
+    moves = [_change(before[now["sex"]], now) for now in records(latest) if now["sex"] in before]
+    if len(complete) > 1 and moves:
+        since = period_label(earliest["year"].iloc[0], earliest["year_width"].iloc[0])
+        sentence += f" Since {since}, {joined(moves)}."
+    return [sentence]
+
+
+def _years(cell: Cell) -> str:
+    """Life expectancy, with its interval if that is too wide to leave out."""
+    limits = f" (between {cell['ex_lower']:.1f} and {cell['ex_upper']:.1f})"
+    return f"{cell['ex']:.1f} years{limits if cell['ex_upper'] - cell['ex_lower'] > 1 else ''}"
+
+
+def _change(before: Cell, after: Cell) -> str:
+    change, name = after["ex"] - before["ex"], population_label(ALL, after["sex"])
+    margin = math.hypot(*((cell["ex_upper"] - cell["ex_lower"]) / 2 for cell in (before, after)))
+    if abs(change) <= margin:
+        return f"the change for {name} is within chance"
+    return f"{name} {'gained' if change > 0 else 'lost'} {abs(change):.1f} years"
+
+
+@as_svg
+def _over_time(tables: pd.DataFrame, ages: list[int]) -> Figure:
+    groups, sexes = in_natural_order(tables["group"]), sorted(set(tables["sex"]))
+    grouped = len(groups) > 1
+    places = [(age, sex) for age in ages for sex in (sexes if grouped else [None])]
+    titles = [
+        f"{title_of(sex)}, at {age_name(age)}" if sex else f"At {age_name(age)}"
+        for age, sex in places
+    ]
+    figure, axes = drawing.panels(titles, share=False, height=2.8 if len(places) > 2 else 3.2)
+    entries, colours = {}, drawing.colours(groups)
+    for axis, (age, only) in zip(axes, places, strict=True):
+        for group in groups:
+            for sex in [only] if only else sexes:
+                own = rows_of(tables[tables["age"] == age], (group, sex))
+                years, colour = (
+                    drawing.drawn_years(own),
+                    colours[group] if grouped else SEX_COLOURS[sex],
+                )
+                (line,) = axis.plot(years, own["ex"], "o-" if len(own) < 15 else "-", color=colour)
+                axis.fill_between(
+                    years, own["ex_lower"], own["ex_upper"], color=colour, alpha=0.2, linewidth=0
+                )
+                entries[group if grouped else title_of(sex)] = line
+    drawing.label_axes(axes, "Year", "Life expectancy (years)")
+    drawing.legend(figure, entries)
+    return figure
+
+
+@as_svg
+def _by_age(tables: pd.DataFrame) -> Figure:
+    figure, axes = drawing.panels(["Survivors", "Life expectancy"], share=False)
+    groups, entries = drawing.colours(in_natural_order(tables["group"])), {}
+    for group, colour in groups.items():
+        for sex, own in tables[tables["group"] == group].groupby("sex"):
+            style = "--" if len(groups) > 1 and sex == "male" else "-"
+            shade = colour if len(groups) > 1 else SEX_COLOURS[str(sex)]
+            axes[0].plot(own["age"], own["lx"] / own["lx"].iloc[0] * 100, style, color=shade)
+            (entries[title_of(str(sex), group)],) = axes[1].plot(
+                own["age"], own["ex"], style, color=shade
+            )
+    drawing.label_axes(axes, AGE_AXIS, "Alive (%)")
+    axes[1].set_ylabel("Remaining life (years)")
+    drawing.legend(figure, entries)
+    return figure

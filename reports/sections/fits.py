@@ -1,0 +1,241 @@
+"""The sections on fitted models."""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.labels import (
+    in_natural_order,
+    listing,
+    period_label,
+    population_label,
+    span_label,
+)
+from lexisfit.estimation import AgePeriodCohortFit, Bootstrap, MortalityFit
+from lexisfit.estimation.inference.cells import NO_ESTIMATE, OVERDISPERSION
+from lexisfit.estimation.inference.counts import inverse_link
+
+from ..figures import fits as fit_figures
+from ..figures.drawing import title_of
+from ..page.section import Section
+from ..page.words import joined, number, typeset
+
+_MOST_IN_A_SENTENCE = 2
+Fitted = TypeVar("Fitted", bound=MortalityFit)
+
+
+def fit_section(title: str, fits: Sequence[MortalityFit], failures: Sequence[str] = ()) -> Section:
+    """One model's formula, parameters, bands and residuals, for each population."""
+    section = Section(title)
+    for failure in dict.fromkeys(failures):
+        section.say(failure, "missing")
+    if not fits:
+        return section
+    order, model = in_natural_order(fit.group for fit in fits), fits[0].model
+    fits = sorted(fits, key=lambda fit: (order.index(fit.group), fit.sex))
+    for formula in dict.fromkeys(fit.formula for fit in fits):
+        section.say(typeset(formula), "formula")
+    section.say(_method(fits[0]))
+    section.tables[f"{model}_parameters"] = _stacked(
+        fits, [f.parameters.reset_index() for f in fits]
+    )
+    section.tables[f"{model}_residuals"] = _stacked(fits, [fit.residuals for fit in fits])
+
+    good = [fit for fit in fits if fit.converged]
+    if failed := [_name(fit) for fit in fits if not fit.converged]:
+        section.findings.append(f"The {title} did not converge for {listing(failed)}.")
+    if good:
+        surfaces = [fit for fit in good if isinstance(fit, AgePeriodCohortFit)]
+        if surfaces:
+            _add_model(section, surfaces)
+        else:
+            _add_law(section, good)
+        section.tabulate(
+            "Goodness of fit. The dispersion is Pearson's χ² per degree of freedom, and is near 1 "
+            "when only chance scatters the deaths around the model.",
+            map(_goodness, good),
+        )
+    _add_notes(section, fits)
+    return section
+
+
+def add_bootstrap(section: Section, result: Bootstrap) -> Section:
+    """Set the bootstrap's standard errors beside those of the likelihood."""
+    intervals, name = result.intervals(), f"{result.fit.model}_bootstrap"
+    section.tables[name] = intervals.reset_index()
+    section.tables[f"{name}_draws"] = result.draws
+    ratio = (intervals["std_error"] / result.fit.parameters["std_error"]).median()
+    section.findings.append(
+        f"A {result.resampling} bootstrap of {len(result.draws):,} refits gives standard errors of "
+        f"typically {ratio:.2f} times the likelihood's; {result.failed:,} more refits failed."
+    )
+    return section.say(f"{section.findings[-1]} Its intervals are in tables/{name}.csv.")
+
+
+def _name(fit: MortalityFit) -> str:
+    return population_label(fit.group, fit.sex)
+
+
+def _years(fit: MortalityFit) -> list[int]:
+    return sorted(set(fit._cells["year"]))
+
+
+def _last_period(fit: MortalityFit) -> str:
+    return period_label(*fit._cells[["year", "year_width"]].iloc[-1])
+
+
+def _method(fit: MortalityFit) -> str:
+    cells = fit._cells
+    ages = span_label(cells["age"].min(), (cells["age"] + cells["age_width"]).max() - 1)
+    if not isinstance(fit, AgePeriodCohortFit):
+        subject = "μ is the force of mortality per year, at true age in years"
+        if fit.formula.startswith("q"):
+            subject = "q is the chance of dying within a year, at an age in completed years"
+        return (
+            f"{subject}. It is fitted to ages {ages} in {_last_period(fit)} by Poisson likelihood."
+        )
+    meaning = {
+        "logit": "q is the chance of dying within a year, and deaths are binomial on initial",
+        "log": "m is the death rate per person-year, and deaths are Poisson on central",
+    }
+    return (
+        f"{meaning[fit.link]} exposure. Age is in completed years. The model is "
+        f"fitted to ages {ages} by maximum likelihood."
+    )
+
+
+def _stacked(fits: Sequence[MortalityFit], frames: list[pd.DataFrame]) -> pd.DataFrame:
+    named = [
+        frame.assign(sex=fit.sex, group=fit.group) for fit, frame in zip(fits, frames, strict=True)
+    ]
+    stacked = pd.concat(named)
+    return tidy(stacked[["sex", *stacked.columns.drop("sex")]])
+
+
+def _parameter_rows(fit: MortalityFit, positions: list[int]) -> list[dict[str, str]]:
+    return [
+        {
+            "Population": title_of(fit.sex, fit.group),
+            "Parameter": str(name),
+            "Estimate": number(row["estimate"], "#.6g"),
+            "Standard error": number(row["std_error"], "#.3g"),
+            "95% interval": f"{number(row['lower'], '#.4g')} to {number(row['upper'], '#.4g')}",
+        }
+        for name, row in fit.parameters.iloc[positions].iterrows()
+    ]
+
+
+def _goodness(fit: MortalityFit) -> dict[str, str]:
+    return {
+        "Population": title_of(fit.sex, fit.group),
+        "Log-likelihood": number(fit.loglik, ",.1f"),
+        "AIC": number(fit.aic, ",.1f"),
+        "BIC": number(fit.bic, ",.1f"),
+        "Deviance": number(fit.deviance, ",.1f"),
+        "Degrees of freedom": number(fit.degrees_of_freedom),
+        "Dispersion": number(fit.dispersion, ".2f"),
+    }
+
+
+def _add_curves(section: Section, fits: Sequence[MortalityFit]) -> None:
+    for first in range(0, len(fits), 2):
+        section.show(
+            fit_figures.curves(fits[first : first + 2]),
+            f"Above: observed and fitted mortality in {_last_period(fits[first])}, with 95% "
+            "intervals. Below: deviance residuals. Under the model, 19 in 20 lie between the "
+            "dashed lines, with no pattern.",
+        )
+
+
+def _add_law(section: Section, fits: Sequence[MortalityFit]) -> None:
+    rows = [row for fit in fits for row in _parameter_rows(fit, list(range(fit.n_parameters)))]
+    section.tabulate("Parameters. Rates and slopes are per year.", rows, labels=2)
+    _add_curves(section, _shown(section, fits))
+    if fits[0].model != "gompertz":
+        return
+    doubling = {
+        _name(fit): math.log(2) / slope
+        for fit in fits
+        if (slope := fit.parameters["estimate"]["slope"]) > 0
+    }
+    if len(doubling) > _MOST_IN_A_SENTENCE:
+        pace = f"{min(doubling.values()):.1f} to {max(doubling.values()):.1f} years of age"
+    elif doubling:
+        pace = joined(f"{years:.1f} years of age for {name}" for name, years in doubling.items())
+    else:
+        return
+    section.findings.append(f"By the Gompertz law, the death rate doubles every {pace}.")
+
+
+def _add_model(section: Section, fits: Sequence[AgePeriodCohortFit]) -> None:
+    series, shown = [fit for fit in fits if len(_years(fit)) > 1], _shown(section, fits)
+    rows = []
+    for fit in shown:
+        blocks = [fit._layout.blocks[term.index] for term in fit._layout.model.period]
+        rows += _parameter_rows(
+            fit, sorted({each for block in blocks for each in block.positions[[0, -1]]})
+        )
+    section.tabulate(
+        f"The first and the last indexes. tables/{fits[0].model}_parameters.csv has all the rest.",
+        rows,
+        labels=2,
+    )
+    if series:
+        section.show(fit_figures.terms(series), "The parameters, with 95% intervals.")
+    _add_curves(section, shown)
+    if mapped := [fit for fit in shown if fit in series]:
+        titles = [title_of(fit.sex, fit.group) for fit in mapped]
+        section.show(
+            fit_figures.residual_maps(mapped, titles),
+            f"Deviance residuals: {fit_figures.MAP_CAPTION}",
+        )
+    if 0 < len(series) <= _MOST_IN_A_SENTENCE and fits[0].model == "cbd":
+        fit = series[0]
+        first = period_label(*fit._cells[["year", "year_width"]].iloc[0])
+        section.findings.append(
+            f"By the Cairns-Blake-Dowd model, from {first} to {_last_period(fit)} mortality near "
+            f"age {fit._layout.mean_age:.0f} changed by {joined(map(_trend, series))}."
+        )
+
+
+def _trend(fit: MortalityFit) -> str:
+    """The mean yearly change at the middle age, if it is beyond chance."""
+    years, intercepts = _years(fit), fit.parameters.iloc[[0, -2]]
+    margin = 1.96 * math.hypot(*intercepts["std_error"]) * math.sqrt(np.fmax(fit.dispersion, 1))
+    if abs(np.diff(intercepts["estimate"])[0]) <= margin:
+        return f"no more than chance for {_name(fit)}"
+    before, after = inverse_link(intercepts["estimate"].to_numpy(), fit.link)
+    change = (after / before) ** (1 / (years[-1] - years[0])) - 1
+    return f"{number(change, '+.1%')} a year for {_name(fit)}"
+
+
+def _shown(section: Section, fits: Sequence[Fitted]) -> list[Fitted]:
+    """The fits that get figures of their own."""
+    groups = section.groups_to_draw(fit.group for fit in fits)
+    return [fit for fit in fits if fit.group in groups]
+
+
+def _add_notes(section: Section, fits: Sequence[MortalityFit]) -> None:
+    for note in dict.fromkeys(note for fit in fits for note in fit.notes):
+        whose = [title_of(fit.sex, fit.group) for fit in fits if note in fit.notes]
+        text = note if len(whose) == len(fits) else f"{listing(whose)}. {note}"
+        if not note.startswith(OVERDISPERSION):
+            section.say(text, "warning" if note.startswith(NO_ESTIMATE) else "text")
+    if wide := [fit.dispersion for fit in fits if fit.overdispersed]:
+        factors = " to ".join(dict.fromkeys(f"{math.sqrt(f(wide)):.1f}" for f in (min, max)))
+        where = "" if len(wide) == len(fits) else f" in {len(wide)} of {len(fits)} populations"
+        section.say(
+            f"Overdispersion{where}: deaths scatter around the fit more than chance explains. The "
+            "standard errors and bands above do not allow for that. To do so, multiply them by "
+            f"the square root of the dispersion, here {factors}.",
+            "warning",
+        )
+        remark = (
+            f"The {section.title} is overdispersed{where}: its standard errors should be "
+            f"{factors} times as large."
+        )
+        section.findings[-1:] = [" ".join([*section.findings[-1:], remark])]

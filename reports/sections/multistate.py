@@ -1,0 +1,269 @@
+"""The sections of the report on a multi-state fit."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from lexisfit.demography import InputError
+from lexisfit.demography.intake.rows import records
+from lexisfit.demography.tables.labels import counted, listing
+from lexisfit.estimation import MultiStateFit
+
+from ..figures import drawing
+from ..figures.drawing import BLUE, GREY, INK, as_svg
+from ..page.section import Section
+from ..page.words import joined, number, with_interval
+from .parameters import parameter_rows
+from .provenance import data_section
+
+_TIME_AXIS = "Age or time (the panel's unit)"
+_MOST_EFFECTS_NAMED = 4
+
+
+def multistate_sections(
+    fit: MultiStateFit,
+    expectancy: pd.DataFrame | None = None,
+    caption: str = "",
+) -> list[Section]:
+    """The model and its estimates, then the checks of its fit. `caption` describes `expectancy`."""
+    sections = [_model(fit), _intensities(fit), _checks(fit)]
+    if expectancy is not None:
+        sections.append(_expectancy(expectancy, caption))
+    return sections
+
+
+def panel_section(fit: MultiStateFit) -> Section:
+    """The checks that the panel passed, and its ledger."""
+    checks = (
+        "The panel passed these checks: every row has a subject and a time, no subject has two "
+        "states at one time, and the model has a path for every change of state."
+    )
+    return data_section(fit.panel.ledger, checks=checks)
+
+
+def _model(fit: MultiStateFit) -> Section:
+    section, counts = Section("Multi-state model"), fit.transition_counts
+    section.tables["parameters"] = fit.parameters.reset_index()
+    section.tables["transition_counts"] = (
+        counts.rename_axis(columns=None).add_prefix("to ").reset_index()
+    )
+    outcome = "converged" if fit.converged else "did not converge"
+    section.findings.append(
+        f"The model has {counted(fit.n_parameters, 'free parameter')}, and is fitted to "
+        f"{counted(fit.panel.n_subjects, 'subject')}. The search {outcome}."
+    )
+    if fit.unidentified:
+        section.findings.append(f"The data give no finite estimate of {listing(fit.unidentified)}.")
+    for line in fit.formula.splitlines():
+        section.say(line.replace(" * ", " × ").replace(" ** ", " ^ "), "formula")
+    likelihood = (
+        "allows at most one move from one row to the next"
+        if fit.one_move
+        else "allows for every path between visits"
+    )
+    section.say(
+        "An intensity is the rate of a move per unit of time t, not a probability. The likelihood "
+        f"{likelihood}. Its logarithm is {number(fit.loglik, ',.3f')}; the AIC is "
+        f"{number(fit.aic, ',.1f')}, and the BIC is {number(fit.bic, ',.1f')} for n = "
+        f"{number(fit._sample_size or fit.n_observations)}."
+    )
+    for note in fit.notes:
+        section.say(note, "warning" if note in fit._warnings else "text")
+    section.tabulate(
+        "Transition counts: the state at one observation, and at the next. A change may have "
+        "passed through other states in between.",
+        (
+            {
+                "From": str(source),
+                **{f"To {target}": number(n, ",.10g") for target, n in row.items()},
+            }
+            for source, row in counts.iterrows()
+        ),
+    )
+    ratios = fit.hazard_ratios()
+    rows = parameter_rows(
+        fit, lambda name: "no finite estimate" if name in fit.unidentified else "fixed"
+    )
+    effects = " The laws are for covariates at zero; effects are log hazard ratios." * len(
+        ratios[:1]
+    )
+    section.tabulate(f"Parameters.{effects}", rows)
+    if len(known := ratios.dropna()):
+        section.tables["hazard_ratios"] = ratios.reset_index()
+        section.show(
+            _forest(known), "Hazard ratios for one unit of a covariate, with 95% intervals."
+        )
+        section.findings.append(_effects(known))
+    return section
+
+
+def _effects(ratios: pd.DataFrame) -> str:
+    clear = ratios[(ratios["lower"] > 1) | (ratios["upper"] < 1)]
+    if clear.empty:
+        return "Every hazard ratio has a 95% interval that includes 1."
+    named = joined(
+        f"{name} at {with_interval(row['estimate'], row['lower'], row['upper'], '.3f')}"
+        for name, row in clear.head(_MOST_EFFECTS_NAMED).iterrows()
+    )
+    more = ", and others" if len(clear) > _MOST_EFFECTS_NAMED else ""
+    count = counted(len(ratios), "hazard ratio")
+    return f"Of {count}, these differ from 1 at the 5% level: {named}{more}."
+
+
+def _intensities(fit: MultiStateFit) -> Section:
+    section, times, design = Section("Intensities"), fit.panel._times, fit._parameters.design
+    # Midpoints keep clear of time 0, where a Weibull intensity is zero or infinite.
+    edges = np.linspace(times.min(), times.max(), 201)
+    is_indicator = np.isclose(design.means * (1 - design.means), design.spreads**2)
+    person = np.where(is_indicator, 0, design.means)
+    table = fit._intensities((edges[:-1] + edges[1:]) / 2, person, 0.95)
+    section.tables["intensities"] = table
+    columns = iter(person)
+    values = []
+    for name, levels in design.levels.items():
+        numbers = [next(columns) for _ in levels[1:] or [name]]
+        values.append(f"{name} = {levels[0] if levels else format(numbers[0], '.4g')}")
+    whose = f" for {joined(values)}" if values else ""
+    section.show(
+        _intensity_curves(table),
+        f"Fitted intensities{whose}, on a logarithmic scale. The 95% band is left out where it "
+        "would rest on a parameter with no finite estimate.",
+    )
+    return section
+
+
+def _checks(fit: MultiStateFit) -> Section:
+    section = Section("Observed against expected")
+    section.say(
+        "Expected values are predicted for each subject from the first row, with the covariates "
+        "held at their values there. A lasting gap suggests another law, or a missing covariate."
+    )
+    try:
+        shares = section.tables["prevalence"] = fit.prevalence()
+    except InputError:
+        section.say("There are no visits after the first rows, so no prevalence.", "missing")
+    else:
+        section.show(
+            _prevalence(shares),
+            "Prevalence among the living who were seen, with visits grouped by time. The bars are "
+            "binomial 95% intervals, which ignore that a subject is seen several times.",
+        )
+        gaps = shares.assign(gap=(shares["observed"] - shares["expected"]).abs()).dropna()
+        section.findings += [
+            f"The widest gap in prevalence is for state {worst['state']} near time "
+            f"{worst['time']:.4g}: {worst['observed']:.1%} observed against "
+            f"{worst['expected']:.1%} expected."
+            for worst in records(gaps.nlargest(1, "gap"))
+        ]
+        if len(gaps) < len(shares):
+            section.say("Some fitted intensities are too extreme to predict from.", "missing")
+    graph = fit._parameters.graph
+    if graph.n_living < len(graph.states):
+        curves = section.tables["survival"] = fit.survival(steps=200)
+        late = not fit.panel.exact >= set(graph.states[graph.n_living :])
+        section.show(
+            _survival(curves),
+            "Fitted survival over the Kaplan-Meier curve, which allows for delayed entry."
+            + late * " It counts a death when it is first seen, and so lags behind the truth.",
+        )
+        if curves["fitted"].notna().all():
+            inside = curves["fitted"].between(curves["lower"], curves["upper"]).iloc[1:].mean()
+            section.findings.append(
+                f"Fitted survival is within the Kaplan-Meier 95% band {inside:.0%} of the time."
+            )
+    return section
+
+
+def _expectancy(table: pd.DataFrame, caption: str) -> Section:
+    section = Section("Life expectancy", tables={"life_expectancy": table})
+    rows: dict[str, dict[str, str]] = {}
+    for cell in records(table):
+        row = rows.setdefault(cell["from"], {"State at the start": cell["from"]})
+        name = "In all" if cell["state"] == "total" else f"In {cell['state']}"
+        row[name] = with_interval(cell["estimate"], cell["lower"], cell["upper"], ".2f")
+    section.tabulate(caption, rows.values())
+    return section
+
+
+def _columns(count: int) -> int:
+    return 2 if count in (2, 4) else 4 if count > 6 else 3
+
+
+@as_svg
+def _forest(ratios: pd.DataFrame) -> Figure:
+    figure, (axis,) = drawing.panels([""], height=0.6 + 0.23 * len(ratios))
+    places = np.arange(len(ratios))
+    axis.axvline(1, color=GREY, linewidth=0.8)
+    shown = ratios.clip(1e-3, 1e3)
+    axis.hlines(places, shown["lower"], shown["upper"], color=BLUE)
+    axis.plot(shown["estimate"], places, "o", color=BLUE, markersize=5)
+    axis.set(xscale="log", xlabel="Hazard ratio", ylim=(len(ratios) - 0.4, -0.6))
+    axis.set_yticks(places, list(ratios.index))
+    drawing.label_log_ticks(axis.xaxis)
+    return figure
+
+
+@as_svg
+def _intensity_curves(table: pd.DataFrame) -> Figure:
+    names = list(dict.fromkeys(table["transition"]))
+    figure, axes = drawing.panels(names, columns=_columns(len(names)), height=2.3)
+    positive = table["estimate"].where(table["estimate"].between(1e-100, 1e100))
+    for axis, name in zip(axes, names, strict=True):
+        own = table[table["transition"] == name]
+        axis.plot(own["age"], positive[own.index], color=BLUE)
+        axis.set_xlim(table["age"].min(), table["age"].max())
+    drawing.log_scale(axes)
+    # The scale follows the curves: a rate on its way to zero, or a vast band, would flatten them.
+    limits = max(positive.min(), positive.max() / 1e5) / 3, positive.max() * 3
+    for axis, name in zip(axes, names, strict=True):
+        own = table[(table["transition"] == name) & positive.notna()]
+        band = (own[side].clip(*limits) for side in ("lower", "upper"))
+        axis.fill_between(own["age"], *band, color=BLUE, alpha=0.2, linewidth=0)
+    if positive.notna().any():
+        axes[0].set_ylim(limits)
+        drawing.label_log_ticks(axes[0].yaxis)
+    figure.supxlabel(_TIME_AXIS, fontsize="medium")
+    figure.supylabel("Moves per unit of time", fontsize="medium")
+    return figure
+
+
+@as_svg
+def _prevalence(shares: pd.DataFrame) -> Figure:
+    states = list(dict.fromkeys(shares["state"]))
+    titles = [f"State {state}" for state in states]
+    figure, axes = drawing.panels(titles, columns=_columns(len(states)), height=2.6, share=False)
+    for axis, state in zip(axes, states, strict=True):
+        own = shares[shares["state"] == state]
+        margin = 1.96 * np.sqrt(own["observed"] * (1 - own["observed"]) / own["visits"])
+        limits = (100 * (own["observed"] + side * margin).clip(0, 1) for side in (-1, 1))
+        axis.vlines(own["time"], *limits, color=GREY, linewidth=0.8)
+        (observed,) = axis.plot(own["time"], 100 * own["observed"], "o", color=INK, markersize=4)
+        (expected,) = axis.plot(own["time"], 100 * own["expected"], ".-", color=BLUE)
+    figure.supxlabel(_TIME_AXIS, fontsize="medium")
+    figure.supylabel("Share of the living (%)", fontsize="medium")
+    drawing.legend(figure, {"Observed": observed, "Expected": expected})
+    return figure
+
+
+@as_svg
+def _survival(curves: pd.DataFrame) -> Figure:
+    figure, (axis,) = drawing.panels([""])
+    times = curves["time"]
+    entries = {
+        "Kaplan-Meier": axis.step(
+            times, 100 * curves["kaplan_meier"], where="post", color=INK, linewidth=1
+        )[0],
+        "Its 95% band": axis.fill_between(
+            times,
+            100 * curves["lower"],
+            100 * curves["upper"],
+            step="post",
+            color=GREY,
+            alpha=0.3,
+            linewidth=0,
+        ),
+        "Fitted": axis.plot(times, 100 * curves["fitted"], color=BLUE, linewidth=2)[0],
+    }
+    drawing.label_axes([axis], _TIME_AXIS, "Alive (%)")
+    drawing.legend(figure, entries)
+    return figure

@@ -1,0 +1,93 @@
+"""The section on cohorts whose exposure looks wrong."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from lexisfit import estimation
+from lexisfit.demography import InputError, MortalityTable
+from lexisfit.demography.tables.labels import listing
+
+from ..figures import drawing
+from ..figures.drawing import AGE_AXIS, GREY, INK, VERMILION, as_svg, title_of
+from ..page.section import Section
+from ..page.words import number
+
+_MOST_LISTED = 10
+
+
+def phantoms_section(
+    table: MortalityTable, level: float = 0.95, *, corrected: bool = False
+) -> Section:
+    """The map of concavity and the list of suspect cohorts, for all groups together."""
+    section = Section("Exposure errors, after the correction" if corrected else "Exposure errors")
+    table, suffix = table.all_causes().pool("group"), "_corrected" * corrected
+    try:
+        cells, tests = estimation.concavity(table), estimation.suspect_cohorts(table, level=level)
+    except InputError as error:
+        return section.say(f"Not included. {error}", "missing")
+    section.tables |= {f"concavity{suffix}": cells, f"suspect_cohorts{suffix}": tests}
+    if not corrected:
+        section.say(
+            "Concavity is a cell's log death rate, less the mean of those of the ages on each "
+            "side. It should be near 0. If it stays negative along a cohort, that cohort is "
+            "probably counted too large; if positive, too small. Its neighbours then show half as "
+            "much, the other way. Uneven births are the usual reason, and lexisfit diagnose "
+            "--monthly-births corrects for them."
+        )
+    section.show(
+        _figure(cells, tests),
+        "Above: concavity, in standard deviations. Below: its mean along each cohort, with "
+        "suspects marked.",
+    )
+    suspects = tests[tests["suspect"]]
+    section.tabulate(
+        "The most suspect cohorts, by year less age. On sound data, the chance of any for one sex "
+        f"is at most {1 - level:.0%}.",
+        (
+            {
+                "Population": title_of(row["sex"]),
+                "Cohort": str(row["cohort"]),
+                "Mean concavity": number(row["concavity"], "+.3f"),
+                "z": number(row["z"], "+.1f"),
+                "Adjusted p": "< 0.0001"
+                if row["p_value"] < 1e-4
+                else number(row["p_value"], ".4f"),
+            }
+            for _, row in suspects.head(_MOST_LISTED).iterrows()
+        ),
+    )
+    when = "After the correction, the" if corrected else "The"
+    if len(suspects):
+        names = listing(dict.fromkeys(suspects["cohort"]), most=4)
+        section.findings.append(f"{when} exposure of some cohorts looks wrong: {names}.")
+    else:
+        section.say("No cohort is suspect.")
+        section.findings += ["After the correction, no cohort is suspect."] * corrected
+    return section
+
+
+@as_svg
+def _figure(cells: pd.DataFrame, tests: pd.DataFrame) -> Figure:
+    sexes = sorted(set(cells["sex"]))
+    figure = Figure(figsize=(9, 5.2), layout="constrained")
+    above, below = figure.subplots(2, len(sexes), sharey="row", squeeze=False, height_ratios=[2, 1])
+    for top, bottom, sex in zip(above, below, sexes, strict=True):
+        own, means = cells[cells["sex"] == sex].fillna({"year": 0}), tests[tests["sex"] == sex]
+        tiles = drawing.lexis_map(
+            top, own, own["concavity"] / own["std_error"], Normalize(-4, 4), "RdBu_r"
+        )
+        top.set_title(title_of(sex))
+        bottom.axhline(0, color=GREY, linewidth=0.8)
+        bottom.vlines(
+            means["cohort"],
+            0,
+            means["z"],
+            color=np.where(means["suspect"], VERMILION, INK).tolist(),
+            linewidth=1,
+        )
+    figure.colorbar(tiles, ax=above, label="Standard deviations", extend="both")
+    drawing.label_axes(above, "Year", AGE_AXIS)
+    drawing.label_axes(below, "Year of birth", "z")
+    return figure
