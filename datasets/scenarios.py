@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from lexisfit import demography
 from lexisfit.demography import InputError, PopulationModel, Scenario
-from lexisfit.demography.scenarios import changes as scenarios
 from lexisfit.demography.scenarios.scopes import Scope
 from lexisfit.demography.tables.labels import choices
 
@@ -20,16 +20,16 @@ from .files.encodings import stated_encoding
 _CHANGES: dict[str, Callable[..., Scenario]] = {
     change.__name__: change
     for change in (
-        scenarios.remove_cause,
-        scenarios.reduce_cause,
-        scenarios.improve_mortality,
-        scenarios.scale_mortality,
-        scenarios.scale_fertility,
-        scenarios.scale_migration,
-        scenarios.set_moves,
-        scenarios.scale_moves,
-        scenarios.set_inheritance,
-        scenarios.freeze_composition,
+        demography.remove_cause,
+        demography.reduce_cause,
+        demography.improve_mortality,
+        demography.scale_mortality,
+        demography.scale_fertility,
+        demography.scale_migration,
+        demography.set_moves,
+        demography.scale_moves,
+        demography.set_inheritance,
+        demography.freeze_composition,
     )
 }
 

@@ -2,7 +2,7 @@
 
 from .calibration.calibrate import calibrate
 from .calibration.result import Calibration
-from .causes.decomposition import decompose
+from .causes.decomposition import decompose, expectancy_gaps
 from .causes.effects import cause_gains, cause_survival, matching_reduction
 from .exposure.correction import correct_exposure
 from .exposure.phantoms import concavity, suspect_cohorts
@@ -30,7 +30,7 @@ from .population.backtest import Backtest, backtest
 from .population.migration import net_migration
 from .rates.composition import composition, median_ages
 from .rates.crude import crude_rates, female_share, fertility_rates
-from .rates.indicators import expectancy_gaps, improvement_rates, standardised_rates
+from .rates.indicators import improvement_rates, standardised_rates
 from .rates.life_tables import decrement_tables, life_tables
 
 __all__ = [

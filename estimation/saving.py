@@ -1,12 +1,15 @@
 """Write results so that a failure leaves earlier ones as they were."""
 
 import errno
+import math
 import os
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from lexisfit.demography import InputError
 
@@ -35,3 +38,14 @@ def write_files(contents: Mapping[PathType, str]) -> None:
         for draft in staged.values():
             with suppress(OSError):
                 draft.unlink()
+
+
+def plain(value: Any) -> Any:
+    """Make a value fit for strict JSON, in which null stands for what is not a finite number."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -25,27 +25,26 @@ from lexisfit.estimation.inference.cells import is_single
 
 from .page.section import Section, publish, remove_stale
 from .page.words import number
-from .sections.backtest import TITLE as BACKTEST_TITLE
-from .sections.backtest import backtest_section
-from .sections.causes import causes_section
-from .sections.comparisons import compare_laws, compare_models
-from .sections.differences import differences_section, usual_contrasts
-from .sections.expectancy import expectancy_section, open_group_doubts
-from .sections.fertility_curves import curves_section
-from .sections.fits import fit_section
+from .sections.causes import causes_section, differences_section, usual_contrasts
+from .sections.exposure import phantoms_section
 from .sections.forecasts import calibration_forecasts, forecast_section
 from .sections.graduation import graduation_section
-from .sections.groups import groups_section, trends_section
-from .sections.hawkes_fits import counts_section, fit_sections
-from .sections.limit_age import limit_age_section
+from .sections.hawkes import counts_section, fit_sections
+from .sections.inference import compare_laws, compare_models
+from .sections.laws import curves_section, limit_age_section
+from .sections.life_tables import expectancy_section, open_group_doubts
+from .sections.models import fit_section
 from .sections.multistate import multistate_sections, panel_section
-from .sections.outlook import composition_sections, outlook_sections
-from .sections.phantoms import phantoms_section
-from .sections.population_bands import bands_section
-from .sections.projection import fertility_section, migration_section, projection_section
+from .sections.population import (
+    BACKTEST_TITLE,
+    backtest_section,
+    fertility_section,
+    migration_section,
+)
+from .sections.projection import composition_sections, outlook_sections, projection_section
 from .sections.provenance import data_section, inputs_section
-from .sections.rates import rates_section
-from .sections.simulation import simulation_section
+from .sections.rates import groups_section, rates_section, trends_section
+from .sections.simulation import bands_section, simulation_section
 
 _HORIZON = 100
 _OPTIONAL_TABLES = (

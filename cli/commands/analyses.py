@@ -203,8 +203,8 @@ def compare(
             [f"The contributions add up to life expectancy for {axis} {end} less that for {start}."]
         )
     if out:
-        from lexisfit.reports.sections.differences import differences_section
-        from lexisfit.reports.sections.groups import groups_section, trends_section
+        from lexisfit.reports.sections.causes import differences_section
+        from lexisfit.reports.sections.rates import groups_section, trends_section
 
         sections = [differences_section(whole, [(axis, *sides)], **rules)]
         sections += [groups_section(whole, **rules)] if len(table.groups) > 1 else []
@@ -311,7 +311,7 @@ def diagnose(
         "exposure": table.to_frame,
     }[show]()
     if out:
-        from lexisfit.reports.sections.phantoms import phantoms_section
+        from lexisfit.reports.sections.exposure import phantoms_section
 
         sections = [phantoms_section(before, level)]
         if table is not before:

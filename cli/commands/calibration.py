@@ -154,7 +154,7 @@ def validate(
     )
     console.note(result.ledger)
     if out:
-        from lexisfit.reports.sections.backtest import backtest_section
+        from lexisfit.reports.sections.population import backtest_section
         from lexisfit.reports.sections.provenance import data_section
 
         sections = [backtest_section([result]), data_section(result.ledger)]

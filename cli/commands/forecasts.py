@@ -63,7 +63,7 @@ def forecast(
     import pandas as pd
 
     from lexisfit import estimation
-    from lexisfit.demography.tables.base import tidy
+    from lexisfit.demography.tables.cells import tidy
 
     model, rules = model.lower(), {**future.arguments(), **run.arguments(), "paths": paths}
     estimation.AgePeriodCohort.named(model)

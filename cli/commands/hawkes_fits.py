@@ -26,7 +26,7 @@ def _text(metavar: str, help: str) -> Any:
 def demo(out: options.Out = Path("hawkes-demo")) -> None:
     """Fit the built-in Ridgecrest aftershocks, and forecast the next day."""
     from lexisfit import datasets
-    from lexisfit.reports.sections.hawkes_fits import fit_sections
+    from lexisfit.reports.sections.hawkes import fit_sections
 
     quakes = datasets.load_ridgecrest()
     window = {"start": quakes.main_shock, "end": quakes.end, "shocks": [quakes.main_shock]}
@@ -149,7 +149,7 @@ def fit(
     if forecast:
         documents[0]["forecast"] = forecast.to_dict()
     if out:
-        from lexisfit.reports.sections.hawkes_fits import counts_section, fit_sections
+        from lexisfit.reports.sections.hawkes import counts_section, fit_sections
 
         if isinstance(best, estimation.HawkesCountFit):
             sections = [counts_section(best)]

@@ -47,8 +47,8 @@ def fit(
     The words laws and models compare all that suit the table.
     """
     from lexisfit import estimation
-    from lexisfit.estimation.inference.comparison import fit_several
     from lexisfit.estimation.laws.families import FERTILITY_CURVES, LAWS
+    from lexisfit.estimation.models.comparison import fit_several
 
     names = _names(model)
     if names[0] in (*LAWS, *FERTILITY_CURVES):
@@ -81,7 +81,7 @@ def fit(
         console.note(births.ledger)
         curves = [estimation.fit_fertility(births, name) for name in names]
         if out:
-            from lexisfit.reports.sections.fertility_curves import curves_section
+            from lexisfit.reports.sections.laws import curves_section
 
             report(context, out, curves_section(curves), births)
         _print(curves, as_json, None, is_table=len(names) > 1)
@@ -96,8 +96,8 @@ def fit(
             fits[0], refits, resampling=value(run.resampling), **run.arguments()
         )
     if out:
-        from lexisfit.reports.sections.comparisons import comparison_section
-        from lexisfit.reports.sections.fits import add_bootstrap, fit_section
+        from lexisfit.reports.sections.inference import add_bootstrap, comparison_section
+        from lexisfit.reports.sections.models import fit_section
 
         section = comparison_section([fits]) if len(names) > 1 else fit_section(fits[0].title, fits)
         report(context, out, add_bootstrap(section, resampled) if resampled else section, table)
@@ -178,7 +178,7 @@ def limit_age(
     """
     from lexisfit import estimation
     from lexisfit.estimation.calibration.result import FIT_AGES
-    from lexisfit.reports.sections.limit_age import compensations, limit_age_section
+    from lexisfit.reports.sections.laws import compensations, limit_age_section
 
     table = replace(chosen, ages=chosen.ages or FIT_AGES).read(files, deaths, exposures)
     result = estimation.limit_ages(table, method=value(method), level=level)

@@ -92,8 +92,9 @@ class Outlook:
         """The model with the scenarios, and without them. Options are checked before a long run."""
         import numpy as np
 
+        from lexisfit.demography.arrays import tail_probability
         from lexisfit.demography.population.age_grid import OPEN_AGE
-        from lexisfit.demography.population.outcomes import dependency_ratio, tail_probability
+        from lexisfit.demography.population.outcomes import dependency_ratio
 
         tail_probability(self.level)
         dependency_ratio(np.ones(OPEN_AGE + 1), **self.limits)
@@ -187,9 +188,8 @@ def project(
         result = demography.project(model, **span)
         indicators = result.indicators(**outlook.limits)
     if outlook.out:
-        from lexisfit.reports.sections.outlook import outlook_sections
-        from lexisfit.reports.sections.population_bands import bands_section
-        from lexisfit.reports.sections.projection import projection_section
+        from lexisfit.reports.sections.projection import outlook_sections, projection_section
+        from lexisfit.reports.sections.simulation import bands_section
 
         if fits:
             section = bands_section(bands, level=outlook.level, **outlook.limits)
@@ -294,7 +294,7 @@ def simulate(
             [f"Counts are of individuals, each of whom stands for {result.weight:,.4g} people."]
         )
     if outlook.out:
-        from lexisfit.reports.sections.outlook import composition_sections
+        from lexisfit.reports.sections.projection import composition_sections
         from lexisfit.reports.sections.simulation import simulation_section
 
         section = simulation_section(

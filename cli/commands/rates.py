@@ -103,7 +103,7 @@ def lifetable(
     result = estimation.life_tables(table, without=without or (), level=level, **rules)
     result = result[result["age"] <= last]
     if out and isinstance(table, MortalityTable):
-        from lexisfit.reports.sections.expectancy import expectancy_section, open_group_doubts
+        from lexisfit.reports.sections.life_tables import expectancy_section, open_group_doubts
 
         rules["without"] = without or ()
         doubts = open_group_doubts(table, **rules)

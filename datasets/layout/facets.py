@@ -3,7 +3,6 @@
 import re
 from functools import lru_cache
 
-from lexisfit.demography.intake.parsing.coordinates import OLDEST_AGE
 from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
 from lexisfit.demography.intake.vocabulary import (
     MEASURES,
@@ -15,6 +14,7 @@ from lexisfit.demography.intake.vocabulary import (
     without_scale,
     words_of,
 )
+from lexisfit.demography.tables.cells import OLDEST_AGE
 
 Facets = dict[str, str]
 """Keys `measure`, `sex`, `year` and `age`; `total` and `unknown` of an axis still to be found;

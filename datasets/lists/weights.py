@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from lexisfit.demography import InputError
-from lexisfit.demography.intake.parsing.coordinates import OLDEST_AGE, read_sexes
+from lexisfit.demography.intake.parsing.coordinates import read_sexes
 from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
 from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.tables.cells import OLDEST_AGE
 from lexisfit.demography.tables.labels import choices
 
 from ..files.containers import FilePath

@@ -4,10 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import ClassVar
 
-from lexisfit.demography.intake.parsing.coordinates import STRATUM
 from lexisfit.demography.intake.parsing.spans import parse_age
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import sex_of
+from lexisfit.demography.tables.cells import STRATUM
 
 from ..files.sheets import Sheet
 from ..layout.titles import Facts, measures_in

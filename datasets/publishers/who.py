@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.errors import DataWarning, InputError
-from lexisfit.demography.hazards.basic import Array
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.labels import ALL, listing
 from lexisfit.demography.tables.ledger import Source

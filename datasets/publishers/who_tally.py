@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.errors import InputError
-from lexisfit.demography.hazards.basic import Array
 from lexisfit.demography.intake.parsing.spans import whole_number
 from lexisfit.demography.tables.labels import ALL, span_label
 

@@ -12,10 +12,10 @@ from lexisfit.demography.intake.checks.stocks import split_territories
 from lexisfit.demography.intake.checks.values import read_counts
 from lexisfit.demography.intake.fertility import read_schedules
 from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS
-from lexisfit.demography.intake.parsing.coordinates import CELL
 from lexisfit.demography.intake.population import read_pyramids
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.tables.base import Span, Table, tidy
+from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.cells import CELL, Span, tidy
 from lexisfit.demography.tables.grids import pool_oldest
 from lexisfit.demography.tables.labels import (
     choices,

@@ -18,7 +18,7 @@ from lexisfit.demography.intake.checks.stocks import LONGEST_GAP
 from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS
 from lexisfit.demography.intake.parsing.coordinates import read_coordinates
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.tables.base import Span, bounds
+from lexisfit.demography.tables.cells import Span, bounds
 from lexisfit.demography.tables.kinds import ExposureType
 from lexisfit.demography.tables.labels import ALL
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 from ..intake.parsing.dates import DAY, DateOrder, holds_dates, parse_date, read_dates
 from ..intake.rows import Rows
 from ..tables.ledger import LedgerEntry, Source

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 
 POWER_TERMS, POWER_RATIO = 8, 5.0
 _DIGITS, _CHUNK = 56, 4096

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 
 Numbers = NDArray[Any]
 """Real or complex."""

@@ -14,8 +14,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 from ..multistate.kolmogorov import exponentials
 from .parts import System
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, Hazard, floats
+from ..hazards.basic import Hazard
 from .kernels import HawkesKernel, evolve
 from .marks import UNMARKED, Marks
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 from ..runtime.replicates import check_replicates, check_size, fixed_seed
 from .counts import CountDistribution
 from .kernels import HawkesKernel, evolve

@@ -17,7 +17,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..hazards.basic import Array, floats
+from ..arrays import Array, floats
 from ..multistate.kolmogorov import exponentials
 from .kernels import HawkesKernel
 from .marks import Numbers

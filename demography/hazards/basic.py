@@ -7,18 +7,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from ..arrays import Array, floats
 from ..errors import InputError
 
-Array = NDArray[np.float64]
 _GAUSS_LEGENDRE = np.polynomial.legendre.leggauss(12)
-
-
-def floats(values: ArrayLike) -> Array:
-    """Give numbers as an array of floats."""
-    # NumPy would get to a Series' values too, but by a much slower way.
-    return np.asarray(values.to_numpy() if hasattr(values, "to_numpy") else values, dtype=float)
 
 
 class Hazard(ABC):

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_ndtr, ndtr
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..intake.parsing.coordinates import OLDEST_AGE
-from .basic import Array, Gompertz, Hazard, PiecewiseConstant, floats
+from ..tables.cells import OLDEST_AGE
+from .basic import Gompertz, Hazard, PiecewiseConstant
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..tables.grids import complete_grid
+from ..tables.cells import STRATUM
 from ..tables.kinds import DeathRateTable
 from ..tables.labels import ALL, cell_label, listing
+from .checks.age_classes import complete_grid
 from .checks.values import note_unused, read_values
-from .parsing.coordinates import STRATUM
 from .rows import Rows
 
 

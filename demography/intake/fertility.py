@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..tables.grids import complete_grid
+from ..tables.cells import CELL, STRATUM, records
 from ..tables.kinds import FertilityTable, MortalityTable
 from ..tables.labels import ALL, cell_label, counted, listing
+from .checks.age_classes import complete_grid
 from .checks.matching import join
 from .checks.unknowns import is_unplaced, spread_unknown
 from .checks.values import note_unused, read_values
-from .parsing.coordinates import CELL, STRATUM
-from .rows import Rows, records
+from .rows import Rows
 
 _USUAL_AGES = (16, 44)
 """A schedule that lacks one of these ages would understate total fertility."""

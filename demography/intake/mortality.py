@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..errors import InputError
+from ..tables.cells import CELL, records
 from ..tables.grids import pool_oldest
 from ..tables.kinds import ExposureType, MortalityTable
 from ..tables.labels import Cell, cell_label, choices, counted, listing
@@ -12,8 +13,7 @@ from .checks.matching import join
 from .checks.stocks import at_last_birthday, interpolate_years, person_years, split_territories
 from .checks.values import read_counts
 from .death_rates import refuse_scaled_rates
-from .parsing.coordinates import CELL
-from .rows import Rows, records
+from .rows import Rows
 
 EXPOSURE_COLUMNS = ("exposure", "initial_exposure", "population")
 

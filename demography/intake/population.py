@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ..tables.cells import CELL, STRATUM, records
 from ..tables.kinds import PopulationTable
 from ..tables.labels import cell_label, listing
 from .checks.stocks import at_last_birthday, on_first_january, split_territories
 from .checks.values import read_counts
-from .parsing.coordinates import CELL, STRATUM
-from .rows import Rows, records
+from .rows import Rows
 
 
 def population_table(population: PopulationTable | pd.DataFrame | Rows) -> PopulationTable:

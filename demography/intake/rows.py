@@ -12,16 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..tables.cells import records
 from ..tables.labels import Cell, counted, listing
 from ..tables.ledger import Action, LedgerEntry, Source
 from .vocabulary import BLANKS, MEASURES, column_names, is_missing, scale_of
 
 PopulationDate = Literal["start", "middle", "end"]
-
-
-def records(frame: pd.DataFrame) -> list[Cell]:
-    """Give the rows of a frame as mappings that keep each column's type."""
-    return list(frame.to_dict("records"))
 
 
 @dataclass

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from ..arrays import Array, floats
 from ..errors import DataWarning, InputError
-from ..hazards.basic import Array, Gompertz, Hazard, check_ages, floats
+from ..hazards.basic import Gompertz, Hazard, check_ages
 from ..tables.labels import SEXES, choices, listing
 
 RADIX = 100_000

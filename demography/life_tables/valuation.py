@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 from .period import infant_years_lived
 
 

@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 2**17

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, Hazard, PiecewiseConstant, Scaled, floats
+from ..hazards.basic import Hazard, PiecewiseConstant, Scaled
 from ..tables.labels import listing
 from . import kolmogorov
 from .panel_simulation import simulate_panel

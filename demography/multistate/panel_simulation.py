@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, Hazard, floats
+from ..hazards.basic import Hazard
 from .states import ALIVE, StateGraph
 
 _BISECTIONS = 50

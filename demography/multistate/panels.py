@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..hazards.basic import Array, floats
+from ..arrays import Array, floats
 from ..intake.parsing.dates import DateOrder
 from ..intake.rows import Rows
 from ..intake.vocabulary import BLANKS

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..hazards.basic import Array
 from ..tables.labels import choices, in_natural_order
 
 State = str | int

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..hazards.basic import Array
+from ..arrays import Array
 from .model import PopulationModel
 
 OPEN_AGE = 120

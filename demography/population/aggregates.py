@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..hazards.basic import Array, floats
+from ..arrays import Array, floats
 from .age_grid import AgeGrid
 from .decay import Decay, expected, generator
 from .flows import Sampler

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..hazards.basic import Array, floats
+from ..arrays import Array, floats
 from .flows import Flows
 
 _TERMS = 9

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError
-from ..hazards.basic import Array
 from .rates import Interaction, Rate, Sizes, base_of, checked, evaluate, parts_of, stamp
 
 EVENTS = ("births", "deaths", "immigration", "emigration")

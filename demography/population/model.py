@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array, floats
 from ..errors import DataWarning, InputError
-from ..hazards.basic import Array, floats
 from ..intake.population import population_table
 from ..multistate.model import MultiStateModel
 from ..multistate.states import State, parse_edge, state_label

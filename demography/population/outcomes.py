@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import InputError
-from ..hazards.basic import Array, floats
-from ..tables.base import Span, bounds
+from ..tables.cells import Span, bounds
 from ..tables.labels import in_natural_order
 from .flows import EVENTS, OUTSIDE
 from .model import PopulationModel
@@ -56,19 +56,6 @@ def composition(model: PopulationModel, counts: Array, ages: Span, **axes: Any) 
     totals = people.sum(axis=-1, keepdims=True)
     columns = {"population": people, "share": people / np.where(totals, totals, np.nan)}
     return unfolded(columns, **axes, sex=model.sexes, group=groups)
-
-
-def percentiles(values: Array, level: float) -> Array:
-    """The limits that hold a share `level` of the replicates, which lie on the first axis."""
-    tail = tail_probability(level)
-    return floats(np.quantile(values, [tail, 1 - tail], axis=0))
-
-
-def tail_probability(level: float) -> float:
-    """The probability left on each side of an interval of this confidence level."""
-    if not 0 < level < 1:
-        raise InputError(f"The confidence level is {level:g}. Give a fraction, such as 0.95.")
-    return (1 - level) / 2
 
 
 def unfolded(columns: dict[str, Any], **axes: Any) -> pd.DataFrame:

@@ -15,10 +15,10 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import InputError
-from ..hazards.basic import Array
 from ..multistate.states import State
-from ..tables.base import Span, tidy
+from ..tables.cells import Span, tidy
 from . import outcomes
 from .age_grid import AgeGrid
 from .aggregates import Mixture

@@ -8,8 +8,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, Hazard, floats
+from ..hazards.basic import Hazard
 
 Sizes = Mapping[str, float]
 """The number of people in each group."""

@@ -16,9 +16,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
-from ..tables.base import tidy
+from ..tables.cells import tidy
 from ..tables.labels import ALL, choices
 from . import outcomes
 from .age_grid import AgeGrid

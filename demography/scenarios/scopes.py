@@ -8,12 +8,12 @@ from typing import Any, Self, TypedDict
 
 import numpy as np
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 from ..multistate.states import State, state_label
 from ..population.age_grid import OPEN_AGE
 from ..population.model import Key, PopulationModel
-from ..tables.base import Span
+from ..tables.cells import Span
 from ..tables.labels import choices, listing, span_label
 
 _FURTHEST_BACK = 200

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..hazards.basic import Array
+from ..arrays import Array
 from .lexis import Integers, Lexis
 
 

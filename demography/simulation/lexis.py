@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hazards.basic import Array, floats
+from ..arrays import Array, floats
 from ..population.age_grid import AgeGrid
 from ..population.flows import Sampler
 from ..population.model import PopulationModel

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..hazards.basic import Array
+from ..arrays import Array
 from ..population.flows import OUTSIDE
 from ..runtime.compiled import compiled, inlined, unsigned
 from .lexis import Integers

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
-from ..hazards.basic import Array
 from ..population.age_grid import AgeGrid
 from ..population.model import PopulationModel, check_model
 from ..population.projection import Projection, project, solve

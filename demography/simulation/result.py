@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 from ..multistate.states import State
 from ..population import outcomes
 from ..population.model import PopulationModel
 from ..population.outcomes import RETIREMENT_AGE, WORKING_AGE
-from ..tables.base import Span, tidy
+from ..tables.cells import Span, tidy
 from ..tables.kinds import FertilityTable, MortalityTable, PopulationTable
 from .environment import noise_frame
 from .lexis import Integers

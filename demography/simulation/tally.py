@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..hazards.basic import Array
+from ..arrays import Array
 from ..runtime.compiled import inlined, unsigned
 from .lexis import Integers
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..arrays import Array, floats
 from ..errors import InputError
-from ..hazards.basic import Array, floats
 from ..population.flows import OUTSIDE, Flow
 from ..population.model import PopulationModel
 from ..population.rates import checked

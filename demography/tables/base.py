@@ -3,19 +3,17 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..intake.parsing.coordinates import CELL, PERIOD, POPULATION, STRATUM
+from .cells import CELL, PERIOD, POPULATION, STRATUM, Span, bounds, tidy
 from .grids import add_up, merge_classes, pool_oldest, shared_starts
 from .labels import (
     ALL,
     SEXES,
-    UNDATED,
     Cell,
     choices,
     counted,
@@ -26,32 +24,6 @@ from .labels import (
     span_label,
 )
 from .ledger import Action, LedgerEntry, Source
-
-Span = int | tuple[int, float | None] | range
-"""One year or age, or the first and the last of a range, both included; None has no end."""
-
-
-def bounds(span: Span) -> tuple[int, float]:
-    """Give the first and the last year or age of a span."""
-    if isinstance(span, int | np.integer):
-        return int(span), int(span)
-    if isinstance(span, range) and span.step == 1 and span:
-        return span[0], span[-1]
-    if isinstance(span, tuple) and len(span) == 2:
-        first, last = span[0], math.inf if span[1] is None else span[1]
-        if isinstance(first, Real) and isinstance(last, Real) and first <= last:
-            return span[0], float(last) if math.isinf(last) else int(float(last))
-    raise InputError(f"{span!r} is not a span. Give one number, or a tuple (first, last) in order.")
-
-
-def tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    """Arrange a frame for users: optional coordinates go last, and only where they say anything."""
-    unsplit = {"cause": ALL, "group": ALL, "year_width": 1}
-    optional = [name for name in unsplit if name in frame and (frame[name] != unsplit[name]).any()]
-    result = frame[[name for name in frame if name not in unsplit] + optional]
-    if "year" in frame and len(frame) and (frame["year"] == UNDATED).all():
-        result = result.assign(year=np.nan)
-    return result.reset_index(drop=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,11 +8,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array, floats
 from ..errors import DataWarning, InputError
-from ..hazards.basic import Array, floats
-from ..intake.parsing.coordinates import CELL, PERIOD, POPULATION
-from ..intake.rows import records
 from .base import CountTable, Table
+from .cells import CELL, PERIOD, POPULATION, records
 from .grids import add_up, merge_classes, shared_starts
 from .labels import ALL, REMAINDER, cell_label, counted, listing
 

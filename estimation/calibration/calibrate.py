@@ -15,10 +15,10 @@ from lexisfit.demography import (
     MortalityTable,
     PopulationTable,
 )
-from lexisfit.demography.intake.parsing.coordinates import PERIOD, POPULATION
 from lexisfit.demography.life_tables.period import WithinClass
 from lexisfit.demography.population.model import check_female_share
-from lexisfit.demography.tables.base import Span, Table, bounds
+from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.cells import PERIOD, POPULATION, Span, bounds
 from lexisfit.demography.tables.labels import ALL, population_label
 
 from ..inference.mortality_fit import MortalityFit
@@ -34,10 +34,10 @@ from ..rates.life_tables import (
     life_tables,
     usable_open_age,
 )
+from ..saving import plain
 from .findings import Log
 from .pyramids import Dynamics
 from .result import FIT_AGES, Calibration
-from .storage import plain
 
 TITLES = {"gompertz": LAWS["gompertz"].title, "cbd": MODELS["cbd"].title}
 """The fits that a calibration saves."""

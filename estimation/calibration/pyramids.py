@@ -7,16 +7,17 @@ import pandas as pd
 
 from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable
 from lexisfit.demography.life_tables.period import WithinClass
-from lexisfit.demography.tables.base import Span, Table, bounds
+from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.cells import Span, bounds
 from lexisfit.demography.tables.labels import UNDATED, listing, period_label, span_label
 
 from ..population import baseline
 from ..population.backtest import Backtest, backtest, missing_fertility
+from ..population.baseline import Baseline
 from ..population.migration import DEFAULT_YEARS, migration_span, residual_migration
 from ..population.observed import History, fertility_for
 from ..rates.life_tables import OpenRule
 from .findings import Log
-from .result import Baseline
 
 _BACKTEST_YEARS = 15
 

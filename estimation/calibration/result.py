@@ -18,7 +18,8 @@ from lexisfit.demography import (
     PopulationTable,
 )
 from lexisfit.demography.population.rates import Rate
-from lexisfit.demography.tables.base import Span, Table
+from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.cells import Span
 from lexisfit.demography.tables.labels import ALL
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
@@ -28,22 +29,12 @@ from ..models.fitting import fit_model
 from ..models.result import AgePeriodCohortFit
 from ..models.specification import AgePeriodCohort
 from ..population.backtest import Backtest
-from ..population.baseline import latest_year
+from ..population.baseline import Baseline, latest_year
 from ..population.observed import rows_of, step_hazard, vital_rates
 from ..rates.life_tables import complete_schedules, life_tables
 from ..saving import write_files
 
 FIT_AGES = (50, 89)
-
-
-@dataclass(frozen=True, eq=False)
-class Baseline:
-    """The pyramid and the constant rates from which a projection starts."""
-
-    pyramid: PopulationTable
-    death_rates: pd.DataFrame
-    birth_rates: pd.DataFrame
-    female_share: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -4,7 +4,6 @@ Every key is spelled out here, so that renaming an attribute cannot change the f
 """
 
 import json
-import math
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -23,7 +22,7 @@ from lexisfit.demography import (
     MortalityTable,
     PopulationTable,
 )
-from lexisfit.demography.hazards.basic import floats
+from lexisfit.demography.arrays import floats
 from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
@@ -35,7 +34,9 @@ from ..models.result import AgePeriodCohortFit
 from ..models.solver import Solver
 from ..models.specification import MODELS
 from ..population.backtest import Backtest
-from .result import Baseline, Calibration
+from ..population.baseline import Baseline
+from ..saving import plain
+from .result import Calibration
 
 FORMAT_VERSION = 1
 Json = dict[str, Any]
@@ -51,17 +52,6 @@ _TABLES: dict[str, Callable[..., Any]] = {
 }
 _LABELS = ("group", "sex", "cause")
 _WHOLE_NUMBERS = ("year", "year_width", "age")
-
-
-def plain(value: Any) -> Any:
-    """Make a value fit for strict JSON, in which null stands for what is not a finite number."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def encode(calibration: Calibration) -> str:

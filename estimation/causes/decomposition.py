@@ -1,20 +1,20 @@
 """Share the difference between two life expectancies among the ages and the causes."""
 
 from dataclasses import replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import PERIOD, STRATUM
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import WithinClass, expectancy_jacobian
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.cells import PERIOD, STRATUM, in_order, tidy
 from lexisfit.demography.tables.grids import merge_classes, shared_starts
 from lexisfit.demography.tables.labels import choices, in_natural_order
 
+from ..inference.intervals import normal_quantile
 from ..rates.life_tables import OpenRule
 from .schedules import CauseSchedule, cause_schedules
 
@@ -108,3 +108,36 @@ def _between(first: CauseSchedule, second: CauseSchedule, age: int | None) -> pd
     frame = first.frame(contribution=np.where(abs(contribution) < 1e-100, 0, contribution))
     frame = frame.assign(first_ex=tables[0]["ex"][start], second_ex=tables[1]["ex"][start])
     return frame.iloc[start * len(first.causes) :]
+
+
+def expectancy_gaps(
+    table: MortalityTable | pd.DataFrame,
+    by: Axis = "group",
+    reference: Label | None = None,
+    *,
+    age: int | None = None,
+    ax: WithinClass = "midpoint",
+    open_rule: OpenRule = "constant",
+    level: float = 0.95,
+) -> pd.DataFrame:
+    """Give each group's, sex's or year's life expectancy `ex`, and its `gap` above a reference.
+
+    The reference is by default the first; for sex, male. The limits `lower` and `upper` of the gap
+    are for Poisson deaths. The other arguments are as for `decompose`.
+    """
+    table = demography.mortality_table(table).all_causes()
+    reference = sides(table, by, reference)[0]
+    chosen: dict[str, Any] = {"years" if by == "year" else by: reference}
+    label, rows = table.select(**chosen).cells[by].iloc[0], []
+    for each in cause_schedules(table, ax, open_rule):
+        row, columns = each.position(age), each.whole.columns()
+        variance = expectancy_jacobian(columns)[row] ** 2 @ each.variances[0]
+        values = {"age": int(each.ages[row]), "ex": columns["ex"][row], "variance": variance}
+        rows.append(dict(each.stratum) | values)
+    frame = pd.DataFrame(rows)
+    others = [name for name in (*STRATUM, "age") if not name.startswith(by)]
+    base = frame[others].merge(frame[frame[by] == label], how="left", on=others)
+    gap = frame["ex"] - base["ex"]
+    error = np.sqrt(frame.pop("variance") + base["variance"]) * (frame[by] != label)
+    margin = normal_quantile(level) * error
+    return in_order(frame.assign(gap=gap, lower=gap - margin, upper=gap + margin))

@@ -13,7 +13,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import Schedule
 from lexisfit.demography.tables.labels import choices
 

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import DataWarning, InputError, MortalityTable
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array, tail_probability
 from lexisfit.demography.life_tables.period import WithinClass, expectancy_jacobian
-from lexisfit.demography.population.outcomes import tail_probability
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import ALL, SEXES, cell_label, choices, listing
 
 from ..inference.intervals import positive_interval

@@ -9,9 +9,9 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import STRATUM
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import Schedule, WithinClass, schedule
+from lexisfit.demography.tables.cells import STRATUM
 from lexisfit.demography.tables.labels import Cell, cell_label, listing
 
 from ..rates.life_tables import OpenRule, shared_by_cause

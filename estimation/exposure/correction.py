@@ -15,10 +15,9 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MonthlyBirths, MortalityTable, PopulationTable
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import CELL, POPULATION
-from lexisfit.demography.intake.rows import records
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import infant_years_lived
+from lexisfit.demography.tables.cells import CELL, POPULATION, records
 from lexisfit.demography.tables.labels import ALL, cell_label, listing, span_label
 from lexisfit.demography.tables.ledger import BIRTHS_ALLOWED_FOR, FROM_MID_YEAR
 

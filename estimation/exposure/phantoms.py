@@ -12,9 +12,8 @@ from scipy.special import ndtr
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
-from lexisfit.demography.intake.parsing.coordinates import POPULATION, STRATUM
-from lexisfit.demography.population.outcomes import tail_probability
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.arrays import tail_probability
+from lexisfit.demography.tables.cells import POPULATION, STRATUM, tidy
 from lexisfit.demography.tables.labels import UNDATED
 
 _FEWEST_DEATHS = 10

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from lexisfit.demography import ConvergenceWarning, DataWarning
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.life_tables.valuation import Recursion
 from lexisfit.demography.tables.labels import population_label
 

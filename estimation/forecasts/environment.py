@@ -14,7 +14,7 @@ from lexisfit.demography import (
     PopulationModel,
     VitalRates,
 )
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.valuation import hazards_of
 from lexisfit.demography.population.aggregates import filled_shares
 from lexisfit.demography.population.mixing import WeightedSum

@@ -9,12 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lexisfit.demography import ByPeriod, InputError, PiecewiseConstant
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats, tail_probability
 from lexisfit.demography.life_tables.period import schedule
 from lexisfit.demography.life_tables.valuation import Recursion, hazards_of
-from lexisfit.demography.population.outcomes import tail_probability
 from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import listing, population_label, span_label
 
 from ..inference.mortality_fit import OPEN_AGE, Tail

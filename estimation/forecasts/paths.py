@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import check_size
 from lexisfit.demography.tables.labels import choices, listing, population_label
 

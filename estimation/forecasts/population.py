@@ -8,13 +8,12 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import PopulationModel, Projection
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array, percentiles
 from lexisfit.demography.population.outcomes import (
     RETIREMENT_AGE,
     WORKING_AGE,
     by_age,
     dependency_ratio,
-    percentiles,
 )
 from lexisfit.demography.runtime.replicates import check_size, fixed_seed, run_replicates
 

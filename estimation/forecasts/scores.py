@@ -9,8 +9,7 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
-from lexisfit.demography.hazards.basic import floats
-from lexisfit.demography.population.outcomes import tail_probability
+from lexisfit.demography.arrays import floats, tail_probability
 from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
 from lexisfit.demography.tables.labels import listing
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 
 Order = tuple[int, int, int]
 

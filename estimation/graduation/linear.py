@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from lexisfit.demography import InputError, PiecewiseLinear
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 
 _FLOOR = 0.1
 """The least value at a knot, as a share of the lower of the rates on its two sides."""

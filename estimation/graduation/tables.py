@@ -16,11 +16,9 @@ from lexisfit.demography import (
     PiecewiseConstant,
     PopulationTable,
 )
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import AGE, CELL, OLDEST_AGE, STRATUM
-from lexisfit.demography.intake.rows import records
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import one_thread
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.cells import AGE, CELL, OLDEST_AGE, STRATUM, records, tidy
 from lexisfit.demography.tables.labels import Cell, cell_label, choices
 
 from ..rates.composition import people_of

@@ -15,8 +15,8 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from lexisfit.demography import ConvergenceWarning, Events, HawkesProcess, InputError
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.hawkes.moments import Moments
-from lexisfit.demography.hazards.basic import Array, floats
 from lexisfit.demography.runtime.replicates import one_thread
 from lexisfit.demography.tables.labels import counted
 

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lexisfit.demography import HawkesKernel, InputError
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.hawkes.kernels import POWER_RATIO, POWER_TERMS, power_law_terms
-from lexisfit.demography.hazards.basic import Array, floats
 from lexisfit.demography.tables.labels import choices
 
 KERNELS = ("exponential", "erlang", "exponentials", "power-law", "none")

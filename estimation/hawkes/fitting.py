@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lexisfit.demography import ConvergenceWarning, Events, HawkesProcess, InputError, Shocks
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import one_thread
 from lexisfit.demography.tables.labels import counted, listing
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from lexisfit.demography import Events, InputError
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.runtime.replicates import fixed_seed
 from lexisfit.demography.tables.labels import choices, counted
 

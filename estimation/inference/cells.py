@@ -7,9 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lexisfit.demography import InputError, MortalityTable
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import AGE, PERIOD
-from lexisfit.demography.intake.rows import records
+from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography.tables.cells import AGE, PERIOD, records
 from lexisfit.demography.tables.kinds import ExposureType
 from lexisfit.demography.tables.labels import ALL, counted, listing
 

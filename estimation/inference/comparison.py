@@ -1,20 +1,15 @@
 """Compare fits to the same data."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import pandas as pd
 from scipy.special import chdtrc
 
-from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
+from lexisfit.demography import ConvergenceWarning, DataWarning, InputError
 
 from ..hawkes.counts import HawkesCountFit
-from ..laws.families import LAWS
-from ..laws.mortality import fit_law
-from ..models.fitting import fit_model
 from .fit import Fit
-from .mortality_fit import MortalityFit
 
 
 def compare_fits(fits: Mapping[str, Fit], *, n: float | None = None) -> pd.DataFrame:
@@ -34,24 +29,6 @@ def compare_fits(fits: Mapping[str, Fit], *, n: float | None = None) -> pd.DataF
         for name, fit in fits.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").sort_values("aic")
-
-
-def fit_several(
-    table: MortalityTable, names: Sequence[str], *, strict: bool = False, **options: Any
-) -> tuple[list[MortalityFit], dict[str, str]]:
-    """Fit laws, or models with one link, by default the logit. Say why any cannot be fitted."""
-    fits: list[MortalityFit] = []
-    reasons: dict[str, str] = {}
-    if len(names) > 1:
-        options["link"] = options.get("link") or "logit"
-    for name in names:
-        try:
-            fits.append(fit_law(table, name) if name in LAWS else fit_model(table, name, **options))
-        except InputError as error:
-            if strict or len(reasons) == len(names) - 1:
-                raise InputError(next(iter(reasons.values()), str(error))) from None
-            reasons[name] = str(error)
-    return fits, reasons
 
 
 def likelihood_ratio_test(smaller: Fit, larger: Fit) -> "pd.Series[float]":

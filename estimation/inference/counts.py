@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, gammaln, kl_div, xlogy
 
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 
 Link = Literal["log", "logit"]
 

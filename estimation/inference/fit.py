@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import listing
 
 from .intervals import normal_quantile

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincinv, ndtri
 
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.population.outcomes import tail_probability
+from lexisfit.demography.arrays import Array, floats, tail_probability
 
 
 def normal_quantile(level: float) -> float:

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from lexisfit.demography import DataWarning, Hazard, InputError
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import expectancy_jacobian, schedule
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import population_label
 
 from .cells import OVERDISPERSION

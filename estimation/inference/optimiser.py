@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 
 Objective = Callable[[Array], tuple[float, Array]]
 """Gives the log-likelihood and its gradient. Where it cannot, the log-likelihood is −∞."""

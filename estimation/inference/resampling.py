@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.population.outcomes import tail_probability
+from lexisfit.demography.arrays import Array, floats, tail_probability
 from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
 from lexisfit.demography.tables.labels import choices
 

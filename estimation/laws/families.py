@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import Gompertz, Hazard, InputError, Weibull
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.hazards import laws
-from lexisfit.demography.hazards.basic import Array, floats
 from lexisfit.demography.tables.labels import choices
 
 from ..inference.cells import middle_ages

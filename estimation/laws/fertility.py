@@ -10,8 +10,8 @@ from scipy.linalg import block_diag
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, FertilityTable, Hazard, InputError
-from lexisfit.demography.hazards.basic import floats
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.arrays import floats
+from lexisfit.demography.tables.cells import tidy
 
 from ..inference.counts import Counts
 from ..inference.fit import Fit

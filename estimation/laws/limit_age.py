@@ -11,10 +11,8 @@ from scipy.special import stdtrit
 
 from lexisfit import demography
 from lexisfit.demography import DataWarning, InputError, MortalityTable
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import STRATUM
-from lexisfit.demography.population.outcomes import tail_probability
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.arrays import Array, floats, tail_probability
+from lexisfit.demography.tables.cells import STRATUM, tidy
 from lexisfit.demography.tables.labels import Cell, cell_label, choices
 
 from ..inference.cells import ADULT_AGE, middle_ages

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, Hazard, InputError, MortalityTable
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import counted
 
 from ..inference.cells import middle_ages, pooled_years, usable_cells

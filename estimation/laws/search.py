@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import listing
 
 from ..inference.cells import NO_ESTIMATE

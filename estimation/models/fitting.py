@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import AGE
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import one_thread
+from lexisfit.demography.tables.cells import AGE
 from lexisfit.demography.tables.labels import counted, listing, period_label
 
 from ..inference.cells import (

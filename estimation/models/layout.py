@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 
 from .specification import BASELINE, AgePeriodCohort, Term
 

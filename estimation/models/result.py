@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import Hazard, InputError, PiecewiseConstant
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.valuation import hazards_of
 from lexisfit.demography.tables.labels import choices, span_label
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import choices
 
 from ..inference.counts import central_rates

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.tables.labels import choices
 
 from ..inference.counts import Link

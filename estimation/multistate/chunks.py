@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.panels import Flags, Positions
 
 from .parameters import Parameters

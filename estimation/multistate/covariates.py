@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import InputError, Panel
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.intake.vocabulary import BLANKS
 from lexisfit.demography.multistate.panels import Flags
 from lexisfit.demography.multistate.states import state_label

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import InputError
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.multistate.panels import Positions
 
 from .observations import Observations

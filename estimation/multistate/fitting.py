@@ -9,7 +9,7 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, Hazard, InputError, Panel
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.states import Edge, StateGraph, parse_edge
 from lexisfit.demography.tables.labels import listing
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lexisfit.demography import Gompertz, Hazard, InputError, PiecewiseConstant, Weibull
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 
 WithDerivatives = tuple[Array, list[Array]]
 """Values, and their derivatives by each working parameter."""

@@ -4,7 +4,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.multistate.panels import Positions
 
 from .chunks import Chances, Chunk, Records

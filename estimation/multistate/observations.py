@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import InputError, Panel
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.panels import Flags, Positions
 from lexisfit.demography.multistate.states import ALIVE, StateGraph
 from lexisfit.demography.tables.labels import counted, listing

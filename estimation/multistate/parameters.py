@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from lexisfit.demography import Hazard, InputError, Scaled
-from lexisfit.demography.hazards.basic import Array, floats
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.multistate.states import StateGraph
 from lexisfit.demography.tables.labels import choices
 

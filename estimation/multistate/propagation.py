@@ -21,7 +21,7 @@ import math
 
 import numpy as np
 
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.panels import Positions
 from lexisfit.demography.runtime.compiled import compiled
 

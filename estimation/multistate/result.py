@@ -11,8 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from lexisfit.demography import ConvergenceWarning, InputError, MultiStateModel, Panel
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.population.outcomes import tail_probability
+from lexisfit.demography.arrays import Array, floats, tail_probability
 
 from ..inference.fit import Fit
 from ..inference.intervals import normal_quantile

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array
 
 from ..inference.optimiser import Optimum, maximise, observed_information
 from .likelihood import Likelihood

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate import kolmogorov
 from lexisfit.demography.multistate.panels import Flags, Positions
 from lexisfit.demography.multistate.states import StateGraph

@@ -9,9 +9,9 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import FertilityTable, InputError, MortalityTable, PopulationTable
-from lexisfit.demography.intake.parsing.coordinates import AGE, POPULATION
 from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE
-from lexisfit.demography.tables.base import Span, Table, bounds, tidy
+from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, tidy
 from lexisfit.demography.tables.labels import ALL, counted, span_label
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 

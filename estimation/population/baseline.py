@@ -1,14 +1,22 @@
 """Choose the pyramid and the rates from which a calibrated projection starts."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable
-from lexisfit.demography.hazards.basic import floats
-from lexisfit.demography.intake.parsing.coordinates import AGE, POPULATION
+from lexisfit.demography import (
+    BirthsTable,
+    FertilityTable,
+    InputError,
+    MortalityTable,
+    PopulationTable,
+)
+from lexisfit.demography.arrays import floats
 from lexisfit.demography.life_tables.period import WithinClass
 from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE, Key
 from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.cells import AGE, POPULATION
 from lexisfit.demography.tables.labels import ALL, period_label, span_label
 
 from ..rates.crude import female_share
@@ -121,3 +129,13 @@ def share_of_girls(given: float | None, births: BirthsTable | None, year: int) -
     name = " and ".join(source.name for source in births.sources)
     interval = f"95% interval {share.lower:.4f} to {share.upper:.4f}"
     return share.estimate, f"{name}, {span_label(first, last)} ({interval})"
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The pyramid and the constant rates from which a projection starts."""
+
+    pyramid: PopulationTable
+    death_rates: pd.DataFrame
+    birth_rates: pd.DataFrame
+    female_share: float

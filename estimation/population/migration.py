@@ -8,9 +8,8 @@ import pandas as pd
 from scipy.special import exprel
 
 from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationTable, project
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import AGE, POPULATION
-from lexisfit.demography.tables.base import Span, bounds, tidy
+from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, tidy
 
 from .observed import History, rows_of
 

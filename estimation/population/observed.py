@@ -20,11 +20,10 @@ from lexisfit.demography import (
     PopulationTable,
     VitalRates,
 )
-from lexisfit.demography.intake.parsing.coordinates import CELL, STRATUM
-from lexisfit.demography.intake.rows import records
 from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE, Key
 from lexisfit.demography.population.rates import Rate
 from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.cells import CELL, STRATUM, records
 from lexisfit.demography.tables.grids import looks_cut_off, pool_oldest, shared_starts
 from lexisfit.demography.tables.labels import ALL, cell_label, listing, population_label
 

@@ -5,13 +5,10 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable, PopulationTable
-from lexisfit.demography.hazards.basic import floats
-from lexisfit.demography.intake.parsing.coordinates import AGE, CELL, PERIOD, STRATUM
-from lexisfit.demography.tables.base import Span, bounds
+from lexisfit.demography.arrays import floats
+from lexisfit.demography.tables.cells import AGE, CELL, PERIOD, STRATUM, Span, bounds, in_order
 from lexisfit.demography.tables.grids import merge_classes, shared_starts
 from lexisfit.demography.tables.labels import span_label
-
-from .indicators import in_order
 
 People = PopulationTable | MortalityTable | pd.DataFrame
 """Pyramids; or deaths and exposure, whose exposure stands for the population at mid-year."""

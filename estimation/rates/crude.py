@@ -8,8 +8,8 @@ from scipy.special import betaincinv
 
 from lexisfit import demography
 from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable
-from lexisfit.demography.population.outcomes import tail_probability
-from lexisfit.demography.tables.base import Span, bounds, tidy
+from lexisfit.demography.arrays import tail_probability
+from lexisfit.demography.tables.cells import Span, bounds, tidy
 from lexisfit.demography.tables.labels import span_label
 
 from ..inference.intervals import poisson_interval

@@ -1,7 +1,7 @@
 """Summaries of mortality by which groups and years are compared."""
 
 import warnings
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,20 +9,13 @@ from scipy.special import gammaincinv
 
 from lexisfit import demography
 from lexisfit.demography import DataWarning, InputError, MortalityTable
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import AGE, POPULATION, STRATUM
-from lexisfit.demography.intake.rows import records
-from lexisfit.demography.life_tables.period import WithinClass, expectancy_jacobian
-from lexisfit.demography.population.outcomes import tail_probability
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.arrays import Array, floats, tail_probability
+from lexisfit.demography.tables.cells import AGE, POPULATION, STRATUM, in_order, records
 from lexisfit.demography.tables.grids import looks_cut_off, merge_classes, shared_starts
-from lexisfit.demography.tables.labels import cell_label, choices, in_natural_order
+from lexisfit.demography.tables.labels import cell_label, choices
 
-from ..causes.decomposition import Axis, Label, sides
-from ..causes.schedules import cause_schedules
 from ..inference.counts import Counts, fit_line
 from ..inference.intervals import normal_quantile
-from .life_tables import OpenRule
 
 Standard = Literal["european", "world"]
 _STANDARDS = {
@@ -59,39 +52,6 @@ _STANDARDS = {
         ],
     ),
 }
-
-
-def expectancy_gaps(
-    table: MortalityTable | pd.DataFrame,
-    by: Axis = "group",
-    reference: Label | None = None,
-    *,
-    age: int | None = None,
-    ax: WithinClass = "midpoint",
-    open_rule: OpenRule = "constant",
-    level: float = 0.95,
-) -> pd.DataFrame:
-    """Give each group's, sex's or year's life expectancy `ex`, and its `gap` above a reference.
-
-    The reference is by default the first; for sex, male. The limits `lower` and `upper` of the gap
-    are for Poisson deaths. The other arguments are as for `decompose`.
-    """
-    table = demography.mortality_table(table).all_causes()
-    reference = sides(table, by, reference)[0]
-    chosen: dict[str, Any] = {"years" if by == "year" else by: reference}
-    label, rows = table.select(**chosen).cells[by].iloc[0], []
-    for each in cause_schedules(table, ax, open_rule):
-        row, columns = each.position(age), each.whole.columns()
-        variance = expectancy_jacobian(columns)[row] ** 2 @ each.variances[0]
-        values = {"age": int(each.ages[row]), "ex": columns["ex"][row], "variance": variance}
-        rows.append(dict(each.stratum) | values)
-    frame = pd.DataFrame(rows)
-    others = [name for name in (*STRATUM, "age") if not name.startswith(by)]
-    base = frame[others].merge(frame[frame[by] == label], how="left", on=others)
-    gap = frame["ex"] - base["ex"]
-    error = np.sqrt(frame.pop("variance") + base["variance"]) * (frame[by] != label)
-    margin = normal_quantile(level) * error
-    return in_order(frame.assign(gap=gap, lower=gap - margin, upper=gap + margin))
 
 
 def standardised_rates(
@@ -184,14 +144,6 @@ def improvement_rates(table: MortalityTable | pd.DataFrame, *, level: float = 0.
         )
         rows.append([*key, *-np.expm1(line[1] + floats([0, margin, -margin])), plain])
     return in_order(pd.DataFrame(rows, columns=names))
-
-
-def in_order(frame: pd.DataFrame) -> pd.DataFrame:
-    """Tidy a frame, with group 2 before group 10."""
-    ranks = {group: rank for rank, group in enumerate(in_natural_order(frame["group"]))}
-    keys = [name for name in ("year", "sex", "rank") if name in frame or name == "rank"]
-    ordered = frame.assign(rank=frame["group"].map(ranks)).sort_values(keys, kind="stable")
-    return tidy(ordered.drop(columns="rank"))
 
 
 def _standard(standard: Standard | pd.DataFrame) -> tuple[Array, Array]:

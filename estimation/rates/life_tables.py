@@ -10,17 +10,15 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import DataWarning, DeathRateTable, InputError, MortalityTable
+from lexisfit.demography.arrays import floats
 from lexisfit.demography.errors import OpenGroupWarning
-from lexisfit.demography.hazards.basic import floats
-from lexisfit.demography.intake.parsing.coordinates import CELL, STRATUM
-from lexisfit.demography.intake.rows import records
 from lexisfit.demography.life_tables.period import (
     WithinClass,
     expectancy_jacobian,
     schedule,
     warn_steep,
 )
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.cells import CELL, STRATUM, records, tidy
 from lexisfit.demography.tables.grids import looks_cut_off, shared_starts
 from lexisfit.demography.tables.labels import ALL, cell_label, choices, listing
 

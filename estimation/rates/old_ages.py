@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography import Gompertz, InputError, Kannisto
-from lexisfit.demography.hazards.basic import Array, floats
-from lexisfit.demography.intake.parsing.coordinates import PERIOD
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import tail_rate
+from lexisfit.demography.tables.cells import PERIOD
 
 from ..inference.cells import middle_ages
 from ..inference.counts import Counts, fit_line

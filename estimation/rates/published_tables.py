@@ -9,8 +9,8 @@ import pandas as pd
 from lexisfit import demography
 from lexisfit.demography import DataWarning, DeathRateTable, InputError
 from lexisfit.demography.errors import OpenGroupWarning
-from lexisfit.demography.intake.parsing.coordinates import STRATUM
 from lexisfit.demography.life_tables.period import WithinClass
+from lexisfit.demography.tables.cells import STRATUM
 from lexisfit.demography.tables.labels import cell_label, listing
 
 _OLD_AGE = 95

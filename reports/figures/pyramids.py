@@ -1,15 +1,25 @@
 """Draw age pyramids."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from lexisfit.demography import Projection
+from lexisfit.demography.tables.labels import ALL, population_label, span_label
+from lexisfit.estimation import Backtest
+from lexisfit.estimation.population.backtest import relative_errors
+
+from ..page.words import capital
 from . import drawing
-from .drawing import AGE_AXIS, INK, SEX_COLOURS, title_of
+from .drawing import AGE_AXIS, GREY, INK, SEX_COLOURS, as_svg, title_of
+
+OPEN_AGE_SHOWN = 100
 
 
 def draw_pyramid(
@@ -37,3 +47,79 @@ def draw_pyramid(
     axis.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value) / 1000**power:g}"))
     drawing.label_axes([axis], f"{unit} per year of age", AGE_AXIS)
     return Patch(color=drawing.GREY, alpha=0.5), Patch(fill=False, edgecolor=INK)
+
+
+def migration_label(test: Backtest) -> str:
+    """Say which migration a back-test applied."""
+    years = test.migration_years
+    return f"with the migration of {span_label(*years)}" if years else "without migration"
+
+
+@as_svg
+def backtest_pyramid(cells: list[pd.DataFrame], tests: Sequence[Backtest]) -> Figure:
+    """The simulated pyramid over the historical one, and the errors by age."""
+    figure, (left, right) = drawing.panels([f"Pyramid in {tests[0].end}", "Error"], height=4.4)
+    entries: dict[str, object] = dict(
+        zip(
+            ("Historical", "Simulated"),
+            draw_pyramid(left, cells[0], "observed", "simulated"),
+            strict=True,
+        )
+    )
+    right.axvline(0, color=GREY, linewidth=0.8)
+    for frame, test, style in zip(cells, tests, ("-", ":"), strict=False):
+        for sex, own in frame.groupby("sex"):
+            errors, colour = 100 * relative_errors(own), SEX_COLOURS[str(sex)]
+            label = capital(f"{population_label(ALL, str(sex))}, {migration_label(test)}")
+            marker = "o" if len(own) < 25 else ""
+            (entries[label],) = right.plot(
+                errors, drawing.drawn_ages(own), marker + style, color=colour
+            )
+    right.set_xlabel("Simulated less historical (% of historical)")
+    drawing.legend(figure, entries)
+    return figure
+
+
+@as_svg
+def pyramids_with_bands(pyramids: pd.DataFrame, years: list[int], verb: str, band: str) -> Figure:
+    """The pyramids of some years with their limits, against the first."""
+    figure, axes = drawing.panels([str(year) for year in years], height=3.8)
+    pyramids = pyramids[pyramids["age"] <= 110]
+    start = pyramids["year"].min()
+    first = pyramids.loc[pyramids["year"] == start, "population"].to_numpy()
+    for axis, year in zip(axes, years, strict=True):
+        axis.sharex(axes[0])
+        cells = pyramids[pyramids["year"] == year].assign(start=first)
+        handles = draw_pyramid(axis, cells, "population", "start")
+        for sex, own in cells.groupby("sex"):
+            lower, upper = (own[name] * (-1 if sex == "male" else 1) for name in ("lower", "upper"))
+            axis.fill_betweenx(
+                own["age"],
+                lower,
+                upper,
+                step="post",
+                color=SEX_COLOURS[str(sex)],
+                alpha=0.8,
+                linewidth=0,
+            )
+    entries = dict(zip((verb, f"In {start}"), handles, strict=True))
+    drawing.legend(figure, entries | ({band: Patch(color=drawing.INK, alpha=0.6)} if band else {}))
+    return figure
+
+
+@as_svg
+def projected_pyramids(projection: Projection, years: Sequence[int]) -> Figure:
+    """The pyramids of some years, against the first."""
+
+    def counts(year: int) -> "pd.Series[float]":
+        cells = projection.pyramid(year)
+        return cells.groupby(["sex", cells["age"].clip(upper=OPEN_AGE_SHOWN)])["population"].sum()
+
+    figure, axes = drawing.panels([str(year) for year in years], height=3.8)
+    start = projection.years[0]
+    for axis, year in zip(axes, years, strict=True):
+        axis.sharex(axes[0])
+        cells = pd.DataFrame({"then": counts(year), "start": counts(start), "age_width": 1})
+        handles = draw_pyramid(axis, cells.reset_index(), "then", "start")
+    drawing.legend(figure, dict(zip(("Projected", f"In {start}"), handles, strict=True)))
+    return figure

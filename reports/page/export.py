@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.tables.labels import interval_label
-from lexisfit.estimation.calibration.storage import plain
+from lexisfit.estimation.saving import plain
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

@@ -1,24 +1,25 @@
-"""The section on causes of death."""
+"""The sections on causes of death, and on why two life expectancies differ."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from lexisfit import estimation
 from lexisfit.demography import DataWarning, InputError, MortalityTable
-from lexisfit.demography.tables.labels import period_label, population_label
+from lexisfit.demography.tables.labels import ALL, period_label, population_label
+from lexisfit.estimation.causes.decomposition import Axis, Label, sides
 
-from ..figures import drawing
-from ..figures.drawing import AGE_AXIS, RATE_AXIS, SEX_COLOURS, as_svg, title_of
+from ..figures.causes import age_bands, contribution_bars, crude_and_net, rates_by_cause
+from ..figures.drawing import title_of
 from ..page.section import Section
 from ..page.words import age_name, joined, number, triple
-from .rates import rate_line
 
 _MOST_CAUSES = 16
 _TAU = 0.3
+Contrast = tuple[Axis, Label | None, Label | None]
 
 
 def causes_section(table: MortalityTable, age: int | None = None, **rules: Any) -> Section:
@@ -41,7 +42,7 @@ def causes_section(table: MortalityTable, age: int | None = None, **rules: Any) 
     if len(deaths) > len(shares):
         section.say(f"The {len(shares)} largest of {len(deaths)} causes are shown.")
     section.show(
-        _rates_by_cause(latest, list(shares.index)),
+        rates_by_cause(latest, list(shares.index)),
         f"Death rates by cause and age in {period}, on a logarithmic scale.",
     )
     rows = {
@@ -77,7 +78,7 @@ def causes_section(table: MortalityTable, age: int | None = None, **rules: Any) 
     )
     largest = list(rows)[:6]
     section.show(
-        _crude_and_net(survival, largest),
+        crude_and_net(survival, largest),
         "The chance of having died of each leading cause by an age. Solid: crude, with the other "
         "causes at work. Dashed: net, if it were the only cause.",
     )
@@ -104,34 +105,78 @@ def _add_dependence(
     )
 
 
-@as_svg
-def _crude_and_net(survival: pd.DataFrame, causes: list[str]) -> Figure:
-    sexes = sorted(set(survival["sex"]))
-    figure, axes = drawing.panels([title_of(sex) for sex in sexes])
-    closed, entries = survival[np.isfinite(survival["age_width"])], {}
-    for axis, sex in zip(axes, sexes, strict=True):
-        for cause, colour in drawing.colours(causes).items():
-            own = closed[(closed["sex"] == sex) & (closed["cause"] == cause)]
-            ends = own["age"] + own["age_width"]
-            (entries[cause],) = axis.plot(ends, own["incidence"], color=colour)
-            axis.plot(ends, 1 - own["net_survival"], "--", color=colour, linewidth=1)
-    drawing.label_axes(axes, AGE_AXIS, "Probability")
-    drawing.legend(figure, entries)
-    return figure
+def usual_contrasts(table: MortalityTable) -> list[Contrast]:
+    """The first against the last, on each axis that has two."""
+    sizes: dict[Axis, int] = {
+        "sex": len(table.sexes),
+        "year": len(table.periods),
+        "group": len(table.groups),
+    }
+    return [(axis, None, None) for axis, size in sizes.items() if size > 1]
 
 
-@as_svg
-def _rates_by_cause(table: MortalityTable, causes: list[str]) -> Figure:
-    columns = 4 if len(causes) > 9 else 2 if len(causes) == 4 else 3
-    figure, axes = drawing.panels(causes, columns=columns, height=1.8 if columns == 4 else 2.3)
-    rates, entries = estimation.crude_rates(table), {}
-    for axis, cause in zip(axes, causes, strict=True):
-        for sex in table.sexes:
-            own = rates[(rates["sex"] == sex) & (rates["cause"] == cause)]
-            entries[title_of(sex)] = rate_line(axis, own, SEX_COLOURS[sex], 1)
-        axis.set_xlim(rates["age"].min(), drawing.drawn_ages(rates).max() + 1)
-    drawing.log_scale(axes)
-    figure.supxlabel(AGE_AXIS, fontsize="medium")
-    figure.supylabel(RATE_AXIS, fontsize="medium")
-    drawing.legend(figure, entries)
-    return figure
+def differences_section(
+    table: MortalityTable, contrasts: Sequence[Contrast], **rules: Any
+) -> Section:
+    """Each contrast by age and cause, in the last period and for all groups unless it is theirs."""
+    section = Section("Why life expectancies differ")
+    section.say(
+        "A difference in life expectancy is shared among the ages, and among the causes if they "
+        "are known, so that the parts add up to it exactly."
+    )
+    for axis, *given in contrasts:
+        try:
+            first, second = sides(table, axis, *given)
+            part = table if axis == "year" else table.select(years=table.periods[-1][0])
+            part = part if axis == "group" else part.pool("group")
+            with warnings.catch_warnings(
+                action="ignore", category=DataWarning
+            ):  # The life tables give them.
+                parts = estimation.decompose(part, axis, first, second, **rules)
+        except InputError as error:
+            section.say(f"There is no comparison by {axis}. {error}", "missing")
+            continue
+        section.tables[f"decomposition_by_{axis}"] = parts
+        parts = parts.assign(cause=parts.get("cause", ALL), sex=parts.get("sex", "total"))
+        names = [_name(table, axis, each) for each in (first, second)]
+        when = "" if axis == "year" else f" in {period_label(*table.periods[-1])}"
+        subject = (
+            f"life expectancy at {age_name(parts['age'].min())}{when}: {names[1]} less {names[0]}"
+        )
+        section.show(contribution_bars(parts, axis != "sex"), f"Contributions to {subject}.")
+        section.tabulate(
+            f"The difference in {subject}, in years.",
+            (
+                _summary(own, title_of(str(sex)) if axis != "sex" else "All")
+                for sex, own in parts.groupby("sex")
+            ),
+            styles=["text", "number", "text", "text"],
+        )
+    return section
+
+
+def _name(table: MortalityTable, axis: Axis, label: Label) -> str:
+    if axis == "year":
+        return period_label(*table.select(years=int(label)).periods[0])
+    return f"group {label}" if axis == "group" else population_label(ALL, str(label))
+
+
+def _summary(parts: pd.DataFrame, name: str) -> dict[str, str]:
+    def largest(column: str) -> str:
+        sums = age_bands(parts).groupby(column, observed=True)["contribution"].sum()
+        if list(sums.index) == [ALL]:
+            return "not known"
+        sums = sums.sort_values(ascending=sums.sum() < 0)
+        # The largest part in the direction of the whole, and any larger one against it.
+        shown = sums.iloc[[0, -1] if abs(sums.iloc[-1]) > abs(sums.iloc[0]) else [0]]
+        return ", against ".join(
+            f"{label} ({number(part, '+.2f')})" for label, part in shown.items()
+        )
+
+    total = number(parts["contribution"].sum(), "+.2f")
+    return {
+        "Population": name,
+        "Difference": total,
+        "Ages that weigh most": largest("band"),
+        "Cause that weighs most": largest("cause"),
+    }

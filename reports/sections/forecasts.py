@@ -5,20 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from lexisfit import estimation
-from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
+from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import population_label
 from lexisfit.estimation import Forecast
-from lexisfit.estimation.forecasts.mortality import limits
 
-from ..figures import drawing
-from ..figures.drawing import BLUE, FAN_LEVELS, GREEN, INK, SEX_COLOURS, VERMILION, as_svg, title_of
+from ..figures.drawing import title_of
+from ..figures.forecasts import expectancy_fans, index_and_rate_fans
 from ..page.section import Section
-from ..page.words import age_name, capital, joined, triple
+from ..page.words import age_name, joined, triple
 
 TITLE = "Forecast"
 _HORIZON, _PATHS, _FEWEST_PERIODS = 30, 1000, 10
@@ -61,13 +58,14 @@ def forecast_section(
     age = 65 if layout.ages[0] <= 65 < layout.end and layout.ages[0] > 0 else int(layout.ages[0])
     fans = "The fans hold 50%, 80% and 95% of the paths."
     section.show(
-        _expectancies(shown, age),
+        expectancy_fans(shown, age),
         f"Period life expectancy at {age_name(age)}, fitted and forecast. {fans}",
     )
     for each in shown if in_detail else ():
         who = population_label(each.fit.group, each.fit.sex)
         section.show(
-            _details(each), f"The indexes and some death rates of {who}; dots are observed. {fans}"
+            index_and_rate_fans(each),
+            f"The indexes and some death rates of {who}; dots are observed. {fans}",
         )
 
     rows, frames, outcomes = [], [], []
@@ -111,67 +109,3 @@ def forecast_section(
             f"{shown[0].years[-1]} will be {joined(outcomes)}."
         )
     return section
-
-
-@as_svg
-def _expectancies(forecasts: Sequence[Forecast], age: int) -> Figure:
-    titles = [
-        f"{title_of(each.fit.sex, each.fit.group)}, {each.fit.title.removesuffix(' model')}"
-        for each in forecasts
-    ]
-    figure, axes = drawing.panels(titles, height=3 if len(titles) < 3 else 2.5)
-    for axis, each in zip(axes, forecasts, strict=True):
-        layout = each.fit._layout
-        with warnings.catch_warnings(action="ignore", category=DataWarning):
-            point = pd.Series(each.fit._estimates, each.fit._names)
-            past = [
-                each.fit.life_table(year=year, tail=each._rules.tail, parameters=point)["ex"][
-                    age - layout.ages[0]
-                ]
-                for year in layout.years
-            ]
-        (line,) = axis.plot(
-            layout.years + (layout.year_widths - 1) / 2, past, color=INK, linewidth=1
-        )
-        values = each._summary(np.array([age]), each.years, False, None, *FAN_LEVELS)
-        entries = drawing.fan(axis, each.years, np.concatenate(values), SEX_COLOURS[each.fit.sex])
-    drawing.label_axes(axes, "Year", "Years")
-    drawing.legend(figure, {"Fitted": line, **entries})
-    return figure
-
-
-@as_svg
-def _details(forecast: Forecast) -> Figure:
-    fit = forecast.fit
-    names = [term.index for term in fit._layout.model.terms]
-    titles = [*map(capital, names), "Death rates"]
-    figure, axes = drawing.panels(
-        titles, columns=3 if len(titles) in (3, 5) else 2, share=False, height=2.8
-    )
-    levels = [forecast.indexes(level=level) for level in FAN_LEVELS]
-    for name, axis in zip(names, axes, strict=False):
-        own = [frame[frame["name"] == name] for frame in levels]
-        values = np.column_stack([own[0]["estimate"], *(each[["lower", "upper"]] for each in own)])
-        axis.plot(fit.term(name)["estimate"], color=INK, linewidth=1)
-        entries = drawing.fan(axis, own[0]["year"], values, SEX_COLOURS[fit.sex])
-
-    starts, (central, paths) = fit._layout.ages, forecast._simulate(len(forecast.years))
-    ages = np.unique(starts[[len(starts) // 6, len(starts) // 2, -1 - len(starts) // 8]])
-    rates = [
-        limits(central.rates(year), paths.rates(year), ages - starts[0], *FAN_LEVELS)
-        for year in forecast.years
-    ]
-    for position, (age, colour) in enumerate(zip(ages, (GREEN, BLUE, VERMILION), strict=False)):
-        cells = fit._cells[(fit._cells["age"] == age) & (fit._cells["deaths"] > 0)]
-        exposure = cells["exposure"] - cells["deaths"] / 2 * (fit.link == "logit")
-        axes[-1].plot(
-            drawing.drawn_years(cells), cells["deaths"] / exposure, "o", color=colour, markersize=2
-        )
-        drawing.fan(axes[-1], forecast.years, np.array(rates)[:, position], colour)
-        entries[f"Age {age}"] = Line2D([], [], color=colour)
-    drawing.log_scale(axes[-1:])
-    drawing.label_axes(axes, "Year", "")
-    if fit._layout.model.cohort:
-        axes[-2].set_xlabel("Year of birth")
-    drawing.legend(figure, entries)
-    return figure

@@ -1,20 +1,26 @@
-"""The sections on a Hawkes process with known parameters."""
+"""The sections on Hawkes processes, known or fitted."""
+
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
+from lexisfit import estimation
 from lexisfit.demography import HawkesPaths, HawkesProcess, InputError
 from lexisfit.demography.hawkes.summary import CountSummary
-from lexisfit.demography.hazards.basic import Array
+from lexisfit.estimation import Fit, HawkesCountFit, HawkesFit
 
-from ..figures import drawing
-from ..figures.drawing import BLUE, GREY, INK, as_svg
+from ..figures.hawkes import (
+    count_distribution,
+    counts_and_covariances,
+    fitted_counts,
+    kernel_curves,
+    residual_checks,
+    simulated_counts,
+)
 from ..page.section import Section
-from ..page.words import number
+from ..page.words import capital, number, triple, typeset
+from .inference import parameter_rows
 
-_MOST_POINTS, _LAST_GENERATION = 2000, 4
 _NAMES = {
     "mean": "Mean count",
     "variance": "Variance of the count",
@@ -34,7 +40,7 @@ def moments_section(
     )
     section.say(f"{summary} These figures are exact for the parameters, and are not simulated.")
     section.show(
-        _distribution(summary.table, path),
+        count_distribution(summary.table, path),
         "The chance of each count, that of a higher one, and the mean count over time with one "
         "standard deviation on each side.",
     )
@@ -71,7 +77,7 @@ def paths_section(process: HawkesProcess, paths: HawkesPaths) -> Section:
     )
     times = np.linspace(0, paths.end - paths.start, 101)
     section.show(
-        _paths(
+        simulated_counts(
             paths, times + paths.start, process.moments(times)["mean"].to_numpy(), tables["pyramid"]
         ),
         "Left: the counts of up to ten paths, and the exact mean. Right: the age pyramid at the "
@@ -80,70 +86,109 @@ def paths_section(process: HawkesProcess, paths: HawkesPaths) -> Section:
     return section
 
 
-def spaced(size: int) -> np.ndarray:
-    """The positions of few enough points to draw, with the first and the last."""
-    return np.unique(np.linspace(0, size - 1, min(size, _MOST_POINTS)).round().astype(int))
-
-
-def draw_count(axis: Axes, times: Array, start: float, end: float, **style: object) -> object:
-    """Draw the number of events so far, and give the line."""
-    rows = spaced(len(times))
-    across, up = [start, *times[rows], end], [0, *(rows + 1), len(times)]
-    return axis.plot(across, up, drawstyle="steps-post", **style)[0]  # type: ignore[arg-type]
-
-
-@as_svg
-def _distribution(table: pd.DataFrame, path: pd.DataFrame) -> Figure:
-    figure, (body, tail, mean) = drawing.panels(
-        ["Distribution", "Tail", "Mean"], columns=3, share=False
+def fit_sections(fits: Sequence[HawkesFit], *, horizon: float | None = None) -> list[Section]:
+    """The first fit in detail, beside the others' AIC; and its forecast."""
+    best = fits[0]
+    sections = [_parameters(best), _residuals(best)]
+    sections[0].show(
+        fitted_counts(best), "The events so far, beside the integral of the fitted intensity."
     )
-    table = table[table["exceedance"] < 1 - 1e-4]
-    usual = table[table["exceedance"].shift(fill_value=1) > 2e-3]
-    if len(usual) > 100:
-        usual = usual.iloc[spaced(len(usual))]
-        body.fill_between(usual["count"], usual["probability"], color=BLUE)
-    else:
-        body.bar(usual["count"], usual["probability"], color=BLUE)
-    table = table.iloc[spaced(len(table))].query("exceedance > 0")
-    tail.plot(table["count"], table["exceedance"], color=BLUE)
-    tail.set_yscale("log" if len(table) else "linear")
-    tail.yaxis.set_major_formatter("{x:.0e}")
-    tail.minorticks_off()
-    for axis, name in ((body, "Chance"), (tail, "Chance of more")):
-        axis.set(xlabel="Count", ylabel=name)
-        axis.locator_params("x", nbins=4, integer=True)
-    spread = np.sqrt(path["variance"])
-    limits = (path["mean"] - spread).clip(lower=0), path["mean"] + spread
-    mean.fill_between(path["horizon"], *limits, color=BLUE, alpha=0.18, linewidth=0)
-    mean.plot(path["horizon"], path["mean"], color=BLUE)
-    mean.set(xlabel="Time ahead", ylabel="Events")
-    return figure
+    if len(fits) > 1:
+        table = estimation.compare_fits({each.model: each for each in fits}).reset_index()
+        section = Section("Kernels", tables={"kernels": table})
+        section.findings.append(
+            f"Of the kernels that converged, '{best.model}' has the lowest AIC."
+        )
+        section.tabulate(
+            "The kernels by AIC; lower is better. With 'none', events do not excite each other.",
+            (
+                {
+                    "Kernel": row["model"] + " (not converged)" * (not row["converged"]),
+                    "Parameters": row["n_parameters"],
+                    "Log-likelihood": number(row["loglik"], ",.2f"),
+                    "AIC above the lowest": number(row["aic"] - table["aic"].min(), ",.1f"),
+                }
+                for row in table.to_dict("records")
+            ),
+        )
+        sections.append(section)
+    if shown := [each for each in fits if each.converged and each.model != "none"]:
+        sections[-1 if len(fits) > 1 else 0].show(
+            kernel_curves(shown), "How strongly an event of each age excites others."
+        )
+    if horizon is not None:
+        process = best.forecast()
+        section = moments_section(process, CountSummary.of(process, horizon), "Forecast")
+        section.findings = [f"Forecast: {section.findings[0][0].lower()}{section.findings[0][1:]}"]
+        sections.append(
+            section.say(
+                "The forecast is given every event seen, and no new shock. It takes the "
+                "parameters as known."
+            )
+        )
+    return sections
 
 
-@as_svg
-def _paths(paths: HawkesPaths, times: Array, means: Array, pyramid: pd.DataFrame) -> Figure:
-    figure, (counts, ages) = drawing.panels(["Paths", "Age pyramid"], share=False)
-    entries = {}
-    for replicate in range(1, min(paths.replicates, 10) + 1):
-        own = paths.events.loc[paths.events["replicate"] == replicate, "time"].to_numpy()
-        entries["Simulated"] = draw_count(
-            counts, own, paths.start, paths.end, color=GREY, linewidth=1
-        )
-    (entries["Exact mean"],) = counts.plot(times, means, "--", color=INK)
-    counts.set(xlabel="Time", ylabel="Events so far")
-    depth = pyramid["generation"].clip(upper=_LAST_GENERATION)
-    wide = pyramid.groupby(["age", depth])["events"].sum().unstack()
-    left = np.zeros(len(wide))
-    names = [
-        f"Generation {each}{'+' * (each == _LAST_GENERATION)}" for each in range(wide.shape[1])
-    ]
-    for (name, colour), (_, values) in zip(
-        drawing.colours(names).items(), wide.items(), strict=True
-    ):
-        entries[name] = ages.barh(
-            wide.index, values, pyramid["age_width"][0], left, align="edge", color=colour
-        )
-        left = left + values.to_numpy()
-    ages.set(xlabel="Events per path", ylabel="Age")
-    drawing.legend(figure, entries)
-    return figure
+def counts_section(fit: HawkesCountFit) -> Section:
+    """A fit by the method of moments."""
+    section = _parameters(fit)
+    section.tables["autocovariances"] = fit.autocovariances()
+    section.show(
+        counts_and_covariances(fit, section.tables["autocovariances"]),
+        "The counts, which should show no trend or season, and their autocovariances.",
+    )
+    return section
+
+
+def _parameters(fit: Fit) -> Section:
+    section = Section("Hawkes process", tables={"parameters": fit.parameters.reset_index()})
+    section.say(f"{fit._title()}.").say(typeset(" ".join(fit.formula.split())), "formula")
+    section.tabulate(
+        "Parameters. Branching is the mean number of events that one causes directly.",
+        parameter_rows(fit, lambda _: "not determined"),
+    )
+    for note in fit.notes:
+        section.say(note, "text" if fit.converged else "warning")
+    if not fit.converged:
+        section.findings.append("The fit did not converge, so its estimates mean little.")
+    elif "branching" in fit.parameters.index:
+        children = triple(fit.parameters.loc["branching", ["estimate", "lower", "upper"]], ".3g")
+        section.findings.append(f"Each event causes {children} others directly, on average.")
+    return section
+
+
+def _residuals(fit: HawkesFit) -> Section:
+    tests, residuals = fit.residual_tests(), fit.residuals()
+    section = Section("Residuals", tables={"residuals": residuals})
+    failed = " nor ".join(tests.index[tests["p_value"] < 0.05])
+    verdict = (
+        f"are {'neither' if ' ' in failed else 'not'} {failed}, so the model misses something"
+        if failed
+        else "pass both tests"
+    )
+    section.findings.append(f"At the 5% level, the rescaled residuals {verdict}.")
+    section.say(
+        "If the model is right, the integrals of the intensity between events are independent and "
+        "exponential with mean 1. The p-values err on the high side, since the same events gave "
+        "the parameters."
+    )
+    section.show(
+        residual_checks(residuals["residual"].to_numpy()),
+        "Left: points should follow the line. Right: each residual's rank against that of the one "
+        "before, which should fill the square evenly.",
+    )
+    names = {"exponential": "Kolmogorov-Smirnov", "independent": "Ljung-Box"}
+    section.tabulate(
+        "Tests of the residuals.",
+        (
+            {
+                "Hypothesis": capital(name),
+                "Test": names[name],
+                "Statistic": number(row["statistic"], ".3g"),
+                "p-value": number(row["p_value"], ".2g"),
+            }
+            for name, row in zip(tests.index, tests.to_dict("records"), strict=True)
+        ),
+        labels=2,
+    )
+    return section

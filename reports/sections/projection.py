@@ -1,62 +1,84 @@
-"""The sections on fertility, migration and the projection."""
-
-from collections.abc import Sequence
+"""The sections on a projection: its size, its mortality and its composition."""
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from lexisfit import demography, estimation
-from lexisfit.demography import FertilityTable, InputError, PopulationModel, Projection
+from lexisfit import demography
+from lexisfit.demography import InputError, PopulationModel, Projection, Simulation
 from lexisfit.demography.population.outcomes import RETIREMENT_AGE, WORKING_AGE
 from lexisfit.demography.population.stable import groups_mix
-from lexisfit.demography.tables.base import tidy
-from lexisfit.demography.tables.labels import ALL, in_natural_order, period_label, population_label
-from lexisfit.estimation.population.baseline import nearest_period
+from lexisfit.demography.tables.labels import ALL, in_natural_order
 
-from ..figures import drawing
-from ..figures.drawing import AGE_AXIS, BLUE, GREY, SEX_COLOURS, VERMILION, as_svg, title_of
-from ..figures.pyramids import draw_pyramid
+from ..figures.drawing import title_of
+from ..figures.population import (
+    EXPECTANCY_AGES,
+    composition_over_time,
+    mortality_outlook,
+    projection_lines,
+)
+from ..figures.pyramids import OPEN_AGE_SHOWN, projected_pyramids
 from ..page.section import Paragraph, Section
-from ..page.words import capital, joined, number, people
+from ..page.words import joined, number, people
 
-_OPEN_AGE_SHOWN = 100
 _HEADLINE_YEARS = 30
 
 
-def fertility_section(table: FertilityTable, year: int) -> Section:
-    """Fertility by age in the period nearest to `year`, and over time."""
-    section = Section("Fertility", tables={"fertility": estimation.fertility_rates(table)})
-    cells = nearest_period(table, year or table.periods[-1][0])
-    period = period_label(*cells[["year", "year_width"]].iloc[0])
-    totals = _total_fertility(cells)["total"]
-    level = " to ".join(dict.fromkeys(f"{value:.2f}" for value in (totals.min(), totals.max())))
-    section.findings.append(f"Total fertility in {period} was {level} children per woman.")
-    section.say(
-        "Total fertility is the number of children that a woman would have if she lived through "
-        f"all the fertile ages at one period's rates. In {period} it was {level}."
-    )
-    trend = " and total fertility over time" if len(table.periods) > 1 else ""
-    section.show(_fertility(table, cells, period), f"Birth rates by the mother's age{trend}.")
-    return section
+def outlook_sections(projection: Projection) -> list[Section]:
+    """Those for which something changes."""
+    rates = projection._mixture.by_year_of_age
+    sections = [] if np.allclose(rates, rates[0], 1e-9, 0) else [_mortality_section(projection)]
+    return sections + composition_sections(projection)
 
 
-def migration_section(migration: pd.DataFrame, origin: str) -> Section:
-    """The net migration that a projection can apply."""
-    section = Section("Migration", tables={"migration": tidy(migration)})
-    totals = migration.groupby("sex")["net"].sum()
-    parts = joined(
-        f"{number(total, '+,.0f')} for {population_label(ALL, str(sex))}"
-        for sex, total in totals.items()
+def composition_sections(result: Projection | Simulation) -> list[Section]:
+    """One on the groups' shares, if there are groups."""
+    if len(result.model.groups) == 1 or len(result.years) == 1:
+        return []
+    section = Section("Composition", tables={"composition": result.composition()})
+    parts = {
+        "All ages": section.tables["composition"],
+        "Ages 65 and over": result.composition(ages=(65, None)),
+    }
+    section.show(composition_over_time(parts), "Each group's share of the population.")
+    if isinstance(result, Projection):
+        section.tables["group_life_expectancy"] = pd.concat(
+            result.life_expectancy(age, group=group).assign(group=group)
+            for group in in_natural_order(result.model.groups)
+            for age in EXPECTANCY_AGES
+        )
+    return [section]
+
+
+def _mortality_section(projection: Projection) -> Section:
+    start, end = projection.years[[0, -1]]
+    expectancies = pd.concat(
+        projection.life_expectancy(age)
+        .rename(columns={"ex": "period"})
+        .assign(cohort=projection.life_expectancy(age, cohort=True)["ex"])
+        for age in EXPECTANCY_AGES
     )
+    section = Section("Projected mortality")
+    section.tables = {
+        "life_expectancy": expectancies,
+        "aggregate_mortality": projection.aggregate_mortality(),
+        "improvement": projection.improvement_rates(),
+    }
     section.say(
-        f"Migration is not observed. It is the {origin}: the change in each cohort that deaths do "
-        f"not explain, errors in the data included. It comes to {parts} each year. At ages where "
-        "it is positive it is projected as a constant flow of immigrants, and elsewhere as a rate "
-        "of emigration."
+        "Period life expectancy holds one day's death rates for ever. Cohort life expectancy "
+        "follows the people of that age through the rates of later years."
+        + " The groups' rates are weighted by their shares of each age, so a change in "
+        "composition alone changes them too." * (len(projection.model.groups) > 1)
     )
-    section.show(_migration(migration), "Mean yearly net migration by age.")
+    section.show(
+        mortality_outlook(expectancies, section.tables["improvement"]),
+        f"Life expectancy, and the average yearly fall in death rates from {start} to {end}.",
+    )
+    changes = (
+        f"from {number(own.iloc[0], '.1f')} to {number(own.iloc[-1], '.1f')} years for "
+        f"{title_of(str(sex)).lower()}"
+        for sex, own in expectancies[expectancies["age"] == 0].groupby("sex")["period"]
+    )
+    section.findings.append(f"By {end}, period life expectancy at birth goes {joined(changes)}.")
     return section
 
 
@@ -84,13 +106,13 @@ def projection_section(
         f"ratio is the number of people aged {retirement_age} or more for each one aged "
         f"{working_age} to {retirement_age - 1}."
     )
-    section.show(_paths(results), "Projected population and dependency ratio.")
+    section.show(projection_lines(results), "Projected population and dependency ratio.")
     middle = min(end, start + _HEADLINE_YEARS)
     shown = list(dict.fromkeys([middle, end]))
     section.show(
-        _pyramids(main, shown),
+        projected_pyramids(main, shown),
         f"Pyramids projected {next(iter(runs))}".strip()
-        + f", against that of {start}. The top bar holds everyone aged {_OPEN_AGE_SHOWN} or more.",
+        + f", against that of {start}. The top bar holds everyone aged {OPEN_AGE_SHOWN} or more.",
     )
     rows = []
     for year in dict.fromkeys([start, min(end, start + 10), middle, min(end, start + 50), end]):
@@ -155,84 +177,3 @@ def _add_stable(section: Section, model: PopulationModel) -> None:
             f"migration, the population would in the long run {'grow' if growth > 0 else 'shrink'} "
             f"by {abs(growth):.2%} a year."
         )
-
-
-def _total_fertility(cells: pd.DataFrame) -> pd.DataFrame:
-    children = cells.assign(total=cells["rate"] * cells["age_width"])
-    return children.groupby(["group", "year", "year_width"], as_index=False)[["total"]].sum()
-
-
-@as_svg
-def _fertility(table: FertilityTable, cells: pd.DataFrame, period: str) -> Figure:
-    titles = [capital(period), "Total fertility"][: min(2, len(table.periods))]
-    figure, axes = drawing.panels(titles, share=False, height=2.8)
-    entries, totals = {}, _total_fertility(table.cells)
-    groups = in_natural_order([*table.groups, *cells["group"]])
-    for group, colour in drawing.colours(groups).items():
-        entries[group] = Line2D([], [], color=colour)
-        if len(own := cells[cells["group"] == group]):
-            edges = np.append(own["age"], (own["age"] + own["age_width"]).max())
-            axes[0].stairs(own["rate"], edges, color=colour, linewidth=1.5)
-        path = totals[totals["group"] == group]
-        for axis in axes[1:]:
-            axis.plot(drawing.drawn_years(path), path["total"], color=colour)
-    drawing.label_axes(axes[:1], "Mother's age (years)", "Births per woman-year")
-    for axis in axes[1:]:
-        drawing.label_axes([axis], "Year", "")
-        axis.set_ylabel("Children per woman")
-    if len(entries) > 1:
-        drawing.legend(figure, entries)
-    return figure
-
-
-@as_svg
-def _migration(migration: pd.DataFrame) -> Figure:
-    figure, (axis,) = drawing.panels([""], height=2.6)
-    axis.axhline(0, color=GREY, linewidth=0.8)
-    entries = {}
-    totals = migration.groupby(["sex", "age", "age_width"], as_index=False)[["net"]].sum()
-    for sex, own in totals.groupby("sex"):
-        flows, colour = own["net"] / drawing.drawn_widths(own), SEX_COLOURS[str(sex)]
-        (entries[title_of(str(sex))],) = axis.plot(drawing.drawn_ages(own), flows, color=colour)
-    axis.yaxis.set_major_formatter(drawing.plain_ticks())
-    drawing.label_axes([axis], AGE_AXIS, "People a year, per year of age")
-    drawing.legend(figure, entries)
-    return figure
-
-
-@as_svg
-def _paths(results: dict[str, pd.DataFrame]) -> Figure:
-    figure, (size, ratio) = drawing.panels(["Population", "Dependency ratio"], share=False)
-    millions = max(frame["population"].max() for frame in results.values()) >= 1e6
-    entries = {}
-    for (name, frame), colour, style in zip(
-        results.items(), (BLUE, VERMILION), ("-", "--"), strict=False
-    ):
-        size.plot(
-            frame["year"], frame["population"] / (1e6 if millions else 1), style, color=colour
-        )
-        (entries[capital(name)],) = ratio.plot(
-            frame["year"], frame["dependency_ratio"], style, color=colour
-        )
-    size.yaxis.set_major_formatter(drawing.plain_ticks())
-    drawing.label_axes([size, ratio], "Year", "People (millions)" if millions else "People")
-    ratio.set_ylabel("Old people per person of working age")
-    if len(entries) > 1:
-        drawing.legend(figure, entries)
-    return figure
-
-
-@as_svg
-def _pyramids(projection: Projection, years: Sequence[int]) -> Figure:
-    def counts(year: int) -> "pd.Series[float]":
-        cells = projection.pyramid(year)
-        return cells.groupby(["sex", cells["age"].clip(upper=_OPEN_AGE_SHOWN)])["population"].sum()
-
-    figure, axes = drawing.panels([str(year) for year in years], height=3.8)
-    start = projection.years[0]
-    for axis, year in zip(axes, years, strict=True):
-        axis.sharex(axes[0])
-        cells = pd.DataFrame({"then": counts(year), "start": counts(start), "age_width": 1})
-        handles = draw_pyramid(axis, cells.reset_index(), "then", "start")
-    drawing.legend(figure, dict(zip(("Projected", f"In {start}"), handles, strict=True)))
-    return figure

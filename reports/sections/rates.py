@@ -1,20 +1,80 @@
-"""The section on observed death rates, by age and over time."""
+"""The sections on observed death rates: by age, by group, and over time."""
 
-import numpy as np
-import pandas as pd
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
+import warnings
+from typing import Any
 
 from lexisfit import estimation
-from lexisfit.demography import MortalityTable
-from lexisfit.demography.tables.labels import in_natural_order, period_label
+from lexisfit.demography import DataWarning, InputError, MortalityTable
+from lexisfit.demography.tables.labels import ALL, period_label
+from lexisfit.estimation.rates.indicators import Standard
 
-from ..figures import drawing
-from ..figures.drawing import AGE_AXIS, GREY, RATE_AXIS, as_svg, title_of
+from ..figures.drawing import title_of
+from ..figures.rates import composition_by_age, rates_by_age, rates_by_group, rates_map, trend_lines
 from ..page.section import Section
+from ..page.words import age_name, number, triple
+
+
+def groups_section(table: MortalityTable, **rules: Any) -> Section:
+    """Each group in the last period: its gap in life expectancy, its rate, and its people."""
+    section, period = Section("Groups"), period_label(*table.periods[-1])
+    table = table.all_causes()
+    latest = table.select(years=table.periods[-1][0])
+    try:
+        with warnings.catch_warnings(
+            action="ignore", category=DataWarning
+        ):  # The life tables give them.
+            gaps = section.tables["gaps"] = estimation.expectancy_gaps(latest, **rules)
+        medians = section.tables["median_ages"] = estimation.median_ages(table)
+        shares = section.tables["composition"] = estimation.composition(table)
+    except InputError as error:
+        return section.say(f"Not included. {error}", "missing")
+    keys = ["sex", "group"]
+    merged = gaps.merge(estimation.standardised_rates(latest)[[*keys, "rate"]]).merge(
+        medians.groupby(keys, as_index=False).tail(1)[[*keys, "median_age"]]
+    )
+    section.tabulate(
+        f"The groups in {period}. Gaps in life expectancy at {age_name(gaps['age'].min())} are "
+        "from the first group, with 95% intervals. Death rates are per 100,000, standardised to "
+        "the European population of 2013.",
+        (
+            {
+                "Population": title_of(row["sex"], row["group"]),
+                "Life expectancy": number(row["ex"], ".2f"),
+                "Gap": triple(row[["gap", "lower", "upper"]], ".2f")
+                if row["upper"] != row["lower"]
+                else "",
+                "Standardised rate": number(1e5 * row["rate"]),
+                "Median age": number(row["median_age"], ".1f"),
+            }
+            for _, row in merged.iterrows()
+        ),
+    )
+    section.show(
+        composition_by_age(estimation.composition(latest) if len(table.periods) > 1 else shares),
+        f"The share of each group in the people of each age, in {period}. Where it changes with "
+        "age or time, the mortality of the whole changes even if that of no group does.",
+    )
+    return section
+
+
+def trends_section(table: MortalityTable, standard: Standard = "european") -> Section:
+    """Standardised rates over time, and the yearly improvement at each age."""
+    section, table = Section("Improvement"), table.all_causes()
+    with section.showing_warnings():
+        rates = section.tables["standardised_rates"] = estimation.standardised_rates(
+            table, standard
+        )
+    changes = section.tables["improvement"] = estimation.improvement_rates(
+        table.regroup(age_width=5)
+    )
+    groups = section.groups_to_draw(table.groups)
+    rates, changes = (each.assign(group=each.get("group", ALL)) for each in (rates, changes))
+    section.show(
+        trend_lines(rates[rates["group"].isin(groups)], changes[changes["group"].isin(groups)]),
+        f"Left: the death rate, standardised to the {standard.title()} population. Right: its "
+        f"average yearly fall at each age in {table.year_range}. Both have 95% intervals.",
+    )
+    return section
 
 
 def rates_section(table: MortalityTable) -> Section:
@@ -29,98 +89,22 @@ def rates_section(table: MortalityTable) -> Section:
         "for Poisson counts."
     )
     section.show(
-        _rates_by_age(overall),
+        rates_by_age(overall),
         f"Death rates by age in {period_label(*last)}"
         + (f" and {period_label(*first)}" if first != last else "")
         + f", on a logarithmic scale. A rate of zero leaves a gap in the line.{together}",
     )
     if together:
         section.show(
-            _rates_by_group(table.select(years=last[0])),
+            rates_by_group(table.select(years=last[0])),
             f"Death rates by age and group in {period_label(*last)}.",
         )
     if first == last:
         return section.say("A Lexis map needs a table with more than one period.", "missing")
     if table.cells["deaths"].any():
         section.show(
-            _lexis(overall),
+            rates_map(overall),
             "Lexis map of death rates. A cohort moves up along a diagonal. Grey cells have no "
             f"deaths or no data.{together}",
         )
     return section
-
-
-def rate_line(axis: Axes, rates: pd.DataFrame, colour: str, width: float = 1.5) -> Line2D:
-    """Draw rates by age class, with a gap where there are no deaths."""
-    positive = rates["rate"].where(rates["rate"] > 0)
-    # The markers keep a rate visible when it stands between two zeros.
-    return axis.plot(
-        drawing.drawn_ages(rates),
-        positive,
-        ".-",
-        color=colour,
-        linewidth=width,
-        markersize=2 * width,
-    )[0]
-
-
-@as_svg
-def _rates_by_age(table: MortalityTable) -> Figure:
-    figure, axes = drawing.panels([title_of(sex) for sex in table.sexes])
-    first, last = table.periods[0], table.periods[-1]
-    rates = estimation.crude_rates(table).fillna({"year": last[0]})
-    entries: dict[str, object] = {}
-    for axis, sex in zip(axes, table.sexes, strict=True):
-        earliest, latest = (
-            rates[(rates["sex"] == sex) & (rates["year"] == year)] for year, _ in (first, last)
-        )
-        if first != last:
-            entries[period_label(*first)] = rate_line(axis, earliest, GREY, 1.1)
-        entries[period_label(*last)] = rate_line(axis, latest, drawing.BLUE)
-        entries["95% interval"] = axis.fill_between(
-            drawing.drawn_ages(latest),
-            latest["lower"],
-            latest["upper"],
-            color=drawing.BLUE,
-            alpha=0.2,
-            linewidth=0,
-        )
-    drawing.log_scale(axes)
-    if (
-        shown := rates.loc[rates["year"].isin([first[0], last[0]]) & (rates["rate"] > 0), "rate"]
-    ).any():
-        axes[0].set_ylim(bottom=shown.min() / 3)
-    drawing.label_axes(axes, AGE_AXIS, RATE_AXIS)
-    drawing.legend(figure, entries)
-    return figure
-
-
-@as_svg
-def _rates_by_group(table: MortalityTable) -> Figure:
-    figure, axes = drawing.panels([title_of(sex) for sex in table.sexes])
-    rates, entries = estimation.crude_rates(table, by_cause=False), {}
-    for group, colour in drawing.colours(in_natural_order(table.groups)).items():
-        for axis, sex in zip(axes, table.sexes, strict=True):
-            own = rates[(rates["sex"] == sex) & (rates["group"] == group)]
-            entries[group] = rate_line(axis, own, colour, 1.1)
-    drawing.log_scale(axes)
-    drawing.label_axes(axes, AGE_AXIS, RATE_AXIS)
-    drawing.legend(figure, entries)
-    return figure
-
-
-@as_svg
-def _lexis(table: MortalityTable) -> Figure:
-    figure, axes = drawing.panels([title_of(sex) for sex in table.sexes], height=4)
-    rates = estimation.crude_rates(table)
-    values = rates["rate"].where(rates["rate"] > 0)
-    # Steps of colour draw contours, along which a change over time can be followed.
-    bands = colormaps["viridis"].resampled(16)
-    norm = LogNorm(np.nanmin(values), np.nanmax(values) * 1.001)
-    for axis, sex in zip(axes, table.sexes, strict=True):
-        own = rates["sex"] == sex
-        tiles = drawing.lexis_map(axis, rates[own], values[own], norm, bands)
-    bar = figure.colorbar(tiles, ax=axes, label=RATE_AXIS, format=drawing.plain_ticks())
-    bar.ax.yaxis.set_minor_formatter("")
-    drawing.label_axes(axes, "Year", AGE_AXIS)
-    return figure

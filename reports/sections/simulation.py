@@ -1,19 +1,80 @@
-"""The section on a simulation of individuals."""
+"""The sections on many replicates of a population: simulated, or forecast."""
 
 from collections.abc import Sequence
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from lexisfit.demography import InputError, Simulation
 from lexisfit.demography.population.outcomes import RETIREMENT_AGE, WORKING_AGE
 from lexisfit.demography.tables.labels import ALL, counted
+from lexisfit.estimation import PopulationForecast
 
-from ..figures import drawing
-from ..figures.drawing import BLUE, VERMILION, as_svg
+from ..figures.drawing import FAN_LEVELS
+from ..figures.forecasts import INDICATORS, population_fans
+from ..figures.population import noise_lines
+from ..figures.pyramids import pyramids_with_bands
 from ..page.section import Paragraph, Section
-from ..page.words import capital, number, people
-from .population_bands import bands_section
+from ..page.words import capital, number, people, triple
+
+
+def bands_section(
+    result: PopulationForecast | Simulation,
+    *,
+    level: float = 0.95,
+    working_age: int = WORKING_AGE,
+    retirement_age: int = RETIREMENT_AGE,
+) -> Section:
+    """Fans of the population and the dependency ratio, and pyramids with bands."""
+    ages = {"working_age": working_age, "retirement_age": retirement_age}
+    find = result.bands if isinstance(result, Simulation) else result.indicators
+    indicators, pyramids = find(level=level, **ages), result.pyramids(level=level)
+    if isinstance(result, Simulation):
+        section = Section("Simulation", tables={"bands": indicators, "pyramids": pyramids})
+    else:
+        section = Section("Projection", tables={"projection": indicators, "pyramids": pyramids})
+        section.say(result.method, "warning" if result.failed else "text")
+    verb, has_bands = (
+        "Simulated" if isinstance(result, Simulation) else "Projected",
+        len(result.counts) > 1,
+    )
+    section.say(
+        f"The dependency ratio is the number of people aged {retirement_age} or more for each one "
+        f"aged {working_age} to {retirement_age - 1}."
+    )
+    section.show(
+        population_fans([find(level=each, **ages) for each in FAN_LEVELS], has_bands),
+        f"{verb} population and dependency ratio."
+        + " The fans hold 50%, 80% and 95% of replicates." * has_bands,
+    )
+    start, end = indicators["year"].iloc[[0, -1]]
+    middle, band = (start + end + 1) // 2, f"{level:.0%} band" * has_bands
+    section.show(
+        pyramids_with_bands(pyramids, sorted({middle, end}), verb, band),
+        f"{verb} pyramids{f' with {band}s' * has_bands}, against that of {start}.",
+    )
+    rows, by_year = [], indicators.set_index("year")
+    for year in sorted({start, min(start + 10, end), middle, end}):
+        size, ratio = (
+            by_year.loc[year, [name, f"{name}_lower", f"{name}_upper"]] for name in INDICATORS
+        )
+        rows.append(
+            {
+                "Year": str(year),
+                "Population": triple(size, ",.0f") if has_bands else number(size.iloc[0]),
+                "Dependency ratio": triple(ratio, ".3f")
+                if has_bands
+                else number(ratio.iloc[0], ".3f"),
+            }
+        )
+    section.tabulate(f"On 1 January of some years{f', with {band}s' * has_bands}.", rows)
+    first, last = indicators.iloc[0], indicators.iloc[-1]
+    limits = f" ({people(last['population_lower'])} to {people(last['population_upper'])})"
+    section.findings.append(
+        f"From {start} to {end}, the population goes from {people(first['population'])} to "
+        f"{people(last['population'])}{limits * has_bands}, and the dependency ratio from "
+        f"{number(first['dependency_ratio'], '.3f')} to {rows[-1]['Dependency ratio']}."
+    )
+    return section
 
 
 def simulation_section(
@@ -54,7 +115,7 @@ def simulation_section(
     if result._expected is not None and replicates > 1:
         noise = section.tables["noise"] = result.noise()
         section.show(
-            _noise(noise),
+            noise_lines(noise),
             "The two sources of variance in the population's size: rates that are random, and "
             "chance among individuals. The second matters less the larger the population.",
         )
@@ -86,18 +147,3 @@ def _add_records(
         names = ", ".join(f"{name}.csv" for name in kept)
         section.say(f"These files in the folder 'tables' record the first replicate: {names}.")
     section.tables |= kept
-
-
-@as_svg
-def _noise(noise: pd.DataFrame) -> Figure:
-    figure, (spread, share) = drawing.panels(["Spread", "The environment's share"], share=False)
-    entries = {
-        capital(name): spread.plot(noise["year"], noise[name] ** 0.5, style, color=colour)[0]
-        for name, colour, style in (("environment", BLUE, "-"), ("demographic", VERMILION, "--"))
-    }
-    share.plot(noise["year"], 100 * noise["share"], color=BLUE)
-    share.set(ylim=(0, 102), ylabel="Share of the variance (%)")
-    spread.yaxis.set_major_formatter(drawing.plain_ticks())
-    drawing.label_axes([spread, share], "Year", "Standard deviation (individuals)")
-    drawing.legend(figure, entries)
-    return figure

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.tables.cells import CELL, records
 from lexisfit.demography.tables.labels import ALL, REMAINDER, cell_label, listing
 
-from ..parsing.coordinates import CELL
-from ..rows import Rows, records
+from ..rows import Rows
 from .subtotals import rounding_step
 
 

@@ -5,11 +5,11 @@ import warnings
 import pandas as pd
 
 from lexisfit.demography.errors import DataWarning, InputError
+from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, records
 from lexisfit.demography.tables.grids import add_up, merge_classes, shared_starts
 from lexisfit.demography.tables.labels import ALL, cell_label, listing, span_label
 
-from ..parsing.coordinates import CELL, PERIOD, STRATUM
-from ..rows import Rows, records
+from ..rows import Rows
 
 
 def join(

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.errors import DataWarning, InputError
+from lexisfit.demography.tables.cells import CELL, STRATUM
 from lexisfit.demography.tables.grids import add_up, merge_classes, pool_oldest, shared_starts
 from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import FROM_MID_YEAR
 
-from ..parsing.coordinates import CELL, STRATUM
 from ..rows import Rows
 
 LONGEST_GAP = 5

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.tables.cells import AGE, PERIOD, STRATUM, records
 from lexisfit.demography.tables.labels import ALL, cell_label, counted, interval_label, listing
 
-from ..parsing.coordinates import AGE, PERIOD, STRATUM
 from ..parsing.spans import OPEN_ENDED, TOTAL
-from ..rows import Rows, records
+from ..rows import Rows
 from ..vocabulary import UNKNOWN
 
 _CONVINCING_CELLS = 5

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from lexisfit.demography.tables.cells import AGE, CELL
 from lexisfit.demography.tables.labels import cell_label
 
-from ..parsing.coordinates import AGE, CELL
 from ..parsing.spans import UNKNOWN_AGE
 from ..rows import Rows
 from ..vocabulary import UNKNOWN

@@ -2,12 +2,13 @@
 
 import pandas as pd
 
-from lexisfit.demography.tables.grids import complete_grid, refuse_duplicates
+from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, records
 from lexisfit.demography.tables.labels import cell_label, counted, listing, span_label
 
-from ..parsing.coordinates import CELL, PERIOD, STRATUM, read_coordinates
+from ..parsing.coordinates import read_coordinates
 from ..parsing.spans import TOTAL, UNKNOWN_AGE
-from ..rows import Rows, records
+from ..rows import Rows
+from .age_classes import complete_grid, refuse_duplicates
 from .causes import complete_causes
 from .subtotals import (
     drop_age_subtotals,

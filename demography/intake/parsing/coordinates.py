@@ -6,20 +6,13 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.tables.cells import OLDEST_AGE
 from lexisfit.demography.tables.labels import ALL, UNDATED
 
 from ..rows import Rows
 from ..vocabulary import folded, is_total, sex_of
 from .spans import TOTAL, Interval, parse_age, parse_period, whole_number, with_exclusive_ends
 
-PERIOD = ["year", "year_width"]
-POPULATION = ["group", "sex"]
-STRATUM = [*PERIOD, *POPULATION]
-"""The cells that share these columns make one schedule by age."""
-AGE = ["age", "age_width"]
-CELL = [*STRATUM, *AGE]
-
-OLDEST_AGE = 150
 _DATE = r"\d{4}-\d\d-\d\d.*|\d\d?[-./ ]+[^\W\d]{3,4}\.?|[^\W\d]{3,4}\.?[-/ ]\d\d|\d+/\d+/\d+"
 
 

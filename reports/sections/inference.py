@@ -1,24 +1,24 @@
-"""The sections that compare laws, and age-period-cohort models."""
+"""Tables of parameters, bootstraps, and comparisons of fits."""
 
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from lexisfit import estimation
 from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import population_label
-from lexisfit.estimation import AgePeriodCohortFit, MortalityFit
+from lexisfit.estimation import AgePeriodCohortFit, Bootstrap, Fit, MortalityFit
 from lexisfit.estimation.inference.cells import is_single
-from lexisfit.estimation.inference.comparison import fit_several
 from lexisfit.estimation.laws.families import LAWS
+from lexisfit.estimation.models.comparison import fit_several
 from lexisfit.estimation.models.specification import MODELS
 
-from ..figures import drawing
-from ..figures import fits as fit_figures
-from ..figures.drawing import AGE_AXIS, GREY, as_svg, title_of
+from ..figures.drawing import title_of
+from ..figures.laws import residual_lines
+from ..figures.models import MAP_CAPTION, residual_maps
 from ..page.section import Section
 from ..page.words import joined, number
 
@@ -95,11 +95,11 @@ def comparison_section(populations: Sequence[Sequence[MortalityFit]]) -> Section
     drawn = [good for fits in populations if (good := [fit for fit in fits if fit.converged])]
     for fits in drawn if has_years else ():
         who_is = population_label(fits[0].group, fits[0].sex)
-        maps = fit_figures.residual_maps(fits, [fit.title.removesuffix(" model") for fit in fits])
-        section.show(maps, f"Deviance residuals for {who_is}: {fit_figures.MAP_CAPTION}")
+        maps = residual_maps(fits, [fit.title.removesuffix(" model") for fit in fits])
+        section.show(maps, f"Deviance residuals for {who_is}: {MAP_CAPTION}")
     if drawn and not has_years:
         caption = "Deviance residuals. Under the right law, 19 in 20 lie between the dashed lines."
-        section.show(_residuals(drawn), caption)
+        section.show(residual_lines(drawn), caption)
     return section
 
 
@@ -116,24 +116,29 @@ def _row(fit: MortalityFit, excess: float) -> dict[str, str]:
     }
 
 
-@as_svg
-def _residuals(populations: Sequence[Sequence[MortalityFit]]) -> Figure:
-    figure, axes = drawing.panels(
-        [title_of(fits[0].sex, fits[0].group) for fits in populations], height=2.8
+def add_bootstrap(section: Section, result: Bootstrap) -> Section:
+    """Set the bootstrap's standard errors beside those of the likelihood."""
+    intervals, name = result.intervals(), f"{result.fit.model}_bootstrap"
+    section.tables[name] = intervals.reset_index()
+    section.tables[f"{name}_draws"] = result.draws
+    ratio = (intervals["std_error"] / result.fit.parameters["std_error"]).median()
+    section.findings.append(
+        f"A {result.resampling} bootstrap of {len(result.draws):,} refits gives standard errors of "
+        f"typically {ratio:.2f} times the likelihood's; {result.failed:,} more refits failed."
     )
-    colours = drawing.colours(
-        list(dict.fromkeys(fit.title for fits in populations for fit in fits))
-    )
-    entries = {}
-    for axis, fits in zip(axes, populations, strict=True):
-        for limit in (-1.96, 1.96):
-            axis.axhline(limit, color=GREY, linewidth=0.8, linestyle="--")
-        # The simplest goes on top, since a law whose extra parameter is 0 has the same residuals.
-        for fit in fits[::-1]:
-            cells, name = fit.residuals, fit.title.removesuffix(" law")
-            (entries[name],) = axis.plot(
-                drawing.drawn_ages(cells), cells["residual"], color=colours[fit.title], linewidth=1
-            )
-    drawing.label_axes(axes, AGE_AXIS, "Residual (s.d.)")
-    drawing.legend(figure, dict(reversed(entries.items())))
-    return figure
+    return section.say(f"{section.findings[-1]} Its intervals are in tables/{name}.csv.")
+
+
+def parameter_rows(fit: Fit, absent: Callable[[str], str]) -> list[dict[str, str]]:
+    """`absent` says why a parameter has no interval."""
+    return [
+        {
+            "Parameter": str(name),
+            "Estimate": number(row["estimate"], ".5g"),
+            "Standard error": number(row["std_error"], ".3g"),
+            "95% interval": absent(str(name))
+            if math.isnan(row["std_error"])
+            else f"{number(row['lower'], '.4g')} to {number(row['upper'], '.4g')}",
+        }
+        for name, row in fit.parameters.iterrows()
+    ]

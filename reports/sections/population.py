@@ -1,21 +1,30 @@
-"""The section that compares simulated with historical pyramids."""
+"""The sections on the back-test, fertility and migration."""
 
 from collections.abc import Sequence
 
 import pandas as pd
-from matplotlib.figure import Figure
 
-from lexisfit.demography.tables.labels import ALL, in_natural_order, population_label, span_label
+from lexisfit import estimation
+from lexisfit.demography import FertilityTable
+from lexisfit.demography.tables.cells import tidy
+from lexisfit.demography.tables.labels import (
+    ALL,
+    in_natural_order,
+    period_label,
+    population_label,
+    span_label,
+)
 from lexisfit.estimation import Backtest
 from lexisfit.estimation.population.backtest import relative_errors
+from lexisfit.estimation.population.baseline import nearest_period
 
-from ..figures import drawing
-from ..figures.drawing import GREY, SEX_COLOURS, as_svg, title_of
-from ..figures.pyramids import draw_pyramid
+from ..figures.drawing import title_of
+from ..figures.population import fertility_lines, migration_lines, total_fertility
+from ..figures.pyramids import backtest_pyramid, migration_label
 from ..page.section import Section
-from ..page.words import capital, joined, number
+from ..page.words import joined, number
 
-TITLE = "Back-test"
+BACKTEST_TITLE = "Back-test"
 _SETTLED_AGES = (40, 69)
 """Cohorts that seldom migrate and are still large, so that they test the death rates."""
 
@@ -23,8 +32,8 @@ _SETTLED_AGES = (40, 69)
 def backtest_section(tests: Sequence[Backtest]) -> Section:
     """Show the first test in full, and compare the errors of the others with it."""
     test = tests[0]
-    frames = [each.to_frame().assign(migration=_migration(each)) for each in tests]
-    section = Section(TITLE, tables={"backtest": pd.concat(frames)})
+    frames = [each.to_frame().assign(migration=migration_label(each)) for each in tests]
+    section = Section(BACKTEST_TITLE, tables={"backtest": pd.concat(frames)})
     newborn = (test.cells["age"] < test.end - test.start).any()
     section.say(
         f"The pyramid of 1 January {test.start} is carried to {test.end} on the "
@@ -37,10 +46,10 @@ def backtest_section(tests: Sequence[Backtest]) -> Section:
     for group in section.groups_to_draw(groups):
         whose = "" if group == ALL else f" of group {group}"
         section.show(
-            _comparison([each.cells[each.cells["group"] == group] for each in tests], tests),
+            backtest_pyramid([each.cells[each.cells["group"] == group] for each in tests], tests),
             f"Left: the historical pyramid{whose} in {test.end}, and the one simulated "
-            f"{_migration(test)}. Right: the error by age, below zero where people are missing "
-            "from the simulation.",
+            f"{migration_label(test)}. Right: the error by age, below zero where people are "
+            "missing from the simulation.",
         )
     rows = []
     for group in groups:
@@ -48,7 +57,7 @@ def backtest_section(tests: Sequence[Backtest]) -> Section:
             for each in tests:
                 own = (each.cells["group"] == group) & (each.cells["sex"] == sex)
                 errors = relative_errors(each.cells).abs()[own]
-                row = {"Population": title_of(sex, group), "Simulated": _migration(each)}
+                row = {"Population": title_of(sex, group), "Simulated": migration_label(each)}
                 row["All ages compared"] = number(errors.mean(), ".2%")
                 if (settled := _settled(each)).any() and not settled.all():
                     ages = f"Aged {_start_ages(each, settled)} in {each.start}"
@@ -63,11 +72,6 @@ def backtest_section(tests: Sequence[Backtest]) -> Section:
     )
     section.findings.append(_finding(test))
     return section
-
-
-def _migration(test: Backtest) -> str:
-    years = test.migration_years
-    return f"with the migration of {span_label(*years)}" if years else "without migration"
 
 
 def _settled(test: Backtest) -> "pd.Series[bool]":
@@ -88,8 +92,8 @@ def _finding(test: Backtest) -> str:
         for sex, error in test.mean_abs_relative_error.items()
     )
     sentence = (
-        f"Carried from {test.start} to {test.end} {_migration(test)}, the pyramid misses the real "
-        f"one by {errors}, on average over the ages compared."
+        f"Carried from {test.start} to {test.end} {migration_label(test)}, the pyramid misses the "
+        f"real one by {errors}, on average over the ages compared."
     )
     if (settled := _settled(test)).any() and not settled.all():
         by_sex = relative_errors(test.cells).abs()[settled].groupby(test.cells["sex"]).mean()
@@ -100,25 +104,36 @@ def _finding(test: Backtest) -> str:
     return sentence
 
 
-@as_svg
-def _comparison(cells: list[pd.DataFrame], tests: Sequence[Backtest]) -> Figure:
-    figure, (left, right) = drawing.panels([f"Pyramid in {tests[0].end}", "Error"], height=4.4)
-    entries: dict[str, object] = dict(
-        zip(
-            ("Historical", "Simulated"),
-            draw_pyramid(left, cells[0], "observed", "simulated"),
-            strict=True,
-        )
+def fertility_section(table: FertilityTable, year: int) -> Section:
+    """Fertility by age in the period nearest to `year`, and over time."""
+    section = Section("Fertility", tables={"fertility": estimation.fertility_rates(table)})
+    cells = nearest_period(table, year or table.periods[-1][0])
+    period = period_label(*cells[["year", "year_width"]].iloc[0])
+    totals = total_fertility(cells)["total"]
+    level = " to ".join(dict.fromkeys(f"{value:.2f}" for value in (totals.min(), totals.max())))
+    section.findings.append(f"Total fertility in {period} was {level} children per woman.")
+    section.say(
+        "Total fertility is the number of children that a woman would have if she lived through "
+        f"all the fertile ages at one period's rates. In {period} it was {level}."
     )
-    right.axvline(0, color=GREY, linewidth=0.8)
-    for frame, test, style in zip(cells, tests, ("-", ":"), strict=False):
-        for sex, own in frame.groupby("sex"):
-            errors, colour = 100 * relative_errors(own), SEX_COLOURS[str(sex)]
-            label = capital(f"{population_label(ALL, str(sex))}, {_migration(test)}")
-            marker = "o" if len(own) < 25 else ""
-            (entries[label],) = right.plot(
-                errors, drawing.drawn_ages(own), marker + style, color=colour
-            )
-    right.set_xlabel("Simulated less historical (% of historical)")
-    drawing.legend(figure, entries)
-    return figure
+    trend = " and total fertility over time" if len(table.periods) > 1 else ""
+    section.show(fertility_lines(table, cells, period), f"Birth rates by the mother's age{trend}.")
+    return section
+
+
+def migration_section(migration: pd.DataFrame, origin: str) -> Section:
+    """The net migration that a projection can apply."""
+    section = Section("Migration", tables={"migration": tidy(migration)})
+    totals = migration.groupby("sex")["net"].sum()
+    parts = joined(
+        f"{number(total, '+,.0f')} for {population_label(ALL, str(sex))}"
+        for sex, total in totals.items()
+    )
+    section.say(
+        f"Migration is not observed. It is the {origin}: the change in each cohort that deaths do "
+        f"not explain, errors in the data included. It comes to {parts} each year. At ages where "
+        "it is positive it is projected as a constant flow of immigrants, and elsewhere as a rate "
+        "of emigration."
+    )
+    section.show(migration_lines(migration), "Mean yearly net migration by age.")
+    return section

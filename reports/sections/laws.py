@@ -1,22 +1,44 @@
-"""The section on the limit age and the compensation law."""
+"""The sections on the limit age, and on curves of fertility."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from lexisfit import estimation
 from lexisfit.demography import InputError, MortalityTable
-from lexisfit.demography.tables.labels import ALL, in_natural_order, population_label
+from lexisfit.demography.tables.labels import ALL, population_label
+from lexisfit.estimation import FertilityFit
 from lexisfit.estimation.laws.limit_age import Compensation, Regression
 
-from ..figures import drawing
-from ..figures.drawing import SEX_COLOURS, as_svg, title_of
+from ..figures.drawing import title_of
+from ..figures.laws import fertility_curves, limit_age_lines
 from ..page.section import Section
-from ..page.words import joined, number, with_interval
+from ..page.words import joined, number, triple, typeset, with_interval
 
 TITLE = "Limit age"
+
+
+def curves_section(fits: Sequence[FertilityFit]) -> Section:
+    """The formula and the parameters of each curve, and the curves beside the data."""
+    section = Section("Curves of fertility")
+    parameters = pd.concat({fit.model: fit.parameters for fit in fits}, names=["model"])
+    section.tables["fertility_parameters"] = parameters.reset_index()
+    for fit in fits:
+        section.say(typeset(fit.formula), "formula")
+        section.say(" ".join(fit.notes), "text" if fit.converged else "warning")
+        section.tabulate(
+            f"The {fit._title()}, whose AIC is {number(fit.aic, ',.1f')}.",
+            (
+                {"Parameter": name, "Estimate (95% interval)": triple(row, "#.4g")}
+                for name, *row in fit.parameters[["estimate", "lower", "upper"]].itertuples()
+            ),
+        )
+    if good := [fit for fit in fits if fit.converged]:
+        section.show(
+            fertility_curves(good), "Observed and fitted birth rates, by the mother's age."
+        )
+    return section
 
 
 def compensations(
@@ -69,7 +91,9 @@ def limit_age_section(
     lines = lines.assign(group=lines.get("group", ALL))
     if len(table.periods) > 1:
         section.show(
-            _figure(lines[lines["group"].isin(section.groups_to_draw(table.groups))], lines, laws),
+            limit_age_lines(
+                lines[lines["group"].isin(section.groups_to_draw(table.groups))], lines, laws
+            ),
             f"Left: the limit age, with {level:.0%} intervals. Right: each intercept against "
             "its slope. Lines that met at one age would all lie on the dashed line.",
         )
@@ -91,26 +115,3 @@ def limit_age_section(
         ages = joined(f"{text} for {population_label(*key)}" for key, text in values.items())
         section.findings.append(f"The latest line of log q reaches certain death at age {ages}.")
     return section
-
-
-@as_svg
-def _figure(drawn: pd.DataFrame, lines: pd.DataFrame, laws: dict[str, Compensation]) -> Figure:
-    figure, (left, right) = drawing.panels(["Limit age", "Compensation"], share=False)
-    groups, entries = in_natural_order(drawn["group"]), {}
-    for (group, sex), own in drawn.groupby(["group", "sex"]):
-        colour, years = SEX_COLOURS[str(sex)], drawing.drawn_years(own)
-        style = ("-", "--", ":")[groups.index(str(group))]
-        (entries[title_of(str(sex), str(group))],) = left.plot(
-            years, own["limit_age"], style, color=colour
-        )
-        left.fill_between(years, own["lower"], own["upper"], color=colour, alpha=0.15, linewidth=0)
-    for sex, own in lines.groupby("sex"):
-        right.plot(own["slope"], own["intercept"], "o", color=SEX_COLOURS[str(sex)])
-        if law := laws.get(str(sex)):
-            slopes = np.array([own["slope"].min(), own["slope"].max()])
-            intercepts = own["intercept"].mean() - law.age * (slopes - own["slope"].mean())
-            right.plot(slopes, intercepts, "--", color=SEX_COLOURS[str(sex)], linewidth=1)
-    drawing.label_axes([left], "Year", drawing.AGE_AXIS)
-    right.set(xlabel="Slope, per year of age", ylabel="Intercept")
-    drawing.legend(figure, entries)
-    return figure

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.tables.base import tidy
+from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import (
     in_natural_order,
     listing,
@@ -15,12 +15,12 @@ from lexisfit.demography.tables.labels import (
     population_label,
     span_label,
 )
-from lexisfit.estimation import AgePeriodCohortFit, Bootstrap, MortalityFit
+from lexisfit.estimation import AgePeriodCohortFit, MortalityFit
 from lexisfit.estimation.inference.cells import NO_ESTIMATE, OVERDISPERSION
 from lexisfit.estimation.inference.counts import inverse_link
 
-from ..figures import fits as fit_figures
 from ..figures.drawing import title_of
+from ..figures.models import MAP_CAPTION, curves, residual_maps, terms
 from ..page.section import Section
 from ..page.words import joined, number, typeset
 
@@ -61,19 +61,6 @@ def fit_section(title: str, fits: Sequence[MortalityFit], failures: Sequence[str
         )
     _add_notes(section, fits)
     return section
-
-
-def add_bootstrap(section: Section, result: Bootstrap) -> Section:
-    """Set the bootstrap's standard errors beside those of the likelihood."""
-    intervals, name = result.intervals(), f"{result.fit.model}_bootstrap"
-    section.tables[name] = intervals.reset_index()
-    section.tables[f"{name}_draws"] = result.draws
-    ratio = (intervals["std_error"] / result.fit.parameters["std_error"]).median()
-    section.findings.append(
-        f"A {result.resampling} bootstrap of {len(result.draws):,} refits gives standard errors of "
-        f"typically {ratio:.2f} times the likelihood's; {result.failed:,} more refits failed."
-    )
-    return section.say(f"{section.findings[-1]} Its intervals are in tables/{name}.csv.")
 
 
 def _name(fit: MortalityFit) -> str:
@@ -144,7 +131,7 @@ def _goodness(fit: MortalityFit) -> dict[str, str]:
 def _add_curves(section: Section, fits: Sequence[MortalityFit]) -> None:
     for first in range(0, len(fits), 2):
         section.show(
-            fit_figures.curves(fits[first : first + 2]),
+            curves(fits[first : first + 2]),
             f"Above: observed and fitted mortality in {_last_period(fits[first])}, with 95% "
             "intervals. Below: deviance residuals. Under the model, 19 in 20 lie between the "
             "dashed lines, with no pattern.",
@@ -185,13 +172,13 @@ def _add_model(section: Section, fits: Sequence[AgePeriodCohortFit]) -> None:
         labels=2,
     )
     if series:
-        section.show(fit_figures.terms(series), "The parameters, with 95% intervals.")
+        section.show(terms(series), "The parameters, with 95% intervals.")
     _add_curves(section, shown)
     if mapped := [fit for fit in shown if fit in series]:
         titles = [title_of(fit.sex, fit.group) for fit in mapped]
         section.show(
-            fit_figures.residual_maps(mapped, titles),
-            f"Deviance residuals: {fit_figures.MAP_CAPTION}",
+            residual_maps(mapped, titles),
+            f"Deviance residuals: {MAP_CAPTION}",
         )
     if 0 < len(series) <= _MOST_IN_A_SENTENCE and fits[0].model == "cbd":
         fit = series[0]

@@ -1,16 +1,11 @@
 """The section on cohorts whose exposure looks wrong."""
 
-import numpy as np
-import pandas as pd
-from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
-
 from lexisfit import estimation
 from lexisfit.demography import InputError, MortalityTable
 from lexisfit.demography.tables.labels import listing
 
-from ..figures import drawing
-from ..figures.drawing import AGE_AXIS, GREY, INK, VERMILION, as_svg, title_of
+from ..figures.drawing import title_of
+from ..figures.exposure import concavity_maps
 from ..page.section import Section
 from ..page.words import number
 
@@ -37,7 +32,7 @@ def phantoms_section(
             "--monthly-births corrects for them."
         )
     section.show(
-        _figure(cells, tests),
+        concavity_maps(cells, tests),
         "Above: concavity, in standard deviations. Below: its mean along each cohort, with "
         "suspects marked.",
     )
@@ -66,28 +61,3 @@ def phantoms_section(
         section.say("No cohort is suspect.")
         section.findings += ["After the correction, no cohort is suspect."] * corrected
     return section
-
-
-@as_svg
-def _figure(cells: pd.DataFrame, tests: pd.DataFrame) -> Figure:
-    sexes = sorted(set(cells["sex"]))
-    figure = Figure(figsize=(9, 5.2), layout="constrained")
-    above, below = figure.subplots(2, len(sexes), sharey="row", squeeze=False, height_ratios=[2, 1])
-    for top, bottom, sex in zip(above, below, sexes, strict=True):
-        own, means = cells[cells["sex"] == sex].fillna({"year": 0}), tests[tests["sex"] == sex]
-        tiles = drawing.lexis_map(
-            top, own, own["concavity"] / own["std_error"], Normalize(-4, 4), "RdBu_r"
-        )
-        top.set_title(title_of(sex))
-        bottom.axhline(0, color=GREY, linewidth=0.8)
-        bottom.vlines(
-            means["cohort"],
-            0,
-            means["z"],
-            color=np.where(means["suspect"], VERMILION, INK).tolist(),
-            linewidth=1,
-        )
-    figure.colorbar(tiles, ax=above, label="Standard deviations", extend="both")
-    drawing.label_axes(above, "Year", AGE_AXIS)
-    drawing.label_axes(below, "Year of birth", "z")
-    return figure

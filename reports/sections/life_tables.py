@@ -7,12 +7,11 @@ from contextlib import suppress
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from lexisfit import estimation
 from lexisfit.demography import DataWarning, InputError, MortalityTable
 from lexisfit.demography.errors import OpenGroupWarning
-from lexisfit.demography.intake.rows import records
+from lexisfit.demography.tables.cells import records
 from lexisfit.demography.tables.labels import (
     ALL,
     UNDATED,
@@ -21,10 +20,9 @@ from lexisfit.demography.tables.labels import (
     period_label,
     population_label,
 )
-from lexisfit.estimation.population.observed import rows_of
 
-from ..figures import drawing
-from ..figures.drawing import AGE_AXIS, SEX_COLOURS, as_svg, title_of
+from ..figures.drawing import title_of
+from ..figures.life_tables import expectancy_over_time, survivors_and_expectancy
 from ..page.section import Paragraph, Section
 from ..page.words import age_name, joined, with_interval
 
@@ -67,9 +65,13 @@ def expectancy_section(
         "allow for chance in the number of deaths, not for errors in the exposure."
     )
     if tables["year"].nunique() > 1:
-        section.show(_over_time(tables, ages), f"Life expectancy over time, with {intervals}.")
+        section.show(
+            expectancy_over_time(tables, ages), f"Life expectancy over time, with {intervals}."
+        )
     else:
-        section.show(_by_age(latest), "Survivors and remaining life expectancy by age.")
+        section.show(
+            survivors_and_expectancy(latest), "Survivors and remaining life expectancy by age."
+        )
 
     rows = []
     for group in in_natural_order(latest["group"]):
@@ -142,50 +144,3 @@ def _change(before: Cell, after: Cell) -> str:
     if abs(change) <= margin:
         return f"the change for {name} is within chance"
     return f"{name} {'gained' if change > 0 else 'lost'} {abs(change):.1f} years"
-
-
-@as_svg
-def _over_time(tables: pd.DataFrame, ages: list[int]) -> Figure:
-    groups, sexes = in_natural_order(tables["group"]), sorted(set(tables["sex"]))
-    grouped = len(groups) > 1
-    places = [(age, sex) for age in ages for sex in (sexes if grouped else [None])]
-    titles = [
-        f"{title_of(sex)}, at {age_name(age)}" if sex else f"At {age_name(age)}"
-        for age, sex in places
-    ]
-    figure, axes = drawing.panels(titles, share=False, height=2.8 if len(places) > 2 else 3.2)
-    entries, colours = {}, drawing.colours(groups)
-    for axis, (age, only) in zip(axes, places, strict=True):
-        for group in groups:
-            for sex in [only] if only else sexes:
-                own = rows_of(tables[tables["age"] == age], (group, sex))
-                years, colour = (
-                    drawing.drawn_years(own),
-                    colours[group] if grouped else SEX_COLOURS[sex],
-                )
-                (line,) = axis.plot(years, own["ex"], "o-" if len(own) < 15 else "-", color=colour)
-                axis.fill_between(
-                    years, own["ex_lower"], own["ex_upper"], color=colour, alpha=0.2, linewidth=0
-                )
-                entries[group if grouped else title_of(sex)] = line
-    drawing.label_axes(axes, "Year", "Life expectancy (years)")
-    drawing.legend(figure, entries)
-    return figure
-
-
-@as_svg
-def _by_age(tables: pd.DataFrame) -> Figure:
-    figure, axes = drawing.panels(["Survivors", "Life expectancy"], share=False)
-    groups, entries = drawing.colours(in_natural_order(tables["group"])), {}
-    for group, colour in groups.items():
-        for sex, own in tables[tables["group"] == group].groupby("sex"):
-            style = "--" if len(groups) > 1 and sex == "male" else "-"
-            shade = colour if len(groups) > 1 else SEX_COLOURS[str(sex)]
-            axes[0].plot(own["age"], own["lx"] / own["lx"].iloc[0] * 100, style, color=shade)
-            (entries[title_of(str(sex), group)],) = axes[1].plot(
-                own["age"], own["ex"], style, color=shade
-            )
-    drawing.label_axes(axes, AGE_AXIS, "Alive (%)")
-    axes[1].set_ylabel("Remaining life (years)")
-    drawing.legend(figure, entries)
-    return figure
