@@ -150,7 +150,7 @@ def multistate(
     )
     if bic_n is not None:
         fit = fit.with_sample_size(bic_n)
-    console.note([*fit.panel.ledger, *(note for note in fit.notes if note not in fit._warnings)])
+    console.note([*fit.panel.ledger, *(note for note in fit.notes if note not in fit.doubts)])
     document, text = fit.to_dict(), fit.summary(notes=False)
     times_spent, caption = None, ""
     if expectancy:

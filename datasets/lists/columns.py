@@ -16,7 +16,7 @@ from ..hints import Hints
 from ..layout.body import find_body
 from ..layout.headers import Column, Header
 from ..layout.number_styles import standardise_numbers
-from ..tables.sources import candidates
+from ..layout.sources import candidates
 
 
 def read_named(

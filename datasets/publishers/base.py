@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from lexisfit.demography.intake.rows import Rows
@@ -58,3 +59,20 @@ class Publisher:
     def cause_codes(self, rows: Rows) -> dict[str, Codes | None]:
         """Give the ICD-10 codes of the causes whose labels do not show them."""
         return {}
+
+
+@dataclass
+class Found:
+    """Rows, with what was recognised on the way to them.
+
+    `groups` maps the causes to the groups that they are still to be added into, and `parts` names
+    the sheets or packed files that the rows come from.
+    """
+
+    rows: Rows
+    format: str
+    layout: str
+    cause_codes: dict[str, Codes | None] = field(default_factory=dict)
+    is_grouped: bool = False
+    groups: dict[str, str] = field(default_factory=dict)
+    parts: list[str] = field(default_factory=list)

@@ -15,8 +15,8 @@ from ..causes.groups import Grouping
 from ..files.sheets import NoTableError, Sheet
 from ..layout.measures import SERVES, Request
 from ..layout.reshape import NOT_GIVEN
-from ..tables.general import Found
-from ..tables.sources import Candidate
+from ..layout.sources import Candidate
+from .base import Found
 from .who_ages import COLUMNS, by_age
 from .who_rows import country_rows, header_row
 from .who_tally import INNER, LISTS, NATIONAL, Tally, area_name

@@ -15,8 +15,8 @@ from ..files.encodings import stated_encoding
 from ..files.sheets import Sheet
 from ..hints import Hints
 from ..layout.selection import absent_country, several_countries
+from ..layout.sources import Candidate
 from ..lists.columns import read_named
-from ..tables.sources import Candidate
 
 LABEL_COLUMNS = ["country", "admin1", "subdiv", "year", "list", "cause", "sex", "frmat"]
 _CHUNK_ROWS = 50_000

@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -15,7 +14,6 @@ from lexisfit.demography.intake.vocabulary import MEASURES, column_name, folded
 from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import Source
 
-from ..causes.icd import Codes
 from ..files.sheets import NoTableError, Sheet
 from ..hints import Hints
 from ..layout.body import Body, fill_merged_labels, find_body
@@ -26,24 +24,7 @@ from ..layout.reshape import lengthen, measure_column, slot, spread_measures
 from ..layout.roles import settle_roles
 from ..layout.selection import keep_country, keep_where, keep_years
 from ..layout.titles import Facts, date_in, read_titles
-from ..publishers.base import ISO_SEXES, Publisher
-
-
-@dataclass
-class Found:
-    """Rows, with what was recognised on the way to them.
-
-    `groups` maps the causes to the groups that they are still to be added into, and `parts` names
-    the sheets or packed files that the rows come from.
-    """
-
-    rows: Rows
-    format: str
-    layout: str
-    cause_codes: dict[str, Codes | None] = field(default_factory=dict)
-    is_grouped: bool = False
-    groups: dict[str, str] = field(default_factory=dict)
-    parts: list[str] = field(default_factory=list)
+from ..publishers.base import ISO_SEXES, Found, Publisher
 
 
 def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Request) -> Found:

@@ -19,10 +19,11 @@ from ..hints import Hints
 from ..layout.headers import is_name
 from ..layout.measures import SERVES, WORDS, Request
 from ..layout.selection import NoYearsError
+from ..layout.sources import Candidate, candidates
 from ..publishers import recognise
+from ..publishers.base import Found
 from ..publishers.who import is_who, read_who
-from .general import Found, read_sheet
-from .sources import Candidate, candidates
+from .general import read_sheet
 
 _MOST_FILES_TRIED = 12
 

@@ -28,7 +28,7 @@ from ..files.sheets import NoTableError
 from ..hints import Hints, ReadOptions
 from ..layout.measures import Request
 from ..layout.selection import keep_years
-from .general import Found
+from ..publishers.base import Found
 from .loading import load
 
 Counts = TypeVar("Counts", MortalityTable, PopulationTable)

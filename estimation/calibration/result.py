@@ -2,91 +2,41 @@
 
 import os
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from lexisfit.demography import (
-    BirthsTable,
-    DataWarning,
-    FertilityTable,
-    InputError,
-    MortalityTable,
-    PopulationModel,
-    PopulationTable,
-)
+from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationModel
 from lexisfit.demography.population.rates import Rate
-from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.cells import Span
 from lexisfit.demography.tables.labels import ALL
-from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
 from ..graduation.tables import Method, graduate
-from ..inference.mortality_fit import MortalityFit
 from ..models.fitting import fit_model
 from ..models.result import AgePeriodCohortFit
 from ..models.specification import AgePeriodCohort
-from ..population.backtest import Backtest
-from ..population.baseline import Baseline, latest_year
+from ..population.baseline import latest_year
 from ..population.observed import rows_of, step_hazard, vital_rates
 from ..rates.life_tables import complete_schedules, life_tables
 from ..saving import write_files
+from . import storage
+from .contents import Contents
 
 FIT_AGES = (50, 89)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Calibration:
+class Calibration(Contents):
     """Everything that `calibrate` estimated, with the data and options behind it.
 
-    Two calibrations are equal if they would be saved alike.
-
-    Attributes:
-        mortality: The deaths and exposure selected.
-        causes: Deaths by cause, if given apart from `mortality`.
-        population: The pyramids, if given.
-        fertility: Fertility, if given.
-        births: Births by sex, if given.
-        fits: Gompertz and Cairns-Blake-Dowd fits, for each sex and group.
-        backtests: The back-test without migration, then with that of earlier years.
-        migration: Net migration by group, sex and age, as `net_migration` estimates it.
-        origins: For each quantity, the input and years that it came from.
-        omitted: For each part that could not be made, why, and what would supply it.
-        notes: Warnings about the results.
-        ledger: Everything done to the data.
-        options: The arguments of `calibrate`.
-        versions: The packages that did the computation.
+    Its attributes are those of `Contents`. Two calibrations are equal if they would be saved alike.
     """
-
-    mortality: MortalityTable
-    causes: MortalityTable | None
-    population: PopulationTable | None
-    fertility: FertilityTable | None
-    births: BirthsTable | None
-    fits: tuple[MortalityFit, ...]
-    backtests: tuple[Backtest, ...]
-    migration: pd.DataFrame | None
-    origins: Mapping[str, str]
-    omitted: Mapping[str, str]
-    notes: tuple[str, ...]
-    ledger: tuple[LedgerEntry, ...]
-    options: Mapping[str, Any]
-    versions: Mapping[str, str]
-    _baseline: Baseline | None
 
     @property
     def converged(self) -> bool:
         """Whether every fit converged."""
         return all(fit.converged for fit in self.fits)
-
-    @property
-    def sources(self) -> tuple[Source, ...]:
-        """The name and SHA-256 hash of each input."""
-        tables: list[Table | BirthsTable | None]
-        tables = [self.mortality, self.causes, self.population, self.fertility, self.births]
-        return tuple(dict.fromkeys(each for table in tables if table for each in table.sources))
 
     def life_tables(self) -> pd.DataFrame:
         """The period life tables. What they would warn about is in `notes`."""
@@ -154,9 +104,7 @@ class Calibration:
 
     def to_json(self) -> str:
         """Give the text that `save` writes."""
-        from .storage import encode
-
-        return encode(self)
+        return storage.encode(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this calibration as JSON. The file appears whole or not at all."""
@@ -165,9 +113,7 @@ class Calibration:
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Calibration":
         """Read a calibration that `save` or `lexisfit calibrate` wrote."""
-        from .storage import load
-
-        return load(path)
+        return Calibration(**vars(storage.load(path)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Calibration) and self.to_json() == other.to_json()

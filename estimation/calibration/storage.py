@@ -1,4 +1,4 @@
-"""The saved form of a Calibration: JSON, format version 1, described in docs/results.md.
+"""The saved form of a Calibration: JSON, format version 1, described in docs/calibration.md.
 
 Every key is spelled out here, so that renaming an attribute cannot change the format.
 """
@@ -36,7 +36,7 @@ from ..models.specification import MODELS
 from ..population.backtest import Backtest
 from ..population.baseline import Baseline
 from ..saving import plain
-from .result import Calibration
+from .contents import Contents
 
 FORMAT_VERSION = 1
 Json = dict[str, Any]
@@ -54,7 +54,7 @@ _LABELS = ("group", "sex", "cause")
 _WHOLE_NUMBERS = ("year", "year_width", "age")
 
 
-def encode(calibration: Calibration) -> str:
+def encode(calibration: Contents) -> str:
     """Give a calibration as JSON, one top-level key to a line."""
     document = {
         "format_version": FORMAT_VERSION,
@@ -78,7 +78,7 @@ def encode(calibration: Calibration) -> str:
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
-def load(path: str | os.PathLike[str]) -> Calibration:
+def load(path: str | os.PathLike[str]) -> Contents:
     """Read a saved calibration, or say why it cannot be read."""
     remedy = "Give the calibration.json that `lexisfit calibrate` wrote."
     try:
@@ -96,23 +96,20 @@ def load(path: str | os.PathLike[str]) -> Calibration:
             f"{FORMAT_VERSION}. Upgrade Lexisfit."
         )
     try:
-        calibration = _decode(document)
-        if "projection" not in calibration.omitted:
-            calibration.model(migration="migration" not in calibration.omitted)
+        return _decode(document)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
             f"{path}: the calibration is damaged ({fault}). Calibrate again."
         ) from None
-    return calibration
 
 
-def _decode(document: Json) -> Calibration:
+def _decode(document: Json) -> Contents:
     tables = {
         name: None if (saved := document["tables"][name]) is None else _decode_table(kind, saved)
         for name, kind in _TABLES.items()
     }
-    return Calibration(
+    return Contents(
         **tables,  # type: ignore[arg-type]
         fits=tuple(map(_decode_fit, document["fits"])),
         backtests=tuple(map(_decode_backtest, document["backtests"])),

@@ -52,6 +52,10 @@ class HawkesCountFit(Fit):
         fitted = _moments(self._family, self._estimates, self.period, lags)[1:]
         return pd.DataFrame({"lag": range(lags + 1), "observed": observed, "fitted": fitted})
 
+    @property
+    def _data(self) -> tuple[object, ...]:
+        raise InputError("A fit by moments has no likelihood. Compare their autocovariances().")
+
     def _title(self) -> str:
         periods = counted(self.n_observations, "period")
         return f"Hawkes process, {self.model}: the moments of {periods} of length {self.period:g}"

@@ -8,7 +8,6 @@ from scipy.special import chdtrc
 
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError
 
-from ..hawkes.counts import HawkesCountFit
 from .fit import Fit
 
 
@@ -61,8 +60,6 @@ def likelihood_ratio_test(smaller: Fit, larger: Fit) -> "pd.Series[float]":
 
 
 def _require_same_data(*fits: Fit) -> None:
-    if any(isinstance(fit, HawkesCountFit) for fit in fits):
-        raise InputError("A fit by moments has no likelihood. Compare their autocovariances().")
     if len({fit._data for fit in fits}) != 1:
         raise InputError(
             "These fits are not of the same observations, so their likelihoods cannot be compared. "

@@ -128,7 +128,7 @@ def fit_multistate(
         initial_time=initial_time,
         rough=not all(chunk.is_accurate for chunk in likelihood.chunks),
     )
-    for note in fit._warnings:
+    for note in fit.doubts:
         warnings.warn(note, ConvergenceWarning, stacklevel=2)
     return fit
 

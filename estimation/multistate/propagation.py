@@ -25,8 +25,7 @@ from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.panels import Positions
 from lexisfit.demography.runtime.compiled import compiled
 
-from .steps import LANES
-
+LANES = 256
 _LARGEST_SERIES = 20.0
 _MOST_TERMS = 100
 _TRUNCATION = 1e-14

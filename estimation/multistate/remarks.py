@@ -1,17 +1,15 @@
 """What a multi-state fit says about itself."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from lexisfit.demography import Panel
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.tables.labels import listing
 
 from .laws import WeibullLaw
 from .parameters import Parameters
-
-if TYPE_CHECKING:
-    from .result import MultiStateFit
 
 _LARGEST_LOGARITHM = 300
 
@@ -28,7 +26,14 @@ def formula(parameters: Parameters) -> str:
     return "\n".join(f"{', '.join(names)}: intensity(t) = {form}" for form, names in forms.items())
 
 
-def doubts(fit: "MultiStateFit", *, searched: bool, rough: bool) -> Iterator[str]:
+def doubts(
+    parameters: Parameters,
+    working: Array,
+    unidentified: Sequence[str],
+    *,
+    searched: bool,
+    rough: bool,
+) -> Iterator[str]:
     """What calls for a warning."""
     if not searched:
         yield (
@@ -41,24 +46,23 @@ def doubts(fit: "MultiStateFit", *, searched: bool, rough: bool) -> Iterator[str
             "abruptly. Use a simpler law or a larger --tolerance; if a hazard of your own has "
             "jumps, list them in its breaks."
         )
-    if fit.unidentified:
+    if unidentified:
         yield (
-            f"No finite estimate for {listing(fit.unidentified, most=40)}: the likelihood is flat "
+            f"No finite estimate for {listing(unidentified, most=40)}: the likelihood is flat "
             "there, so the values shown are only where the search stopped, and have no standard "
             "error. The transition counts may show why. Remove the term, fix it, or share it among "
             "transitions."
         )
-    parameters = fit._parameters
     for name, law, where in zip(
         parameters.graph.names, parameters.laws, parameters.of_law, strict=True
     ):
-        if isinstance(law, WeibullLaw) and fit._working[where][0] < np.log(1e-3):
+        if isinstance(law, WeibullLaw) and working[where][0] < np.log(1e-3):
             yield f"The intensity of {name} falls faster than a Weibull law can. Try gompertz."
-    is_extreme = (np.array(fit._scales) == "log") & (
-        abs(fit._linked(fit._estimates)) > _LARGEST_LOGARITHM
+    is_extreme = (np.array(parameters.scales) == "log") & (
+        abs(parameters.reported(working)) > _LARGEST_LOGARITHM
     )
     if extreme := [
-        name for name in np.array(fit._names)[is_extreme] if name not in fit.unidentified
+        name for name in np.array(parameters.names)[is_extreme] if name not in unidentified
     ]:
         yield (
             f"Too large or too small to write: {listing(extreme)}. The laws are reported at time 0 "
@@ -67,12 +71,10 @@ def doubts(fit: "MultiStateFit", *, searched: bool, rough: bool) -> Iterator[str
         )
 
 
-def conventions(fit: "MultiStateFit") -> Iterator[str]:
+def conventions(parameters: Parameters, panel: Panel) -> Iterator[str]:
     """What a reader needs in order to interpret the fit."""
-    parameters, graph = fit._parameters, fit._parameters.graph
-    if untimed := [
-        state for state in graph.states[graph.n_living :] if state not in fit.panel.exact
-    ]:
+    graph = parameters.graph
+    if untimed := [state for state in graph.states[graph.n_living :] if state not in panel.exact]:
         yield (
             f"Entry to state {listing(untimed)} is taken to lie between two visits. If its time is "
             "exact, say so with --death."

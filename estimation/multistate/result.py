@@ -40,6 +40,7 @@ class MultiStateFit(Fit):
 
     Attributes:
         one_move: Whether the likelihood allowed only one move between rows.
+        doubts: Those of the `notes` that call for a warning.
     """
 
     one_move: bool
@@ -49,7 +50,7 @@ class MultiStateFit(Fit):
     _working: Array
     _flat: Array
     _initial_time: float | None
-    _warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -87,8 +88,10 @@ class MultiStateFit(Fit):
             _flat=flat,
             _initial_time=initial_time,
         )
-        doubts = list(remarks.doubts(fit, searched=converged, rough=rough))
-        return replace(fit, notes=(*doubts, *remarks.conventions(fit)), _warnings=tuple(doubts))
+        doubts = tuple(
+            remarks.doubts(parameters, working, fit.unidentified, searched=converged, rough=rough)
+        )
+        return replace(fit, notes=(*doubts, *remarks.conventions(parameters, panel)), doubts=doubts)
 
     @property
     def panel(self) -> Panel:

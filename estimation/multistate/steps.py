@@ -19,7 +19,6 @@ _LARGEST_LOAD = 1e10
 _FINEST_LEVEL = 14
 _MOST_STEPS = 50_000
 """With as many again for every 1,250 intervals, this bounds the time and memory of a mesh."""
-LANES = 256
 PullBack = Callable[[Array, Array], None]
 """Takes the derivatives by some values, and adds those by the parameters to a gradient."""
 
@@ -109,6 +108,8 @@ class Intervals:
         covariates: Array,
         levels: Positions,
     ) -> None:
+        from .propagation import LANES  # It loads numba, which is slow.
+
         self.parameters, self.routes, self.levels = parameters, routes, levels
         self.spans, self.starts, self.held, self.covariates = spans, starts, held, covariates
         breaks = parameters.breaks

@@ -70,7 +70,7 @@ def _model(fit: MultiStateFit) -> Section:
         f"{number(fit._sample_size or fit.n_observations)}."
     )
     for note in fit.notes:
-        section.say(note, "warning" if note in fit._warnings else "text")
+        section.say(note, "warning" if note in fit.doubts else "text")
     section.tabulate(
         "Transition counts: the state at one observation, and at the next. A change may have "
         "passed through other states in between.",
