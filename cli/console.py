@@ -1,14 +1,17 @@
 """Results to standard output, everything else to standard error, and the exit status."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
+
+from .flags import flag
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,28 +23,38 @@ BAD_INPUT, NOT_CONVERGED = 2, 3
 
 
 def reporting(command: Callable[..., None]) -> Callable[..., None]:
-    """Make a command print its warnings and its errors about input as plain lines."""
+    """Make a command print its warnings and its errors about input as plain lines, with flags."""
 
     @wraps(command)
     def run(**arguments: Any) -> None:
-        from lexisfit.demography import ConvergenceWarning, DataWarning, InputError
+        from lexisfit.demography.errors import ConvergenceWarning, DataWarning, InputError, spelling
 
         with warnings.catch_warnings():
             for category in (ConvergenceWarning, DataWarning):
                 warnings.simplefilter("default", category)
             warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+            before = spelling.set(flag)
             try:
                 command(**arguments)
             except InputError as error:
                 tell(f"Error: {error}")
                 raise typer.Exit(BAD_INPUT) from None
+            except OSError as error:
+                if error.filename is None:
+                    raise
+                tell(f"Error: {error.filename}: {error.strerror}. Check it, or choose another.")
+                raise typer.Exit(BAD_INPUT) from None
+            finally:
+                spelling.reset(before)
 
     return run
 
 
 def tell(text: str) -> None:
     """Print to standard error."""
-    typer.echo(text, err=True)
+    from lexisfit.demography.errors import spelt
+
+    typer.echo(spelt(text), err=True)
 
 
 def note(items: Iterable[object]) -> None:
@@ -51,18 +64,39 @@ def note(items: Iterable[object]) -> None:
 
 
 def output(text: str) -> None:
-    """Print a result. Files and pipes get UTF-8, whatever the locale."""
-    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        sys.stdout.reconfigure(encoding="utf-8")
-    sys.stdout.write(text)
-    sys.stdout.flush()
+    """Print all of a result, or fail. Files and pipes get UTF-8, whatever the locale."""
+    if sys.stdout is None:
+        _cannot_print("it is closed")
+    try:
+        if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+            # An unbuffered stream may take only a part, which the text layer would not notice.
+            rest = memoryview(text.replace("\n", os.linesep).encode(errors="replace"))
+            while rest:
+                rest = rest[sys.stdout.buffer.write(rest) or 0 :]
+        else:
+            sys.stdout.write(text)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise  # A reader such as `head` has seen enough, and Typer leaves quietly.
+    except OSError as error:
+        _cannot_print(error.strerror)
+
+
+def _cannot_print(reason: object) -> NoReturn:
+    sys.stdout = io.StringIO()  # Python would try the rest again on leaving, and fail once more.
+    typer.echo(
+        f"Error: standard output cannot be written ({reason}), so the result is incomplete. "
+        "Make room for it, or send it elsewhere.",
+        err=True,
+    )
+    raise typer.Exit(BAD_INPUT)
 
 
 def output_table(frame: "pd.DataFrame") -> None:
     """Print CSV, or aligned columns on a terminal."""
     from lexisfit.reports.page.export import to_columns, to_csv
 
-    output(to_columns(frame) if sys.stdout.isatty() else to_csv(frame))
+    output(to_columns(frame) if sys.stdout and sys.stdout.isatty() else to_csv(frame))
 
 
 def check_folder(out: Path | None) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self, TypedDict, get_args
 
-from lexisfit.demography.errors import InputError
+from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.rows import PopulationDate
 from lexisfit.demography.intake.vocabulary import LABELS, MEASURES, column_name, sex_of
 from lexisfit.demography.tables.labels import choices
@@ -14,7 +14,6 @@ from .files.containers import FilePath
 
 Decimal = Literal["point", "comma"]
 Across = Literal["cause", "group"]
-_DATES = ("--population-date", "--exposure-date")
 CauseGroups = FilePath | Mapping[str, str | Iterable[str]]
 
 
@@ -70,7 +69,8 @@ class Hints:
     decimal: Decimal | None = None
     encoding: str | None = None
     found: dict[str, str] = field(default_factory=dict)
-    used: set[str] = field(default_factory=set)
+    used: set[tuple[str, str]] = field(default_factory=set)
+    """Each option that has served, with its key if it has several."""
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
@@ -100,13 +100,16 @@ class Hints:
                 raise InputError(f"Unknown {name} {value!r}. {choices(str(value), known)}")
         for role in set(self.columns) - {*LABELS, *MEASURES, "month", "date"}:
             raise InputError(
-                f"--column takes ROLE=HEADER, and {role!r} is no role. "
+                f"{Remedy('columns')} names the header of each role, and {role!r} is no role. "
                 + choices(role, (*LABELS, *MEASURES))
             )
         for sex in self.sex_codes.values():
             if sex_of(sex) is None:
                 known = ("female", "male", "total", "unknown")
-                raise InputError(f"--sex-codes takes CODE=SEX, not {sex!r}. {choices(sex, known)}")
+                raise InputError(
+                    f"{Remedy('sex_codes')} gives each code a sex, not {sex!r}. "
+                    f"{choices(sex, known)}"
+                )
         try:
             if self.encoding:
                 b"a".decode(self.encoding, "ignore")
@@ -118,23 +121,22 @@ class Hints:
 
     def refuse_unused(self) -> None:
         """Raise for an option that no file had a use for, which is most likely misspelt."""
-        given = [
-            *(f"--sheet {name}" for name in self.sheet),
-            *(f"--column {role}={header}" for role, header in self.columns.items()),
-            *(f"--where {column}" for column in self.where),
-            *["--cause-groups"] * (self.cause_groups is not None),
-            *["--merge-groups"] * (self.merge_groups is not None),
-            *["--population-date"] * (self.population_date is not None),
-            *["--exposure-date"] * (self.exposure_date is not None),
-        ]
-        if self.population_date and self.used & set(_DATES) == {"--exposure-date"}:
+        given: dict[tuple[str, str], object] = {
+            **{("sheet", name): name for name in self.sheet},
+            **{("columns", role): {role: header} for role, header in self.columns.items()},
+            **{("where", column): {column: value} for column, value in self.where.items()},
+        }
+        for option in ("cause_groups", "merge_groups", "population_date", "exposure_date"):
+            if getattr(self, option) is not None:
+                given[option, ""] = ...
+        unused = [key for key in given if key not in self.used]
+        if ("population_date", "") in unused and ("exposure_date", "") in self.used:
             raise InputError(
-                "--population-date is for pyramids, and none is given. For a population that "
-                "serves as the exposure, give --exposure-date."
+                f"{Remedy('population_date')} is for pyramids, and none is given. For a population "
+                f"that serves as the exposure, give {Remedy('exposure_date')}."
             )
-        for option in given:
-            if option not in self.used:
-                raise InputError(
-                    f"{option} applies to none of the files. See what a file holds with "
-                    "`lexisfit inspect FILE`, and correct the option or leave it out."
-                )
+        if unused:
+            raise InputError(
+                f"{Remedy(unused[0][0], given[unused[0]])} applies to none of the files. Inspect a "
+                "file to see what it holds, and correct the option or leave it out."
+            )

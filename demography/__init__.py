@@ -1,6 +1,6 @@
 """Tables, hazards and population models, and what follows from known parameters."""
 
-from .errors import ConvergenceWarning, DataWarning, InputError
+from .errors import ConvergenceWarning, DataWarning, InputError, Remedy
 from .hawkes.counts import CountDistribution
 from .hawkes.events import Events
 from .hawkes.kernels import HawkesKernel
@@ -99,6 +99,7 @@ __all__ = [
     "PopulationModel",
     "PopulationTable",
     "Projection",
+    "Remedy",
     "Scaled",
     "Scenario",
     "Shocks",

@@ -4,7 +4,7 @@ import errno
 import math
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -40,12 +40,14 @@ def write_files(contents: Mapping[PathType, str]) -> None:
                 draft.unlink()
 
 
-def plain(value: Any) -> Any:
-    """Make a value fit for strict JSON, in which null stands for what is not a finite number."""
+def plain(value: Any, text: Callable[[str], str] = str) -> Any:
+    """Make a value fit for strict JSON, with null for what is not finite and `text` of a string."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: plain(item, text) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [plain(item, text) for item in value]
+    if isinstance(value, str):
+        return text(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -26,6 +26,7 @@ def _text(metavar: str, help: str) -> Any:
 def demo(out: options.Out = Path("hawkes-demo")) -> None:
     """Fit the built-in Ridgecrest aftershocks, and forecast the next day."""
     from lexisfit import datasets
+    from lexisfit.demography.errors import spelt
     from lexisfit.reports.sections.hawkes import fit_sections
 
     quakes = datasets.load_ridgecrest()
@@ -40,7 +41,7 @@ def demo(out: options.Out = Path("hawkes-demo")) -> None:
         {},
         quakes.credit,
     )
-    console.output(fits[0].summary() + "\n")
+    console.output(spelt(fits[0].summary()) + "\n")
 
 
 def fit(

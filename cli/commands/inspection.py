@@ -34,7 +34,7 @@ def inspect(
 ) -> None:
     """Show what a file holds, and all that reading it changes or assumes."""
     from lexisfit.datasets.tables.inspection import inspect_with
-    from lexisfit.demography import InputError
+    from lexisfit.demography.errors import InputError, spelt
     from lexisfit.reports.page.export import to_json
 
     try:
@@ -55,4 +55,4 @@ def inspect(
         console.note(result.ledger)
         console.output_table(result.cells)
     else:
-        console.output(to_json(result.to_dict()) if as_json else f"{result}\n")
+        console.output(to_json(result.to_dict()) if as_json else f"{spelt(result)}\n")

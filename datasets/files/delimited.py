@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from statistics import mode
 
-from lexisfit.demography.errors import InputError
+from lexisfit.demography.errors import InputError, Remedy
 
 from . import limits
 from .containers import Part
@@ -59,7 +59,8 @@ def read_whole(part: Part, head: Sheet, encoding: str | None, countries: Sequenc
     if guessed:
         name = guessed.replace("cp125", "Windows-125")
         sheet.assumptions.append(
-            f"The file is not UTF-8; it is read as {name}. If labels look wrong, give --encoding."
+            f"The file is not UTF-8; it is read as {name}. If labels look wrong, give "
+            f"{Remedy('encoding')}."
         )
     return sheet
 

@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from lexisfit.demography.errors import InputError
+from lexisfit.demography.errors import InputError, Remedy
 
 from .sheets import NoTableError
 
@@ -51,8 +51,8 @@ def decode(content: bytes, location: str, given: str | None, *, whole: bool) -> 
             _refuse_other_text(text, location)
             return text.rstrip("\x1a"), "" if encoding in (stated, "utf-8") else encoding
     raise NoTableError(
-        f"{location}: this is not text in {stated or 'a known encoding'}. Save it as CSV in "
-        "UTF-8, or name its encoding with --encoding."
+        f"{location}: this is not text in {stated or 'a known encoding'}. Save it as CSV in UTF-8, "
+        f"or name its encoding with {Remedy('encoding')}."
     )
 
 
@@ -72,7 +72,7 @@ def _candidates(content: bytes, location: str, stated: str | None) -> list[str]:
         line = len(content[: damaged_at + 1].splitlines())
         raise InputError(
             f"{location}, line {line}: the byte {content[damaged_at]:#x} is not UTF-8, unlike the "
-            "rest of the file. Retype that value, or name the encoding with --encoding."
+            f"rest of the file. Retype that value, or name the encoding with {Remedy('encoding')}."
         )
     if foreign:
         from charset_normalizer import from_bytes

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lexisfit.demography import Remedy
 from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
 from lexisfit.demography.intake.vocabulary import (
     LABELS,
@@ -90,7 +91,8 @@ def find_header(sheet: Sheet, rename: Callable[[str], str]) -> Header:
         raise NoTableError(
             f"{sheet.location}, line {sheet.lines[0] if rows else 1}: "
             f"{sheet.text(0)[:80] if rows else ''!r} is not a header that names the ages or the "
-            "years, and no later line is. Name the columns, as in --column age=HEADER."
+            "years, and no later line is. Name the columns, as in "
+            f"{Remedy('columns', {'age': 'HEADER'})}."
         )
     top, end = best, best + 1
     while top and sheet.lines[top] - sheet.lines[top - 1] == 1 and _spans(rows[top - 1]):

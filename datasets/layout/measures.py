@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from lexisfit.demography.errors import InputError
+from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import MEASURES
 from lexisfit.demography.tables.labels import listing
@@ -92,7 +92,7 @@ def _unnamed_measure(rows: Rows, header: Header, facts: Facts, request: Request)
     serving = SERVES.get(request.kind or "", MEASURES)
     for role, name in request.hints.columns.items():
         if role in serving and name.lower() == "value":
-            request.hints.used.add(f"--column {role}={name}")
+            request.hints.used.add(("columns", role))
             return role
     named = [each.facets["measure"] for each in header.values if "measure" in each.facets]
     if totals := [name for name in named if name in serving and name not in SERVES["exposure"]]:
@@ -102,7 +102,7 @@ def _unnamed_measure(rows: Rows, header: Header, facts: Facts, request: Request)
     if request.kind is None:
         hinted = measures_in(re.sub(r"[_.]|(?=births|asfr|expos)", " ", Path(rows.location).name))
         measure = hinted[0] if hinted else "deaths"
-        origin = "from the file's name" if hinted else "for now; --as says otherwise"
+        origin = "from the file's name" if hinted else f"for now; {Remedy('kind')} says otherwise"
     else:
         # Exposure has no date, so a dated table in its place is a population.
         is_dated = request.kind == "exposure" and (facts.date or request.hints.exposure_date)

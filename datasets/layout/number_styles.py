@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from lexisfit.demography.errors import DataWarning
+from lexisfit.demography.errors import DataWarning, Remedy
 from lexisfit.demography.intake.rows import Rows
 
 from ..files.sheets import Exact
@@ -62,7 +62,7 @@ def standardise_numbers(
                 _among(rows, name, (as_point | as_comma) - readable),
                 name,
                 f"does not have the decimal {'comma' if has_comma else 'point'} of the other "
-                "numbers. Use one mark throughout, or name it with --decimal.",
+                f"numbers. Use one mark throughout, or name it with {Remedy('decimal')}.",
             )
 
     mark, thousands = (",", ".") if has_comma else (".", ",")
@@ -89,7 +89,10 @@ def _among(rows: Rows, name: str, texts: set[str]) -> "pd.Series[bool]":
 
 def _doubt(rows: Rows, columns: list[str], doubtful: set[str], separator: str) -> None:
     problem = "could have a decimal mark or a separator of thousands"
-    remedy = "Say which mark is decimal with --decimal point or --decimal comma."
+    remedy = (
+        f"Say which mark is decimal with {Remedy('decimal', 'point')} or "
+        f"{Remedy('decimal', 'comma')}."
+    )
     if separator != ",":
         for name in columns:
             rows.refuse_value(_among(rows, name, doubtful), name, f"{problem}. {remedy}")

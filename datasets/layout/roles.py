@@ -2,13 +2,13 @@
 
 import re
 
-from lexisfit.demography.errors import InputError
+from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
 from lexisfit.demography.intake.vocabulary import UNKNOWN, column_name, folded, is_missing, sex_of
 from lexisfit.demography.tables.labels import listing
 
-from ..causes.icd import codes_in
 from ..files.sheets import NoTableError, Sheet, is_number
+from ..icd import codes_in
 from .headers import Column, Header
 
 AXES = ("age", "sex", "cause", "group", "year")
@@ -48,8 +48,9 @@ def settle_roles(sheet: Sheet, header: Header, across: str | None, *, of_deaths:
     if not header.values:
         raise NoTableError(
             f"{sheet.location}: no column is known to hold counts or rates by age; the columns are "
-            f"{listing(filter(None, (each.header for each in header.columns)), most=20)}. Name "
-            "it, as in --column deaths=HEADER; or give --across cause if each holds one cause."
+            f"{listing(filter(None, (each.header for each in header.columns)), most=20)}. Name it, "
+            f"as in {Remedy('columns', {'deaths': 'HEADER'})}; or give {Remedy('across', 'cause')} "
+            "if each holds one cause."
         )
     _refuse_repeats(sheet, header)
     return axes
@@ -172,5 +173,5 @@ def _refuse_repeats(sheet: Sheet, header: Header) -> None:
             raise InputError(
                 f"{sheet.location}, line {sheet.lines[header.end - 1]}: 2 columns stand for "
                 f"{meaning!r}: {other.header!r} and {column.header!r}. Keep one of them, or name "
-                f"it as in --column {facets.get('measure', 'deaths')}=HEADER."
+                f"it as in {Remedy('columns', {facets.get('measure', 'deaths'): 'HEADER'})}."
             )

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from lexisfit.demography.errors import InputError
+from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.parsing.spans import parse_period
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import column_name, folded
@@ -30,7 +30,7 @@ def spellings(label: str) -> set[str]:
 def several_countries(location: str, names: Iterable[str], most: int = _MOST_LISTED) -> InputError:
     """The error for a file of several countries, none of which was chosen."""
     return InputError(
-        f"{location}: it covers several countries or areas. Choose one with --country: "
+        f"{location}: it covers several countries or areas. Choose one with {Remedy('country')}: "
         f"{listing(names, most=most, separator='; ')}."
     )
 
@@ -38,8 +38,9 @@ def several_countries(location: str, names: Iterable[str], most: int = _MOST_LIS
 def absent_country(location: str, wanted: tuple[str, ...], names: list[str]) -> InputError:
     """The error for a country that a file does not have."""
     return InputError(
-        f"{location}: it has no rows for --country {listing(wanted)}. {choices(wanted[0], names)} "
-        "Repeat the option if the files name the country differently."
+        f"{location}: it has no rows for "
+        f"{Remedy('country', wanted[0] if len(wanted) == 1 else list(wanted))}. "
+        f"{choices(wanted[0], names)} Repeat the option if the files name the country differently."
     )
 
 
@@ -58,7 +59,10 @@ def keep_country(rows: Rows, hints: Hints) -> Rows:
         raise absent_country(rows.location, hints.country, known)
     if len(matches or distinct) > 1:
         error = several_countries(rows.location, [" ".join(each) for each in matches] or names)
-        raise InputError(f"{error} To compare them, name their column in --column group=HEADER.")
+        raise InputError(
+            f"{error} To compare them, name their column in "
+            f"{Remedy('columns', {'group': 'HEADER'})}."
+        )
     (chosen,) = matches or distinct
     hints.found.setdefault("country", chosen[0])
     kept = (places == pd.Series(chosen)).all(axis=1)
@@ -68,10 +72,10 @@ def keep_country(rows: Rows, hints: Hints) -> Rows:
 
 
 def keep_where(rows: Rows, hints: Hints, defaults: Mapping[str, tuple[str, ...]]) -> Rows:
-    """Apply --where, and then the publisher's usual choice in the columns that it leaves."""
+    """Apply `where`, and then the publisher's usual choice in the columns that it leaves."""
     for header, value in hints.where.items():
         if rows.has(name := column_name(header)):
-            hints.used.add(f"--where {header}")
+            hints.used.add(("where", header))
             labels = list(rows.text(name).unique())
             matches = [label for label in labels if folded(value) in spellings(label)]
             if not matches:
@@ -83,7 +87,7 @@ def keep_where(rows: Rows, hints: Hints, defaults: Mapping[str, tuple[str, ...]]
         labels = list(rows.text(name).unique()) if rows.has(name) else []
         matches = [label for value in values for label in labels if value in spellings(label)]
         if matches:
-            rows = _keep(rows, name, matches[0], f"; --where {name}=... keeps others")
+            rows = _keep(rows, name, matches[0], f"; {Remedy('where', {name: '...'})} keeps others")
         elif len(labels) > 1:
             rows.used.discard(name)
     return rows
@@ -116,6 +120,6 @@ def keep_years(rows: Rows, years: tuple[int, float] | None) -> Rows:
 def no_years(location: str, years: tuple[int, float], covered: str) -> InputError:
     """The error for years that a file does not have."""
     return NoYearsError(
-        f"{location}: no row is left for --years {span_label(*years)}. "
+        f"{location}: no row is left for {Remedy('years', years, '')}. "
         f"The table covers {covered}; choose years that it has."
     )

@@ -59,10 +59,10 @@ def candidates(path: FilePath, hints: Hints) -> tuple[Source, list[Candidate], b
     chosen = [each for each in found if any(map(each.is_called, names))]
     if named is None:
         used = (name for name in names if any(each.is_called(name) for each in chosen))
-        hints.used.update(f"--sheet {name}" for name in used)
+        hints.used.update(("sheet", name) for name in used)
     if names and not chosen and (named is not None or len(found) > 1):
         known = [each.name for each in found if each.name]
-        if named is not None or not any(f"--sheet {name}" in hints.used for name in names):
+        if named is not None or not any(("sheet", name) in hints.used for name in names):
             remedy = choices(names[0], known) if known else "It is a single table."
             raise InputError(
                 f"{location}: it has no sheet {names[0]!r}. {remedy} To name the sheet of one "

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from lexisfit.demography.errors import InputError
+from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.parsing.dates import looks_like_date
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.labels import listing
@@ -43,7 +43,9 @@ def read_named(
         raise errors[0]
     if len(tables) > 1:
         names = listing((name for name, *_ in tables), most=30, separator="; ")
-        raise InputError(f"{path}: it holds several tables. Choose one with --sheet: {names}.")
+        raise InputError(
+            f"{path}: it holds several tables. Choose one with {Remedy('sheet')}: {names}."
+        )
     _, sheet, header = tables[0]
     rows = _rows(sheet, header, wanted, source)
     texts = {label.strip().casefold() for label in labels or ()}

@@ -7,9 +7,9 @@ from typing import ClassVar
 
 from lexisfit.demography.intake.rows import Rows
 
-from ..causes.icd import Codes
 from ..files.sheets import Sheet
 from ..hints import Decimal
+from ..icd import Codes
 from ..layout.titles import Facts
 
 ISO_SEXES = {"1": "male", "2": "female", "9": "unknown"}

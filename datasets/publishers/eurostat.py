@@ -12,8 +12,8 @@ from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import MEASURES
 from lexisfit.demography.tables.labels import listing
 
-from ..causes.icd import Codes, codes_in, parse_codes
 from ..files.sheets import Sheet
+from ..icd import Codes, codes_in, parse_codes
 from ..layout.selection import spellings
 from ..layout.titles import Facts
 from .base import Publisher

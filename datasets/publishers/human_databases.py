@@ -8,8 +8,8 @@ from lexisfit.demography.errors import InputError
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.ledger import BIRTHS_ALLOWED_FOR
 
-from ..causes.icd import Codes, parse_codes
 from ..files.sheets import Sheet
+from ..icd import Codes, parse_codes
 from ..layout.titles import Facts
 from .base import ISO_SEXES, Publisher
 

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.arrays import Array
-from lexisfit.demography.errors import DataWarning, InputError
+from lexisfit.demography.errors import DataWarning, InputError, Remedy
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.labels import ALL, listing
 from lexisfit.demography.tables.ledger import Source
 
-from ..causes.groups import Grouping
+from ..cause_groups import Grouping
 from ..files.sheets import NoTableError, Sheet
 from ..layout.measures import SERVES, Request
 from ..layout.reshape import NOT_GIVEN
@@ -62,7 +62,9 @@ def read_who(part: Candidate, head: Sheet, source: Source, request: Request) -> 
     for count, reason in entries:
         rows.record("dropped", count, reason)
     if grouping:
-        reason = f"Causes are grouped {grouping.title}; --cause-groups chooses another way."
+        reason = (
+            f"Causes are grouped {grouping.title}; {Remedy('cause_groups')} chooses another way."
+        )
         rows.record("merged", keys.loc[kept, "rows"].sum(), reason)
     mixed = keys[kept].groupby("year")["frmat"].nunique() > 1
     reason = f"Age formats differ within {listing(mixed.index[mixed])}, so the classes are merged."
@@ -80,7 +82,7 @@ def _one_area(
     asked = {
         name: code for name, code in hints.where.items() if name.lower() in ("admin1", "subdiv")
     }
-    hints.used.update(f"--where {name}" for name in asked)
+    hints.used.update(("where", name) for name in asked)
     codes = {name.lower(): code.upper() for name, code in asked.items()}
     area = area_name(codes.get("admin1", ""), codes.get("subdiv", ""))
     if not asked:
@@ -88,7 +90,7 @@ def _one_area(
     if area not in areas:
         raise InputError(
             f"{location}: it has no {area} rows for this country and these years. Choose an area "
-            f"with --where: {listing(areas, separator='; ')}."
+            f"with {Remedy('where')}: {listing(areas, separator='; ')}."
         )
     if area != NATIONAL and not asked and "who area" not in hints.found:
         warnings.warn(
@@ -112,7 +114,11 @@ def _one_list(
     best = ranks.groupby(keys["year"]).transform("min")
     if (other := keys[best.isna()]).size:
         usable = sorted(set(keys["year"]) - set(other["year"]))
-        remedy = f"Choose --years among {listing(usable)}." if usable else "Use a Morticd10 file."
+        remedy = (
+            f"Choose {Remedy('years', function='')} among {listing(usable)}."
+            if usable
+            else "Use a Morticd10 file."
+        )
         raise InputError(
             f"{location}, line {other['line'].min()}: the causes of "
             f"{listing(other['year'].unique())} are in list {listing(other['list'].unique())}. "

@@ -14,8 +14,8 @@ from lexisfit.demography.errors import InputError
 from lexisfit.demography.intake.parsing.spans import whole_number
 from lexisfit.demography.tables.labels import ALL, span_label
 
-from ..causes.groups import Grouping
-from ..causes.icd import CHAPTERS, parse_codes
+from ..cause_groups import Grouping
+from ..icd import CHAPTERS, parse_codes
 from ..layout.measures import Request
 from ..layout.selection import no_years
 from .base import ISO_SEXES
@@ -158,7 +158,7 @@ def _format(label: str) -> int | None:
 
 
 def area_name(admin1: str, subdiv: str) -> str:
-    """Name an area as --where takes it."""
+    """Name an area as the option `where` takes it."""
     parts = [f"{name}={code}" for name, code in (("admin1", admin1), ("subdiv", subdiv)) if code]
     return " ".join(parts) or NATIONAL
 

@@ -46,8 +46,6 @@ def read_with(path: FilePath, hints: Hints) -> MonthlyBirths:
         rows = read_named(path, [*named, *across], None, hints)
     roles = _ROLES | {header.casefold(): role for role, header in hints.columns.items()}
     names = [roles.get(header.casefold(), header) for header in rows.headers]
-    hints.used.update(
-        f"--column {role}={hints.columns[role]}" for role in set(names) & set(hints.columns)
-    )
+    hints.used.update(("columns", role) for role in set(names) & set(hints.columns))
     rows.frame = rows.frame.set_axis(column_names(names), axis="columns")
     return demography.monthly_births(keep_country(keep_where(rows, hints, {}), hints))

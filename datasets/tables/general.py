@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from lexisfit.demography.errors import DataWarning
+from lexisfit.demography.errors import DataWarning, Remedy
 from lexisfit.demography.intake.parsing.dates import holds_dates, read_dates
 from lexisfit.demography.intake.parsing.spans import whole_number
 from lexisfit.demography.intake.rows import Rows
@@ -55,7 +55,7 @@ def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Requ
         raise NoTableError(
             f"{sheet.location}: it holds {listing(WORDS.get(each, each) for each in measures)}, "
             f"not {WORDS.get(request.kind, request.kind)}. Check the order of the files, or name "
-            f"the column with --column {SERVES[request.kind][0]}=HEADER."
+            f"the column with {Remedy('columns', {SERVES[request.kind][0]: 'HEADER'})}."
         )
     standardise_numbers(rows, sheet.separator, measures, hints.decimal or publisher.decimal)
     rows.date = date_in(" ".join(each.header for each in header.values)) or facts.date
@@ -73,7 +73,7 @@ def _renamer(sheet: Sheet, publisher: Publisher, request: Request) -> Callable[[
     roles: dict[str, str] = {}
     for role, header in request.hints.columns.items():
         if folded(header) in present:
-            request.hints.used.add(f"--column {role}={header}")
+            request.hints.used.add(("columns", role))
             # Two files may use one header, such as value, for different things.
             if folded(header) not in roles or role in SERVES.get(request.kind or "", ()):
                 roles[folded(header)] = role
@@ -108,8 +108,8 @@ def _require_ages(rows: Rows, header: Header, axes: list[str], request: Request)
         return
     shown = [each.header for each in header.columns if each.header]
     raise NoTableError(
-        f"{rows.location}: it has no ages; its columns are {listing(shown, most=12)}. "
-        "Download the table grouped by age, or name the column with --column age=HEADER."
+        f"{rows.location}: it has no ages; its columns are {listing(shown, most=12)}. Download the "
+        f"table grouped by age, or name the column with {Remedy('columns', {'age': 'HEADER'})}."
     )
 
 
@@ -122,7 +122,7 @@ def _warn_of_mismatches(rows: Rows, facts: Facts, hints: Hints) -> None:
     if partial := [year for year in years if re.search("partial|incomplete", year.lower())]:
         doubts.append(
             f"The rates of {listing(partial)} will be too low, if the exposure is for a whole "
-            "year. Leave it out with --years."
+            f"year. Leave it out with {Remedy('years', function='')}."
         )
     for doubt in doubts:
         rows.record("noted", len(rows.frame), doubt)
@@ -159,7 +159,8 @@ def _decode_sexes(rows: Rows, codes: dict[str, str]) -> None:
         reason = "Sex 1 is taken as male and 2 as female, as in ISO 5218."
         rows.record("assumed", len(labels), reason)
         warnings.warn(
-            f"{rows.location}: {reason} Confirm or change that with --sex-codes 1=male,2=female.",
+            f"{rows.location}: {reason} Confirm or change that with "
+            f"{Remedy('sex_codes', {'1': 'male', '2': 'female'})}.",
             DataWarning,
             stacklevel=4,
         )

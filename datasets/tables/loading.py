@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.errors import InputError
+from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.vocabulary import MEASURES, folded
 from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
@@ -101,7 +101,7 @@ def _read(part: Candidate, source: Source, request: Request) -> Found:
 
 def _must_choose(location: str, names: list[str]) -> InputError:
     return InputError(
-        f"{location}: it holds several tables. Choose with --sheet NAME, or write the path as "
+        f"{location}: it holds several tables. Choose with {Remedy('sheet')}, or write the path as "
         f"FILE{PART_MARK}NAME: {listing(names, most=60, separator='; ')}."
     )
 

@@ -13,6 +13,7 @@ from lexisfit.demography import (
     InputError,
     MortalityTable,
     PopulationTable,
+    Remedy,
 )
 from lexisfit.demography.intake.checks.stocks import LONGEST_GAP
 from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS
@@ -22,7 +23,7 @@ from lexisfit.demography.tables.cells import Span, bounds
 from lexisfit.demography.tables.kinds import ExposureType
 from lexisfit.demography.tables.labels import ALL
 
-from ..causes.groups import Grouping, add_up_groups, choose_causes
+from ..cause_groups import Grouping, add_up_groups, choose_causes
 from ..files.containers import FilePath
 from ..files.sheets import NoTableError
 from ..hints import Hints, ReadOptions
@@ -54,7 +55,7 @@ class Reader:
         """Give the rows of a file, less the causes that lie within others."""
         found = load(path, Request(kind, self.hints, None if years is None else bounds(years)))
         if found.rows.has("cause"):
-            self.hints.used.add("--cause-groups")
+            self.hints.used.add(("cause_groups", ""))
             if not found.is_grouped:
                 found.rows, groups = choose_causes(found.rows, found.cause_codes, self.grouping)
                 found.groups = groups if self.grouping else {}
@@ -64,7 +65,7 @@ class Reader:
     def _set_date(self, rows: Rows, kind: str | None) -> None:
         is_pyramid = kind == "population" or (kind is None and not rows.has("deaths"))
         if rows.has("population"):
-            self.hints.used.add("--population-date" if is_pyramid else "--exposure-date")
+            self.hints.used.add(("population_date" if is_pyramid else "exposure_date", ""))
         given = self.hints.population_date if is_pyramid else self.hints.exposure_date
         rows.date = given or rows.date
 
@@ -116,7 +117,7 @@ class Reader:
     def _merged(self, table: Counts) -> Counts:
         if self.hints.merge_groups is None or table.groups == [ALL]:
             return table
-        self.hints.used.add("--merge-groups")
+        self.hints.used.add(("merge_groups", ""))
         return table.merge_groups(self.hints.merge_groups)
 
     def causes(
@@ -146,7 +147,8 @@ class Reader:
         rows.record(
             "assumed",
             len(rows.frame) * (rows.date is None and rows.has("year")),
-            "The pyramids are taken to be for 1 January. If they are not, give --population-date.",
+            "The pyramids are taken to be for 1 January. If they are not, give "
+            f"{Remedy('population_date')}.",
         )
         return self._merged(demography.population_table(rows))
 

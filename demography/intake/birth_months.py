@@ -6,7 +6,7 @@ from typing import cast
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..tables.labels import listing
 from ..tables.ledger import LedgerEntry, Source
 from .parsing.coordinates import read_periods, read_sexes
@@ -62,7 +62,8 @@ def monthly_births(births: MonthlyBirths | pd.DataFrame | Rows) -> MonthlyBirths
     rows.refuse(
         cells[cells.duplicated(keys)],
         lambda _: (
-            "these births are given twice. Remove one row, or choose with --country or --where."
+            "these births are given twice. Remove one row."
+            + rows.hint(f" Or choose with {Remedy('country')} or {Remedy('where')}.")
         ),
     )
     is_known = cells["births"].notna().groupby([cells["year"], cells["month"]]).all()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..tables.labels import listing
 from ..tables.ledger import LedgerEntry, Source
 from .parsing.coordinates import read_periods, read_sexes, without_year_totals
@@ -32,7 +32,8 @@ def births_table(births: BirthsTable | pd.DataFrame | Rows) -> BirthsTable:
     if not any(map(rows.has, ("sex", "female", "male"))):
         raise InputError(
             f"{rows.location}: it lacks the sex of the children, so it gives no share of girls. "
-            "Give births by sex, or the share itself with --female-share."
+            "Give births by sex, or the share itself with "
+            f"{Remedy('female_share', function='calibrate')}."
         )
     cells = pd.DataFrame({"row": rows.frame.index, "year": read_periods(rows)[0]})
     if rows.has("sex"):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..tables.cells import CELL, STRATUM, records
 from ..tables.kinds import FertilityTable, MortalityTable
 from ..tables.labels import ALL, cell_label, counted, listing
@@ -159,8 +159,8 @@ def _borrow_exposure(rows: Rows, cells: pd.DataFrame, women: MortalityTable) -> 
     rows.refuse(
         cells[cells["exposure"].isna()],
         lambda cell: (
-            f"{women.name} has no exposure for exactly this cell ({cell_label(cell)}). "
-            "Give women's exposure in a column or with --fertility-exposure, or give rates."
+            f"{women.name} has no exposure for exactly this cell ({cell_label(cell)}). Give "
+            f"women's exposure in a column or with {Remedy('exposures')}, or give rates."
         ),
     )
     rows.record("filled", len(cells), f"Women's exposure is taken from {women.name}.")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..tables.cells import CELL, records
 from ..tables.grids import pool_oldest
 from ..tables.kinds import ExposureType, MortalityTable
@@ -95,7 +95,8 @@ def _exposure_column(
     if _has_only_rates(death_rows):
         raise NoCountsError(
             f"{death_rows.location}: it has death rates or life tables, but no counts. Give the "
-            "exposure as a second file. On its own it can only be used by `lexisfit lifetable`."
+            "exposure as a second file. On its own it only gives life tables: use `lexisfit "
+            "lifetable`, or in Python read_death_rates()."
         )
     if rows.has("mx") or (rows.has("rate") and rows is not death_rows):
         return _rate_column(rows), "central"
@@ -103,7 +104,8 @@ def _exposure_column(
         raise InputError(
             f"{rows.location}: there is no column 'exposure'; the columns are "
             f"{listing(rows.frame.columns, most=20)}. Give a second file with the exposure or the "
-            "population, or name its column with --column exposure=NAME."
+            "population."
+            + rows.hint(f" Or name its column with {Remedy('columns', {'exposure': 'NAME'})}.")
         )
     return "exposure", exposure_type or "central"
 
@@ -170,7 +172,10 @@ def _check_exposure(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType
         usable = cells.loc[(cells["age"] <= min(exposed, 100)) & (cells["age"] % 5 == 0), "age"]
         if cell["age"] < 80 or usable.max() < 70 or usable.empty:
             return "Correct the exposure, or merge this row with that of the next age."
-        return f"Pool the oldest ages with --open-age {usable.max()}, or correct the exposure."
+        return (
+            f"Pool the oldest ages with {Remedy('open_age', usable.max(), function='')}, or "
+            "correct the exposure."
+        )
 
     rows.refuse(
         cells[(cells["deaths"] > 0) & (cells["exposure"] == 0)],
@@ -187,8 +192,8 @@ def _check_exposure(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType
             totals[totals["deaths"] > totals["exposure"]],
             lambda cell: (
                 f"{cell['deaths']:g} deaths exceed the initial exposure of {cell['exposure']:g} "
-                f"({cell_label(cell)}). If the exposure is in person-years, it is central: "
-                "use --exposure-type central."
+                f"({cell_label(cell)}). If the exposure is in person-years, it is central: use "
+                f"{Remedy('exposure_type', 'central')}."
             ),
         )
     empty = [cell_label(cell) for cell in records(totals[totals["exposure"] == 0])]

@@ -78,6 +78,10 @@ class Rows:
         """Tell whether the column is there."""
         return column in self.frame.columns
 
+    def hint(self, text: str) -> str:
+        """Give a text that suggests a reader's option, unless the rows came as a DataFrame."""
+        return text if self.unit == "line" else ""
+
     def take(self, positions: Any) -> Self:
         """Keep some rows, given as a mask or as positions. The ledger stays shared."""
         positions = np.arange(len(self.frame))[np.asarray(positions)]

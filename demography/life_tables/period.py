@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Array, floats
-from ..errors import DataWarning, InputError
+from ..errors import DataWarning, InputError, Remedy
 from ..hazards.basic import Gompertz, Hazard, check_ages
 from ..tables.labels import SEXES, choices, listing
 
@@ -168,8 +168,8 @@ def tail_rate(hazard: Hazard, age: float) -> float:
     """The m = 1/e of an open class that follows `hazard`, refused if the hazard falls with age."""
     if not 0 < hazard.rate(age) <= hazard.rate(age + 10):
         raise InputError(
-            f"The extrapolated death rate does not rise beyond age {age:g}, so it cannot close "
-            "the life table. Pool the oldest ages with --open-age and use the constant rule."
+            f"The extrapolated death rate does not rise beyond age {age:g}, so it cannot close the "
+            f"life table. Pool the oldest ages with {Remedy('open_age')} and use the constant rule."
         )
     return 1 / hazard.life_expectancy(age)
 
@@ -177,8 +177,9 @@ def tail_rate(hazard: Hazard, age: float) -> float:
 def warn_steep(places: list[str]) -> None:
     """Say where a constant hazard replaced the usual rule for a."""
     warnings.warn(
-        "The death rate is so high that q would reach 1, so a constant hazard is used within "
-        f"the class at: {listing(places, separator='; ')}. Pooling with --open-age avoids this.",
+        "The death rate is so high that q would reach 1, so a constant hazard is used within the "
+        f"class at: {listing(places, separator='; ')}. Pooling with {Remedy('open_age')} avoids "
+        "this.",
         DataWarning,
         stacklevel=3,
     )

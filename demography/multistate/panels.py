@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Array, floats
+from ..errors import Remedy
 from ..intake.parsing.dates import DateOrder
 from ..intake.rows import Rows
 from ..intake.vocabulary import BLANKS
@@ -249,8 +250,8 @@ def _collapse_duplicates(panel: Panel, is_death: Flags) -> Panel:
         same_time & ~same_state & ~dies_at_visit,
         lambda at: (
             f"has {panel._describe(at)}, and {panel._describe(at - 1)} on {panel._place(at - 1)}. "
-            "Remove one row or correct its time. Only an exactly timed death (--death) can share "
-            "its time with a visit."
+            f"Remove one row or correct its time. Only an exactly timed death ({Remedy('death')}) "
+            "can share its time with a visit."
         ),
     )
     repeated = same_time & same_state

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..arrays import Array, floats
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..intake.parsing.dates import (
     DateOrder,
     Moments,
@@ -40,7 +40,8 @@ def read_times(
     if len(columns) == len(named) and not any(holds_dates(rows, each) for each in columns.values()):
         if origin is not None:
             raise InputError(
-                f"{rows.location}: --origin is for dates, and the times are numbers. Leave it out."
+                f"{rows.location}: {Remedy('origin')} is for dates, and the times are numbers. "
+                "Leave it out."
             )
         return [
             floats(rows.numbers(columns[time], blank=np.nan))
@@ -60,7 +61,10 @@ def read_times(
     dates = list(map(moments, times))
     if origin is None:
         earliest = pd.Series(np.fmin.reduce(dates)).groupby(subjects).transform("min")
-        start, since = earliest.to_numpy(), "each subject's first date; --origin sets another"
+        start, since = (
+            earliest.to_numpy(),
+            f"each subject's first date; {Remedy('origin')} sets another",
+        )
     else:
         start, since = moments(origin), origin
         early = np.isnat(start) | (np.fmin.reduce(dates) < start)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..intake.parsing.dates import DateOrder
 from ..intake.rows import Rows
 from ..intake.vocabulary import BLANKS
@@ -50,8 +50,8 @@ def wide_panel_table(
     if len(deaths) != (death_time is not None) or not censuses or (deaths and end is None):
         raise InputError(
             "A wide panel needs its censuses. With times of death it needs all three of "
-            "--death-time, one --death state, and --end: the time up to which deaths are recorded, "
-            "and so the others are known to be alive."
+            f"{Remedy('death_time')}, one {Remedy('death')} state, and {Remedy('end')}: the time "
+            "up to which deaths are recorded, and so the others are known to be alive."
         )
     others = [np.nan if time is None else time for time in (death_time, end)]
     *visits, died, ends = read_times(
@@ -65,7 +65,10 @@ def wide_panel_table(
         rows.refuse_value(pd.Series(undated), rows.find(column), f"has no time. Fill in {time!r}.")
 
     # Follow-up that runs on for some people only, because of what befell them, biases the rates.
-    late = f"lies after the end of follow-up, {end}. Move --end later, or blank what follows it."
+    late = (
+        f"lies after the end of follow-up, {end}. Move {Remedy('end')} later, or blank what "
+        "follows it."
+    )
     rows.refuse_value(pd.Series(died > ends), rows.find(death_time or ""), late)
     for position, column in enumerate(map(rows.find, censuses)):
         rows.refuse_value(pd.Series(seen[:, position] & (times[:, position] > ends)), column, late)

@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 
 Result = TypeVar("Result")
 _MOST_BYTES = 4 * 2**30
@@ -114,7 +114,9 @@ def check_replicates(count: int, jobs: int) -> None:
     if not isinstance(count, int | np.integer) or count < 1:
         raise InputError(f"Cannot run {count} replicates. Give a whole number, one or more.")
     if jobs < 1 and jobs != -1:
-        raise InputError(f"--jobs is {jobs}. Give 1 or more, or -1 for every core.")
+        raise InputError(
+            f"The number of jobs is {jobs}. Give {Remedy('jobs')} 1 or more, or -1 for every core."
+        )
 
 
 @contextmanager
@@ -140,14 +142,14 @@ def _cluster(address: str) -> Iterator[None]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'lexisfit[cluster]'."
+            f"{Remedy('scheduler')} needs Dask. Install it with: pip install 'lexisfit[cluster]'."
         ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
-            "check the address, or leave out --scheduler."
+            f"check the address, or leave out {Remedy('scheduler')}."
         ) from None
     with client:
         try:

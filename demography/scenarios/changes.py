@@ -14,7 +14,7 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..multistate.states import Edge, edge_name, parse_edge
 from ..population.age_grid import OPEN_AGE
 from ..population.mixing import WeightedSum, frozen_model
@@ -162,13 +162,18 @@ def _scaling(
         if cause is not None and cause not in model.causes:
             remedy = choices(str(cause), model.causes) + " For all, use scale_mortality."
             if model.causes == [ALL]:
-                remedy = "Its deaths are not split: calibrate with --causes, and do not graduate."
+                remedy = (
+                    f"Its deaths are not split: give {Remedy('causes', function='calibrate')}, and "
+                    "do not graduate."
+                )
             raise InputError(f"The model has no cause {cause!r}. {remedy}")
         course = replace(chosen.course(model), factor=factor, over=over, yearly=yearly)
         keys, flows = chosen.keys(model), model._flows
         states = [list(model.rates).index(key) for key in keys]
         if not any(state in states for state in flows.states[flows.of(*events)]):
-            hint = " Its estimate is applied with --migration." * (events[0] in _MIGRATION)
+            hint = f" Its estimate is applied with {Remedy('migration', True, 'model')}." * (
+                events[0] in _MIGRATION
+            )
             raise InputError(
                 f"The model has no {' or '.join(events)}{chosen.people}, so there is nothing to "
                 f"scale.{hint}"

@@ -16,13 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, floats
+from ..errors import Remedy
 from ..population.age_grid import AgeGrid
 from ..population.flows import Sampler
 from ..population.model import PopulationModel
 from ..runtime.replicates import check_size
 
 Integers = NDArray[np.int64]
-_COARSER = "a longer --step"
+_COARSER = f"a longer {Remedy('step')}"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..population.age_grid import AgeGrid
 from ..population.model import PopulationModel, check_model
 from ..population.projection import Projection, project, solve
@@ -132,13 +132,16 @@ class Replicator:
             raise InputError(
                 f"The population is expected to reach {sizes.max():.3g} individuals, and the run "
                 f"to take the work of {work * self.replicates:.2g} events, above the limit of "
-                f"{self.most_events:.2g}.{hint} Lower --size, --horizon or --replicates, use the "
-                "projection, or raise --max-events."
+                f"{self.most_events:.2g}.{hint} Lower {Remedy('size')}, {Remedy('horizon')} or "
+                f"{Remedy('replicates')}, use the projection, or raise {Remedy('max_events')}."
             )
         if self.thinning:
-            check_size(NUMBERS_A_PERSON * sizes.max(), "a smaller --size")
+            check_size(NUMBERS_A_PERSON * sizes.max(), f"a smaller {Remedy('size')}")
         if self.histories:
-            check_size(6 * len(SPELL) * self._events(world), "a smaller --size, no --histories")
+            check_size(
+                6 * len(SPELL) * self._events(world),
+                f"a smaller {Remedy('size')}, no {Remedy('histories')}",
+            )
 
     def _tally(self, world: World, founders: Founders | None = None) -> Tally:
         """An empty tally, or one that has the immigrants among some founders."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array, floats
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from ..population.flows import OUTSIDE, Flow
 from ..population.model import PopulationModel
 from ..population.rates import checked
@@ -81,7 +81,7 @@ class _Living:
     ) -> None:
         size = len(self.stays)
         if size == len(self.states):
-            check_size(NUMBERS_A_PERSON * size, "a smaller --size")
+            check_size(NUMBERS_A_PERSON * size, f"a smaller {Remedy('size')}")
             self.states, self.births = np.tile(self.states, 2), np.tile(self.births, 2)
         self.states[size], self.births[size] = state, birth
         self.stays.append((self.ever if id is None else id, parent, time))

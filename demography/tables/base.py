@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from .cells import CELL, PERIOD, POPULATION, STRATUM, Span, bounds, tidy
 from .grids import add_up, merge_classes, pool_oldest, shared_starts
 from .labels import (
@@ -105,7 +105,7 @@ class Table:
             if str(label) not in (known := in_natural_order(labels)):
                 remedy = choices(str(label), known)
                 if known in ([ALL], ["total"]):
-                    remedy = f"The table is not split by {column}: leave out --{column}."
+                    remedy = f"The table is not split by {column}: leave out {Remedy(column)}."
                 raise InputError(f"{self.name}: no row has {column} {label!r}. {remedy}")
             kept = table.cells[labels == str(label)]
             table = replace(table, cells=kept)
@@ -128,7 +128,7 @@ class Table:
         touches = (start <= last) & (start + width > first)
         if not touches.any():
             raise InputError(
-                f"{self.name}: no row is left for --{column}s {span_label(first, last)}. "
+                f"{self.name}: no row is left for {Remedy(f'{column}s', (first, last))}. "
                 f"The table covers {covered}; choose {column}s that it has."
             )
         beyond = touches & ((start < first) | (start + width - 1 > last))

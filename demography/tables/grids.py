@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, Remedy
 from .cells import AGE, STRATUM, records
 from .labels import REMAINDER, cell_label
 
@@ -63,10 +63,11 @@ def pool_oldest(cells: pd.DataFrame, open_age: int, location: str) -> tuple[pd.D
     split = cells[(age < open_age) & (end > open_age)]
     if len(split) or not age.min() <= open_age <= age.max():
         usable = cells.loc[shared_starts(cells, []), "age"].unique()
+        nearest = usable[np.argmin(abs(usable - open_age))]
         inside = f" It lies inside a class ({cell_label(records(split)[0])})." if len(split) else ""
         raise InputError(
-            f"{location}: the open group cannot start at {open_age}.{inside} Give --open-age the "
-            f"first age of a class, such as {usable[np.argmin(abs(usable - open_age))]}."
+            f"{location}: the open group cannot start at {open_age}.{inside} Give the first age of "
+            f"a class, as in {Remedy('open_age', nearest, '')}."
         )
     pooled = merge_classes(cells, age <= open_age)
     widths = pooled["age_width"].mask(pooled["age"] == open_age, np.inf)

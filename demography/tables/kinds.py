@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, floats
-from ..errors import DataWarning, InputError
+from ..errors import DataWarning, InputError, Remedy
 from .base import CountTable, Table
 from .cells import CELL, PERIOD, POPULATION, records
 from .grids import add_up, merge_classes, shared_starts
@@ -43,7 +43,7 @@ class MortalityTable(CountTable):
         back from the last year, so only the first can be shorter than `year_width`.
         """
         if min(age_width, year_width) < 1:
-            raise InputError("--age-width and --year-width must be 1 or more.")
+            raise InputError(f"{Remedy('age_width')} and {Remedy('year_width')} must be 1 or more.")
         cells = self.cells
         starts = (cells["age"] % age_width == 0) | (cells["age"] == 1)
         starts |= np.isinf(cells["age_width"])
@@ -126,8 +126,9 @@ class MortalityTable(CountTable):
             )[0]
             raise InputError(
                 f"{self.name}: {cell['deaths']:g} deaths exceed the initial exposure of "
-                f"{cell['exposure']:g} ({cell_label(cell)}). Leave out that age with --ages, "
-                "or fit a model with --link log, which works on person-years."
+                f"{cell['exposure']:g} ({cell_label(cell)}). Leave out that age with "
+                f"{Remedy('ages')}, or fit a model with {{Remedy('link', 'log', 'fit_model')}}, "
+                "which works on person-years."
             )
         reason = f"{exposure_type.title()} exposure is the {self.exposure_type} exposure {symbol} "
         return exposure, reason + "half the deaths."

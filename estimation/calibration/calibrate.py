@@ -14,6 +14,7 @@ from lexisfit.demography import (
     InputError,
     MortalityTable,
     PopulationTable,
+    Remedy,
 )
 from lexisfit.demography.life_tables.period import WithinClass
 from lexisfit.demography.population.model import check_female_share
@@ -128,16 +129,18 @@ def calibrate(
         log.origins["Death rates"] = _coverage(mortality)
         by_cause = causes or (mortality if mortality.causes != [ALL] else None)
         if by_cause is None:
-            log.omitted["causes"] = "Give deaths by cause with --causes."
+            log.omitted["causes"] = f"Give deaths by cause with {Remedy('causes')}."
         else:
             log.origins["Causes of death"] = _coverage(by_cause)
         fits = _fit_each(mortality, ages, log)
 
         start, migration, tests = None, None, []
         if fertility is None:
-            log.omitted["fertility"] = "Give fertility rates or births with --fertility."
+            log.omitted["fertility"] = f"Give fertility rates or births with {Remedy('fertility')}."
         if population is None:
-            log.omitted["backtest"] = log.omitted["migration"] = "Give pyramids with --population."
+            log.omitted["backtest"] = log.omitted["migration"] = (
+                f"Give pyramids with {Remedy('population')}."
+            )
         else:
             history = History.of(mortality, population)
             dynamics = Dynamics(history, fertility, births, female_share, open_rule, log)
@@ -146,8 +149,8 @@ def calibrate(
             if fertility is not None:
                 with log.optional("projection"):
                     start = dynamics.baseline(years, by_cause and by_cause.observed(), ax)
-        inputs = {"--population": population, "--fertility": fertility}
-        if needed := [option for option, table in inputs.items() if table is None]:
+        inputs = {"population": population, "fertility": fertility}
+        if needed := [str(Remedy(option)) for option, table in inputs.items() if table is None]:
             log.omitted["projection"] = (
                 f"It needs a pyramid and fertility: calibrate with {' and '.join(needed)}."
             )
@@ -178,8 +181,8 @@ def _cause_table(causes: MortalityTable | pd.DataFrame) -> MortalityTable:
     table = demography.mortality_table(causes)
     if table.causes == [ALL]:
         raise InputError(
-            f"{table.name}: the deaths are not split by cause. Add a column 'cause', or leave "
-            "out --causes."
+            f"{table.name}: the deaths are not split by cause. Add a column 'cause', or leave out "
+            f"{Remedy('causes')}."
         )
     return table
 
@@ -194,7 +197,7 @@ def _pool_sparse_ages(table: MortalityTable) -> MortalityTable:
         return table
     warnings.warn(
         f"Above age {open_age} some years have no exposure or no deaths, so the ages from "
-        f"{open_age} up are pooled. Choose another age with --open-age.",
+        f"{open_age} up are pooled. Choose another age with {Remedy('open_age')}.",
         DataWarning,
         stacklevel=3,
     )

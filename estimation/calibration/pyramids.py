@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable
+from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable, Remedy
 from lexisfit.demography.life_tables.period import WithinClass
 from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.cells import Span, bounds
@@ -120,9 +120,9 @@ class Dynamics:
     @property
     def _needs_two_pyramids(self) -> str:
         return (
-            "It needs two pyramids in --population, and death rates for every year between them. "
-            f"There are pyramids for {_periods(self.history.population)}, and rates for "
-            f"{_periods(self.history.mortality)}."
+            f"It needs two pyramids in {Remedy('population')}, and death rates for every year "
+            f"between them. There are pyramids for {_periods(self.history.population)}, and rates "
+            f"for {_periods(self.history.mortality)}."
         )
 
 

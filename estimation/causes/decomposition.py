@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import InputError, MortalityTable
+from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import WithinClass, expectancy_jacobian
 from lexisfit.demography.tables.cells import PERIOD, STRATUM, in_order, tidy
@@ -83,7 +83,7 @@ def sides(
     if len(known) < 2:
         raise InputError(
             f"{table.name}: there is only one {by}. Give a table with two years, sexes or groups, "
-            "and choose among them with --by."
+            f"and choose among them with {Remedy('by')}."
         )
     if first is None:
         first = known[-1] if str(second) == str(known[0]) else known[0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import DataWarning, InputError, MortalityTable
+from lexisfit.demography import DataWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, tail_probability
 from lexisfit.demography.life_tables.period import WithinClass, expectancy_jacobian
 from lexisfit.demography.tables.cells import tidy
@@ -107,7 +107,7 @@ def cause_gains(
     if endless:
         warnings.warn(
             f"No death would be left in the open group without {listing(endless, most=3)}, so "
-            "there is no gain to give. Pool the oldest ages with --open-age.",
+            f"there is no gain to give. Pool the oldest ages with {Remedy('open_age')}.",
             DataWarning,
             stacklevel=2,
         )

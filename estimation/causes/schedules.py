@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import InputError, MortalityTable
+from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import Schedule, WithinClass, schedule
 from lexisfit.demography.tables.cells import STRATUM
@@ -43,8 +43,8 @@ class CauseSchedule:
         if age is not None and age not in self.ages:
             nearest = self.ages[np.argsort(abs(self.ages - age))[:2]]
             raise InputError(
-                f"No age class starts at {age} ({cell_label(self.stratum)}). Give --age the first "
-                f"age of a class, such as {listing(f'{each:g}' for each in nearest)}."
+                f"No age class starts at {age} ({cell_label(self.stratum)}). Give {Remedy('age')} "
+                f"the first age of a class, such as {listing(f'{each:g}' for each in nearest)}."
             )
         return 0 if age is None else int(np.searchsorted(self.ages, age))
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import InputError, MonthlyBirths, MortalityTable, PopulationTable
+from lexisfit.demography import InputError, MonthlyBirths, MortalityTable, PopulationTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import infant_years_lived
 from lexisfit.demography.tables.cells import CELL, POPULATION, records
@@ -103,8 +103,8 @@ def _with_pyramids(table: MortalityTable, population: PopulationTable) -> pd.Dat
         for cell in records(cells[cells[name].isna()].head(1)):
             raise InputError(
                 f"{population.name} has no such class at the {name} of the year "
-                f"({cell_label(cell)}). Select other --years, or pool the oldest ages with "
-                "--open-age."
+                f"({cell_label(cell)}). Select other {Remedy('years')}, or pool the oldest ages "
+                f"with {Remedy('open_age')}."
             )
     return cells
 

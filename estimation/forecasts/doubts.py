@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from lexisfit.demography import ConvergenceWarning, DataWarning
+from lexisfit.demography import ConvergenceWarning, DataWarning, Remedy
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.life_tables.valuation import Recursion
 from lexisfit.demography.tables.labels import population_label
@@ -24,7 +24,7 @@ def warn_of_trends(failed: int) -> None:
     if failed:
         warnings.warn(
             f"The ARIMA model of the cohort effect did not converge in {failed:,} of its fits, "
-            "whose last values are used. Try another --cohort-order.",
+            f"whose last values are used. Try another {Remedy('cohort_order')}.",
             ConvergenceWarning,
             stacklevel=3,
         )
@@ -41,7 +41,7 @@ def warn_of_doubts(fit: AgePeriodCohortFit, rules: Rules, trend: CohortTrend | N
         _warn(
             f"For {who}, most of the change from year to year is chance in the deaths. The "
             "forecast takes it for real shocks, so its bands are too wide. Pool years with "
-            "--year-width."
+            f"{Remedy('year_width')}."
         )
     if trend is None:
         return
@@ -59,7 +59,7 @@ def warn_of_doubts(fit: AgePeriodCohortFit, rules: Rules, trend: CohortTrend | N
             f"By the {fit.title}, the life expectancy of {who} at age {paths.first_age + middle} "
             f"changed by {past:+.2f} a year until {years[1]}, yet changes by {future:+.2f} a year "
             "afterwards. The cohort effect has probably taken over a curve in age or time. Compare "
-            "with other models, by their --score."
+            f"with other models, by {Remedy('window', function='score_forecasts')}."
         )
 
 
@@ -73,7 +73,7 @@ def warn_of_tail(fit: AgePeriodCohortFit, rules: Rules) -> None:
         _warn(
             f"For {population_label(fit.group, fit.sex)}, the rates from age {end} are "
             f"extrapolated, and reach {last:.2g} at {OPEN_AGE}. The rates below {end} are sound, "
-            "but life expectancy and annuities are not. Widen --ages."
+            f"but life expectancy and annuities are not. Widen {Remedy('ages')}."
         )
 
 

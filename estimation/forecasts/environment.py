@@ -12,6 +12,7 @@ from lexisfit.demography import (
     InputError,
     PiecewiseConstant,
     PopulationModel,
+    Remedy,
     VitalRates,
 )
 from lexisfit.demography.arrays import Array, floats
@@ -65,7 +66,7 @@ class MortalityPaths:
             check_resampling(fit, resampling or "semiparametric")
         if len({fit._layout.years.tobytes() for fit in self._fits}) != 1:
             raise InputError(
-                "Give one fit or more, all to the same years. Select them with --years."
+                f"Give one fit or more, all to the same years. Select them with {Remedy('years')}."
             )
         self._trends: dict[Rules, list[CohortTrend | None]] = {}
 

@@ -8,7 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import InputError
+from lexisfit.demography import InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import check_size
 from lexisfit.demography.tables.labels import choices, listing, population_label
@@ -48,12 +48,16 @@ class Rules:
             raise InputError(
                 f"The {fit.title} hardly tells the trend in time from that in cohorts, for "
                 f"{population_label(fit.group, fit.sex)}, so its forecast would be arbitrary. "
-                "Widen --ages or --years, or use apc or lc."
+                f"Widen {Remedy('ages')} or {Remedy('years')}, or use apc or lc."
             )
         if self.cohort_order and not fit._layout.model.cohort:
-            raise InputError(f"The {fit.title} has no cohort effect. Leave out --cohort-order.")
+            raise InputError(
+                f"The {fit.title} has no cohort effect. Leave out {Remedy('cohort_order')}."
+            )
         if len(fit._layout.years) < 3:
-            raise InputError("A trend and its variance need three periods or more. Widen --years.")
+            raise InputError(
+                f"A trend and its variance need three periods or more. Widen {Remedy('years')}."
+            )
         if not (
             isinstance(self.horizon, int | np.integer) and 1 <= self.horizon <= LONGEST_HORIZON
         ):
@@ -213,6 +217,6 @@ def _last_observed(fit: AgePeriodCohortFit) -> pd.DataFrame:
     if cells.loc[usable, "age_width"].sum() < layout.end - layout.ages[0]:
         raise InputError(
             f"Some age has no deaths or no exposure in {last_year(fit)}, so there is no observed "
-            "rate to start from. Use --jump-off fitted, or change --ages."
+            f"rate to start from. Use {Remedy('jump_off', 'fitted')}, or change {Remedy('ages')}."
         )
     return pd.DataFrame(cells)

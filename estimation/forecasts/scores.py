@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable
+from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import floats, tail_probability
 from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
 from lexisfit.demography.tables.labels import listing
@@ -52,7 +52,7 @@ def score_forecasts(
         raise InputError(
             f"{table.name}: scores need single years, a window of 3 or more, and later years to "
             f"test on. The table covers {table.year_range}, and the window is {window}. Change "
-            "--score or --years."
+            f"{Remedy('window')} or {Remedy('years')}."
         )
     origins = years[(years >= years[0] + window - 1) & (years < years[-1])].tolist()
     origins = [each for each in origins if ((years > each - window) & (years <= each)).sum() > 2]
@@ -62,7 +62,9 @@ def score_forecasts(
     results = list(run_replicates(task, len(origins), label="Origins", **where))
     failed = [origin for origin, result in zip(origins, results, strict=True) if result is None]
     if len(failed) == len(origins):
-        raise InputError("The fit converged from no origin. Raise --clip, or fit a simpler model.")
+        raise InputError(
+            f"The fit converged from no origin. Raise {Remedy('clip')}, or fit a simpler model."
+        )
     if failed:
         message = f"The fits up to {listing(failed)} found no clear maximum, and are left out."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import toeplitz
 
-from lexisfit.demography import InputError
+from lexisfit.demography import InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 
 Order = tuple[int, int, int]
@@ -80,7 +80,7 @@ class CohortTrend:
         if len(order) != 3 or min(order) < 0 or len(effects) < sum(order) + 5:
             raise InputError(
                 f"An ARIMA{tuple(order)} model cannot be fitted to {len(effects)} cohorts. Give an "
-                "order p,d,q of small whole numbers, or widen --years."
+                f"order p,d,q of small whole numbers, or widen {Remedy('years')}."
             )
         unit = float(np.diff(effects).std()) or 1.0
         series = np.full(int(cohorts[-1] - cohorts[0]) + 1, np.nan)

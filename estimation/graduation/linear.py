@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import null_space
 
-from lexisfit.demography import InputError, PiecewiseLinear
+from lexisfit.demography import InputError, PiecewiseLinear, Remedy
 from lexisfit.demography.arrays import Array, floats
 
 _FLOOR = 0.1
@@ -57,8 +57,8 @@ def piecewise_linear(ages: Array, widths: Array, rates: Array, people: Array) ->
             break
         values = units * found
     raise InputError(
-        "no continuous line was found for these rates. Pool ages with --age-width or --open-age, "
-        "or use --method composite-link."
+        f"no continuous line was found for these rates. Pool ages with {Remedy('age_width')} or "
+        f"{Remedy('open_age')}, or use {Remedy('method', 'composite-link')}."
     )
 
 

@@ -15,6 +15,7 @@ from lexisfit.demography import (
     MortalityTable,
     PiecewiseConstant,
     PopulationTable,
+    Remedy,
 )
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import one_thread
@@ -149,8 +150,8 @@ def _single_ages(
     last, width = cells[AGE].iloc[-1]
     if up_to is not None and not (np.isinf(width) and last <= up_to <= OLDEST_AGE):
         raise InputError(
-            f"--up-to {up_to} needs an open group that starts no later, and at most {OLDEST_AGE}. "
-            "Raise it, or leave it out."
+            f"{Remedy('up_to', up_to)} needs an open group that starts no later, and at most "
+            f"{OLDEST_AGE}. Raise it, or leave it out."
         )
     is_whole = np.isinf(cells["age_width"]) & (up_to is None)
     frames, cells = [cells[is_whole]] if is_whole.any() else [], cells[~is_whole]
@@ -199,10 +200,16 @@ def _require_counts(
     lacking = cells[table.values].isna().any(axis=1) | ~np.asarray(is_usable, dtype=bool)
     for cell in records(cells[lacking].sort_values("age", kind="stable").head(1)):
         problem, age = f"there is no exposure ({cell_label(cell)})", cell["age"]
-        remedy = f"Pool ages with --age-width, or the oldest with --open-age {5 * ((age - 1) // 5)}"
+        remedy = (
+            f"Pool ages with {Remedy('age_width')}, or the oldest with "
+            f"{Remedy('open_age', 5 * ((age - 1) // 5))}"
+        )
         if any(np.isnan(cell[name]) for name in table.values):
             problem = f"a count is missing ({cell_label(cell)})"
-            remedy = "Select other --years" + f", or stop short with --ages 0-{age - 1}" * (age > 1)
+            remedy = (
+                f"Select other {Remedy('years')}"
+                + f", or stop short with {Remedy('ages', (0, age - 1))}" * (age > 1)
+            )
         raise InputError(f"{table.name}: {problem}. {remedy}.")
 
 
@@ -224,7 +231,7 @@ def _densities(population: Finer | None) -> Callable[[Cell], Callable[[Array], A
         if own.empty or (own["age_width"] != 1).any():
             raise InputError(
                 f"The population has no single ages for {cell_label(stratum)}. Add them, select "
-                "other --years, or leave out --population."
+                f"other {Remedy('years')}, or leave out {Remedy('population')}."
             )
         sizes = np.bincount(own["age"], own["population"], OLDEST_AGE + 20)
         return lambda ages: floats(sizes[ages.astype(int)])

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from lexisfit.demography import ConvergenceWarning, Events, HawkesProcess, InputError
+from lexisfit.demography import ConvergenceWarning, Events, HawkesProcess, InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.hawkes.moments import Moments
 from lexisfit.demography.runtime.replicates import one_thread
@@ -248,15 +248,20 @@ def _series(
     times = counts.times
     if counts.counts is None:
         if None in (period, start, end):
-            raise InputError("To count events, give --period, --start and --end.")
+            raise InputError(
+                f"To count events, give {Remedy('period')}, {Remedy('start')} and {Remedy('end')}."
+            )
         assert period
         first, last = limits(counts, start, end)
         if last - first > period * _MOST_PERIODS:
-            raise InputError("The window holds too many periods. Give a longer --period.")
+            raise InputError(
+                f"The window holds too many periods. Give a longer {Remedy('period')}."
+            )
         grid, size = grid_of(times), int((last - first) / period + 1e-9)
         if grid and period < 50 * grid and abs(period / grid - max(1, round(period / grid))) > 0.01:
             raise InputError(
-                f"The times are recorded to {grid:g}. Give a multiple of that as --period."
+                f"The times are recorded to {grid:g}. Give a multiple of that as "
+                f"{Remedy('period')}."
             )
         places = np.floor((times - first) / period + 1e-9)
         values = floats(
@@ -272,7 +277,7 @@ def _series(
     gaps = np.diff(times)
     if period is not None:
         raise InputError(
-            "Each row is a period already, and rows are not pooled. Leave out --period."
+            f"Each row is a period already, and rows are not pooled. Leave out {Remedy('period')}."
         )
     usual = float(np.median(gaps)) if len(gaps) else 1.0
     first = times[0] if start is None else counts.time_of(start, "start")

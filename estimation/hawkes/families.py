@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lexisfit.demography import HawkesKernel, InputError
+from lexisfit.demography import HawkesKernel, InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.hawkes.kernels import POWER_RATIO, POWER_TERMS, power_law_terms
 from lexisfit.demography.tables.labels import choices
@@ -44,7 +44,7 @@ def family(name: str, terms: int | None = None) -> Family:
         raise InputError(f"Unknown kernel {name!r}. {choices(name, KERNELS)}")
     most = {"exponentials": 4, "power-law": 20}.get(name, 0)
     if terms is not None and not (isinstance(terms, int) and 2 <= terms <= most):
-        remedy = f"Give 2 to {most}" if most else "Leave out --terms"
+        remedy = f"Give 2 to {most}" if most else f"Leave out {Remedy('terms')}"
         raise InputError(f"The {name} kernel cannot have {terms} terms. {remedy}.")
     if name == "none":
         return Family(name, (), "0", _pairs, lambda: HawkesKernel.exponential(0, 1), lambda _: [[]])

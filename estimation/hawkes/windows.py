@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from lexisfit.demography import Events, InputError
+from lexisfit.demography import Events, InputError, Remedy
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.runtime.replicates import fixed_seed
 from lexisfit.demography.tables.labels import choices, counted
@@ -34,7 +34,10 @@ def limits(events: Events, start: Any, end: Any) -> tuple[float, float]:
     """Put the window's ends on the events' clock."""
     first, last = events.time_of(start, "start"), events.time_of(end, "end")
     if not first < last:
-        raise InputError(f"The window from {start} to {end} is empty. Give --start before --end.")
+        raise InputError(
+            f"The window from {start} to {end} is empty. Give {Remedy('start')} before "
+            f"{Remedy('end')}."
+        )
     return first, last
 
 
@@ -54,7 +57,8 @@ def window_of(
         raise InputError(f"Unknown policy for ties {ties!r}. {choices(str(ties), get_args(Ties))}")
     if resolution is not None and not (ties == "jitter" and 0 < resolution < np.inf):
         raise InputError(
-            "--resolution takes a positive length of time, and goes with --ties jitter."
+            f"{Remedy('resolution')} takes a positive length of time, and goes with "
+            f"{Remedy('ties', 'jitter')}."
         )
     (start, end), notes = limits(events, start, end), []
     times = events.times[: np.searchsorted(events.times, end, side="right")]
@@ -77,9 +81,9 @@ def window_of(
         raise InputError(
             f"{_name(events)}there {'is' if tied == 1 else 'are'} {counted(tied, 'tie')}: events "
             "at the time of an earlier one, first at "
-            f"{events.label(times[earlier:-1][is_tied[earlier:]][0])}. "
-            "They would pass for instant excitation. Spread them with --ties jitter, keep them "
-            "from exciting each other with --ties strict, or fit counts with --period."
+            f"{events.label(times[earlier:-1][is_tied[earlier:]][0])}. They would pass for instant "
+            f"excitation. Spread them with {Remedy('ties', 'jitter')}, keep them from exciting "
+            f"each other with {Remedy('ties', 'strict')}, or fit counts with {Remedy('period')}."
         )
     if ties == "strict" and tied:
         notes.append(f"Events at one time do not excite each other: {counted(tied, 'tie')}.")
@@ -88,7 +92,7 @@ def window_of(
         if times[-1] == end:
             raise InputError(
                 f"Jitter moves each event up to {step:g} later, so one at the end would leave the "
-                f"window. Give --end {events.label(end + step)}."
+                f"window. Give {Remedy('end', events.label(end + step))}."
             )
         room = np.minimum(step, np.where(times < start, start, end) - times)
         times = np.sort(times + room * np.random.default_rng(seed).random(len(times)))
@@ -117,12 +121,12 @@ def _resolution(times: Array, given: float | None) -> float:
     if given and grid and given < grid / 2 and len(np.unique(times)) > 20:
         raise InputError(
             f"The times are recorded to {grid:g}, so a jitter of {given:g} would pass for instant "
-            "excitation. Leave out --resolution."
+            f"excitation. Leave out {Remedy('resolution')}."
         )
     if not (step := given or grid):
         raise InputError(
             "The times lie on no grid that shows how finely they were recorded. Give that with "
-            "--resolution, in days if they are dates."
+            f"{Remedy('resolution')}, in days if they are dates."
         )
     return step
 

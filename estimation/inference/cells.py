@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lexisfit.demography import InputError, MortalityTable
+from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.cells import AGE, PERIOD, records
 from lexisfit.demography.tables.kinds import ExposureType
@@ -37,14 +37,14 @@ def usable_cells(
     """
     known = len(table.ledger)
     sizes = {"sex": len(table.sexes), "group": len(table.groups)}
-    hints = [f"--{name}" for name, size in sizes.items() if size > 1]
+    hints = [str(Remedy(name)) for name, size in sizes.items() if size > 1]
     table = table.all_causes()
     table = (table.pool("sex", "group") if hints else table).observed()
     is_open = np.isinf(floats(table.cells["age_width"]))
     if is_open.all():
         raise InputError(
-            f"{table.name}: only the open age group is selected, and it cannot be fitted. "
-            "Widen --ages."
+            f"{table.name}: only the open age group is selected, and it cannot be fitted. Widen "
+            f"{Remedy('ages')}."
         )
     if is_open.any():
         oldest = table.cells["age"].max()
@@ -65,8 +65,8 @@ def usable_cells(
         )
     if for_adults and ages.min() < ADULT_AGE < ages.max():
         notes.append(
-            f"Mortality seldom follows this model below age {ADULT_AGE}. "
-            "Consider adult ages only, as with --ages 50-89."
+            f"Mortality seldom follows this model below age {ADULT_AGE}. Consider adult ages only, "
+            f"as with {Remedy('ages', (50, 89))}."
         )
     return table, pd.DataFrame({name: each[exposed] for name, each in columns.items()}), notes
 
@@ -75,7 +75,9 @@ def pooled_years(table: MortalityTable, cells: pd.DataFrame, notes: list[str]) -
     """Add up the periods, for a curve in age alone."""
     if cells["year"].nunique() < 2:
         return cells
-    notes.append(f"The years {table.year_range} are added together. Select one with --years.")
+    notes.append(
+        f"The years {table.year_range} are added together. Select one with {Remedy('years')}."
+    )
     first, end = cells["year"].min(), cells[PERIOD].sum(axis=1).max()
     cells = cells.assign(year=first, year_width=end - first)
     return cells.groupby([*PERIOD, *AGE], as_index=False).sum()
@@ -105,8 +107,8 @@ def cell_weights(
         )
     if clip < 0 or (clip and not is_single(cells)):
         raise InputError(
-            f"{table.name}: --clip {clip} needs a number of cohorts from 0 up, and single ages and "
-            "years to count them in. Leave it out."
+            f"{table.name}: {Remedy('clip', clip)} needs a number of cohorts from 0 up, and single "
+            "ages and years to count them in. Leave it out."
         )
     if clip:
         everyone = floats(table.cells["year"]) - floats(table.cells["age"])
@@ -134,7 +136,7 @@ def _listed_weights(cells: pd.DataFrame, weights: pd.DataFrame, notes: list[str]
     for name in {"sex", "group"}.intersection(keys):
         weights = weights.assign(**{name: weights[name].astype(str)})
         if places[name].isin(["total", ALL]).all() and not weights[name].isin(places[name]).any():
-            raise InputError(f"The weights are by {name}, but the fit is not. Give --{name}.")
+            raise InputError(f"The weights are by {name}, but the fit is not. Give {Remedy(name)}.")
         weights = weights[weights[name].isin(places[name])]  # The rest are for other fits.
     matched = places.merge(weights, how="left", indicator=True)
     if unused := len(weights) - len(weights.merge(places.drop_duplicates())):

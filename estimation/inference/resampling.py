@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import ConvergenceWarning, DataWarning, InputError
+from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, Remedy
 from lexisfit.demography.arrays import Array, floats, tail_probability
 from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
 from lexisfit.demography.tables.labels import choices
@@ -113,7 +113,7 @@ def check_resampling(fit: MortalityFit, resampling: str) -> None:
 
 def report_failures(failed: int, count: int) -> None:
     """Warn of refits that found no maximum, or refuse if none did."""
-    remedy = "Raise --clip, fit ages with more deaths, or fit a simpler model."
+    remedy = f"Raise {Remedy('clip')}, fit ages with more deaths, or fit a simpler model."
     if failed == count:
         raise InputError(f"None of the {count:,} refits found a maximum. {remedy}")
     if failed:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from lexisfit import demography
-from lexisfit.demography import ConvergenceWarning, FertilityTable, Hazard, InputError
+from lexisfit.demography import ConvergenceWarning, FertilityTable, Hazard, InputError, Remedy
 from lexisfit.demography.arrays import floats
 from lexisfit.demography.tables.cells import tidy
 
@@ -61,13 +61,14 @@ def fit_fertility(
     if len(table.periods) > 1 or len(table.groups) > 1:
         raise InputError(
             f"{table.name}: a curve is fitted to one period and group, and the table covers "
-            f"{table.year_range}. Select one with --years, and with --group if it has several."
+            f"{table.year_range}. Select one with {Remedy('years')}, and with {Remedy('group')} if "
+            "it has several."
         )
     cells = table.cells[table.cells["rate"].notna() & (table.cells["exposure"] != 0)]
     if (cells["rate"] > 0).sum() <= len(family.names):
         raise InputError(
-            f"{table.name}: the {family.title} needs births in {len(family.names) + 1} age "
-            "classes or more. Give finer classes, or widen --ages."
+            f"{table.name}: the {family.title} needs births in {len(family.names) + 1} age classes "
+            f"or more. Give finer classes, or widen {Remedy('ages')}."
         )
     has_counts = bool(cells[["births", "exposure"]].notna().all(axis=None))
     found, loglik = (_fit_births if has_counts else _fit_rates)(family, cells)

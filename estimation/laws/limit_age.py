@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from lexisfit import demography
-from lexisfit.demography import DataWarning, InputError, MortalityTable
+from lexisfit.demography import DataWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats, tail_probability
 from lexisfit.demography.tables.cells import STRATUM, tidy
 from lexisfit.demography.tables.labels import Cell, cell_label, choices
@@ -73,7 +73,10 @@ def limit_ages(
     """
     table, rows = demography.mortality_table(table), []
     if table.cells["age"].min() < ADULT_AGE:
-        message = f"Below age {ADULT_AGE}, log q is not straight. Fit adults, as with --ages 50-89."
+        message = (
+            f"Below age {ADULT_AGE}, log q is not straight. Fit adults, as with "
+            f"{Remedy('ages', (50, 89))}."
+        )
         warnings.warn(message, DataWarning, stacklevel=2)
     for stratum, line, covariance, dispersion, freedom in _lines(table, method):
         critical = stdtrit(freedom, 1 - tail_probability(level)) ** 2 * max(dispersion, 1)
@@ -120,7 +123,8 @@ def compensation_law(
     if np.isnan([age, *others]).any():
         raise InputError(
             "The slopes of log q differ no more than chance would make them, so the lines have no "
-            "meeting point. Select more years or groups, or pool years with --year-width."
+            "meeting point. Select more years or groups, or pool years with "
+            f"{Remedy('year_width')}."
         )
     margin = stdtrit(count - 1, 1 - tail_probability(level)) * others.std() * np.sqrt(count - 1)
     with np.errstate(over="ignore"):
@@ -147,11 +151,13 @@ def _lines(table: MortalityTable | pd.DataFrame, method: Regression) -> list[_Li
         if is_plain and not counts.deaths.all():
             raise InputError(
                 f"{place}: there are no deaths at age {ages[counts.deaths == 0][0]:.0f}, so log q "
-                "is infinite. Use --method likelihood, or change --ages."
+                f"is infinite. Use {Remedy('method', 'likelihood')}, or change {Remedy('ages')}."
             )
         line = np.linalg.pinv(design) @ counts.crude(0) if is_plain else fit_line(counts, ages)[0]
         if len(ages) < 3 or np.isnan(line).any():
-            raise InputError(f"{place}: a line needs deaths in three age classes. Widen --ages.")
+            raise InputError(
+                f"{place}: a line needs deaths in three age classes. Widen {Remedy('ages')}."
+            )
         expected = counts.expected(design @ line)
         # The binomial variance of log q, which is kept positive where the line passes q = 1.
         variances = np.maximum(1 - expected / counts.exposure, 0.05) / expected
@@ -163,5 +169,7 @@ def _lines(table: MortalityTable | pd.DataFrame, method: Regression) -> list[_Li
             _Line(stratum, line, influence * variances @ influence.T, dispersion, len(ages) - 2)
         )
     if not results:
-        raise InputError(f"{table.name}: only the open age group is selected. Widen --ages.")
+        raise InputError(
+            f"{table.name}: only the open age group is selected. Widen {Remedy('ages')}."
+        )
     return results

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import ConvergenceWarning, Hazard, InputError, MortalityTable
+from lexisfit.demography import ConvergenceWarning, Hazard, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import counted
 
@@ -87,8 +87,8 @@ def fit_law(table: MortalityTable | pd.DataFrame, law: str | Hazard = "gompertz"
     if len(cells) < len(family.names):
         raise InputError(
             f"{table.name}: the {family.title} needs {len(family.names)} age classes with "
-            f"exposure, and has {counted(len(cells), 'class')}. Widen --ages, or choose other "
-            "--years."
+            f"exposure, and has {counted(len(cells), 'class')}. Widen {Remedy('ages')}, or choose "
+            f"other {Remedy('years')}."
         )
     if family.from_birth and cells["age"].min() > 0:
         raise InputError(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lexisfit.demography import InputError
+from lexisfit.demography import InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import listing
 
@@ -89,7 +89,8 @@ class Search:
         if point is None:
             note = (
                 f"{NO_ESTIMATE} was found. That happens when there are few events, or none except "
-                "at the first or the last age. Widen --ages, pool years, or fit a simpler law."
+                f"at the first or the last age. Widen {Remedy('ages')}, pool years, or fit a "
+                "simpler law."
             )
             return Curve(covariance[0], covariance, False, [note])
         searched = np.where(self._may_vanish, np.exp(np.minimum(point, 700)), point)

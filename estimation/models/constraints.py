@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from lexisfit.demography import InputError
+from lexisfit.demography import InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import listing
 
@@ -40,8 +40,8 @@ def choose_constraints(layout: Layout, counts: Counts) -> tuple[Array, Array]:
         weights = (idle**2).sum(axis=1)
         loose = [layout.names[each] for each in np.flatnonzero(weights > weights.max() / 2)]
         raise InputError(
-            f"the cells are too few to determine {listing(loose, most=4)}. Widen --ages and "
-            "--years, lower --clip, or fit a simpler model."
+            f"the cells are too few to determine {listing(loose, most=4)}. Widen {Remedy('ages')} "
+            f"and {Remedy('years')}, lower {Remedy('clip')}, or fit a simpler model."
         )
     return floats(rows).reshape(-1, layout.size), floats(totals)
 

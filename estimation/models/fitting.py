@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lexisfit import demography
-from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
+from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import one_thread
 from lexisfit.demography.tables.cells import AGE
@@ -109,12 +109,12 @@ def _check_cells(table: MortalityTable, cells: pd.DataFrame, model: AgePeriodCoh
         raise InputError(
             f"{table.name}: fewer than {len(model.period)} age classes with exposure are left in "
             f"{listing(map(period_label, scarce)) or 'any year'}, which the {model.title} needs. "
-            "Widen --ages, or choose other --years."
+            f"Widen {Remedy('ages')}, or choose other {Remedy('years')}."
         )
     if (model.baseline or model.cohort) and len(years) < 3:
         raise InputError(
             f"{table.name}: the {model.title} needs three periods or more, and the table covers "
-            f"{table.year_range}. Widen --years, or fit a law."
+            f"{table.year_range}. Widen {Remedy('years')}, or fit a law."
         )
     if model.cohort and not is_single(cells):
         raise InputError(
@@ -125,7 +125,7 @@ def _check_cells(table: MortalityTable, cells: pd.DataFrame, model: AgePeriodCoh
     if not is_even and cells[AGE].drop_duplicates()["age"].duplicated().any():
         raise InputError(
             f"{table.name}: the {model.title} needs the same age classes in every year. Pool them "
-            "with --age-width, or choose other --years."
+            f"with {Remedy('age_width')}, or choose other {Remedy('years')}."
         )
 
 
@@ -141,7 +141,8 @@ def _estimate(
             return solver, point, solver.covariance(counts, point), ""
         problem = (
             f"{NO_ESTIMATE} was found: the likelihood still rises as the parameters drift. The "
-            "last values are shown. Widen --ages or --years, raise --clip, or fit a simpler model."
+            f"last values are shown. Widen {Remedy('ages')} or {Remedy('years')}, raise "
+            f"{Remedy('clip')}, or fit a simpler model."
         )
         return solver, point, np.full((layout.size,) * 2, np.nan), problem
 
@@ -157,8 +158,9 @@ def _estimate(
             )
     problem = (
         f"{NO_ESTIMATE} was found for {listing(places)}. That happens when there are no deaths, or "
-        "none except at the first or the last age. Change --ages, leave out the thinnest cohorts "
-        "with --clip, or pool with --age-width or --year-width."
+        f"none except at the first or the last age. Change {Remedy('ages')}, leave out the "
+        f"thinnest cohorts with {Remedy('clip')}, or pool with {Remedy('age_width')} or "
+        f"{Remedy('year_width')}."
     )
     return whole, point, covariance, problem
 

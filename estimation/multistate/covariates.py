@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import InputError, Panel
+from lexisfit.demography import InputError, Panel, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.intake.vocabulary import BLANKS
 from lexisfit.demography.multistate.panels import Flags
@@ -110,7 +110,7 @@ def _read(
                 needed & ~is_number,
                 lambda at: (
                     f"has {name} {used[at]!r}, among values that are numbers. Correct it, or "
-                    f"declare --categorical {name}."
+                    f"declare {Remedy('categorical', [name])}."
                 ),
             )
         present = set(used[needed])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import ConvergenceWarning, Hazard, InputError, Panel
+from lexisfit.demography import ConvergenceWarning, Hazard, InputError, Panel, Remedy
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.states import Edge, StateGraph, parse_edge
 from lexisfit.demography.tables.labels import listing
@@ -161,13 +161,16 @@ def _check_initial_time(observations: Observations, time: float | None, estimate
         return
     if not (estimated and time >= 0) or observations.exact[: observations.graph.n_living].any():
         raise InputError(
-            "--initial-time must be 0 or more, goes with --estimate-initial, and cannot be used "
-            "with --exact. Leave it out to take the initial distribution at each first row."
+            f"{Remedy('initial_time')} must be 0 or more, goes with "
+            f"{Remedy('estimate_initial', True)}, and cannot be used with {Remedy('exact')}. Leave "
+            "it out to take the initial distribution at each first row."
         )
     panel = observations.panel
     panel._refuse(
         panel._times < time,
-        lambda at: f"has {panel._describe(at)}, before --initial-time {time:g}. Lower that time.",
+        lambda at: (
+            f"has {panel._describe(at)}, before {Remedy('initial_time', time)}. Lower that time."
+        ),
     )
 
 

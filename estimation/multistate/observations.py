@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import InputError, Panel
+from lexisfit.demography import InputError, Panel, Remedy
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.panels import Flags, Positions
 from lexisfit.demography.multistate.states import ALIVE, StateGraph
@@ -124,7 +124,8 @@ def read_observations(panel: Panel, graph: StateGraph, *, estimate_initial: bool
             panel._first & (state < 0),
             lambda at: (
                 f"begins with {panel._describe(at)}, which is not one known state. Remove the row, "
-                "or estimate the distribution of first states with --estimate-initial."
+                "or estimate the distribution of first states with "
+                f"{Remedy('estimate_initial', True)}."
             ),
         )
     # A repeat of the last state known is a visit; anything else exactly timed is a move.
@@ -143,19 +144,22 @@ def _label_sets(panel: Panel, graph: StateGraph) -> Flags:
         if graph.position(state) < graph.n_living and state in panel.death:
             raise InputError(
                 f"State {state} is given as a death, but a transition leaves it. Remove that "
-                "transition, or use --exact for a state that can be left."
+                f"transition, or use {Remedy('exact')} for a state that can be left."
             )
     meanings = {"": graph.states, ALIVE: graph.states[: graph.n_living]}
     for code, members in panel.censor.items():
         if code in graph.states or not members:
-            raise InputError(f"--censor {code} must be a code of its own, for one state or more.")
+            raise InputError(
+                f"The code {code} in {Remedy('censor')} must be a code of its own, for one state "
+                "or more."
+            )
         meanings[code] = tuple(graph.states[graph.position(member)] for member in members)
     meanings |= {state: (state,) for state in graph.states}
     panel._refuse(
         ~panel._has_label(meanings),
         lambda at: (
             f"has {panel._describe(at)}, but the model's states are {listing(graph.states)}. Add "
-            "its transitions, or say which states it stands for with --censor."
+            f"its transitions, or say which states it stands for with {Remedy('censor')}."
         ),
     )
     return np.array([np.isin(graph.states, meanings[label]) for label in panel._labels])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lexisfit.demography import Panel
+from lexisfit.demography import Panel, Remedy
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.tables.labels import listing
 
@@ -43,8 +43,8 @@ def doubts(
     if rough:
         yield (
             "Some intervals did not reach the tolerance, because an intensity changes too "
-            "abruptly. Use a simpler law or a larger --tolerance; if a hazard of your own has "
-            "jumps, list them in its breaks."
+            f"abruptly. Use a simpler law or a larger {Remedy('tolerance')}; if a hazard of your "
+            "own has jumps, list them in its breaks."
         )
     if unidentified:
         yield (
@@ -77,7 +77,7 @@ def conventions(parameters: Parameters, panel: Panel) -> Iterator[str]:
     if untimed := [state for state in graph.states[graph.n_living :] if state not in panel.exact]:
         yield (
             f"Entry to state {listing(untimed)} is taken to lie between two visits. If its time is "
-            "exact, say so with --death."
+            f"exact, say so with {Remedy('death')}."
         )
     for name, levels in parameters.design.levels.items():
         yield from (f"The reference level of {name} is {level}." for level in levels[:1])

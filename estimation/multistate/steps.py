@@ -108,7 +108,7 @@ class Intervals:
         covariates: Array,
         levels: Positions,
     ) -> None:
-        from .propagation import LANES  # It loads numba, which is slow.
+        from .propagation import LANES
 
         self.parameters, self.routes, self.levels = parameters, routes, levels
         self.spans, self.starts, self.held, self.covariates = spans, starts, held, covariates

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import FertilityTable, InputError, MortalityTable, PopulationTable
+from lexisfit.demography import FertilityTable, InputError, MortalityTable, PopulationTable, Remedy
 from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE
 from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, tidy
-from lexisfit.demography.tables.labels import ALL, counted, span_label
+from lexisfit.demography.tables.labels import ALL, counted
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
 from .migration import class_totals, migration_span, residual_migration
@@ -96,7 +96,9 @@ def backtest(
             the residual of the years under test would match the pyramid by construction.
     """
     if end <= start:
-        raise InputError(f"--end {end} is not after --start {start}. Give two years in order.")
+        raise InputError(
+            f"{Remedy('end', end)} is not after {Remedy('start', start)}. Give two years in order."
+        )
     history = History.of(mortality, population).comparable()
     observed = history.until(start, end).pyramid(end).cells
     tables: list[Table] = [history.mortality, history.population]
@@ -105,7 +107,7 @@ def backtest(
         first, after = migration_span(migration_years)
         if after > start:
             raise InputError(
-                f"--migration-years {span_label(first, after - 1)} reaches into the years under "
+                f"{Remedy('migration_years', (first, after - 1))} reaches into the years under "
                 f"test, which would prove nothing. End it in {start - 1} or earlier."
             )
         migration, earlier = residual_migration(history, first, after), (first, after - 1)
@@ -116,7 +118,7 @@ def backtest(
         if missing := missing_fertility(births, start, end):
             raise InputError(
                 f"{births.name}: there is no fertility for {missing}. Choose years within "
-                f"{births.year_range}, or leave out --fertility."
+                f"{births.year_range}, or leave out {Remedy('fertility')}."
             )
     model = history.model(
         start, end, fertility=births, migration=migration, female_share=female_share
@@ -124,8 +126,9 @@ def backtest(
     cells = observed[_comparable(history, observed, start, end, ages, births is not None)]
     if cells.empty:
         raise InputError(
-            f"{history.population.name}: no age class of {end} consists of the cohorts selected "
-            f"in {start}. Widen --ages, or bring --start and --end closer."
+            f"{history.population.name}: no age class of {end} consists of the cohorts selected in "
+            f"{start}. Widen {Remedy('ages', function='')}, or bring {Remedy('start')} and "
+            f"{Remedy('end')} closer."
         )
     counts = demography.project(model, horizon=end - start).counts[-1]
     simulated = [

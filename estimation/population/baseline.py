@@ -11,6 +11,7 @@ from lexisfit.demography import (
     InputError,
     MortalityTable,
     PopulationTable,
+    Remedy,
 )
 from lexisfit.demography.arrays import floats
 from lexisfit.demography.life_tables.period import WithinClass
@@ -33,7 +34,8 @@ def latest_year(table: Table, keys: list[Key], *, until: float = np.inf) -> int:
     if not years:
         raise InputError(
             f"{table.name}: no year has rows for every sex and group. Add the missing ones, or "
-            "select one population with --sex or --group."
+            f"select one population with {Remedy('sex', function='')} or "
+            f"{Remedy('group', function='')}."
         )
     return max((year for year in years if year <= until), default=min(years))
 
@@ -121,7 +123,10 @@ def share_of_girls(given: float | None, births: BirthsTable | None, year: int) -
     if given is not None:
         return given, "given as an option"
     if births is None:
-        return DEFAULT_FEMALE_SHARE, "assumed, at 105 boys for 100 girls; --births estimates it"
+        return (
+            DEFAULT_FEMALE_SHARE,
+            f"assumed, at 105 boys for 100 girls; {Remedy('births')} estimates it",
+        )
     years = births.cells["year"]
     last = years[years <= year].max() if (years <= year).any() else years.min()
     first = years[years > last - _SHARE_YEARS].min()

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import InputError, MortalityTable, PopulationTable
+from lexisfit.demography import InputError, MortalityTable, PopulationTable, Remedy
 from lexisfit.demography.arrays import floats
 from lexisfit.demography.tables.cells import AGE, CELL, PERIOD, STRATUM, Span, bounds, in_order
 from lexisfit.demography.tables.grids import merge_classes, shared_starts
@@ -28,7 +28,7 @@ def composition(
     cells, lag = people_of(table)
     cells = merge_classes(cells, shared_starts(cells, [*PERIOD, "sex"]))
     if ages is not None and born is not None:
-        raise InputError("Give --ages or --born, not both.")
+        raise InputError(f"Give {Remedy('ages', function='')} or {Remedy('born')}, not both.")
     if span := (born if ages is None else ages):
         first, last = bounds(span)
         youngest, end = (
@@ -76,5 +76,8 @@ def people_of(table: People) -> tuple[pd.DataFrame, int]:
         return table.cells, 1
     cells = table.all_causes().with_exposure("central").cells
     if cells["exposure"].isna().any():
-        raise InputError(f"{table.name}: some exposure is missing. Select other --ages or --years.")
+        raise InputError(
+            f"{table.name}: some exposure is missing. Select other {Remedy('ages', function='')} "
+            f"or {Remedy('years')}."
+        )
     return cells[CELL].assign(population=cells["exposure"] / cells["year_width"]), 0

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from lexisfit import demography
-from lexisfit.demography import DataWarning, InputError, MortalityTable
+from lexisfit.demography import DataWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats, tail_probability
 from lexisfit.demography.tables.cells import AGE, POPULATION, STRATUM, in_order, records
 from lexisfit.demography.tables.grids import looks_cut_off, merge_classes, shared_starts
@@ -104,14 +104,14 @@ def standardised_rates(
 def _warn_of_gaps(table: MortalityTable, unknown: pd.DataFrame) -> None:
     messages = [
         f"There is no standardised rate where a class has no rate ({cell_label(cell)}). Pool the "
-        "oldest with --open-age, or select other --ages."
+        f"oldest with {Remedy('open_age')}, or select other {Remedy('ages')}."
         for cell in records(unknown.sort_values("age").head(1))
     ]
     cells = table.cells
     if np.isinf(cells["age_width"]).any() and looks_cut_off(cells, "exposure"):
         messages.append(
             f"The table seems to stop at age {cells['age'].max()}, whose rate gets the weight of "
-            "all older ages. If it does, give --last-age-closed."
+            f"all older ages. If it does, give {Remedy('last_age_closed', True)}."
         )
     for message in messages:
         warnings.warn(f"{table.name}: {message}", DataWarning, stacklevel=3)

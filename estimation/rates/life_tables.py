@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import DataWarning, DeathRateTable, InputError, MortalityTable
+from lexisfit.demography import DataWarning, DeathRateTable, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import floats
 from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.life_tables.period import (
@@ -171,7 +171,8 @@ def _life_tables(
         share = floats(pd.Series(kept / np.where(deaths, deaths, np.nan)).ffill().fillna(1))
         if share[-1] == 0:
             raise InputError(
-                f"{place}: no death would be left in the open group. Pool it with --open-age."
+                f"{place}: no death would be left in the open group. Pool it with "
+                f"{Remedy('open_age')}."
             )
         # A class keeps its rule when a cause is removed, or the removal could shorten lives.
         steep = schedule(ages, rates, ax, stratum["sex"]).steep
@@ -230,7 +231,10 @@ def _missing_count_problem(table: MortalityTable, open_rule: str) -> str:
     cell = records(cells[missing].sort_values("age", kind="stable"))[0]
     remedy = "Select other years, or download wider classes, of which fewer are suppressed."
     if cell["age"] >= _LOWEST_EXTRAPOLATED_AGE:
-        remedy = f"Extrapolate from there with --open-age {cell['age']} --open-rule gompertz."
+        remedy = (
+            f"Extrapolate from there with {Remedy('open_age', cell['age'])} "
+            f"{Remedy('open_rule', 'gompertz')}."
+        )
     name = "deaths are" if np.isnan(cell["deaths"]) else "exposure is"
     return f"The {name} not given ({cell_label(cell)}), so there is no life table. {remedy}"
 
@@ -258,18 +262,21 @@ def _unknown_rate_problem(table: MortalityTable, open_rule: str) -> str:
     totals = cells.groupby(STRATUM, as_index=False)[["deaths"]].sum()
     if not totals["deaths"].all():
         stratum = cell_label(records(totals[totals["deaths"] == 0])[0])
-        return f"There are no deaths at all ({stratum}). Pool years with --year-width."
+        return f"There are no deaths at all ({stratum}). Pool years with {Remedy('year_width')}."
     cell, oldest = records(unknown)[0], cells["age"].max()
     open_age = usable_open_age(table, 0)
-    remedy = "Pool ages with --age-width or years with --year-width, or select others"
+    remedy = (
+        f"Pool ages with {Remedy('age_width')} or years with {Remedy('year_width')}, or select "
+        "others"
+    )
     if open_age is not None and open_age >= 0.7 * oldest:
-        remedy = f"Pool the oldest ages with --open-age {open_age}"
+        remedy = f"Pool the oldest ages with {Remedy('open_age', open_age)}"
     if cell["exposure"] == 0 and cell["age"] < oldest:
-        smooth = ", or use --open-rule kannisto" * bool(cell["age"] >= KANNISTO_AGE)
+        smooth = f", or use {Remedy('open_rule', 'kannisto')}" * bool(cell["age"] >= KANNISTO_AGE)
         return f"There is no exposure ({cell_label(cell)}), hence no rate. {remedy}{smooth}."
     return (
         f"There are 0 deaths in the open group ({cell_label(cell)}), whose life expectancy 1/m "
-        f"would be infinite. {remedy}, or use --open-rule gompertz."
+        f"would be infinite. {remedy}, or use {Remedy('open_rule', 'gompertz')}."
     )
 
 
@@ -280,7 +287,7 @@ def _warn(doubts: _Doubts) -> None:
         warnings.warn(
             f"The table seems to stop at age {listing(dict.fromkeys(doubts.closed))}, with no open "
             "age group. Its last rate is held for ever, which overstates life expectancy. Add the "
-            "older ages, or use --open-rule gompertz.",
+            f"older ages, or use {Remedy('open_rule', 'gompertz')}.",
             OpenGroupWarning,
             stacklevel=4,
         )
@@ -288,7 +295,7 @@ def _warn(doubts: _Doubts) -> None:
         warnings.warn(
             f"The open group starts at {listing(dict.fromkeys(doubts.young))}, and most lives end "
             "in it. Its rate depends on how old its people are, so life expectancy may be off by "
-            "years. Give older classes, or use --open-rule gompertz.",
+            f"years. Give older classes, or use {Remedy('open_rule', 'gompertz')}.",
             OpenGroupWarning,
             stacklevel=4,
         )
@@ -296,7 +303,8 @@ def _warn(doubts: _Doubts) -> None:
         warnings.warn(
             "Life expectancy in the open group is too high for humans: "
             f"{listing(doubts.long_lived, most=3, separator='; ')}. If it has few deaths, pool "
-            "with --open-age; if older people were left out, use --open-rule gompertz.",
+            f"with {Remedy('open_age')}; if older people were left out, use "
+            f"{Remedy('open_rule', 'gompertz')}.",
             OpenGroupWarning,
             stacklevel=4,
         )

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import Gompertz, InputError, Kannisto
+from lexisfit.demography import Gompertz, InputError, Kannisto, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import tail_rate
 from lexisfit.demography.tables.cells import PERIOD
@@ -33,14 +33,15 @@ def gompertz_tail(place: str, cells: pd.DataFrame, rates: Array, chain: Array) -
     if used.sum() < 2:
         raise InputError(
             f"{place}: a law needs two age classes or more in the {_TAIL_YEARS} years below age "
-            f"{open_age}. Give narrower classes, or leave out --open-rule."
+            f"{open_age}. Give narrower classes, or leave out {Remedy('open_rule')}."
         )
     exposure, ages = floats(cells["exposure"])[used], middle_ages(cells)[used] - open_age
     line, covariance = fit_line(Counts(floats(cells["deaths"])[used], exposure, "log"), ages)
     if not line[1] > 0:
         raise InputError(
             f"{place}: the death rates in the {_TAIL_YEARS} years below age {open_age} show no "
-            "rise, so they cannot be extrapolated. Pool years with --year-width, or add older ages."
+            f"rise, so they cannot be extrapolated. Pool years with {Remedy('year_width')}, or add "
+            "older ages."
         )
 
     def rate(line: Array) -> Array:
@@ -76,7 +77,7 @@ def kannisto_tail(
     if curve is None or not np.isfinite(curve.covariance).all():
         raise InputError(
             f"{place}: the Kannisto law needs rates that rise over two classes or more from age "
-            f"{KANNISTO_AGE}. Add older ages, pool years, or use --open-rule gompertz."
+            f"{KANNISTO_AGE}. Add older ages, pool years, or use {Remedy('open_rule', 'gompertz')}."
         )
     replaced = floats(cells["age"]) >= min(switch, open_age)
 

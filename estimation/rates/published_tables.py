@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import DataWarning, DeathRateTable, InputError
+from lexisfit.demography import DataWarning, DeathRateTable, InputError, Remedy
 from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.life_tables.period import WithinClass
 from lexisfit.demography.tables.cells import STRATUM
@@ -79,7 +79,8 @@ def _warn(shortened: list[str], steep: list[str], young: list[int]) -> None:
     if young:
         warnings.warn(
             f"The rates stop at age {min(young)}, and the last is held for ever. Unless it covers "
-            "all older ages, that overstates life expectancy: use --open-rule gompertz.",
+            "all older ages, that overstates life expectancy: use "
+            f"{Remedy('open_rule', 'gompertz')}.",
             OpenGroupWarning,
             stacklevel=4,
         )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.errors import spelt
 from lexisfit.demography.tables.labels import interval_label
 from lexisfit.estimation.saving import plain
 
@@ -40,7 +41,7 @@ def to_columns(frame: pd.DataFrame) -> str:
 
 def to_json(value: Any) -> str:
     """Write strict JSON, in which a missing value is null."""
-    return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"
+    return json.dumps(plain(value, spelt), indent=2, allow_nan=False) + "\n"
 
 
 def _rounded(value: float) -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from lexisfit.demography import DataWarning
+from lexisfit.demography.errors import spelt
 from lexisfit.demography.tables.labels import in_natural_order
 from lexisfit.estimation.saving import write_files
 
@@ -141,6 +142,7 @@ def publish(
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
+        finalize=lambda value: spelt(value) if isinstance(value, str) else value,
     )
     page = environment.get_template("page.html").render(
         title=title,

@@ -12,7 +12,7 @@ from lexisfit.datasets.builtin import Country
 from lexisfit.datasets.files.containers import FilePath
 from lexisfit.datasets.publishers.human_databases import CauseOfDeathDatabase
 from lexisfit.datasets.tables.loading import is_from_who
-from lexisfit.demography import FertilityTable, InputError, MortalityTable, PopulationTable
+from lexisfit.demography import FertilityTable, InputError, MortalityTable, PopulationTable, Remedy
 from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.labels import listing
 
@@ -104,7 +104,8 @@ class Data(Files):
             if exposures := self.paths.get("french-exposures"):
                 return datasets.read_mortality(path, exposures, years=2008, **options)
         raise InputError(
-            f"{path}: it has no exposure. Give HMD's with --file french-exposures=FILE."
+            f"{path}: it has no exposure. Give HMD's with "
+            f"{Remedy('files', {'french-exposures': 'FILE'})}."
         )
 
     def england(self) -> Nation:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from lexisfit.datasets.files.containers import FilePath, split_path
-from lexisfit.demography import DataWarning, InputError
+from lexisfit.demography import DataWarning, InputError, Remedy
 from lexisfit.demography.tables.labels import choices, listing
 
 FILES = {
@@ -41,12 +41,14 @@ class Files:
         found = {role: path for role, path in found.items() if path.exists()}
         if folder is not None and not found:
             raise InputError(
-                f"{folder}: none of the papers' files is there. Give --data the folder that holds "
-                f"{FILES['french-causes']} and the like, or leave it out for stand-ins."
+                f"{folder}: none of the papers' files is there. Give {Remedy('data')} the folder "
+                f"that holds {FILES['french-causes']} and the like, or leave it out for stand-ins."
             )
         for role, path in named.items():
             if role not in FILES:
-                raise InputError(f"Unknown role {role!r} in --file. {choices(role, FILES)}")
+                raise InputError(
+                    f"Unknown role {role!r} in {Remedy('files')}. {choices(role, FILES)}"
+                )
             if not Path(split_path(path)[0]).exists():
                 raise InputError(f"{path}: there is no such file. Check the path given for {role}.")
         self.folder, self.named, self.paths = folder, named, {**found, **named}
@@ -67,8 +69,8 @@ class Files:
         used = {role for name in experiments for role in self.named_for(name)}
         if unused := [role for role in self.named if role not in used]:
             raise InputError(
-                f"--file {unused[0]} serves none of these experiments: {listing(experiments)}. "
-                "Leave it out, or run them all."
+                f"The file for {unused[0]} serves none of these experiments: "
+                f"{listing(experiments)}. Leave it out, or run them all."
             )
         for name in experiments:
             for group in filter(self.missing, _NEEDS.get(name, [])):
@@ -76,8 +78,8 @@ class Files:
                 shared = {"french-exposures"} if "french-causes" in self.named else set()
                 if given := [role for role in group if role in self.named.keys() - shared]:
                     raise InputError(
-                        f"--file {given[0]} is of no use without {self.missing(group)}. "
-                        "Give --file for each, or --data."
+                        f"The file for {given[0]} is of no use without {self.missing(group)}. Give "
+                        f"{Remedy('files')} for each, or {Remedy('data')}."
                     )
                 if self.folder is not None:
                     warnings.warn(
@@ -92,11 +94,11 @@ class Files:
         try:
             yield
         except InputError as error:
-            if " --" not in str(error):
+            if not error.remedies:
                 raise
             raise InputError(
-                f"{error} For reproduce, give such options to `lexisfit inspect FILE --csv`, save "
-                "what it prints, and name that file."
+                f"{error} For reproduce, give such options to inspect, save the cells "
+                "that it reads as CSV, and name that file."
             ) from None
 
     def expect(self, role: str, quantity: str, found: float, known: float) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from lexisfit.datasets.builtin import DANISH_CREDIT
-from lexisfit.demography import InputError
+from lexisfit.demography import InputError, Remedy
 from lexisfit.demography.runtime.replicates import check_replicates, fixed_seed, progress
 from lexisfit.demography.tables.labels import choices, counted
 
@@ -64,7 +64,8 @@ def run(
         raise InputError(f"Unknown experiment {name!r}. {choices(name, NAMES)}")
     if whole_nation and "causes" not in names:
         raise InputError(
-            "--whole-nation is for the experiment 'causes'. Add it, or leave that out."
+            f"{Remedy('whole_nation', True)} is for the experiment 'causes'. Add it, or leave that "
+            "out."
         )
     check_replicates(1, jobs)
     data.check(names)

@@ -1,7 +1,7 @@
 """The section on cohorts whose exposure looks wrong."""
 
 from lexisfit import estimation
-from lexisfit.demography import InputError, MortalityTable
+from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.tables.labels import listing
 
 from ..figures.drawing import title_of
@@ -28,8 +28,8 @@ def phantoms_section(
             "Concavity is a cell's log death rate, less the mean of those of the ages on each "
             "side. It should be near 0. If it stays negative along a cohort, that cohort is "
             "probably counted too large; if positive, too small. Its neighbours then show half as "
-            "much, the other way. Uneven births are the usual reason, and lexisfit diagnose "
-            "--monthly-births corrects for them."
+            "much, the other way. Uneven births are the usual reason, and "
+            f"{Remedy('births', function='correct_exposure')} corrects for them."
         )
     section.show(
         concavity_maps(cells, tests),

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from lexisfit import estimation
-from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
+from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import population_label
 from lexisfit.estimation import AgePeriodCohortFit, Bootstrap, Fit, MortalityFit
@@ -73,8 +73,8 @@ def comparison_section(populations: Sequence[Sequence[MortalityFit]]) -> Section
         f"Each {kind} is fitted to the same cells, from age {cells['age'].min()}, with "
         f"{'binomial' if first.link == 'logit' else 'Poisson'} deaths. The lower the BIC, the "
         "better it trades fit against parameters. A dispersion far above 1 shows a missed pattern."
-        + " The best fit need not give the best forecast: lexisfit forecast --score tests that."
-        * has_years
+        + " The best fit need not give the best forecast: "
+        f"{Remedy('window', function='score_forecasts')} tests that, in a forecast." * has_years
     )
     rows, frames = [], []
     winners: dict[str, list[str]] = {}

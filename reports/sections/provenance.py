@@ -1,13 +1,11 @@
 """The sections that say what went in, and what was done to it."""
 
-import math
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
 from importlib.metadata import version
 
 import pandas as pd
 
-from lexisfit.demography.tables.labels import span_label
+from lexisfit.demography.errors import Remedy, spelling, spelt
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
 from ..page.section import Section
@@ -51,8 +49,8 @@ def data_section(
     )
     if not ledger:
         section.say("No row was changed or set aside, and nothing had to be assumed.")
-    columns = ["source", "action", "rows", "reason"]
-    section.tables["ledger"] = pd.DataFrame(map(asdict, ledger), columns=columns)
+    rows = [(entry.source, entry.action, entry.rows, spelt(entry.reason)) for entry in ledger]
+    section.tables["ledger"] = pd.DataFrame(rows, columns=["source", "action", "rows", "reason"])
     return section
 
 
@@ -68,25 +66,14 @@ def inputs_section(
         ({"Input": source.name, "SHA-256": source.sha256} for source in sources),
         styles=["text", "code"],
     )
+    spell = spelling.get()
     given = [
-        f"--{name.replace('_', '-')}{argument}"
+        spell(Remedy(name, tuple(value) if isinstance(value, list) else value, ""))
         for name, value in options.items()
         if value is not None and value is not False and not (name.endswith("_width") and value == 1)
-        for argument in _arguments(name, value)
     ]
     if given:
         section.say("Options in force; all others had their defaults:")
         section.say(" ".join(given), "formula")
     packages = versions or {"lexisfit": version("lexisfit")}
     return section.say(f"Made with {', '.join(map(' '.join, packages.items()))}.")
-
-
-def _arguments(name: str, value: object) -> list[str]:
-    """What follows an option, each time that it is given."""
-    if not isinstance(value, list | tuple):
-        return ["" if value is True else f" {value}"]
-    if name.endswith(("years", "ages")):
-        return [f" {span_label(value[0], math.inf if value[1] is None else value[1])}"]
-    if isinstance(value[0], str):
-        return [f" {item}" for item in value]
-    return ["".join(f" {item:g}" for item in value)]

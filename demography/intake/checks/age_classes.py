@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.errors import Remedy
 from lexisfit.demography.tables.cells import AGE, CELL, POPULATION, STRATUM
 from lexisfit.demography.tables.labels import Cell, cell_label, interval_label, listing, span_label
 
@@ -59,8 +60,9 @@ def refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
             one, other = (rows.frame[[column]].iloc[cell[row], 0] for row in ("first", "row"))
             if one != other and rows.frame[[column]].nunique().max() <= len(cells) / 2 + 1:
                 remedy = (
-                    f"They differ in {column}: keep one kind with --where '{column}={one!s}', or "
-                    f"keep all with --column group={column}."
+                    f"They differ in {column}: keep one kind with "
+                    f"{Remedy('where', {column: str(one)})}, or keep all with "
+                    f"{Remedy('columns', {'group': column})}."
                 )
                 if rows.unit != "line":
                     header = rows.headers[list(rows.frame.columns).index(column)]

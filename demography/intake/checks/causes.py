@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.errors import Remedy
 from lexisfit.demography.tables.cells import CELL, records
 from lexisfit.demography.tables.labels import ALL, REMAINDER, cell_label, listing
 
@@ -64,8 +65,8 @@ def _remainder(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFrame:
         totals[rest < -rounding],
         lambda cell: (
             f"the causes add up to {cell['listed']:.10g}, more than the total of "
-            f"{cell[value]:.10g} ({cell_label(cell)}). Remove causes that contain others, or "
-            "pick the ones to keep with --cause-groups."
+            f"{cell[value]:.10g} ({cell_label(cell)}). Remove causes that contain others."
+            + rows.hint(f" Or pick the ones to keep with {Remedy('cause_groups')}.")
         ),
     )
     rest = rest.mask(rest.abs() <= rounding, 0)

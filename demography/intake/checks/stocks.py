@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.errors import DataWarning, InputError
+from lexisfit.demography.errors import DataWarning, InputError, Remedy
 from lexisfit.demography.tables.cells import CELL, STRATUM
 from lexisfit.demography.tables.grids import add_up, merge_classes, pool_oldest, shared_starts
 from lexisfit.demography.tables.labels import listing
@@ -52,7 +52,7 @@ def person_years(rows: Rows, cells: pd.DataFrame, closing: pd.DataFrame | None) 
         return _over_several_years(rows, cells)
     if rows.date not in ("start", "end"):
         reason = "The population is taken as the exposure, which is right for a mid-year one."
-        hint = "" if rows.date else " If it is not, give --exposure-date."
+        hint = "" if rows.date else rows.hint(f" If it is not, give {Remedy('exposure_date')}.")
         rows.record("assumed", len(cells), reason + hint)
         return cells
     opening = ends = on_first_january(rows, cells, "exposure")
@@ -65,11 +65,15 @@ def person_years(rows: Rows, cells: pd.DataFrame, closing: pd.DataFrame | None) 
 
 def _over_several_years(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
     """Beside a period, tables give either a typical year's population or the sum over the years."""
-    if_summed = "If it is a sum over the years, name it with --column exposure=HEADER."
+    if_summed = "If it is a sum over the years, rename it to 'exposure'." + rows.hint(
+        f" {Remedy('columns', {'exposure': 'HEADER'})} does that too."
+    )
     if rows.date != "middle":
         raise InputError(
-            f"{rows.location}: a population is given for a period of several years. {if_summed} "
-            "If it is that of the middle year, give --exposure-date middle."
+            f"{rows.location}: a population is given for a period of several years. {if_summed}"
+            + rows.hint(
+                f" If it is that of the middle year, give {Remedy('exposure_date', 'middle')}."
+            )
         )
     reason = "The exposure is the population times the number of years in its period."
     rows.record("converted", len(cells), reason)
@@ -94,7 +98,7 @@ def interpolate_years(rows: Rows, cells: pd.DataFrame, wanted: "pd.Series[int]")
     rows.record("filled", sum(map(len, added)), reason)
     warnings.warn(
         f"{rows.location}: {reason} The rates are then approximate: give exposures for those "
-        "years if you have them, or choose other --years.",
+        f"years if you have them, or choose other {Remedy('years')}.",
         DataWarning,
         stacklevel=4,
     )
@@ -137,8 +141,8 @@ def _mean_of(rows: Rows, first: pd.DataFrame, second: pd.DataFrame, value: str) 
     if mean.empty:
         raise InputError(
             f"{rows.location}: moving a population by half a year needs two years in a row. Add "
-            "the next year, or use it as it is with --population-date start or "
-            "--exposure-date middle."
+            f"the next year, or use it as it is with {Remedy('population_date', 'start')} or "
+            f"{Remedy('exposure_date', 'middle')}."
         )
     return mean
 

@@ -192,7 +192,7 @@ def drop_population_totals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.Da
                 cells[cells[column] == total],
                 lambda cell, column=column, total=total: (  # type: ignore[misc]
                     f"{column} '{total}' ({cell_label(cell)}) is mixed with rows for one {column}. "
-                    "Give every part, select other --years, or keep the totals in a table of "
+                    "Give every part, leave out those years, or keep the totals in a table of "
                     "their own."
                 ),
             )

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.errors import Remedy
 from lexisfit.demography.tables.cells import OLDEST_AGE
 from lexisfit.demography.tables.labels import ALL, UNDATED
 
@@ -83,15 +84,20 @@ def read_sexes(rows: Rows) -> "pd.Series[str]":
         known["m"] = "female"
         rows.record("assumed", len(text), "Beside H for hombre, M is taken as mujer: female.")
     if {"v", "m"} <= set(known):
-        reason = "V is taken as Dutch for female. If it is varón, give --sex-codes V=male,M=female."
+        reason = "V is taken as Dutch for female." + rows.hint(
+            f" If it is varón, give {Remedy('sex_codes', {'V': 'male', 'M': 'female'})}."
+        )
         rows.record("assumed", len(text), reason)
     sexes = text.map(known)
     rows.refuse_value(text == "", "sex", "is missing. Fill it in.")
     rows.refuse_value(
         sexes.isna(),
         "sex",
-        "is not recognised. Write female, male or total, or say what the codes mean, as in "
-        "--sex-codes 0=female,1=male.",
+        "is not recognised. Write female, male or total."
+        + rows.hint(
+            " Or say what the codes mean, as in "
+            f"{Remedy('sex_codes', {'0': 'female', '1': 'male'})}."
+        ),
     )
     return sexes
 

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from lexisfit.demography.errors import InputError
+from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.tables.labels import choices
 
 from ..rows import Rows
@@ -82,7 +82,7 @@ def read_dates(rows: Rows, columns: list[str], order: DateOrder | None) -> list[
                 rows.text(column).isin(doubtful),
                 column,
                 "could have the day or the month first. Write it as 2010-12-25, or for a panel "
-                "give --date-order dmy or mdy.",
+                f"give {Remedy('date_order')} dmy or mdy.",
             )
     else:
         first = "day" if parsed is as_dmy else "month"

@@ -2,7 +2,7 @@ import pytest
 
 from file_samples import counts
 from lexisfit import datasets
-from lexisfit.datasets.causes.icd import CHAPTERS, codes_in, parse_codes
+from lexisfit.datasets.icd import CHAPTERS, codes_in, parse_codes
 from lexisfit.demography import InputError
 from samples import reasons
 

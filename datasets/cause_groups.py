@@ -6,16 +6,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-from lexisfit.demography import MortalityTable
+from lexisfit.demography import MortalityTable, Remedy
 from lexisfit.demography.errors import InputError
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import folded, is_total
 from lexisfit.demography.tables.grids import add_up
 from lexisfit.demography.tables.labels import ALL, REMAINDER, choices, listing
 
-from ..hints import CauseGroups, Hints
-from ..lists.columns import read_named
+from .hints import CauseGroups, Hints
 from .icd import CHAPTERS, SIX_CAUSES, Codes, codes_in, is_all_causes, parse_codes
+from .lists.columns import read_named
 
 OTHER = "other"
 SCHEMES = {"chapters": CHAPTERS, "six": SIX_CAUSES}
@@ -42,18 +42,22 @@ class Grouping:
         grouping, ranges = cls(title), []
         for group, member in members:
             if not group or group == REMAINDER:
-                raise InputError(f"--cause-groups: {group!r} cannot name a group. Rename it.")
+                raise InputError(
+                    f"{Remedy('cause_groups')}: {group!r} cannot name a group. Rename it."
+                )
             if (codes := parse_codes(member)) is not None:
                 ranges.append((codes.bit_count(), codes, group, member))
             if grouping.labels.setdefault(folded(member), group) != group:
-                raise InputError(f"--cause-groups: {member!r} is in two groups. Keep it in one.")
+                raise InputError(
+                    f"{Remedy('cause_groups')}: {member!r} is in two groups. Keep it in one."
+                )
         ranges.sort()
         for position, (_, codes, group, member) in enumerate(ranges):
             for _, narrower, other_group, other in ranges[:position]:
                 if other_group != group and narrower & codes and narrower & ~codes:
                     raise InputError(
-                        f"--cause-groups: {other} ({other_group}) and {member} ({group}) overlap. "
-                        "Give each code one group."
+                        f"{Remedy('cause_groups')}: {other} ({other_group}) and {member} ({group}) "
+                        "overlap. Give each code one group."
                     )
             grouping.codes[group] = grouping.codes.get(group, 0) | codes & ~grouping._covered()
         return grouping
@@ -82,7 +86,7 @@ def _members(given: CauseGroups) -> tuple[str, list[tuple[str, str]]]:
         title, pairs = _TITLES[str(given)], SCHEMES[str(given)].items()
     elif re.fullmatch(r"\w+", os.fspath(given)) and not os.path.lexists(given):
         raise InputError(
-            f"--cause-groups {given} is no scheme and no file. "
+            f"{Remedy('cause_groups', given)} is no scheme and no file. "
             + choices(str(given), [*SCHEMES, "none"])
         )
     else:
@@ -151,13 +155,14 @@ def _check_applies(rows: Rows, codes: Mapping[str, Codes | None], grouping: Grou
     for member in grouping.labels:
         if member not in present and parse_codes(member) is None:
             raise InputError(
-                f"{rows.location}: --cause-groups names {member!r}, which is neither ICD-10 codes "
-                f"nor a cause in this file. {choices(member, codes)}"
+                f"{rows.location}: {Remedy('cause_groups')} names {member!r}, which is neither "
+                f"ICD-10 codes nor a cause in this file. {choices(member, codes)}"
             )
     if codes and not any(codes.values()) and not present & set(grouping.labels):
         raise InputError(
             f"{rows.location}: its causes have no ICD-10 codes ({listing(codes, most=4)}), so they "
-            "cannot be grouped by code. Give --cause-groups a file that lists them by label."
+            f"cannot be grouped by code. Give {Remedy('cause_groups')} a file that lists them by "
+            "label."
         )
 
 

@@ -1,0 +1,118 @@
+"""Time work on many populations, and the demo, beside release 1.
+
+    python benchmarks/populations.py [areas] [calibrate] [demo]    # about ten minutes for all
+
+Release 1 is taken from the git history, and runs on the same packages. Each run has a process of
+its own, and the two versions take turns. Times are median CPU seconds; those of the commands
+include starting Python. Memory is the process's peak, on Linux.
+"""
+
+import json
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+ROOT, RELEASE = Path(__file__).resolve().parents[1], "23d712d"
+DENMARK = ROOT / "datasets" / "denmark"
+AREAS, GROUPS = 7000, 100
+RUNS = {"areas": 3, "calibrate": 1, "demo": 3}
+
+
+def areas() -> pd.DataFrame:
+    """Small areas, by two sexes and 18 age classes, on a Makeham law with a level for each area."""
+    random = np.random.default_rng(1)
+    axes = {
+        "group": [f"E{number:08}" for number in range(AREAS)],
+        "sex": ["female", "male"],
+        "age": range(0, 90, 5),
+    }
+    frame = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
+    exposure = random.uniform(800, 1500, len(frame)).round()
+    rates = (5e-4 + 3e-5 * np.exp(0.095 * (frame["age"] + 2.5))) * random.lognormal(
+        0, 0.15, AREAS
+    ).repeat(36)
+    return frame.assign(year=2020, deaths=random.poisson(exposure * rates), exposure=exposure)
+
+
+def write_groups(folder: Path) -> None:
+    """Make groups of Denmark's size and rates, each with deaths drawn anew."""
+    random = np.random.default_rng(1)
+    for name, source in (("deaths", "deaths_exposures"), ("population", "population_jan1")):
+        whole = pd.read_csv(DENMARK / f"dk_{source}.csv")
+        frame = pd.concat(whole.assign(group=f"area {number}") for number in range(GROUPS))
+        if name == "deaths":
+            frame["deaths"] = random.poisson(frame["deaths"])
+        frame.to_csv(folder / f"{name}.csv", index=False)
+
+
+def measure(case: str, folder: Path) -> dict[str, float]:
+    """Run one case in this process."""
+    import lexisfit.cli
+
+    assert Path(lexisfit.cli.__file__).is_relative_to(os.environ["PYTHONPATH"])
+    if case == "areas":
+        from lexisfit import demography, estimation
+
+        frame, times = areas(), [time.process_time()]
+        with warnings.catch_warnings(action="ignore", category=demography.DataWarning):
+            table = demography.mortality_table(frame)
+            times.append(time.process_time())
+            estimation.life_tables(table)
+        times.append(time.process_time())
+        seconds = dict(zip(("validation", "life tables"), np.diff(times), strict=True))
+        return seconds | {"both": times[-1] - times[0]}
+    inputs = [folder / "deaths.csv", "--population", folder / "population.csv"]
+    inputs += ["--fertility", DENMARK / "dk_fertility_wpp2022.csv"]
+    words = [case, *(inputs if case == "calibrate" else ()), "--out", folder / case]
+    assert not lexisfit.cli.app.app(list(map(str, words)), standalone_mode=False)
+    return {"command": time.process_time()}
+
+
+def run(case: str, source: Path, folder: Path) -> dict[str, float]:
+    """Run one case in a new process, on the version in `source`."""
+    command = [sys.executable, __file__, "measure", case, str(folder)]
+    environment = {**os.environ, "PYTHONPATH": str(source)}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout)
+
+
+def main(cases: list[str]) -> None:
+    """Print a line for each thing measured."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        old, new = folder / "old", folder / "new"
+        (old / "lexisfit").mkdir(parents=True)
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE)
+        subprocess.run(["tar", "-x"], cwd=old / "lexisfit", input=archive.stdout, check=True)
+        new.mkdir()
+        (new / "lexisfit").symlink_to(ROOT)
+        write_groups(folder)
+        for source in (old, new):
+            subprocess.run([sys.executable, "-m", "compileall", "-q", *source.glob("*/[cder]*")])
+        for case in cases:
+            pairs = [[run(case, each, folder) for each in (old, new)] for _ in range(RUNS[case])]
+            for part in pairs[0][0]:
+                before, now = (statistics.median(pair[n][part] for pair in pairs) for n in (0, 1))
+                print(
+                    f"{case}, {part}: {before:,.2f} then, {now:,.2f} now, ratio {before / now:.1f}"
+                )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["measure"]:
+        result = measure(sys.argv[2], Path(sys.argv[3]))
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        print(json.dumps(result | {"memory in MB": peak}))
+    else:
+        main(sys.argv[1:] or list(RUNS))

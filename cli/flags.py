@@ -1,0 +1,44 @@
+"""Spell the library's options as the command line takes them."""
+
+import math
+import shlex
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lexisfit.demography import Remedy
+
+_RENAMED = {
+    ("", "columns"): "column",
+    ("", "exposures"): "fertility-exposure",
+    ("", "files"): "file",
+    ("", "kind"): "as",
+    ("", "refits"): "bootstrap",
+    ("", "window"): "score",
+    ("score_forecasts", "window"): "score",
+    ("correct_exposure", "births"): "monthly-births",
+}
+"""The flags that are not named like the argument, by function and argument."""
+
+
+def flag(remedy: "Remedy") -> str:
+    """Give the words to type, such as --open-age 100. An option may need repeating."""
+    name = _RENAMED.get((remedy.function or "", remedy.option), remedy.option.replace("_", "-"))
+    return " ".join(f"--{name} {each}".strip() for each in _arguments(name, remedy.value))
+
+
+def _arguments(name: str, value: Any) -> list[str]:
+    """What follows the flag, each time that it is given."""
+    from lexisfit.demography.tables.labels import span_label
+
+    if value is ... or value is True:
+        return [""]
+    if isinstance(value, dict):
+        pairs = [f"{key}={item}" for key, item in value.items()]
+        value = [",".join(pairs)] if name == "sex-codes" else pairs
+    if not isinstance(value, list | tuple):
+        return [shlex.quote(str(value))]
+    if name.endswith(("years", "ages")):
+        return [span_label(value[0], math.inf if value[1] is None else value[1])]
+    if isinstance(value[0], str):
+        return [shlex.quote(item) for item in value]
+    return [" ".join(f"{item:g}" for item in value)]

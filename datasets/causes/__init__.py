@@ -1,1 +1,0 @@
-"""Causes of death: ICD-10 codes, and their groups."""
