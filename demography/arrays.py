@@ -1,17 +1,27 @@
 """Arrays of floats, and their percentiles."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 def floats(values: ArrayLike) -> Array:
     """Give numbers as an array of floats."""
     # NumPy would get to a Series' values too, but by a much slower way.
     return np.asarray(values.to_numpy() if hasattr(values, "to_numpy") else values, dtype=float)
+
+
+def concatenated(parts: Sequence[Mapping[Any, ArrayLike]]) -> dict[str, NDArray[Any]]:
+    """Join the like-named columns of several parts, end to end."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def percentiles(values: Array, level: float) -> Array:

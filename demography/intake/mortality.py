@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ..errors import InputError, Remedy
-from ..tables.cells import CELL, records
+from ..tables.cells import CELL, named
 from ..tables.grids import pool_oldest
 from ..tables.kinds import ExposureType, MortalityTable
 from ..tables.labels import Cell, cell_label, choices, counted, listing
@@ -196,16 +196,8 @@ def _check_exposure(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType
                 f"{Remedy('exposure_type', 'central')}."
             ),
         )
-    empty = [cell_label(cell) for cell in records(totals[totals["exposure"] == 0])]
-    rows.record(
-        "masked",
-        len(empty),
-        f"No deaths and no exposure, hence no rate: {listing(empty, separator='; ')}.",
-    )
-    extreme = totals[(totals["age"] < 90) & (totals["deaths"] > 2 * totals["exposure"])]
-    names = listing(map(cell_label, records(extreme[extreme["deaths"] > 10])), separator="; ")
-    rows.record(
-        "noted",
-        (extreme["deaths"] > 10).sum(),
-        f"Deaths are more than twice the exposure; check its unit and the column names: {names}.",
-    )
+    empty = totals[totals["exposure"] == 0]
+    rows.record("masked", len(empty), f"No deaths and no exposure, hence no rate: {named(empty)}.")
+    extreme = totals[(totals["age"] < 90) & (totals["deaths"] > 2 * totals["exposure"].clip(5))]
+    reason = "Deaths are more than twice the exposure; check its unit and the column names"
+    rows.record("noted", len(extreme), f"{reason}: {named(extreme)}.")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..tables.cells import CELL, STRATUM, records
+from ..tables.cells import CELL, STRATUM, named
 from ..tables.kinds import PopulationTable
 from ..tables.labels import cell_label, listing
 from .checks.stocks import at_last_birthday, on_first_january, split_territories
@@ -42,9 +42,8 @@ def read_pyramids(rows: Rows) -> pd.DataFrame:
         cells[is_missing & bool(holed.all())],
         lambda cell: f"the population is missing ({cell_label(cell)}). A pyramid needs every age.",
     )
-    names = map(cell_label, records(cells.loc[holed, STRATUM].drop_duplicates()))
-    reason = f"Pyramids that lack some age are left out: {listing(names, separator='; ')}."
-    rows.record("dropped", holed.sum(), reason)
+    names = named(cells.loc[holed, STRATUM].drop_duplicates())
+    rows.record("dropped", holed.sum(), f"Pyramids that lack some age are left out: {names}.")
     is_empty &= ~holed & (not is_empty.all())
     years = listing(cells.loc[is_empty, "year"].unique())
     rows.record(

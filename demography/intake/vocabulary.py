@@ -108,6 +108,8 @@ _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ß": "ss", "ł": "l", "\u00ad"
 
 def folded(text: str) -> str:
     """Give text in lower case without accents, and with plain spaces, digits and dashes."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     letters = normalize("NFKD", text.casefold()).translate(_LETTERS)
     plain = "".join(each for each in letters if not combining(each) and each not in "\u200b\ufeff")
     return " ".join(re.sub("[\u2010-\u2015]", "-", plain).split())

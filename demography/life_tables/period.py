@@ -12,9 +12,9 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ..arrays import Array, floats
+from ..arrays import Array, Mask, floats
 from ..errors import DataWarning, InputError, Remedy
 from ..hazards.basic import Gompertz, Hazard, check_ages
 from ..tables.labels import SEXES, choices, listing
@@ -31,7 +31,7 @@ _INFANT_RULE = {
 
 @dataclass(frozen=True)
 class Schedule:
-    """Death rates m and Chiang's a by age class, the last class being open.
+    """Death rates m and Chiang's a, with age classes on the last axis. The last class is open.
 
     `steep` marks the classes where a·m ≥ 1 would have made q reach 1, and a constant hazard
     was used instead.
@@ -40,18 +40,21 @@ class Schedule:
     ages: Array
     rates: Array
     lived: Array
-    steep: NDArray[np.bool_]
+    steep: Mask
 
     def columns(self, radix: float = RADIX) -> dict[str, Array]:
         """Compute the columns of the life table."""
-        widths, rates, lived = np.diff(self.ages), self.rates[:-1], self.lived[:-1]
-        years_per_entrant = np.append(widths / (1 + (widths - lived) * rates), self.lived[-1])
-        dying = np.append(np.minimum(rates * years_per_entrant[:-1], 1), 1)
-        survivors = radix * np.cumprod(np.append(1, 1 - dying[:-1]))
+        widths = np.diff(self.ages)
+        years_per_entrant = self.lived.copy()
+        years_per_entrant[..., :-1] = widths / (
+            1 + (widths - self.lived[..., :-1]) * self.rates[..., :-1]
+        )
+        dying = np.minimum(self.rates * years_per_entrant, 1)
+        dying[..., -1] = 1
+        survivors = np.full(dying.shape, float(radix))
+        survivors[..., 1:] *= np.cumprod(1 - dying[..., :-1], axis=-1)
         # Backwards, so that e stays defined where the survivors underflow to zero.
-        expectancy = years_per_entrant.copy()
-        for position in range(len(widths) - 1, -1, -1):
-            expectancy[position] += (1 - dying[position]) * expectancy[position + 1]
+        expectancy = accumulated(years_per_entrant, 1 - dying)
         return {
             "age": self.ages,
             "age_width": np.append(widths, np.inf),
@@ -64,6 +67,14 @@ class Schedule:
             "Tx": survivors * expectancy,
             "ex": expectancy,
         }
+
+
+def accumulated(gain: Array, carry: Array) -> Array:
+    """Solve value(x) = gain(x) + carry(x) · value(x + 1) along the last axis, from its end."""
+    values, carry = np.moveaxis(gain, -1, 0).copy(), np.moveaxis(carry, -1, 0)
+    for age in range(len(values) - 2, -1, -1):
+        values[age] += carry[age] * values[age + 1]
+    return np.moveaxis(values, 0, -1)
 
 
 def life_table(
@@ -98,12 +109,28 @@ def life_table(
         Columns `age, age_width, mx, ax, qx, lx, dx, Lx, Tx, ex`, and `constant_hazard`, which
         marks the classes where a·m ≥ 1 forced a constant hazard to keep q below 1.
     """
-    starts = floats(ages)
-    check_ages(starts)
     given = {name: each for name, each in (("mx", mx), ("qx", qx), ("lx", lx)) if each is not None}
     if len(given) != 1:
         raise InputError("A life table needs exactly one of mx, qx and lx.")
     ((name, column),) = given.items()
+    result = checked_schedule(floats(ages), name, column, ax, sex, open_rule, open_rate)
+    if result.steep.any():
+        warn_steep(listing((f"age {age:g}" for age in result.ages[result.steep]), separator="; "))
+    radix = radix if radix is not None else floats(column)[0] if name == "lx" else RADIX
+    return pd.DataFrame(result.columns(radix)).assign(constant_hazard=result.steep)
+
+
+def checked_schedule(
+    starts: Array,
+    name: str,
+    column: ArrayLike,
+    ax: ArrayLike | WithinClass,
+    sex: str,
+    open_rule: str | Hazard = "constant",
+    open_rate: float | None = None,
+) -> Schedule:
+    """Complete one schedule from the `column` called `name`, by the rules of `life_table`."""
+    check_ages(starts)
     values = _checked(starts, name, column)
     rule: Array | str = ax if isinstance(ax, str) else _checked(starts, "ax", ax)
     if name == "mx":
@@ -115,42 +142,34 @@ def life_table(
     if open_rate is not None:
         rates = np.append(rates[:-1], open_rate)
     rates = np.append(rates[:-1], _open_class_rate(starts, rates, open_rule))
-
-    result = schedule(starts, rates, rule, sex)
-    if result.steep.any():
-        warn_steep([f"age {age:g}" for age in starts[result.steep]])
-    radix = radix if radix is not None else values[0] if name == "lx" else RADIX
-    return pd.DataFrame(result.columns(radix)).assign(constant_hazard=result.steep)
+    return schedule(starts, rates, rule, sex)
 
 
 def schedule(
-    ages: Array,
-    rates: Array,
-    rule: Array | str,
-    sex: str,
-    *,
-    steep: NDArray[np.bool_] | None = None,
+    ages: Array, rates: Array, rule: Array | str, sex: str, *, steep: Mask | bool = False
 ) -> Schedule:
     """Complete trusted rates with Chiang's a. The classes marked `steep` get a constant hazard."""
-    widths, closed = np.diff(ages), rates[:-1]
-    lived = _years_lived(ages, closed, rule, sex)
-    too_steep = (lived * closed >= 1) & (not isinstance(rule, str) or rule != "constant")
-    too_steep = too_steep if steep is None else too_steep | steep[:-1]
-    lived = np.where(too_steep, _constant_hazard_years(widths, closed), lived)
-    return Schedule(ages, rates, np.append(lived, 1 / rates[-1]), np.append(too_steep, False))
+    lived, widths = np.empty_like(rates), np.append(np.diff(ages), np.inf)
+    lived[..., :-1] = _years_lived(ages, rates[..., :-1], rule, sex)
+    lived[..., -1] = 1 / rates[..., -1]
+    is_steep = steep | ((lived * rates >= 1) & (not isinstance(rule, str) or rule != "constant"))
+    is_steep[..., -1] = False
+    lived[is_steep] = _constant_hazard_years(widths[np.nonzero(is_steep)[-1]], rates[is_steep])
+    return Schedule(ages, rates, lived, is_steep)
+
+
+def expectancy_slopes(table: dict[str, Array]) -> Array:
+    """∂e(x)/∂m(x) = −(n − a + e(x+1)) · ∂q/∂m (Chiang 1968), and −1/m² for the open class."""
+    widths, lived, rates = (table[name][..., :-1] for name in ("age_width", "ax", "mx"))
+    closed = widths / (1 + (widths - lived) * rates) ** 2 * (widths - lived + table["ex"][..., 1:])
+    return -np.concatenate([closed, table["mx"][..., -1:] ** -2], axis=-1)
 
 
 def expectancy_jacobian(table: dict[str, Array]) -> Array:
-    """∂e(x)/∂m(i), with the ages x in rows and the classes i in columns.
-
-    For i ≥ x it is −(l(i)/l(x)) · (n − a + e(i+1)) · ∂q/∂m (Chiang 1968), and
-    −(l(i)/l(x)) / m² for the open class.
-    """
-    widths, lived, rates = (table[name][:-1] for name in ("age_width", "ax", "mx"))
-    closed = widths / (1 + (widths - lived) * rates) ** 2 * (widths - lived + table["ex"][1:])
+    """∂e(x)/∂m(i) = (l(i)/l(x)) · ∂e(i)/∂m(i) for i ≥ x, with x in rows, for one schedule."""
     log_survival = np.append(0, np.cumsum(np.log(np.maximum(1 - table["qx"][:-1], 1e-300))))
     reaching = np.triu(np.exp(np.minimum(log_survival - log_survival[:, None], 0)))
-    return floats(-reaching * np.append(closed, table["mx"][-1] ** -2))
+    return floats(reaching * expectancy_slopes(table))
 
 
 def infant_years_lived(rate: ArrayLike, sex: str) -> Array:
@@ -174,12 +193,11 @@ def tail_rate(hazard: Hazard, age: float) -> float:
     return 1 / hazard.life_expectancy(age)
 
 
-def warn_steep(places: list[str]) -> None:
+def warn_steep(places: str) -> None:
     """Say where a constant hazard replaced the usual rule for a."""
     warnings.warn(
         "The death rate is so high that q would reach 1, so a constant hazard is used within the "
-        f"class at: {listing(places, separator='; ')}. Pooling with {Remedy('open_age')} avoids "
-        "this.",
+        f"class at: {places}. Pooling with {Remedy('open_age')} avoids this.",
         DataWarning,
         stacklevel=3,
     )
@@ -232,9 +250,9 @@ def _years_lived(ages: Array, closed_rates: Array, rule: Array | str, sex: str) 
         return _constant_hazard_years(widths, closed_rates)
     if rule != "midpoint":
         raise InputError(f"Unknown rule {rule!r} for ax. {choices(rule, ['midpoint', 'constant'])}")
-    lived = widths / 2
+    lived = np.full(closed_rates.shape, widths / 2)
     if widths.size and ages[0] == 0 and widths[0] == 1:
-        lived[0] = infant_years_lived(closed_rates[0], sex)
+        lived[..., 0] = infant_years_lived(closed_rates[..., 0], sex)
     return lived
 
 

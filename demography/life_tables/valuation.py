@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..arrays import Array, floats
 from ..errors import InputError
-from .period import infant_years_lived
+from .period import accumulated, infant_years_lived
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,9 @@ class Recursion:
 
     def period(self) -> Array:
         """The value at each age, if these rates hold for ever."""
-        values = np.empty_like(self.gain)
-        values[..., -1] = self._open_value
-        for age in range(values.shape[-1] - 2, -1, -1):
-            values[..., age] = self.gain[..., age] + self.carry[..., age] * values[..., age + 1]
-        return values
+        gain = self.gain.copy()
+        gain[..., -1] = self._open_value
+        return accumulated(gain, self.carry)
 
     def cohort(self, next_year: Array) -> Array:
         """The value at each age, from the values of the year that follows."""

@@ -1,11 +1,12 @@
-"""Run the replicates of any random computation: in turn, on several cores, or on a Dask cluster."""
+"""Run replicates, or the fits of many populations: in turn, on several cores, or on a cluster."""
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
@@ -13,10 +14,13 @@ import numpy as np
 
 from ..errors import InputError, Remedy
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 _MOST_BYTES = 4 * 2**30
 _BAR = threading.Lock()
 """Held while a bar shows, so that the work within it shows none of its own."""
+_CATCHING = threading.RLock()
+"""The threads of a Dask worker share one record of warnings, so they take turns at it."""
 _CONNECT_SECONDS = 4
 _WORKER_SECONDS = 10
 _BATCHES = 40
@@ -59,12 +63,12 @@ def _libraries() -> Any:
 class _Batch(Generic[Result]):
     """A task with its data. As a function, not an argument, Dask resends it if a worker is lost."""
 
-    task: Callable[[int, np.random.Generator], Result]
-    seed: int
+    task: Callable[[Any], Result]
+    items: Sequence[Any]
 
-    def __call__(self, first: int, end: int) -> list[Result]:
+    def __call__(self) -> list[Result]:
         with one_thread():
-            return [self.task(each, generator_of(self.seed, each)) for each in range(first, end)]
+            return [self.task(item) for item in self.items]
 
 
 def generator_of(seed: int, replicate: int) -> np.random.Generator:
@@ -94,17 +98,58 @@ def run_replicates(
         scheduler: The address of a Dask scheduler, whose workers are used instead.
         label: What the progress bar calls the work.
     """
-    from joblib import Parallel, delayed
-
     check_replicates(count, jobs)
-    size, batch = min(-(-count // _BATCHES), 50), delayed(_Batch(task, seed).__call__)
-    calls = (batch(first, min(first + size, count)) for first in range(0, count, size))
+    yield from _run(partial(_replicate, task, seed), range(count), jobs, scheduler, label)
+
+
+def run_each(
+    task: Callable[[Item], Result],
+    items: Sequence[Item],
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> list[Result]:
+    """Give task(item) for each item, and pass on its warnings from wherever it ran."""
+    check_replicates(1, jobs)
+    if jobs == 1 and scheduler is None:
+        return list(_run(task, items, jobs, scheduler, "Fits"))
+    outcomes = list(_run(partial(_with_warnings, task), items, jobs, scheduler, "Fits"))
+    for warning in (each for _, caught in outcomes for each in caught):
+        warnings.warn(warning, stacklevel=3)
+    return [result for result, _ in outcomes]
+
+
+def _replicate(
+    task: Callable[[int, np.random.Generator], Result], seed: int, number: int
+) -> Result:
+    return task(number, generator_of(seed, number))
+
+
+def _with_warnings(task: Callable[[Item], Result], item: Item) -> tuple[Result, list[Any]]:
+    with _CATCHING, warnings.catch_warnings(record=True, action="always") as caught:
+        return task(item), [each.message for each in caught]
+
+
+def _run(
+    task: Callable[[Any], Result],
+    items: Sequence[Any],
+    jobs: int,
+    scheduler: str | None,
+    label: str,
+) -> Iterator[Result]:
+    size = min(len(items) // _BATCHES + 1, 50)
+    batches = (_Batch(task, items[first : first + size]) for first in range(0, len(items), size))
     with (
         nullcontext() if scheduler is None else _cluster(scheduler),
-        progress(label, count) as done,
+        progress(label, len(items)) as done,
     ):
-        parallel = Parallel(jobs if scheduler is None else -1, return_as="generator", batch_size=1)
-        for results in parallel(calls):
+        outcomes = (batch() for batch in batches)
+        if jobs != 1 or scheduler is not None:
+            from joblib import Parallel, delayed
+
+            parallel = Parallel(-1 if scheduler else jobs, return_as="generator", batch_size=1)
+            outcomes = parallel(delayed(batch.__call__)() for batch in batches)
+        for results in outcomes:
             done(len(results))
             yield from results
 

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, Remedy
-from .cells import CELL, PERIOD, POPULATION, STRATUM, Span, bounds, tidy
+from .cells import CELL, PERIOD, POPULATION, STRATUM, Span, bounds, first_rows, sorted_by, tidy
 from .grids import add_up, merge_classes, pool_oldest, shared_starts
 from .labels import (
     ALL,
@@ -46,8 +47,13 @@ class Table:
         columns = [*self.keys, *self.values]
         if not set(columns) <= set(self.cells.columns):
             raise InputError(f"Build this table with demography.{self.kind}_table(frame).")
-        ordered = self.cells[columns].sort_values(self.keys, ignore_index=True)
-        object.__setattr__(self, "cells", ordered)
+        object.__setattr__(self, "cells", sorted_by(self.cells[columns], self.keys))
+
+    @cached_property
+    def _strata(self) -> list[tuple[int, int, str, str]]:
+        """The year, the length of the period, the group and the sex of each schedule."""
+        firsts = first_rows(self.cells)
+        return list(zip(*(self.cells[n].to_numpy()[firsts].tolist() for n in STRATUM), strict=True))
 
     @property
     def name(self) -> str:
@@ -57,22 +63,22 @@ class Table:
     @property
     def sexes(self) -> list[str]:
         """The sexes present; `total` for a population that is not split."""
-        return sorted(set(self.cells["sex"].tolist()))
+        return sorted({sex for *_, sex in self._strata})
 
     @property
     def groups(self) -> list[str]:
         """The groups present; `all` for a population that is not split."""
-        return sorted(set(self.cells["group"].tolist()))
+        return sorted({group for *_, group, _ in self._strata})
 
     @property
     def periods(self) -> list[tuple[int, int]]:
         """The first year and the length of each period, in order."""
-        return [(int(year), int(width)) for year, width in np.unique(self.cells[PERIOD], axis=0)]
+        return sorted({(int(year), int(width)) for year, width, *_ in self._strata})
 
     @property
     def year_range(self) -> str:
         """The years covered, in words."""
-        first, end = self.cells["year"].min(), self.cells[PERIOD].sum(axis=1).max()
+        first, end = self.periods[0][0], max(map(sum, self.periods))
         return period_label(first, end - first)
 
     @property
@@ -102,7 +108,7 @@ class Table:
             if label is None:
                 continue
             labels = table.cells.get(column, pd.Series([ALL]))
-            if str(label) not in (known := in_natural_order(labels)):
+            if str(label) not in (known := in_natural_order(labels.unique())):
                 remedy = choices(str(label), known)
                 if known in ([ALL], ["total"]):
                     remedy = f"The table is not split by {column}: leave out {Remedy(column)}."
@@ -134,7 +140,7 @@ class Table:
         beyond = touches & ((start < first) | (start + width - 1 > last))
         names = dict.fromkeys(map(interval_label, start[beyond], width[beyond]))
         return self.changed(
-            self.cells[touches],
+            self.cells if touches.all() else self.cells[touches],
             "noted",
             beyond.sum(),
             f"The selection of {column}s {span_label(first, last)} cuts through "
@@ -153,6 +159,8 @@ class Table:
     def changed(self, cells: pd.DataFrame, action: Action, rows: int, reason: str) -> Self:
         """Give a table with other cells, and say why in the ledger if any row was concerned."""
         entries = (LedgerEntry(self.name, action, int(rows), reason),) if rows else ()
+        if cells is self.cells and not entries:
+            return self
         return replace(self, cells=cells, ledger=self.ledger + entries)
 
     def __repr__(self) -> str:
@@ -173,7 +181,7 @@ class CountTable(Table):
         for column in columns:
             if column not in POPULATION:
                 raise InputError(f"Cannot pool over {column!r}. {choices(column, POPULATION)}")
-            cells, labels = table.cells, in_natural_order(table.cells[column])
+            cells, labels = table.cells, in_natural_order(table.cells[column].unique())
             if len(labels) > 1:
                 others = [name for name in STRATUM if name != column]
                 pooled = merge_classes(cells, shared_starts(cells, others))

@@ -1,13 +1,15 @@
 """The columns that locate a cell, and the frames in which users get cells."""
 
 import math
+from itertools import pairwise
 from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import Indices
 from ..errors import InputError
-from .labels import ALL, UNDATED, Cell, in_natural_order
+from .labels import ALL, UNDATED, Cell, cell_label, in_natural_order
 
 PERIOD = ["year", "year_width"]
 POPULATION = ["group", "sex"]
@@ -23,6 +25,43 @@ Span = int | tuple[int, float | None] | range
 def records(frame: pd.DataFrame) -> list[Cell]:
     """Give the rows of a frame as mappings that keep each column's type."""
     return list(frame.to_dict("records"))
+
+
+def named(cells: pd.DataFrame, most: int = 8) -> str:
+    """Name the first of some cells, and count the rest."""
+    rest = f" and {len(cells) - most} more" if len(cells) > most else ""
+    return "; ".join(map(cell_label, records(cells.head(most)))) + rest
+
+
+def first_rows(cells: pd.DataFrame, keys: list[str] = STRATUM) -> Indices:
+    """Give the positions at which any of `keys` changes: in a table, where each schedule starts."""
+    is_first = np.arange(len(cells)) == 0
+    for name in keys:
+        values = cells[name].to_numpy()
+        is_first[1:] |= values[1:] != values[:-1]
+    return np.flatnonzero(is_first)
+
+
+def runs(cells: pd.DataFrame, keys: list[str] = STRATUM) -> list[slice]:
+    """Give the positions of each run of rows that share `keys`."""
+    return [slice(*ends) for ends in pairwise([*first_rows(cells, keys).tolist(), len(cells)])]
+
+
+def schedule_numbers(cells: pd.DataFrame) -> Indices:
+    """Give each row the number of its schedule, for cells in a table's order."""
+    return first_rows(cells).searchsorted(np.arange(len(cells)), side="right") - 1
+
+
+def sorted_by(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Sort rows and number them anew. Most are in order already, which is quick to see."""
+    ties = np.ones(max(len(cells) - 1, 0), dtype=bool)
+    for name in keys:
+        values = cells[name].to_numpy()
+        changes = np.flatnonzero(ties & (values[1:] != values[:-1]))
+        if not (values[changes] < values[changes + 1]).all():
+            return cells.sort_values(keys, ignore_index=True)
+        ties[changes] = False
+    return cells.reset_index(drop=True)
 
 
 def bounds(span: Span) -> tuple[int, float]:
@@ -41,7 +80,11 @@ def bounds(span: Span) -> tuple[int, float]:
 def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """Arrange a frame for users: optional coordinates go last, and only where they say anything."""
     unsplit = {"cause": ALL, "group": ALL, "year_width": 1}
-    optional = [name for name in unsplit if name in frame and (frame[name] != unsplit[name]).any()]
+    optional = [
+        name
+        for name, same in unsplit.items()
+        if name in frame and (frame[name].to_numpy() != same).any()
+    ]
     result = frame[[name for name in frame if name not in unsplit] + optional]
     if "year" in frame and len(frame) and (frame["year"] == UNDATED).all():
         result = result.assign(year=np.nan)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array, Mask, floats
 from ..errors import InputError, Remedy
 from .cells import AGE, STRATUM, records
 from .labels import REMAINDER, cell_label
@@ -41,20 +42,26 @@ def add_up(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def shared_starts(cells: pd.DataFrame, within: list[str]) -> "pd.Series[bool]":
     """Mark the ages that lie inside no class, among the rows with the same `within` columns."""
-    classes = cells[[*within, *AGE]].assign(everywhere=0)
-    keys = [*within, "everywhere"]
-    ends = (classes["age"] + classes["age_width"]).groupby([classes[n] for n in [*keys, "age"]])
-    reach = ends.max().groupby(keys).cummax().groupby(keys).shift(fill_value=0).rename("reach")
-    return classes.join(reach, on=[*keys, "age"])["reach"] <= classes["age"]
+    parts = cells.groupby(within).ngroup().to_numpy() if within else np.zeros(len(cells), dtype=int)
+    ages = cells["age"].to_numpy()
+    beyond = ages.max(initial=0) + 1
+    ends = np.nan_to_num(np.minimum(ages + floats(cells["age_width"]), beyond)).astype(int)
+    reach = np.zeros((parts.max(initial=0) + 1, beyond + 1), dtype=int)
+    np.maximum.at(reach, (parts, ages + 1), ends)
+    return pd.Series(np.maximum.accumulate(reach, axis=1)[parts, ages] <= ages, cells.index)
 
 
 def looks_cut_off(cells: pd.DataFrame, column: str) -> bool:
     """Tell whether a young open group holds no more people than a single year of age would."""
-    by_age = cells.groupby(AGE)[column].sum().reset_index()
-    if len(by_age) < 2 or by_age["age_width"].iloc[-2] != 1:
-        return False
-    before, last = by_age[column].iloc[-2:]
-    return bool(by_age["age"].iloc[-1] < 90 and before > 100 and last < 1.3 * before)
+    by_age = cells.groupby(AGE, as_index=False)[[column]].sum()
+    return bool(is_cut_off(*(floats(by_age[name]) for name in (*AGE, column))))
+
+
+def is_cut_off(ages: Array, widths: Array, people: Array) -> Mask:
+    """The same for each schedule of an array, whose last axis has the age classes."""
+    if len(ages) < 2 or widths[-2] != 1 or ages[-1] >= 90:
+        return np.zeros(people.shape[:-1], dtype=bool)
+    return np.asarray((people[..., -2] > 100) & (people[..., -1] < 1.3 * people[..., -2]))
 
 
 def pool_oldest(cells: pd.DataFrame, open_age: int, location: str) -> tuple[pd.DataFrame, int]:

@@ -34,7 +34,7 @@ class MortalityTable(CountTable):
     @property
     def causes(self) -> list[str]:
         """The causes of death present; `all` for deaths that are not split."""
-        return sorted(set(self.cells["cause"].tolist()))
+        return sorted(self.cells["cause"].unique())
 
     def regroup(self, *, age_width: int = 1, year_width: int = 1) -> Self:
         """Add up neighbouring ages or years, to steady the rates of a small population.
@@ -127,7 +127,7 @@ class MortalityTable(CountTable):
             raise InputError(
                 f"{self.name}: {cell['deaths']:g} deaths exceed the initial exposure of "
                 f"{cell['exposure']:g} ({cell_label(cell)}). Leave out that age with "
-                f"{Remedy('ages')}, or fit a model with {{Remedy('link', 'log', 'fit_model')}}, "
+                f"{Remedy('ages')}, or fit a model with {Remedy('link', 'log', 'fit_model')}, "
                 "which works on person-years."
             )
         reason = f"{exposure_type.title()} exposure is the {self.exposure_type} exposure {symbol} "

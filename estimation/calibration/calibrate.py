@@ -2,6 +2,7 @@
 
 import platform
 import warnings
+from functools import partial
 from importlib.metadata import version
 
 import pandas as pd
@@ -18,8 +19,9 @@ from lexisfit.demography import (
 )
 from lexisfit.demography.life_tables.period import WithinClass
 from lexisfit.demography.population.model import check_female_share
+from lexisfit.demography.runtime.replicates import run_each
 from lexisfit.demography.tables.base import Table
-from lexisfit.demography.tables.cells import PERIOD, POPULATION, Span, bounds
+from lexisfit.demography.tables.cells import PERIOD, Span, bounds
 from lexisfit.demography.tables.labels import ALL, population_label
 
 from ..inference.mortality_fit import MortalityFit
@@ -65,6 +67,8 @@ def calibrate(
     year_width: int = 1,
     ax: WithinClass = "midpoint",
     open_rule: OpenRule = "constant",
+    jobs: int = 1,
+    scheduler: str | None = None,
 ) -> Calibration:
     """Estimate all that the tables allow: life tables, fits, a back-test and a population model.
 
@@ -89,6 +93,8 @@ def calibrate(
         year_width: Pool its years into periods this long.
         ax: The rule for Chiang's a; see `life_tables`.
         open_rule: The rule for the open age group; see `life_tables`.
+        jobs: The processes that share the fits of the populations; −1 for one on each core.
+        scheduler: The address of a Dask scheduler to use instead.
     """
     check_rules(ax, open_rule)
     if female_share is not None:
@@ -132,7 +138,7 @@ def calibrate(
             log.omitted["causes"] = f"Give deaths by cause with {Remedy('causes')}."
         else:
             log.origins["Causes of death"] = _coverage(by_cause)
-        fits = _fit_each(mortality, ages, log)
+        fits = _fit_each(mortality, ages or FIT_AGES, log, jobs, scheduler)
 
         start, migration, tests = None, None, []
         if fertility is None:
@@ -222,22 +228,27 @@ def _coverage(table: Table) -> str:
     return f"{table.name}, {table.year_range}, ages {table.age_range}"
 
 
-def _fit_each(table: MortalityTable, ages: Span | None, log: Log) -> list[MortalityFit]:
-    """Fit Gompertz to each population's last period, and Cairns-Blake-Dowd to all its periods."""
-    fits: list[MortalityFit] = []
-    for people, cells in table.schedules(POPULATION):
-        last = int(cells["year"].max())
-        for model in TITLES:
-            try:
-                part = table.select(sex=people["sex"], group=people["group"], ages=ages or FIT_AGES)
-                fits.append(
-                    fit_law(part.select(years=last)) if model == "gompertz" else fit_model(part)
-                )
-            except InputError as error:
-                name = population_label(people["group"], people["sex"])
-                log.omitted[f"{TITLES[model]} for {name}"] = str(error)
+def _fit_each(
+    table: MortalityTable, ages: Span, log: Log, jobs: int, scheduler: str | None
+) -> list[MortalityFit]:
+    fits, parts = [], table.all_causes().populations()
+    outcomes = run_each(partial(_fit_population, ages), parts, jobs=jobs, scheduler=scheduler)
+    for own, omitted in outcomes:
+        fits += own
+        log.omitted |= omitted
     if fits:
         log.origins["Model fits"] = (
-            f"{_coverage(table.select(ages=ages or FIT_AGES))}; Gompertz in the last period"
+            f"{_coverage(table.select(ages=ages))}; Gompertz in the last period"
         )
     return fits
+
+
+def _fit_population(ages: Span, table: MortalityTable) -> tuple[list[MortalityFit], dict[str, str]]:
+    """Fit Gompertz to the last period and Cairns-Blake-Dowd to all, or say why not."""
+    fits: list[MortalityFit] = []
+    log, name = Log(), population_label(table.groups[0], table.sexes[0])
+    with log.optional(f"{TITLES['gompertz']} for {name}"):
+        fits.append(fit_law(table.select(ages=ages, years=table.periods[-1][0])))
+    with log.optional(f"{TITLES['cbd']} for {name}"):
+        fits.append(fit_model(table.select(ages=ages)))
+    return fits, log.omitted

@@ -3,13 +3,16 @@
 import os
 import warnings
 from dataclasses import dataclass
+from functools import partial
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
 from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationModel
-from lexisfit.demography.population.rates import Rate
-from lexisfit.demography.tables.cells import Span
+from lexisfit.demography.population.model import Key
+from lexisfit.demography.runtime.replicates import run_each
+from lexisfit.demography.tables.cells import POPULATION, Span
 from lexisfit.demography.tables.labels import ALL
 
 from ..graduation.tables import Method, graduate
@@ -17,7 +20,7 @@ from ..models.fitting import fit_model
 from ..models.result import AgePeriodCohortFit
 from ..models.specification import AgePeriodCohort
 from ..population.baseline import latest_year
-from ..population.observed import rows_of, step_hazard, vital_rates
+from ..population.observed import step_hazards, vital_rates
 from ..rates.life_tables import complete_schedules, life_tables
 from ..saving import write_files
 from . import storage
@@ -58,24 +61,18 @@ class Calibration(Contents):
             raise InputError(f"This calibration cannot be projected. {self.omitted['projection']}")
         if migration and self.migration is None:
             raise InputError(f"This calibration has no migration. {self.omitted['migration']}")
-        rates, smooth = {}, None
-        if graduation is not None:
+        keys = list(product(baseline.pyramid.groups, baseline.pyramid.sexes))
+        deaths: dict[Key, Any] = {key: {} for key in keys}
+        if graduation is None:
+            hazards = step_hazards(baseline.death_rates, [*POPULATION, "cause"])
+            for (group, sex, cause), hazard in hazards.items():
+                deaths[group, sex][cause] = hazard
+        else:
             table = self._like_pyramid(self.mortality.all_causes())
-            year = latest_year(
-                table, [(each.groups[0], each.sexes[0]) for each in table.populations()]
-            )
-            smooth = graduate(table.select(years=year), graduation)
-        for group in baseline.pyramid.groups:
-            for sex in baseline.pyramid.sexes:
-                causes = rows_of(baseline.death_rates, (group, sex)).groupby("cause")
-                deaths: dict[str, Rate] = {str(name): step_hazard(cells) for name, cells in causes}
-                rates[group, sex] = vital_rates(
-                    (group, sex),
-                    deaths if smooth is None else smooth.hazard(sex=sex, group=group),
-                    baseline.birth_rates,
-                    self.migration if migration else None,
-                    baseline.female_share,
-                )
+            smooth = graduate(table.select(years=latest_year(table)), graduation)
+            deaths = {(group, sex): smooth.hazard(sex=sex, group=group) for group, sex in keys}
+        moving = self.migration if migration else None
+        rates = vital_rates(keys, deaths, baseline.birth_rates, moving, baseline.female_share)
         return PopulationModel(baseline.pyramid, rates, female_share=baseline.female_share)
 
     @property
@@ -84,17 +81,23 @@ class Calibration(Contents):
         return tuple(self.options["ages"] or FIT_AGES)  # type: ignore[return-value]
 
     def fit_models(
-        self, model: str | AgePeriodCohort, *, ages: Span | None = None, **options: Any
+        self,
+        model: str | AgePeriodCohort,
+        *,
+        ages: Span | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        **options: Any,
     ) -> list[AgePeriodCohortFit]:
         """Fit a model to each sex and group, as `forecast_population` needs them.
 
         Sexes or groups that the pyramid does not tell apart are added together. The `ages` are by
-        default those of the calibration, and the other options are those of `fit_model`.
+        default those of the calibration. `jobs` and `scheduler` are as for `calibrate`, and the
+        other options are those of `fit_model`.
         """
         table = self.mortality.all_causes().select(ages=self.fit_ages if ages is None else ages)
-        return [
-            fit_model(part, model, **options) for part in self._like_pyramid(table).populations()
-        ]
+        fit, parts = partial(fit_model, model=model, **options), self._like_pyramid(table)
+        return run_each(fit, parts.populations(), jobs=jobs, scheduler=scheduler)
 
     def _like_pyramid(self, table: MortalityTable) -> MortalityTable:
         if self.population is not None:

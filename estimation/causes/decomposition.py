@@ -8,7 +8,7 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable, Remedy
-from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography.arrays import Array, concatenated, floats
 from lexisfit.demography.life_tables.period import WithinClass, expectancy_jacobian
 from lexisfit.demography.tables.cells import PERIOD, STRATUM, in_order, tidy
 from lexisfit.demography.tables.grids import merge_classes, shared_starts
@@ -58,16 +58,17 @@ def decompose(
     cells = pd.concat(parts, ignore_index=True)
     table = replace(table, cells=merge_classes(cells, shared_starts(cells, others)))
     pairs: dict[tuple[object, ...], dict[bool, CauseSchedule]] = {}
+    label = parts[1][by].iloc[0]
     for each in cause_schedules(table, ax, open_rule):
-        is_second = each.stratum[by] == parts[1][by].iloc[0]
+        is_second = each.stratum[by] == label
         pairs.setdefault(tuple(each.stratum[name] for name in others), {})[is_second] = each
-    frames = [_between(pair[False], pair[True], age) for pair in pairs.values() if len(pair) == 2]
-    if not frames:
+    splits = [_between(pair[False], pair[True], age) for pair in pairs.values() if len(pair) == 2]
+    if not splits:
         raise InputError(
             f"{table.name}: {by} {labels[0]} and {labels[1]} are never given for the same "
             "population and period, or are the same. Choose two others."
         )
-    return tidy(pd.concat(frames).drop(columns=own))
+    return tidy(pd.DataFrame(concatenated(splits)).drop(columns=own))
 
 
 def sides(
@@ -92,7 +93,7 @@ def sides(
     return first, second
 
 
-def _between(first: CauseSchedule, second: CauseSchedule, age: int | None) -> pd.DataFrame:
+def _between(first: CauseSchedule, second: CauseSchedule, age: int | None) -> dict[Any, Any]:
     if not np.array_equal(first.ages, second.ages):
         raise InputError("The two sides do not cover the same ages. Select those that they share.")
     start = first.position(age)
@@ -105,9 +106,12 @@ def _between(first: CauseSchedule, second: CauseSchedule, age: int | None) -> pd
     effects = changes * sum(expectancy_jacobian(each)[start] for each in tables) / 2
     sizes = floats(abs(changes) + 1e-9 * (first.rates + second.rates) + 1e-200)
     contribution: Array = effects + (by_age - effects.sum(axis=0)) * sizes / sizes.sum(axis=0)
-    frame = first.frame(contribution=np.where(abs(contribution) < 1e-100, 0, contribution))
-    frame = frame.assign(first_ex=tables[0]["ex"][start], second_ex=tables[1]["ex"][start])
-    return frame.iloc[start * len(first.causes) :]
+    return first.by_age_and_cause(
+        start,
+        contribution=np.where(abs(contribution) < 1e-100, 0, contribution),
+        first_ex=np.full(changes.shape, tables[0]["ex"][start]),
+        second_ex=np.full(changes.shape, tables[1]["ex"][start]),
+    )
 
 
 def expectancy_gaps(

@@ -2,13 +2,12 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lexisfit.demography import DataWarning, InputError, MortalityTable, Remedy
-from lexisfit.demography.arrays import Array, tail_probability
+from lexisfit.demography.arrays import Array, concatenated, tail_probability
 from lexisfit.demography.life_tables.period import WithinClass, expectancy_jacobian
 from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import ALL, SEXES, cell_label, choices, listing
@@ -44,15 +43,15 @@ def cause_survival(
         `incidence`, the chance of dying of it between the first age and the end of the class; and
         the `net_survival` to that end, which is missing in the open group.
     """
-    dependence, frames = Copula(copula, tau), []
+    dependence, parts = Copula(copula, tau), []
     for each in _by_cause(table, ax, open_rule):
         loads, columns = Loads(each.rates, each.whole, dependence), each.whole.columns(1)
         survival = np.exp(-loads.net)
         survival[:, -1] = np.nan
         incidence = (each.rates * columns["Lx"]).cumsum(axis=1)
         values = {"net_rate": loads.net_rates(), "incidence": incidence, "net_survival": survival}
-        frames.append(each.frame(rate=each.rates, **values))
-    return tidy(pd.concat(frames))
+        parts.append(each.by_age_and_cause(rate=each.rates, **values))
+    return tidy(pd.DataFrame(concatenated(parts)))
 
 
 def cause_gains(
@@ -98,12 +97,8 @@ def cause_gains(
             else:
                 endless.append(f"{name} ({cell_label(each.stratum)})")
             known = {"age": int(each.ages[row]), "cause": name, "ex": before["ex"][row]}
-            rows.append(
-                _row(
-                    each,
-                    known | dict(zip(("new_ex", "gain", "lower", "upper"), values, strict=True)),
-                )
-            )
+            known |= dict(zip(("new_ex", "gain", "lower", "upper"), values, strict=True))
+            rows.append({**each.stratum, **known})
     if endless:
         warnings.warn(
             f"No death would be left in the open group without {listing(endless, most=3)}, so "
@@ -158,7 +153,7 @@ def matching_reduction(
         else:
             reduction = brentq(shortfall, 0, 1, (each, target), xtol=1e-14)
         values = {"target_ex": target, "highest_ex": highest, "reduction": reduction}
-        rows.append(_row(each, {"age": int(each.ages[each.position(age)]), **values}))
+        rows.append({**each.stratum, "age": int(each.ages[each.position(age)]), **values})
     if short:
         warnings.warn(
             f"No reduction of {' + '.join(lowered)} gains as much as removing "
@@ -179,10 +174,6 @@ def _by_cause(
             f"The deaths are {split}. Give a table with a column 'cause', and all causes."
         )
     return schedules
-
-
-def _row(each: CauseSchedule, values: Mapping[str, Any]) -> dict[Any, Any]:
-    return dict(each.stratum) | dict(values)
 
 
 def _factors(each: CauseSchedule, reductions: Reductions) -> Array:

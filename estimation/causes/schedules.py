@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import Schedule, WithinClass, schedule
-from lexisfit.demography.tables.cells import STRATUM
+from lexisfit.demography.tables.cells import STRATUM, first_rows, records, runs
 from lexisfit.demography.tables.labels import Cell, cell_label, listing
 
 from ..rates.life_tables import OpenRule, shared_by_cause
@@ -48,16 +49,16 @@ class CauseSchedule:
             )
         return 0 if age is None else int(np.searchsorted(self.ages, age))
 
-    def frame(self, **columns: Array) -> pd.DataFrame:
-        """Lay some matrices out with a row for each age and cause."""
-        count, widths = len(self.causes), np.append(np.diff(self.ages), np.inf)
+    def by_age_and_cause(self, first: int = 0, **matrices: Array) -> dict[Any, Any]:
+        """Lay matrices out as columns, with a row for each cause and each class from `first`."""
+        ages, count = self.ages[first:], len(self.causes)
         labels = {
-            "age": np.repeat(self.ages.astype(int), count),
-            "age_width": np.repeat(widths, count),
-            "cause": np.tile(self.causes, len(self.ages)),
+            "age": np.repeat(ages.astype(int), count),
+            "age_width": np.repeat(np.append(np.diff(ages), np.inf), count),
+            "cause": np.tile(self.causes, len(ages)),
         }
-        values = {name: each.T.ravel() for name, each in columns.items()}
-        return pd.DataFrame(dict(self.stratum) | labels | values)
+        stratum = {name: np.full(len(ages) * count, each) for name, each in self.stratum.items()}
+        return stratum | labels | {name: each.T[first:].ravel() for name, each in matrices.items()}
 
 
 def cause_schedules(
@@ -67,11 +68,11 @@ def cause_schedules(
     table = demography.mortality_table(table).with_exposure("central")
     cells, causes = shared_by_cause(table, ax, open_rule), table.causes
     exposure = cells["exposure"].where(cells["exposure"] > 0)
-    cells = cells.assign(rate=cells["mx"] * cells["share"], variance=cells["deaths"] / exposure**2)
-    for key, own in cells.groupby(STRATUM):
-        ages, places = np.unique(floats(own["age"]), return_inverse=True)
+    values = np.nan_to_num(floats([cells["mx"] * cells["share"], cells["deaths"] / exposure**2]))
+    rows, starts = pd.Index(causes).get_indexer(pd.Index(cells["cause"])), floats(cells["age"])
+    strata = records(cells.iloc[first_rows(cells)][STRATUM])
+    for stratum, own in zip(strata, runs(cells), strict=True):
+        ages, places = np.unique(starts[own], return_inverse=True)
         matrices = np.zeros((2, len(causes), len(ages)))
-        rows = pd.Index(causes).get_indexer(pd.Index(own["cause"]))
-        matrices[:, rows, places] = np.nan_to_num(floats(own[["rate", "variance"]]).T)
-        stratum: Cell = dict(zip(STRATUM, key, strict=True))
+        matrices[:, rows[own], places] = values[:, own]
         yield CauseSchedule(stratum, causes, ages, matrices[0], matrices[1], ax)

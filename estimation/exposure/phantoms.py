@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
 from lexisfit.demography.arrays import tail_probability
-from lexisfit.demography.tables.cells import POPULATION, STRATUM, tidy
+from lexisfit.demography.tables.cells import POPULATION, STRATUM, schedule_numbers, tidy
 from lexisfit.demography.tables.labels import UNDATED
 
 _FEWEST_DEATHS = 10
@@ -44,14 +44,9 @@ def suspect_cohorts(table: MortalityTable | pd.DataFrame, *, level: float = 0.95
         were right.
     """
     table, alarm = demography.mortality_table(table), 2 * tail_probability(level)
-    frames = [
-        tests.assign(group=str(group), sex=str(sex))
-        for (group, sex), cells in _concavity(table).groupby(POPULATION)
-        if len(tests := _test_cohorts(cells))
-    ]
-    if not frames:
+    tests = _test_cohorts(_concavity(table))
+    if tests.empty:
         raise InputError(f"{table.name}: a test needs adult ages, or ten years. Select more.")
-    tests = pd.concat(frames)
     tests = tests.assign(
         suspect=tests["p_value"] < alarm, exposure_error=np.expm1(-tests["concavity"])
     )
@@ -66,7 +61,7 @@ def _concavity(table: MortalityTable) -> pd.DataFrame:
     cells = table.all_causes().with_exposure("central").cells
     is_single = (cells["age_width"] == 1) & (cells["year_width"] == 1) & (cells["exposure"] > 0)
     own = cells[["deaths", "exposure"]].where(is_single)
-    schedules = own.groupby([cells[name] for name in STRATUM])
+    schedules = own.groupby(schedule_numbers(cells))
     three = [schedules.shift(1), own, schedules.shift(-1)]
     # Half a death takes the bias out of the logarithm of a Poisson count.
     below, middle, above = (np.log((each["deaths"] + 0.5) / each["exposure"]) for each in three)
@@ -88,24 +83,31 @@ def _concavity(table: MortalityTable) -> pd.DataFrame:
 
 
 def _test_cohorts(cells: pd.DataFrame) -> pd.DataFrame:
-    has_history = cells.groupby("age")["year"].transform("size") >= _YEARS_FOR_AGE_EFFECTS
-    cells = cells[has_history | (cells["age"] >= _YOUNGEST)]
-    if len(cells) < 3:
-        return pd.DataFrame()
-    weights, alike = cells["std_error"] ** -2, cells["age"].where(has_history, -1)
+    cells = cells.assign(people=cells.groupby(POPULATION).ngroup(), weight=cells["std_error"] ** -2)
+    years = cells.groupby(["people", "age"])["year"].transform("size")
+    cells["alike"] = cells["age"].where(years >= _YEARS_FOR_AGE_EFFECTS, -1)
+    cells = cells[(cells["alike"] >= 0) | (cells["age"] >= _YOUNGEST)]
+    cells = cells[cells.groupby("people")["age"].transform("size") >= 3]
 
-    def mean(values: "pd.Series[float]", by: "pd.Series[int]") -> "pd.Series[float]":
-        return (weights * values).groupby(by).transform("sum") / weights.groupby(by).transform(
-            "sum"
-        )
+    def mean(values: "pd.Series[float]", by: str) -> "pd.Series[float]":
+        sums = cells.assign(sum=cells["weight"] * values).groupby(["people", by])
+        return sums["sum"].transform("sum") / sums["weight"].transform("sum")
 
-    excess = cells["concavity"] - mean(cells["concavity"], alike)
-    effects = mean(excess, cells["cohort"])
-    freedom = len(cells) - cells["cohort"].nunique() - alike.nunique()
-    scatter = (weights * (excess - effects) ** 2).sum() / freedom if freedom > 0 else 1
-    by_cohort = pd.DataFrame({"cells": 1, "weight": weights}).groupby(cells["cohort"]).sum()
-    errors = np.sqrt(max(scatter, 1) / by_cohort.pop("weight"))
-    tests = by_cohort.assign(concavity=effects.groupby(cells["cohort"]).first(), std_error=errors)
-    tests = tests.assign(z=tests["concavity"] / errors).sort_values("z", key=abs, ascending=False)
-    holm = 2 * ndtr(-tests["z"].abs()) * np.arange(len(tests), 0, -1)
-    return tests.assign(p_value=np.minimum(np.maximum.accumulate(holm), 1)).reset_index()
+    excess = cells["concavity"] - mean(cells["concavity"], "alike")
+    effects = mean(excess, "cohort")
+    cells = cells.assign(concavity=effects, misfit=cells["weight"] * (excess - effects) ** 2)
+    each = cells.groupby("people")
+    freedom = each.size() - each["cohort"].nunique() - each["alike"].nunique()
+    scatter = np.fmax(each["misfit"].sum() / freedom.where(freedom > 0), 1)
+    by_cohort = cells.groupby(["people", "cohort"], as_index=False)
+    tests = by_cohort.agg(
+        cells=("weight", "size"),
+        weight=("weight", "sum"),
+        **{name: (name, "first") for name in ("concavity", *POPULATION)},
+    )
+    errors = np.sqrt(tests["people"].map(scatter) / tests.pop("weight"))
+    tests = tests.assign(std_error=errors, z=tests["concavity"] / errors)
+    tests = tests.sort_values("z", key=abs, ascending=False)
+    people = tests.pop("people")
+    holm = 2 * ndtr(-tests["z"].abs()) * (tests.groupby(people).cumcount(ascending=False) + 1)
+    return tests.assign(p_value=holm.groupby(people).cummax().clip(upper=1))

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import expit, gammaln, kl_div, xlogy
 
-from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography.arrays import Array, Mask, floats
 
 Link = Literal["log", "logit"]
 
@@ -63,10 +63,10 @@ class Counts:
         signs = np.sign(self.deaths - self.expected(predictor))
         return floats(signs * np.sqrt(self.deviances(predictor)))
 
-    def pearson(self, predictor: Array) -> float:
-        """Σ (deaths − mean)² / variance."""
+    def pearson(self, predictor: Array) -> Array:
+        """Σ (deaths − mean)² / variance, along the last axis."""
         expected, variance = self.moments(predictor)
-        return float(((self.deaths - expected) ** 2 / np.maximum(variance, 1e-300)).sum())
+        return floats(((self.deaths - expected) ** 2 / np.maximum(variance, 1e-300)).sum(axis=-1))
 
     def kernel(self, predictor: Array) -> float:
         """The part of the log-likelihood that depends on η."""
@@ -116,43 +116,75 @@ def inverse_link(predictor: Array, link: Link) -> Array:
 def fit_line(counts: Counts, ages: Array) -> tuple[Array, Array]:
     """Fit η = intercept + slope · age by Newton's method; give the two and their covariance.
 
-    Both are NaN if the likelihood has no finite maximum, or if it was not reached.
+    Ages are on the last axis, and any axes before it hold other lines. Cells with no exposure have
+    no say. A line is NaN if its likelihood has no finite maximum, or if that was not reached.
     """
-    failure = np.full(2, np.nan), np.full((2, 2), np.nan)
-    if not has_maximum(counts, ages):
-        return failure
+    shape, ages = counts.deaths.shape[:-1], np.broadcast_to(ages, counts.deaths.shape)
+    lines, covariances = np.full((*shape, 2), np.nan), np.full((*shape, 2, 2), np.nan)
+    if not (bounded := has_maximum(counts, ages)).any():
+        return lines, covariances
+    counts = Counts(counts.deaths[bounded], counts.exposure[bounded], counts.link)
     # Centred and scaled ages keep the two-by-two systems well conditioned.
-    centre, spread = np.average(ages, weights=counts.deaths), np.ptp(ages)
-    design = np.column_stack([np.ones_like(ages), (ages - centre) / spread])
-    to_ages = np.array([[1, -centre / spread], [0, 1 / spread]])
+    ages = ages[bounded]
+    centre, spread = np.average(ages, axis=1, weights=counts.deaths), np.ptp(ages, axis=1)
+    with np.errstate(all="ignore"):
+        line, covariance = _climb(counts, (ages - centre[:, None]) / spread[:, None])
+    to_ages = np.zeros_like(covariance)
+    to_ages[:, 0, 0], to_ages[:, 0, 1], to_ages[:, 1, 1] = 1, -centre / spread, 1 / spread
+    covariance = to_ages @ covariance @ to_ages.swapaxes(1, 2)
+    lines[bounded] = np.einsum("lij,lj->li", to_ages, line)
+    covariances[bounded] = (covariance + covariance.swapaxes(1, 2)) / 2
+    return lines, covariances
+
+
+def weighted_line(ages: Array, weights: Array, scores: Array) -> tuple[Array, Array]:
+    """Solve XᵀWX · line = Xᵀ scores for X = (1, age), and give (XᵀWX)⁻¹; NaN if it is singular."""
+    total, first, second = ((weights * ages**power).sum(axis=-1) for power in range(3))
+    determinant = total * second - first**2
+    determinant = np.where(determinant > 1e-14 * (total + second) ** 2, determinant, np.nan)
+    inverse = np.moveaxis(
+        floats([[second, -first], [-first, total]]) / determinant, (0, 1), (-2, -1)
+    )
+    sums = np.stack([scores.sum(axis=-1), (scores * ages).sum(axis=-1)], axis=-1)
+    return np.einsum("...ij,...j->...i", inverse, sums), inverse
+
+
+def on_line(line: Array, ages: Array) -> Array:
+    """intercept + slope · age, for each line."""
+    return line[..., :1] + line[..., 1:] * ages
+
+
+def _climb(counts: Counts, ages: Array) -> tuple[Array, Array]:
+    def deviances(line: Array) -> Array:
+        return floats(counts.deviances(on_line(line, ages)).sum(axis=1))
 
     # The start is a weighted line through the rates, nudged away from zero deaths.
-    weights = counts.deaths + 0.5
-    weighted = design.T * weights
-    line = np.linalg.solve(weighted @ design, weighted @ counts.crude())
-    deviance = counts.deviances(design @ line).sum()
+    weights = np.where(counts.exposure > 0, counts.deaths + 0.5, 0)
+    line = weighted_line(ages, weights, np.where(weights, weights * counts.crude(), 0))[0]
+    deviance = deviances(line)
     for _ in range(_MOST_STEPS):
-        predictor = design @ line
-        information = (design.T * counts.moments(predictor)[1]) @ design
-        if not np.isfinite(information).all() or np.linalg.cond(information) > 1e14:
+        expected, variance = counts.moments(on_line(line, ages))
+        step, covariance = weighted_line(ages, variance, counts.deaths - expected)
+        if not (is_moving := abs(step).max(axis=1) >= _TOLERANCE).any():
             break
-        covariance = np.linalg.inv(information)
-        step = covariance @ (design.T @ (counts.deaths - counts.expected(predictor)))
-        if abs(step).max() < _TOLERANCE:
-            covariance = to_ages @ covariance @ to_ages.T
-            return to_ages @ (line + step), (covariance + covariance.T) / 2
         # Near the maximum, a change in deviance is lost in rounding and cannot judge a step.
         while True:
-            trial = counts.deviances(design @ (line + step)).sum()
-            if trial <= deviance or abs(step).max() < 1e-4:
+            trial = deviances(line + step)
+            if not (is_worse := ~(trial <= deviance) & (abs(step).max(axis=1) >= 1e-4)).any():
                 break
-            step /= 2
+            step[is_worse] /= 2
         line, deviance = line + step, trial
-    return failure
+    step[is_moving] = covariance[is_moving] = np.nan
+    return line + step, covariance
 
 
-def has_maximum(counts: Counts, ages: Array) -> bool:
+def has_maximum(counts: Counts, ages: Array) -> Mask:
     """False if some age splits the deaths from the survivors, so that the slope runs away."""
-    dead = ages[counts.deaths > 0]
-    alive = ages if counts.link == "log" else ages[counts.deaths < counts.exposure]
-    return bool(dead.size and alive.size and dead.min() < alive.max() and alive.min() < dead.max())
+
+    def is_below(younger: Mask, older: Mask) -> Mask:
+        first = np.where(younger, ages, np.inf).min(axis=-1, initial=np.inf)
+        return np.asarray(first < np.where(older, ages, -np.inf).max(axis=-1, initial=-np.inf))
+
+    dead = counts.deaths > 0
+    alive = counts.exposure > (0 if counts.link == "log" else counts.deaths)
+    return np.asarray(is_below(dead, alive) & is_below(alive, dead))

@@ -64,7 +64,7 @@ class MortalityFit(Fit, ABC):
         """Pearson's χ² per degree of freedom, which is near 1 if only chance scatters deaths."""
         if self.degrees_of_freedom < 1:
             return math.nan
-        return self._counts.weighted.pearson(self._predictor) / self.degrees_of_freedom
+        return float(self._counts.weighted.pearson(self._predictor)) / self.degrees_of_freedom
 
     @property
     def overdispersed(self) -> bool:

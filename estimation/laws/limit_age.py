@@ -6,17 +6,17 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from lexisfit import demography
 from lexisfit.demography import DataWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats, tail_probability
-from lexisfit.demography.tables.cells import STRATUM, tidy
-from lexisfit.demography.tables.labels import Cell, cell_label, choices
+from lexisfit.demography.tables.cells import named, tidy
+from lexisfit.demography.tables.labels import choices
+from lexisfit.demography.tables.stacks import Stack, stacks
 
-from ..inference.cells import ADULT_AGE, middle_ages
-from ..inference.counts import Counts, fit_line
+from ..inference.cells import ADULT_AGE
+from ..inference.counts import Counts, fit_line, on_line, weighted_line
 
 Regression = Literal["least-squares", "likelihood"]
 
@@ -42,13 +42,14 @@ class Compensation:
     lines: int
 
 
-class _Line(NamedTuple):
-    stratum: Cell
-    line: Array
-    covariance: Array
-    """That which chance in the deaths alone would cause."""
-    dispersion: float
-    freedom: int
+class _Lines(NamedTuple):
+    """A line for each schedule, with the covariance that chance in the deaths alone would cause."""
+
+    strata: pd.DataFrame
+    lines: Array
+    covariances: Array
+    dispersions: Array
+    freedoms: Array
 
 
 def limit_ages(
@@ -71,27 +72,24 @@ def limit_ages(
         `intercept`, `slope`, `limit_age`, `lower` and `upper`; missing where mortality is not
         clearly rising with age.
     """
-    table, rows = demography.mortality_table(table), []
+    table = demography.mortality_table(table)
     if table.cells["age"].min() < ADULT_AGE:
         message = (
             f"Below age {ADULT_AGE}, log q is not straight. Fit adults, as with "
             f"{Remedy('ages', (50, 89))}."
         )
         warnings.warn(message, DataWarning, stacklevel=2)
-    for stratum, line, covariance, dispersion, freedom in _lines(table, method):
-        critical = stdtrit(freedom, 1 - tail_probability(level)) ** 2 * max(dispersion, 1)
-        # The ages at which intercept + slope · age does not differ significantly from 0.
-        (constant, cross), (_, square) = np.outer(line, line) - critical * covariance
-        reach = np.sqrt(max(cross**2 - constant * square, 0))
-        is_rising = line[1] > 0 and square > 0
-        ages = (
-            [-line[0] / line[1], *((-cross + floats([-reach, reach])) / square)]
-            if is_rising
-            else [np.nan] * 3
-        )
-        names = ["intercept", "slope", "limit_age", "lower", "upper"]
-        rows.append(dict(zip([*stratum, *names], [*stratum.values(), *line, *ages], strict=True)))
-    return tidy(pd.DataFrame(rows))
+    found = _lines(table, method)
+    intercept, slope = found.lines.T
+    critical = stdtrit(found.freedoms, 1 - tail_probability(level)) ** 2
+    noise = found.covariances.T * critical * np.maximum(found.dispersions, 1)
+    # The ages at which intercept + slope · age does not differ significantly from 0.
+    (constant, cross), (_, square) = found.lines.T * found.lines.T[:, None] - noise
+    reach = np.sqrt(np.maximum(cross**2 - constant * square, 0))
+    rising, square = np.where((slope > 0) & (square > 0), [slope, square], np.nan)
+    limits = {"lower": (-cross - reach) / square, "upper": (-cross + reach) / square}
+    lines = found.strata.assign(intercept=intercept, slope=slope, limit_age=-intercept / rising)
+    return tidy(lines.assign(**limits))
 
 
 def compensation_law(
@@ -106,21 +104,19 @@ def compensation_law(
     within the ages fitted. The mean covariance due to chance is therefore taken out first.
     """
     found = _lines(table, method)
-    lines, noise = (
-        floats([each.line for each in found]),
-        floats([each.covariance for each in found]),
-    )
-    count = len(lines)
+    lines, noise, count = found.lines, found.covariances, len(found.lines)
     if count < 4:
         raise InputError("The compensation law needs four years or groups, or more. Select more.")
 
-    def meeting_age(kept: NDArray[np.intp]) -> float:
-        spread = np.cov(lines[kept].T) - noise[kept].mean(axis=0)
-        return float(-spread[0, 1] / spread[1, 1]) if spread[1, 1] > 0 else np.nan
-
-    age = meeting_age(np.arange(count))
-    others = floats([meeting_age(np.delete(np.arange(count), row)) for row in range(count)])
-    if np.isnan([age, *others]).any():
+    # The first row takes in every line. Each of the others leaves one out, for the jackknife.
+    centred, sizes = lines - lines.mean(axis=0), np.append(count, np.full(count, count - 1))
+    products, chance = centred * centred[:, 1:], noise[:, 1]
+    kept_products = products.sum(axis=0) - np.vstack([[0, 0], products * count / (count - 1)])
+    kept_chance = chance.sum(axis=0) - np.vstack([[0, 0], chance])
+    cross, square = kept_products.T / (sizes - 1) - kept_chance.T / sizes
+    ages = -cross / np.where(square > 0, square, np.nan)
+    age, others = float(ages[0]), ages[1:]
+    if np.isnan(ages).any():
         raise InputError(
             "The slopes of log q differ no more than chance would make them, so the lines have no "
             "meeting point. Select more years or groups, or pool years with "
@@ -133,43 +129,49 @@ def compensation_law(
     return Compensation(age, *limits, probability, float(floats(np.corrcoef(lines.T))[0, 1]), count)
 
 
-def _lines(table: MortalityTable | pd.DataFrame, method: Regression) -> list[_Line]:
+def _lines(table: MortalityTable | pd.DataFrame, method: Regression) -> _Lines:
     if method not in get_args(Regression):
         raise InputError(f"Unknown method {method!r}. {choices(method, get_args(Regression))}")
     table = demography.mortality_table(table).all_causes().observed()
     closed = np.isfinite(table.cells["age_width"])
-    table = replace(table, cells=table.cells[closed]).with_exposure("initial")
-    results = []
-    for stratum, cells in table.schedules(STRATUM):
-        cells = cells[cells["exposure"] > 0]
-        place = f"{table.name} ({cell_label(stratum)})"
-        counts, ages = (
-            Counts(floats(cells["deaths"]), floats(cells["exposure"]), "log"),
-            middle_ages(cells) - 0.5,
-        )
-        design, is_plain = np.column_stack([np.ones_like(ages), ages]), method == "least-squares"
-        if is_plain and not counts.deaths.all():
-            raise InputError(
-                f"{place}: there are no deaths at age {ages[counts.deaths == 0][0]:.0f}, so log q "
-                f"is infinite. Use {Remedy('method', 'likelihood')}, or change {Remedy('ages')}."
-            )
-        line = np.linalg.pinv(design) @ counts.crude(0) if is_plain else fit_line(counts, ages)[0]
-        if len(ages) < 3 or np.isnan(line).any():
-            raise InputError(
-                f"{place}: a line needs deaths in three age classes. Widen {Remedy('ages')}."
-            )
-        expected = counts.expected(design @ line)
-        # The binomial variance of log q, which is kept positive where the line passes q = 1.
-        variances = np.maximum(1 - expected / counts.exposure, 0.05) / expected
-        weighted = design.T * (1 if is_plain else expected)
-        influence = np.linalg.solve(weighted @ design, weighted)
-        misfit = counts.crude(0) - design @ line if is_plain else counts.deaths / expected - 1
-        dispersion = float((misfit**2 / variances).sum() / (len(ages) - 2))
-        results.append(
-            _Line(stratum, line, influence * variances @ influence.T, dispersion, len(ages) - 2)
-        )
-    if not results:
+    if not closed.any():
         raise InputError(
             f"{table.name}: only the open age group is selected. Widen {Remedy('ages')}."
         )
-    return results
+    table = replace(table, cells=table.cells[closed]).with_exposure("initial")
+    parts = [_stacked_lines(table.name, stack, method) for stack in stacks(table.cells)]
+    strata, *arrays = zip(*parts, strict=True)
+    order = pd.concat(strata).index.argsort()
+    return _Lines(pd.concat(strata).iloc[order], *(np.concatenate(each)[order] for each in arrays))
+
+
+def _stacked_lines(name: str, stack: Stack, method: Regression) -> _Lines:
+    counts, ages = Counts(stack["deaths"], stack["exposure"], "log"), stack.ages + stack.widths / 2
+    ages, used, is_plain = ages - 0.5, counts.exposure > 0, method == "least-squares"
+    if is_plain and len(empty := np.argwhere(used & (counts.deaths == 0))):
+        row, column = empty[0]
+        raise InputError(
+            f"{name} ({named(stack.strata.iloc[[row]])}): there are no deaths at age "
+            f"{ages[column]:.0f}, so log q is infinite. Use {Remedy('method', 'likelihood')}, or "
+            f"change {Remedy('ages')}."
+        )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        crude = np.where(used, counts.crude(0), 0)
+    lines = weighted_line(ages, 1.0 * used, crude)[0] if is_plain else fit_line(counts, ages)[0]
+    freedoms = used.sum(axis=1) - 2
+    if (lacking := (freedoms < 1) | np.isnan(lines[:, 1])).any():
+        raise InputError(
+            f"{name} ({named(stack.strata[lacking], 3)}): a line needs deaths in three age "
+            f"classes. Widen {Remedy('ages')}."
+        )
+    fitted = on_line(lines, ages)
+    expected = np.where(used, counts.expected(fitted), 1)
+    # The binomial variance of log q, which is kept positive where the line passes q = 1.
+    variances = np.maximum(1 - np.exp(fitted), 0.05) / expected
+    weights = used * (1.0 if is_plain else expected)
+    inverse = weighted_line(ages, weights, weights)[1]
+    influence = inverse @ np.stack([weights, weights * ages], axis=1)
+    misfit = used * (crude - fitted if is_plain else counts.deaths / expected - 1)
+    covariances = influence * variances[:, None] @ influence.swapaxes(1, 2)
+    dispersions = (misfit**2 / variances).sum(axis=1) / freedoms
+    return _Lines(stack.strata, lines, covariances, dispersions, freedoms)

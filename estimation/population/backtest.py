@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from lexisfit import demography
@@ -16,7 +15,7 @@ from lexisfit.demography.tables.labels import ALL, counted
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
 from .migration import class_totals, migration_span, residual_migration
-from .observed import History, fertility_for, missing_years, rows_of
+from .observed import History, fertility_for, missing_years
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,21 +122,17 @@ def backtest(
     model = history.model(
         start, end, fertility=births, migration=migration, female_share=female_share
     )
-    cells = observed[_comparable(history, observed, start, end, ages, births is not None)]
-    if cells.empty:
+    is_compared = _comparable(history, observed, start, end, ages, births is not None)
+    if not is_compared.any():
         raise InputError(
             f"{history.population.name}: no age class of {end} consists of the cohorts selected in "
             f"{start}. Widen {Remedy('ages', function='')}, or bring {Remedy('start')} and "
             f"{Remedy('end')} closer."
         )
     counts = demography.project(model, horizon=end - start).counts[-1]
-    simulated = [
-        class_totals(by_age, rows_of(cells, key))
-        for key, by_age in zip(history.keys, counts.reshape(len(history.keys), -1), strict=True)
-    ]
-    cells = cells[[*POPULATION, *AGE]].assign(
-        observed=cells["population"], simulated=np.concatenate(simulated)
-    )
+    cells = observed[[*POPULATION, *AGE]].assign(
+        observed=observed["population"], simulated=class_totals(counts, observed)
+    )[is_compared]
     ledger = [entry for table in tables for entry in table.ledger]
     if empty := int((cells["observed"] == 0).sum()):
         reason = (

@@ -1,5 +1,6 @@
 """Choose the pyramid and the rates from which a calibrated projection starts."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,23 +14,25 @@ from lexisfit.demography import (
     PopulationTable,
     Remedy,
 )
-from lexisfit.demography.arrays import floats
+from lexisfit.demography.arrays import concatenated, floats
 from lexisfit.demography.life_tables.period import WithinClass
+from lexisfit.demography.population.aggregates import filled_shares
 from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE, Key
 from lexisfit.demography.tables.base import Table
-from lexisfit.demography.tables.cells import AGE, POPULATION
+from lexisfit.demography.tables.cells import AGE, POPULATION, runs
 from lexisfit.demography.tables.labels import ALL, period_label, span_label
 
 from ..rates.crude import female_share
 from ..rates.life_tables import OpenRule, life_tables
-from .observed import History, covered_years, rows_of
+from .observed import History, covered_years
 
 _SHARE_YEARS = 10
 """The share of girls hardly changes, so several years are pooled to steady it."""
 
 
-def latest_year(table: Table, keys: list[Key], *, until: float = np.inf) -> int:
+def latest_year(table: Table, keys: Iterable[Key] = (), *, until: float = np.inf) -> int:
     """The last year up to `until` that a table covers for all `keys`, or else its first."""
+    keys = keys or {(group, sex) for *_, group, sex in table._strata}
     years = set.intersection(*covered_years(table, keys).values())
     if not years:
         raise InputError(
@@ -42,8 +45,7 @@ def latest_year(table: Table, keys: list[Key], *, until: float = np.inf) -> int:
 
 def nearest_period(table: Table, year: int) -> pd.DataFrame:
     """The cells of the period that holds `year`, or else of the nearest earlier or later one."""
-    keys = [(group, sex) for group, sex in table.cells[POPULATION].drop_duplicates().to_numpy()]
-    return table.select(years=latest_year(table, keys, until=year)).cells
+    return table.select(years=latest_year(table, until=year)).cells
 
 
 def describe(table: Table, cells: pd.DataFrame) -> str:
@@ -85,30 +87,36 @@ def death_rates(
         return rates
     shares = nearest_period(causes, year)
     origins["Projected shares of causes"] = describe(causes, shares)
-    split = [_split(rows_of(rates, key), shares, key) for key in history.keys]
-    return pd.concat(split, ignore_index=True)
+    return _split(rates, shares)
 
 
-def _split(rates: pd.DataFrame, causes: pd.DataFrame, key: Key) -> pd.DataFrame:
-    """Share out rates among causes, on the age classes of both tables together."""
-    for column, label in zip(POPULATION, key, strict=True):
-        if causes.loc[causes[column] == label, "deaths"].any():
-            causes = causes[causes[column] == label]
-    deaths = causes.groupby(["age", "cause"])["deaths"].sum().unstack(fill_value=0)
-    deaths = deaths[deaths.sum(axis=1) > 0]
-    if deaths.empty:
-        return rates
-    ages = np.union1d(rates["age"], causes["age"])
-    shares = deaths.div(deaths.sum(axis=1), axis="index").reindex(ages).ffill().bfill()
-    total = rates.set_index("age")["rate"].reindex(ages).ffill()
-    split = (
-        shares.mul(total, axis="index")
-        .rename_axis("age")
-        .melt(ignore_index=False, value_name="rate")
-    )
-    widths = pd.Series(np.append(np.diff(floats(ages)), np.inf), ages)
-    split = split.assign(group=key[0], sex=key[1], age_width=widths[split.index].to_numpy())
-    return split.reset_index()[[*POPULATION, *AGE, "cause", "rate"]]
+def _split(rates: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
+    """Share out each population's rates among causes, on the age classes of both tables."""
+    names, cause_of = np.unique(causes["cause"], return_inverse=True)
+    starts, deaths = causes["age"].to_numpy(), floats(causes["deaths"])
+    labels = {name: causes.groupby(name).indices for name in POPULATION}
+    columns, parts = {name: rates[name].to_numpy() for name in rates}, []
+    for own in runs(rates, POPULATION):
+        part, rows = {name: values[own] for name, values in columns.items()}, None
+        # A group or a sex that has no deaths of its own takes those of all.
+        for name in POPULATION:
+            chosen = labels[name].get(part[name][0], [])
+            chosen = chosen if rows is None else np.intersect1d(rows, chosen).astype(int)
+            rows = chosen if deaths[chosen].any() else rows
+        rows = np.arange(len(causes)) if rows is None else rows
+        ages = np.union1d(part["age"], starts[rows])
+        counts = np.zeros((len(names), len(ages)))
+        np.add.at(counts, (cause_of[rows], ages.searchsorted(starts[rows])), deaths[rows])
+        if counts.any():
+            total = part["rate"][part["age"].searchsorted(ages, side="right") - 1]
+            part = {name: part[name][:1].repeat(counts.size) for name in POPULATION} | {
+                "age": np.tile(ages, len(names)),
+                "age_width": np.tile(np.append(np.diff(ages), np.inf), len(names)),
+                "cause": names.repeat(len(ages)),
+                "rate": (filled_shares(counts) * total).ravel(),
+            }
+        parts.append(part)
+    return pd.DataFrame(concatenated(parts))
 
 
 def birth_rates(fertility: FertilityTable, year: int, origins: dict[str, str]) -> pd.DataFrame:

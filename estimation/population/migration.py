@@ -5,13 +5,14 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import exprel
 
 from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationTable, project
-from lexisfit.demography.arrays import Array, floats
-from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, tidy
+from lexisfit.demography.arrays import Array, Indices, floats
+from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, first_rows, tidy
 
-from .observed import History, rows_of
+from .observed import History
 
 DEFAULT_YEARS = 5
 
@@ -64,27 +65,26 @@ def residual_migration(history: History, start: int, end: int) -> pd.DataFrame:
             stacklevel=3,
         )
     net, exposure = sum(_between(history, *pair) for pair in pairwise(dates)) / floats(end - start)
-
-    frames = []
-    for key, flows, years in zip(history.keys, net, exposure, strict=True):
-        cells = rows_of(classes, key)
-        flows, years = (class_totals(values, cells) for values in (flows, years))
-        leaving = np.divide(
-            -flows, years, out=np.zeros_like(flows), where=(flows < 0) & (years > 0)
-        )
-        frames.append(
-            cells.assign(net=flows, immigration=np.maximum(flows, 0), emigration_rate=leaving)
-        )
-    return pd.concat(frames, ignore_index=True)
+    net, exposure = (class_totals(values, classes) for values in (net, exposure))
+    leaving = np.divide(-net, exposure, out=np.zeros_like(net), where=(net < 0) & (exposure > 0))
+    return classes.assign(net=net, immigration=np.maximum(net, 0), emigration_rate=leaving)
 
 
 def class_totals(by_age: Array, classes: pd.DataFrame) -> Array:
-    """Add up counts by single year of age into the given classes."""
-    return floats([by_age[_ages(*pair)].sum() for pair in classes[AGE].to_numpy()])
+    """Add up counts by population and year of age into the classes of a whole pyramid."""
+    rows = _class_of(classes, by_age.shape[-1])
+    return floats(np.bincount(rows.ravel(), by_age.ravel())[: len(classes)])
 
 
-def _ages(age: float, width: float) -> slice:
-    return slice(int(age), None if np.isinf(width) else int(age + width))
+def _class_of(classes: pd.DataFrame, size: int) -> Indices:
+    """The row that holds each population and year of age; one past the last if there is none."""
+    ages, rows = classes["age"].to_numpy(), np.arange(len(classes))
+    lengths = np.minimum(floats(classes["age_width"]), size - ages).astype(int)
+    populations = first_rows(classes, POPULATION).searchsorted(rows, side="right") - 1
+    starts = populations * size + ages - (lengths.cumsum() - lengths)
+    result = np.full((populations[-1] + 1, size), len(classes))
+    result.flat[starts.repeat(lengths) + np.arange(lengths.sum())] = rows.repeat(lengths)
+    return result
 
 
 def _between(history: History, start: int, end: int) -> Array:
@@ -98,21 +98,18 @@ def _between(history: History, start: int, end: int) -> Array:
     path = np.convolve(np.ones(gap), [0.5, 0.5]) / gap
     youngest, oldest = history.ages
 
-    net = np.zeros_like(after)
-    for row, key in enumerate(history.keys):
-        residual, observed = np.zeros((2, after.shape[1]))
-        for age, width in rows_of(history.pyramid(end).cells, key)[AGE].to_numpy():
-            if age >= youngest + gap and age + width <= oldest:
-                ages = _ages(age, width)
-                weights = survivors[row, ages] + after[row, ages]
-                change = after[row, ages].sum() - survivors[row, ages].sum()
-                residual[ages] = change * weights / (weights.sum() or 1)
-                observed[ages] = 1
-        migrants = _migrants(residual, counts[:, row])
-        flows, coverage = (np.convolve(values, path)[gap:] for values in (migrants, observed))
-        # Cohorts born between the pyramids have no residual, so the others stand for them.
-        coverage[youngest + gap :] = np.ceil(coverage[youngest + gap :] - 1e-9)
-        net[row] = np.divide(flows, coverage, out=np.zeros_like(flows), where=coverage > 0)
+    classes = history.pyramid(end).cells
+    is_known = (classes["age"] >= youngest + gap) & (classes[AGE].sum(axis=1) <= oldest)
+    weights, class_of = survivors + after, _class_of(classes, after.shape[1])
+    change, total = (class_totals(values, classes) for values in (after - survivors, weights))
+    per_person = np.where(is_known, change / np.where(total, total, 1), 0)
+    migrants = _migrants(np.append(per_person, 0)[class_of] * weights, counts)
+    # Each age takes its part of the cohorts that passed through it.
+    passed = np.pad([migrants, np.append(is_known, 0)[class_of]], [(0, 0), (0, 0), (0, gap)])
+    flows, coverage = sliding_window_view(passed, gap + 1, axis=-1) @ path
+    # Cohorts born between the pyramids have no residual, so the others stand for them.
+    coverage[:, youngest + gap :] = np.ceil(coverage[:, youngest + gap :] - 1e-9)
+    net = np.divide(flows, coverage, out=np.zeros_like(flows), where=coverage > 0)
     return np.array([net, gap * (before + after) / 2])
 
 
@@ -121,10 +118,10 @@ def _migrants(residual: Array, counts: Array) -> Array:
 
     With S the survival from the move to the end, a steady flow of immigrants is the residual
     over the mean of S. Emigrants leave in proportion to the cohort's size, so they are the
-    residual times the mean of 1/S. `counts` is the closed population by year and age.
+    residual times the mean of 1/S. `counts` is the closed population, with years first.
     """
     gap = len(counts) - 1
-    cohorts = np.array([np.roll(ages, gap - year) for year, ages in enumerate(counts)])
+    cohorts = np.array([np.roll(ages, gap - year, axis=-1) for year, ages in enumerate(counts)])
     known = (cohorts > 0).all(axis=0)
     sign = np.where(residual[known] > 0, 1, -1)
     logarithms = sign * np.minimum(np.log(cohorts[-1, known] / cohorts[:, known]), 0)

@@ -1,9 +1,11 @@
 """Turn observed tables into the rates of a population model."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, Self, TypeVar
+from functools import cached_property
+from itertools import product
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,12 +22,22 @@ from lexisfit.demography import (
     PopulationTable,
     VitalRates,
 )
+from lexisfit.demography.arrays import floats
 from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE, Key
 from lexisfit.demography.population.rates import Rate
 from lexisfit.demography.tables.base import Table
-from lexisfit.demography.tables.cells import CELL, STRATUM, records
+from lexisfit.demography.tables.cells import (
+    AGE,
+    CELL,
+    POPULATION,
+    first_rows,
+    named,
+    runs,
+    schedule_numbers,
+    sorted_by,
+)
 from lexisfit.demography.tables.grids import looks_cut_off, pool_oldest, shared_starts
-from lexisfit.demography.tables.labels import ALL, cell_label, listing, population_label
+from lexisfit.demography.tables.labels import ALL, listing, population_label
 
 T = TypeVar("T", bound=Table)
 _OLDEST_COMPARED = 100
@@ -47,9 +59,9 @@ class History:
         people = demography.population_table(population)
         columns: dict[Literal["sex", "group"], str] = {"sex": "total", "group": ALL}
         for column, unsplit in columns.items():
-            if unsplit in {*deaths.cells[column], *people.cells[column]}:
+            if unsplit in {*deaths.cells[column].unique(), *people.cells[column].unique()}:
                 deaths, people = deaths.pool(column), people.pool(column)
-            labels = [sorted(set(table.cells[column])) for table in (deaths, people)]
+            labels = [sorted(table.cells[column].unique()) for table in (deaths, people)]
             shared = set(labels[0]) & set(labels[1])
             if not shared or (column == "group" and not set(labels[0]) <= shared):
                 raise InputError(
@@ -82,18 +94,18 @@ class History:
         reason = f"For the back-test and migration, the ages from {ages.max()} up are pooled."
         return replace(self, population=self.population.changed(pooled, "merged", merged, reason))
 
-    @property
+    @cached_property
     def ages(self) -> tuple[int, float]:
         """The first age that every schedule of both tables has, and the end of the death rates."""
         tables = (self.mortality.cells, self.population.cells)
-        first = max(cells.groupby(STRATUM)["age"].min().max() for cells in tables)
+        first = max(cells["age"].iloc[first_rows(cells)].max() for cells in tables)
         ends = (tables[0]["age"] + tables[0]["age_width"]).groupby(tables[0]["group"]).max()
         return int(first), float(ends.min())
 
-    @property
+    @cached_property
     def keys(self) -> list[Key]:
         """Each group and sex."""
-        return [(group, sex) for group in self.population.groups for sex in self.population.sexes]
+        return list(product(self.population.groups, self.population.sexes))
 
     def until(self, start: int, end: int) -> Self:
         """The history of these years, closed by the pyramid on the territory of the last one."""
@@ -105,7 +117,8 @@ class History:
                 DataWarning,
                 stacklevel=3,
             )
-        return replace(self, population=self.population.closing(end))
+        closing = self.population.closing(end)
+        return self if closing is self.population else replace(self, population=closing)
 
     def pyramid(self, year: int) -> PopulationTable:
         """The pyramid of one year, which must be there for every group and sex."""
@@ -121,19 +134,14 @@ class History:
 
         They are as far apart as possible within `longest` years, or else as close as possible.
         """
-        years = [
-            year
-            for year in self.population.years
-            if (before is None or year <= before)
-            and not missing_years(self.population, self.keys, [year])
-        ]
+        counted = set.intersection(*covered_years(self.population, self.keys).values())
+        years = sorted(year for year in counted if before is None or year <= before)
         covered = set.intersection(*covered_years(self.mortality, self.keys).values())
         for end in reversed(years):
             starts = [year for year in years if year < end and covered >= set(range(year, end))]
             if starts:
-                return min(
-                    (year for year in starts if end - year <= longest), default=starts[-1]
-                ), end
+                near = (year for year in starts if end - year <= longest)
+                return min(near, default=starts[-1]), end
         return None
 
     def model(
@@ -156,48 +164,40 @@ class History:
         cells = self.mortality.cells
         cells = cells[(cells["year"] <= end) & (cells["year"] + cells["year_width"] > start - 1)]
         cells = cells.assign(rate=cells["deaths"] / cells["exposure"])
-        rates = {
-            key: vital_rates(
-                key,
-                _by_period(rows_of(cells, key)),
-                None if fertility is None else fertility.cells,
-                migration,
-                female_share,
-            )
-            for key in self.keys
-        }
+        births = None if fertility is None else fertility.cells
+        rates = vital_rates(self.keys, _by_period(cells), births, migration, female_share)
         return PopulationModel(pyramid, rates, female_share=female_share)
 
 
 def vital_rates(
-    key: Key,
-    deaths: Rate | dict[str, Rate],
+    keys: Iterable[Key],
+    deaths: Mapping[Key, Rate | dict[str, Rate]],
     fertility: pd.DataFrame | None,
     migration: pd.DataFrame | None,
     female_share: float,
-) -> VitalRates:
-    """Add births and migration to the death rates of one group and sex."""
-    rates = VitalRates(deaths)
-    group, sex = key
-    if fertility is not None and sex != "male":
-        cells = rows_of(fertility, (group if group in set(fertility["group"]) else ALL, "female"))
+) -> dict[Key, VitalRates]:
+    """Add births and migration to the death rates of each group and sex."""
+    others: dict[Key, dict[str, Any]] = {key: {} for key in keys}
+    if fertility is not None:
         # Where the sexes are not split, the women are taken to be their share at birth.
-        women = female_share if sex == "total" else 1
-        rates = replace(
-            rates, births=_by_period(cells.assign(rate=women * cells["rate"]), ends=True)
-        )
+        women = female_share if any(sex == "total" for _, sex in others) else 1
+        births = _by_period(fertility.assign(rate=women * fertility["rate"]), ends=True)
+        for (group, sex), own in others.items():
+            if sex != "male":
+                own["births"] = births.get((group, "female")) or births[ALL, "female"]
     if migration is not None:
-        cells = rows_of(migration, key)
         # The arrivals of the open group are placed in its first year.
-        flows = cells.assign(age_width=cells["age_width"].replace(np.inf, 1))
-        rates = replace(
-            rates,
-            emigration=step_hazard(cells.assign(rate=cells["emigration_rate"]), ends=True),
-            immigration=step_hazard(
-                flows.assign(rate=flows["immigration"] / flows["age_width"]), ends=True
+        widths = migration["age_width"].replace(np.inf, 1)
+        flows = {
+            "emigration": migration.assign(rate=migration["emigration_rate"]),
+            "immigration": migration.assign(
+                rate=migration["immigration"] / widths, age_width=widths
             ),
-        )
-    return rates
+        }
+        for name, cells in flows.items():
+            for key, hazard in step_hazards(cells, POPULATION, ends=True).items():
+                others.get(key, {})[name] = hazard
+    return {key: VitalRates(deaths[key], **own) for key, own in others.items()}
 
 
 def fertility_for(fertility: FertilityTable, groups: list[str]) -> FertilityTable:
@@ -216,23 +216,26 @@ def fertility_for(fertility: FertilityTable, groups: list[str]) -> FertilityTabl
     return fertility.changed(pooled, "merged", len(cells), "The groups are added together.")
 
 
-def step_hazard(cells: pd.DataFrame, *, ends: bool = False) -> PiecewiseConstant:
-    """The `rate` of each class. If it `ends`, it is zero beyond a closed last class."""
-    end = (cells["age"] + cells["age_width"]).max()
-    if ends and np.isfinite(end):
-        return PiecewiseConstant([*cells["age"], end], [*cells["rate"], 0])
-    return PiecewiseConstant(cells["age"], cells["rate"])
-
-
-def rows_of(cells: pd.DataFrame, key: Key) -> pd.DataFrame:
-    """The rows of one group and sex."""
-    return cells[(cells["group"] == key[0]) & (cells["sex"] == key[1])]
+def step_hazards(
+    cells: pd.DataFrame, keys: list[str], *, ends: bool = False
+) -> dict[Any, PiecewiseConstant]:
+    """The `rate` by age for each value of `keys`. If it `ends`, it is 0 beyond a closed class."""
+    cells, hazards = sorted_by(cells, [*keys, "age"]), {}
+    ages, widths, rates = floats(cells[[*AGE, "rate"]]).T
+    labels = cells.iloc[first_rows(cells, keys)][keys].itertuples(index=False, name=None)
+    for key, own in zip(labels, runs(cells, keys), strict=True):
+        end = ages[own][-1] + widths[own][-1]
+        if ends and np.isfinite(end):
+            hazards[key] = PiecewiseConstant(np.append(ages[own], end), np.append(rates[own], 0))
+        else:
+            hazards[key] = PiecewiseConstant(ages[own], rates[own])
+    return hazards
 
 
 def covered_years(table: Table, keys: Iterable[Key]) -> dict[Key, set[int]]:
     """The calendar years that a table covers, for each group and sex."""
     years: dict[Key, set[int]] = {key: set() for key in keys}
-    for year, width, group, sex in table.cells[STRATUM].drop_duplicates().to_numpy():
+    for year, width, group, sex in table._strata:
         years.get((group, sex), set()).update(range(year, year + width))
     return years
 
@@ -245,13 +248,19 @@ def missing_years(table: Table, keys: Iterable[Key], years: Iterable[int]) -> st
     return ""
 
 
-def _by_period(cells: pd.DataFrame, *, ends: bool = False) -> Rate:
-    hazards = tuple(step_hazard(period, ends=ends) for _, period in cells.groupby("year"))
-    return hazards[0] if len(hazards) == 1 else ByPeriod(tuple(cells["year"].unique()), hazards)
+def _by_period(cells: pd.DataFrame, *, ends: bool = False) -> dict[Key, Rate]:
+    hazards: dict[Key, dict[int, PiecewiseConstant]] = {}
+    for (year, group, sex), each in step_hazards(cells, ["year", *POPULATION], ends=ends).items():
+        hazards.setdefault((group, sex), {})[year] = each
+    return {
+        key: ByPeriod(tuple(own), tuple(own.values())) if len(own) > 1 else own[min(own)]
+        for key, own in hazards.items()
+    }
 
 
 def _keep(table: T, column: str, labels: set[str]) -> T:
-    kept = table.cells[column].isin(labels)
+    if (kept := table.cells[column].isin(labels)).all():
+        return table
     others = listing(table.cells.loc[~kept, column].unique())
     reason = f"Rows with {column} {others} are left out of projections, which need both tables."
     return table.changed(table.cells[kept], "dropped", (~kept).sum(), reason)
@@ -263,10 +272,10 @@ def _fill_unexposed(table: MortalityTable) -> MortalityTable:
     unexposed = cells["exposure"] == 0
     if not unexposed.any():
         return table
-    strata = [cells[name] for name in STRATUM]
+    strata = schedule_numbers(cells)
     counts = cells[["deaths", "exposure"]].mask(unexposed).groupby(strata).ffill()
     counts = counts.groupby(strata).bfill()
     filled = cells.assign(deaths=counts["deaths"], exposure=counts["exposure"]).dropna()
-    names = listing(map(cell_label, records(cells[unexposed])), most=3, separator="; ")
+    names = named(cells[unexposed], 3)
     reason = f"In projections, a cell with no exposure takes the rate of the age below: {names}."
     return table.changed(filled, "filled", unexposed.sum(), reason)

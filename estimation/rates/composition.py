@@ -5,10 +5,10 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable, PopulationTable, Remedy
-from lexisfit.demography.arrays import floats
 from lexisfit.demography.tables.cells import AGE, CELL, PERIOD, STRATUM, Span, bounds, in_order
 from lexisfit.demography.tables.grids import merge_classes, shared_starts
 from lexisfit.demography.tables.labels import span_label
+from lexisfit.demography.tables.stacks import stacks
 
 People = PopulationTable | MortalityTable | pd.DataFrame
 """Pyramids; or deaths and exposure, whose exposure stands for the population at mid-year."""
@@ -55,16 +55,17 @@ def median_ages(table: People) -> pd.DataFrame:
 
     It is missing if it falls in the open group.
     """
-    rows = []
-    for key, cells in people_of(table)[0].groupby(STRATUM):
-        edges = np.append(floats(cells["age"]), cells[AGE].iloc[-1].sum())
-        below = np.append(0, np.cumsum(floats(cells["population"])))
-        row = max(int(np.searchsorted(below, below[-1] / 2)), 1)
-        median = np.nan
-        if below[-1] > 0 and np.isfinite(edges[row]):
-            median = np.interp(below[-1] / 2, below[row - 1 : row + 1], edges[row - 1 : row + 1])
-        rows.append([*key, below[-1], median])
-    return in_order(pd.DataFrame(rows, columns=[*STRATUM, "population", "median_age"]))
+    frames = []
+    for stack in stacks(people_of(table)[0]):
+        people = stack["population"]
+        below, rows = people.cumsum(axis=1), np.arange(len(people))
+        middle = (below < below[:, -1:] / 2).sum(axis=1)
+        beyond = below[rows, middle] - below[:, -1] / 2
+        share = 1 - beyond / np.where(below[:, -1] > 0, people[rows, middle], np.nan)
+        widths = np.where(np.isfinite(stack.widths), stack.widths, np.nan)
+        median = stack.ages[middle] + share * widths[middle]
+        frames.append(stack.strata.assign(population=below[:, -1], median_age=median))
+    return in_order(pd.concat(frames).sort_index())
 
 
 def people_of(table: People) -> tuple[pd.DataFrame, int]:

@@ -14,43 +14,17 @@ from lexisfit.demography.tables.cells import AGE, POPULATION, STRATUM, in_order,
 from lexisfit.demography.tables.grids import looks_cut_off, merge_classes, shared_starts
 from lexisfit.demography.tables.labels import cell_label, choices
 
-from ..inference.counts import Counts, fit_line
+from ..inference.counts import Counts, fit_line, on_line
 from ..inference.intervals import normal_quantile
 
 Standard = Literal["european", "world"]
+_EUROPEAN = (2, 8, 11, 11, 11, 12, 12, 13, 14, 14, 14, 14, 13, 12, 11, 10, 8, 5, 3, 1.6, 0.4)
+"""Eurostat (2013), per 200 people."""
+_WORLD = (886, 869, 860, 847, 822, 793, 761, 715, 659, 604, 537, 455, 372, 296, 221, 152, 91, 44)
+"""WHO's world standard (Ahmad et al. 2001), per 10,000, below age 90."""
 _STANDARDS = {
-    # Eurostat (2013), per 200 people.
-    "european": (
-        [0, 1, *range(5, 100, 5)],
-        [2, 8, 11, 11, 11, 12, 12, 13, 14, 14, 14, 14, 13, 12, 11, 10, 8, 5, 3, 1.6, 0.4],
-    ),
-    # WHO's world standard (Ahmad et al. 2001), per 10,000.
-    "world": (
-        list(range(0, 105, 5)),
-        [
-            886,
-            869,
-            860,
-            847,
-            822,
-            793,
-            761,
-            715,
-            659,
-            604,
-            537,
-            455,
-            372,
-            296,
-            221,
-            152,
-            91,
-            44,
-            15,
-            4,
-            0.5,
-        ],
-    ),
+    "european": ([0, 1, *range(5, 100, 5)], _EUROPEAN),
+    "world": (range(0, 105, 5), (*_WORLD, 15, 4, 0.5)),
 }
 
 
@@ -73,21 +47,13 @@ def standardised_rates(
     cells = merge_classes(cells, cells["age"].isin(starts) | (cells["age"] == cells["age"].min()))
     edges, below = np.append(starts, starts[-1] + 5), np.append(0, np.cumsum(people))
     first, end = (np.interp(each, edges, below) for each in (cells["age"], cells[AGE].sum(axis=1)))
-    keys = [cells[name] for name in (*STRATUM, "cause")]
-    weights = pd.Series(end - first, cells.index)
-    each = (
-        weights
-        / weights.groupby(keys).transform("sum")
-        / cells["exposure"].where(cells["exposure"] > 0)
-    )
-    each = each.mask(weights == 0, 0)
+    schedules = cells.groupby([*STRATUM, "cause"])
+    keys, weights = schedules.ngroup(), pd.Series(end - first, cells.index)
+    exposure = cells["exposure"].where(cells["exposure"] > 0)
+    each = (weights / weights.groupby(keys).transform("sum") / exposure).mask(weights == 0, 0)
     parts = pd.DataFrame({"rate": each * cells["deaths"], "variance": each**2 * cells["deaths"]})
     sums = parts.groupby(keys).sum().mask(parts.isna().groupby(keys).any())
-    rate, variance, largest = (
-        floats(sums["rate"]),
-        floats(sums["variance"]),
-        floats(each.groupby(keys).max()),
-    )
+    (rate, variance), largest = floats(sums).T, floats(each.groupby(keys).max())
 
     def quantile(mean: Array, spread: Array, share: float) -> Array:
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -98,7 +64,7 @@ def standardised_rates(
     _warn_of_gaps(table, cells[each.isna() | cells["deaths"].isna()])
     upper = quantile(rate + largest, variance + largest**2, 1 - tail)
     result = sums[["rate"]].assign(lower=quantile(rate, variance, tail), upper=upper)
-    return in_order(result.reset_index())
+    return in_order(result.set_axis(schedules.size().index).reset_index())
 
 
 def _warn_of_gaps(table: MortalityTable, unknown: pd.DataFrame) -> None:
@@ -129,21 +95,29 @@ def improvement_rates(table: MortalityTable | pd.DataFrame, *, level: float = 0.
     if len(table.periods) < 2:
         raise InputError(f"{table.name}: improvement needs two periods or more. Give more years.")
     cells = merge_classes(table.cells, shared_starts(table.cells, POPULATION))
-    rows, names = [], [*POPULATION, *AGE, "improvement", "lower", "upper", "end_to_end"]
-    for key, own in cells[(cells["exposure"] > 0) & cells["deaths"].notna()].groupby(
-        [*POPULATION, *AGE]
-    ):
-        counts = Counts(floats(own["deaths"]), floats(own["exposure"]), "log")
-        times = floats(own["year"] + own["year_width"] / 2) - own["year"].iloc[0]
-        line, covariance = fit_line(counts, times)
-        scatter = counts.pearson(line[0] + line[1] * times) / max(len(times) - 2, 1)
-        margin = normal_quantile(level) * np.sqrt(covariance[1, 1] * max(scatter, 1))
-        first, last = (counts.deaths / counts.exposure)[[0, -1]]
-        plain = (
-            1 - (last / first) ** (1 / np.ptp(times)) if first * last * np.ptp(times) else np.nan
-        )
-        rows.append([*key, *-np.expm1(line[1] + floats([0, margin, -margin])), plain])
-    return in_order(pd.DataFrame(rows, columns=names))
+    cells = cells[(cells["exposure"] > 0) & cells["deaths"].notna()]
+    classes = cells.groupby([*POPULATION, *AGE])
+    times, columns = np.unique(cells["year"] + cells["year_width"] / 2, return_inverse=True)
+    deaths, exposure = matrices = np.zeros((2, classes.ngroups, len(times)))
+    matrices[:, classes.ngroup(), columns] = floats(cells[["deaths", "exposure"]]).T
+    counts, times, is_seen = Counts(deaths, exposure, "log"), times - times[:1], exposure > 0
+    lines, covariance = fit_line(counts, times)
+    scatter = counts.pearson(on_line(lines, times)) / np.maximum(is_seen.sum(axis=1) - 2, 1)
+    margin = normal_quantile(level) * np.sqrt(covariance[:, 1, 1] * np.maximum(scatter, 1))
+    ends = cells.assign(rate=cells["deaths"] / cells["exposure"], time=times[columns])
+    by_class = ends.groupby([*POPULATION, *AGE])[["rate", "time"]]
+    first, last = by_class.first(), by_class.last()
+    years = (last["time"] - first["time"]).where((first["rate"] > 0) & (last["rate"] > 0))
+    change = np.exp(np.log((last["rate"] / first["rate"]).where(years > 0)) / years)
+    result = pd.DataFrame(
+        {
+            "improvement": -np.expm1(lines[:, 1]),
+            "lower": -np.expm1(lines[:, 1] + margin),
+            "upper": -np.expm1(lines[:, 1] - margin),
+            "end_to_end": 1 - change,
+        }
+    )
+    return in_order(result.reset_index())
 
 
 def _standard(standard: Standard | pd.DataFrame) -> tuple[Array, Array]:

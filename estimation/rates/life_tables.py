@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,24 +10,28 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import DataWarning, DeathRateTable, InputError, MortalityTable, Remedy
-from lexisfit.demography.arrays import floats
+from lexisfit.demography.arrays import Array, Mask, floats
 from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.life_tables.period import (
+    RADIX,
     WithinClass,
-    expectancy_jacobian,
+    accumulated,
+    expectancy_slopes,
     schedule,
     warn_steep,
 )
-from lexisfit.demography.tables.cells import CELL, STRATUM, records, tidy
-from lexisfit.demography.tables.grids import looks_cut_off, shared_starts
+from lexisfit.demography.tables.cells import CELL, STRATUM, named, records, schedule_numbers, tidy
+from lexisfit.demography.tables.grids import is_cut_off, shared_starts
 from lexisfit.demography.tables.labels import ALL, cell_label, choices, listing
+from lexisfit.demography.tables.stacks import Stack, stacks
 
 from ..inference.intervals import positive_interval
-from .old_ages import KANNISTO_AGE, gompertz_tail, kannisto_tail, switch_ages
+from .old_ages import KANNISTO_AGE, Rates, gompertz_tail, kannisto_tail, switch_ages
 from .published_tables import tables_from_rates
 
 OpenRule = Literal["constant", "gompertz", "kannisto"]
 _LOWEST_EXTRAPOLATED_AGE, _YOUNG_OPEN_AGE = 70, 75
+_COLUMNS = ("age_width", "mx", "ax", "qx", "lx", "dx", "Lx", "Tx", "ex", "ex_lower", "ex_upper")
 
 
 def life_tables(
@@ -110,7 +114,7 @@ def usable_open_age(table: MortalityTable, lowest: float) -> int | None:
     Schedules that would need an age below `lowest` are past curing in this way, and are ignored.
     """
     cells = table.all_causes().observed().cells
-    strata = [cells[name] for name in STRATUM]
+    strata = schedule_numbers(cells)
     unexposed = cells["age"].where(cells["exposure"] == 0).groupby(strata).min()
     limits = np.fmin(unexposed, cells["age"].where(cells["deaths"] > 0, -1).groupby(strata).max())
     ages = cells.loc[shared_starts(cells, []), "age"]
@@ -122,27 +126,16 @@ def complete_schedules(table: MortalityTable, open_rule: str) -> MortalityTable:
     """Keep the periods and populations that have every rate a life table needs, and warn."""
     table = table.all_causes()
     cells = table.observed().cells
-    lacking = _unknown_rates(cells, open_rule).groupby([cells[n] for n in STRATUM]).transform("any")
+    lacking = _unknown_rates(cells, open_rule).groupby(schedule_numbers(cells)).transform("any")
     if lacking.any() and not lacking.all():
-        names = map(cell_label, records(cells.loc[lacking, STRATUM].drop_duplicates()))
         warnings.warn(
-            f"There is no life table for {listing(names, separator='; ')}. "
+            f"There is no life table for {named(cells.loc[lacking, STRATUM].drop_duplicates())}. "
             + (_missing_count_problem(table, open_rule) or _unknown_rate_problem(table, open_rule)),
             DataWarning,
             stacklevel=3,
         )
         return replace(table, cells=table.cells[~lacking])
     return table
-
-
-@dataclass
-class _Doubts:
-    """Places to warn about, collected so that a long table gives one warning of each kind."""
-
-    steep: list[str]
-    closed: list[str]
-    long_lived: list[str]
-    young: list[str]
 
 
 def _life_tables(
@@ -156,52 +149,72 @@ def _life_tables(
     remaining = _without(table.observed(), without) if without else everything
     if problem := _unknown_rate_problem(remaining, open_rule):
         raise InputError(f"{table.name}: {problem}")
-    doubts, frames, switches = _Doubts([], [], [], []), [], switch_ages(everything.cells)
-    for stratum, cells in everything.schedules():
-        ages, deaths, exposure = (floats(cells[name]) for name in ("age", "deaths", "exposure"))
-        exposure = np.where(exposure > 0, exposure, 1)  # Only extrapolated ages have none.
-        rates, chain = deaths / exposure, np.eye(len(ages))
-        place = f"{table.name} ({cell_label(stratum)})"
-        if open_rule == "gompertz":
-            gompertz_tail(place, cells, rates, chain)
-        elif open_rule == "kannisto":
-            kannisto_tail(place, cells, switches[cells.index[0]], rates, chain)
-        # The remaining causes take their share of each rate, extrapolated or not.
-        kept = floats(remaining.cells["deaths"][cells.index])
-        share = floats(pd.Series(kept / np.where(deaths, deaths, np.nan)).ffill().fillna(1))
-        if share[-1] == 0:
-            raise InputError(
-                f"{place}: no death would be left in the open group. Pool it with "
-                f"{Remedy('open_age')}."
-            )
-        # A class keeps its rule when a cause is removed, or the removal could shorten lives.
-        steep = schedule(ages, rates, ax, stratum["sex"]).steep
-        result = schedule(ages, rates * share, ax, stratum["sex"], steep=steep)
-        columns = result.columns()
-        slopes = expectancy_jacobian(columns)
-        through_rates = (slopes * share) @ chain
-        through_shares = slopes * rates * exposure / np.where(deaths, deaths, np.inf)
-        variances = (through_rates + through_shares * (1 - share)) ** 2 @ (kept / exposure**2)
-        variances += (through_rates - through_shares * share) ** 2 @ (
-            abs(deaths - kept) / exposure**2
-        )
-        errors = np.sqrt(variances)
-        columns["ex_lower"], columns["ex_upper"] = positive_interval(columns["ex"], errors, level)
-        frames.append(
-            cells[[*STRATUM, "age"]].join(pd.DataFrame(columns, cells.index).drop(columns="age"))
-        )
+    cells = everything.cells.assign(kept=remaining.cells["deaths"])
+    if open_rule == "kannisto":
+        cells["switch"] = switch_ages(cells)
+    columns = {name: np.empty(len(cells)) for name in _COLUMNS}
+    is_steep, is_closed = np.zeros((2, len(cells)), dtype=bool)
+    for stack in stacks(cells):
+        own, is_steep[stack.rows] = _stacked_tables(table.name, stack, ax, open_rule, level)
+        for name, values in columns.items():
+            values[stack.rows] = own[name]
+        is_cut = is_cut_off(stack.ages, stack.widths, stack["exposure"])
+        is_closed[stack.rows[:, -1]] = is_cut | np.isfinite(stack.widths[-1])
+    tables = cells[[*STRATUM, "age"]].assign(**columns)
+    if is_steep.any():
+        warn_steep(named(tables.loc[is_steep, [*STRATUM, "age"]]))
+    _warn_of_open_groups(tables, is_closed, open_rule)
+    return tables
 
-        doubts.steep += [cell_label({**stratum, "age": age}) for age in ages[result.steep]]
-        is_closed = np.isfinite(cells["age_width"].iloc[-1]) or looks_cut_off(cells, "exposure")
-        if is_closed and open_rule == "constant":
-            doubts.closed.append(f"{ages[-1]:g}")
-        elif columns["ex"][-1] > max(6, 100 - ages[-1]):
-            doubts.long_lived.append(f"{columns['ex'][-1]:.1f} years ({cell_label(stratum)})")
-        elif open_rule == "constant" and ages[-1] < _YOUNG_OPEN_AGE:
-            is_crowded = columns["lx"][-1] > columns["lx"][0] / 2
-            doubts.young += [f"{ages[-1]:g}"] * int(is_crowded)
-    _warn(doubts)
-    return pd.concat(frames, ignore_index=True)
+
+def _stacked_tables(
+    name: str, stack: Stack, ax: str, open_rule: str, level: float
+) -> tuple[dict[str, Array], Mask]:
+    """The columns for the deaths that are `kept`, and the classes that are too steep for `ax`."""
+    tail = {"gompertz": gompertz_tail, "kannisto": kannisto_tail}.get(open_rule)
+    rates, deaths = Rates.observed(stack) if tail is None else tail(name, stack), stack["deaths"]
+    # The remaining causes take their share of each rate, extrapolated or not.
+    share = floats(pd.DataFrame(stack["kept"] / np.where(deaths, deaths, np.nan)).ffill(axis=1))
+    share = np.nan_to_num(share, nan=1)
+    if not share[:, -1].all():
+        raise InputError(
+            f"{name} ({named(stack.strata[share[:, -1] == 0], 3)}): no death would be left in the "
+            f"open group. Pool it with {Remedy('open_age')}."
+        )
+    # A class keeps its rule when a cause is removed, or the removal could shorten lives.
+    steep = schedule(stack.ages, rates.values, ax, stack.sex).steep
+    result = schedule(stack.ages, rates.values * share, ax, stack.sex, steep=steep)
+    columns = result.columns()
+    errors = np.sqrt(_expectancy_variances(columns, stack, rates, share))
+    columns["ex_lower"], columns["ex_upper"] = positive_interval(columns["ex"], errors, level)
+    return columns, result.steep
+
+
+def _expectancy_variances(
+    columns: dict[str, Array], stack: Stack, rates: Rates, share: Array
+) -> Array:
+    """The delta method, for the deaths kept and the deaths removed as independent Poisson counts.
+
+    A count acts on its own class, and through a fitted law on the classes that the law replaces.
+    What moves e(x + 1) moves e(x) by p(x) times as much, so each sum over ages is a recursion.
+    """
+    slopes, survival = expectancy_slopes(columns), 1 - columns["qx"]
+    deaths, kept = stack["deaths"], stack["kept"]
+    exposure = np.where(stack["exposure"] > 0, stack["exposure"], 1)
+    through_rate = slopes * share * ~rates.replaced
+    through_share = slopes * rates.values * exposure / np.where(deaths, deaths, np.inf)
+    effects = floats(
+        [through_rate + through_share * (1 - share), through_rate - through_share * share]
+    )
+    noise = floats([kept, abs(deaths - kept)]) / exposure**2
+    variances = accumulated((effects**2 * noise).sum(axis=0), survival**2)
+    if rates.replaced.any():
+        through_law = accumulated(slopes * share * rates.slopes, survival)
+        shared = accumulated((effects * noise).sum(axis=0) * rates.influence, survival)
+        of_law = np.einsum("isa,jsa,csa->ijs", rates.influence, rates.influence, noise)
+        variances += 2 * (through_law * shared).sum(axis=0)
+        variances += np.einsum("isa,ijs,jsa->sa", through_law, of_law, through_law)
+    return variances
 
 
 def _without(table: MortalityTable, without: str | Iterable[str]) -> MortalityTable:
@@ -240,10 +253,10 @@ def _missing_count_problem(table: MortalityTable, open_rule: str) -> str:
 
 
 def _unknown_rates(cells: pd.DataFrame, open_rule: str) -> "pd.Series[bool]":
-    is_last = cells["age"] == cells.groupby(STRATUM)["age"].transform("max")
-    deaths = cells["deaths"]
+    numbers, deaths = schedule_numbers(cells), cells["deaths"]
+    is_last = np.diff(numbers, append=-1) != 0
     if open_rule != "constant":
-        deaths = cells.groupby(STRATUM)["deaths"].transform("sum")
+        deaths = deaths.groupby(numbers).transform("sum")
     is_needed = ~is_last & ~_is_smoothed(cells, open_rule)
     return ((cells["exposure"] == 0) & is_needed) | (is_last & (deaths == 0))
 
@@ -280,31 +293,33 @@ def _unknown_rate_problem(table: MortalityTable, open_rule: str) -> str:
     )
 
 
-def _warn(doubts: _Doubts) -> None:
-    if doubts.steep:
-        warn_steep(doubts.steep)
-    if doubts.closed:
-        warnings.warn(
-            f"The table seems to stop at age {listing(dict.fromkeys(doubts.closed))}, with no open "
-            "age group. Its last rate is held for ever, which overstates life expectancy. Add the "
-            f"older ages, or use {Remedy('open_rule', 'gompertz')}.",
-            OpenGroupWarning,
-            stacklevel=4,
+def _warn_of_open_groups(tables: pd.DataFrame, is_closed: Mask, open_rule: str) -> None:
+    """Give one warning of each kind, however many tables there are."""
+    is_last = np.isinf(floats(tables["age_width"]))
+    last, law = tables[is_last], Remedy("open_rule", "gompertz")
+    is_closed = is_closed[is_last] & (open_rule == "constant")
+    is_long = ~is_closed & (last["ex"] > np.maximum(6, 100 - last["age"]))
+    is_young = (last["age"] < _YOUNG_OPEN_AGE) & (last["lx"] > RADIX / 2) & ~is_closed & ~is_long
+    doubts = []
+    if is_closed.any():
+        doubts.append(
+            f"The table seems to stop at age {listing(last['age'][is_closed].unique())}, with no "
+            "open age group. Its last rate is held for ever, which overstates life expectancy. Add "
+            f"the older ages, or use {law}."
         )
-    if doubts.young:
-        warnings.warn(
-            f"The open group starts at {listing(dict.fromkeys(doubts.young))}, and most lives end "
-            "in it. Its rate depends on how old its people are, so life expectancy may be off by "
-            f"years. Give older classes, or use {Remedy('open_rule', 'gompertz')}.",
-            OpenGroupWarning,
-            stacklevel=4,
+    if is_young.any() and open_rule == "constant":
+        doubts.append(
+            f"The open group starts at {listing(last['age'][is_young].unique())}, and most lives "
+            "end in it. Its rate depends on how old its people are, so life expectancy may be off "
+            f"by years. Give older classes, or use {law}."
         )
-    if doubts.long_lived:
-        warnings.warn(
+    if is_long.any():
+        strata = records(last.loc[is_long, [*STRATUM, "ex"]])
+        places = (f"{each['ex']:.1f} years ({cell_label(each)})" for each in strata)
+        doubts.append(
             "Life expectancy in the open group is too high for humans: "
-            f"{listing(doubts.long_lived, most=3, separator='; ')}. If it has few deaths, pool "
-            f"with {Remedy('open_age')}; if older people were left out, use "
-            f"{Remedy('open_rule', 'gompertz')}.",
-            OpenGroupWarning,
-            stacklevel=4,
+            f"{listing(places, most=3, separator='; ')}. If it has few deaths, pool with "
+            f"{Remedy('open_age')}; if older people were left out, use {law}."
         )
+    for doubt in doubts:
+        warnings.warn(doubt, OpenGroupWarning, stacklevel=4)

@@ -1,20 +1,19 @@
-"""Replace the rates of the oldest ages by those of a fitted law.
-
-Each rule changes the `rates` of one schedule in place, and their rows of `chain`, the derivative of
-each rate used in each rate observed.
-"""
+"""Replace the rates of the oldest ages by those of a fitted law."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import exp1, hyperu
 
-from lexisfit.demography import Gompertz, InputError, Kannisto, Remedy
-from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography import InputError, Kannisto, Remedy
+from lexisfit.demography.arrays import Array, Mask, floats
 from lexisfit.demography.life_tables.period import tail_rate
-from lexisfit.demography.tables.cells import PERIOD
+from lexisfit.demography.tables.cells import PERIOD, named
+from lexisfit.demography.tables.stacks import Stack
 
-from ..inference.cells import middle_ages
 from ..inference.counts import Counts, fit_line
 from ..inference.mortality_fit import OPEN_AGE
 from ..laws.families import LAWS
@@ -26,31 +25,60 @@ _TAIL_YEARS = 20
 """The Gompertz tail is fitted to this many years of age below the open group."""
 
 
-def gompertz_tail(place: str, cells: pd.DataFrame, rates: Array, chain: Array) -> None:
-    """Give the open group the m = 1/e of the Gompertz law of the ages below it."""
-    open_age = cells["age"].iloc[-1]
-    used = cells["age"].between(open_age - _TAIL_YEARS, open_age, inclusive="left").to_numpy()
+@dataclass(frozen=True)
+class Rates:
+    """The death rates that life tables use, by schedule and age class.
+
+    Attributes:
+        values: Those observed, except where they are `replaced` by a law's.
+        slopes: Their derivatives in the law's two parameters, which are on the first axis.
+        influence: The derivatives of those parameters in each observed rate, likewise.
+    """
+
+    values: Array
+    replaced: Mask
+    slopes: Array
+    influence: Array
+
+    @classmethod
+    def observed(cls, stack: Stack) -> Self:
+        """Take deaths over exposure, which only the ages that will be replaced can lack."""
+        values = stack["deaths"] / np.where(stack["exposure"] > 0, stack["exposure"], 1)
+        return cls(values, np.zeros(values.shape, dtype=bool), *np.zeros((2, 2, *values.shape)))
+
+
+def gompertz_tail(name: str, stack: Stack) -> Rates:
+    """Give each open group the m = 1/e of the Gompertz law of the ages below it."""
+    rates, open_age = Rates.observed(stack), stack.ages[-1]
+    used = (stack.ages >= open_age - _TAIL_YEARS) & (stack.ages < open_age)
     if used.sum() < 2:
         raise InputError(
-            f"{place}: a law needs two age classes or more in the {_TAIL_YEARS} years below age "
-            f"{open_age}. Give narrower classes, or leave out {Remedy('open_rule')}."
+            f"{name} ({named(stack.strata.head(1))}): a law needs two age classes or more in the "
+            f"{_TAIL_YEARS} years below age {open_age:g}. Give narrower classes, or leave out "
+            f"{Remedy('open_rule')}."
         )
-    exposure, ages = floats(cells["exposure"])[used], middle_ages(cells)[used] - open_age
-    line, covariance = fit_line(Counts(floats(cells["deaths"])[used], exposure, "log"), ages)
-    if not line[1] > 0:
+    exposure, ages = stack["exposure"][:, used], (stack.ages + stack.widths / 2)[used] - open_age
+    lines, covariance = fit_line(Counts(stack["deaths"][:, used], exposure, "log"), ages)
+    level, slope = np.exp(lines[:, 0]), lines[:, 1]
+    if not (slope > 0).all():
         raise InputError(
-            f"{place}: the death rates in the {_TAIL_YEARS} years below age {open_age} show no "
-            f"rise, so they cannot be extrapolated. Pool years with {Remedy('year_width')}, or add "
-            "older ages."
+            f"{name} ({named(stack.strata[~(slope > 0)], 3)}): the death rates in the "
+            f"{_TAIL_YEARS} years below age {open_age:g} show no rise, so they cannot be "
+            f"extrapolated. Pool years with {Remedy('year_width')}, or add older ages."
         )
-
-    def rate(line: Array) -> Array:
-        return floats([tail_rate(Gompertz(np.exp(line[0]), line[1]), 0)])
-
+    # e = exp(z) · E₁(z) / slope for z = level / slope. Where exp(z) overflows, that is U(1, 1, z).
+    z, low = level / slope, np.minimum(level / slope, 500)
+    expectancy = (
+        np.where(z > low, hyperu(1, 1, np.maximum(z, 500)), np.exp(low) * exp1(low)) / slope
+    )
+    by_intercept = (level * expectancy - 1) / slope
+    by_slope = -(expectancy + by_intercept) / slope
+    rates.values[:, -1], rates.replaced[:, -1] = 1 / expectancy, True
+    rates.slopes[..., -1] = -floats([by_intercept, by_slope]) / expectancy**2
     # From the score equations, d(line) = covariance · Σ (1, age) · exposure · d(rate).
-    scores = np.array([exposure, exposure * ages])
-    rates[-1:], chain[-1] = rate(line), 0
-    chain[-1:, used] = _gradient(rate, line, [1e-4, 1e-4 * line[1]]) @ covariance @ scores
+    scores = floats([exposure, exposure * ages])
+    rates.influence[..., used] = np.einsum("sij,jsa->isa", covariance, scores)
+    return rates
 
 
 def switch_ages(cells: pd.DataFrame) -> "pd.Series[float]":
@@ -60,45 +88,45 @@ def switch_ages(cells: pd.DataFrame) -> "pd.Series[float]":
     return firsts.transform("min").fillna(_LATEST_SWITCH).clip(upper=_LATEST_SWITCH)
 
 
-def kannisto_tail(
-    place: str, cells: pd.DataFrame, switch: float, rates: Array, chain: Array
-) -> None:
-    """From the `switch` age, use the Kannisto law of the ages from 80, as in HMD's protocol.
+def kannisto_tail(name: str, stack: Stack) -> Rates:
+    """From the age `switch`, use the Kannisto law of the ages from 80, as in HMD's protocol.
 
     HMD's open group, 110+, counts as one year of age. A younger one is not fitted, and gets 1/e.
     """
-    open_age = cells["age"].iloc[-1]
-    widths = floats(cells["age_width"]).copy()
-    widths[-1] = 1
-    classes = cells.assign(age_width=widths)
-    used = floats(cells["exposure"]) * (floats(cells["age"]) >= KANNISTO_AGE) > 0
-    used[-1] &= open_age >= OPEN_AGE
-    curve = maximise_law(LAWS["kannisto"], classes[used]) if used.sum() > 1 else None
-    if curve is None or not np.isfinite(curve.covariance).all():
-        raise InputError(
-            f"{place}: the Kannisto law needs rates that rise over two classes or more from age "
-            f"{KANNISTO_AGE}. Add older ages, pool years, or use {Remedy('open_rule', 'gompertz')}."
-        )
-    replaced = floats(cells["age"]) >= min(switch, open_age)
+    rates, ages, widths = Rates.observed(stack), stack.ages, np.append(stack.widths[:-1], 1)
+    rates.replaced[:] = ages >= np.minimum(stack["switch"], ages[-1])
 
     def at_middles(point: Array) -> Array:
-        return LAWS["kannisto"].hazard(point).rate(middle_ages(classes))
+        return LAWS["kannisto"].hazard(point).rate(ages + widths / 2)
 
-    def new_rates(point: Array) -> Array:
+    def law_rates(point: Array) -> Array:
         values = at_middles(point)
-        if open_age < OPEN_AGE:
-            values[-1] = tail_rate(Kannisto(*np.exp(point)), open_age)
-        return floats(values[replaced])
+        if ages[-1] < OPEN_AGE:
+            values[-1] = tail_rate(Kannisto(*np.exp(point)), ages[-1])
+        return values
 
-    steps = [1e-4, 1e-5]
-    slopes = _gradient(lambda point: np.log(at_middles(point)), curve.point, steps)
-    scores = (slopes.T * floats(cells["exposure"]))[:, used]
-    rates[replaced], chain[replaced] = new_rates(curve.point), 0
-    chain[np.ix_(replaced, used)] = (
-        _gradient(new_rates, curve.point, steps) @ curve.covariance @ scores
+    for row, (deaths, exposure) in enumerate(zip(stack["deaths"], stack["exposure"], strict=True)):
+        used, replaced = (exposure > 0) & (ages >= KANNISTO_AGE), rates.replaced[row]
+        used[-1] &= ages[-1] >= OPEN_AGE
+        classes = {"age": ages, "age_width": widths, "deaths": deaths, "exposure": exposure}
+        curve = None
+        if used.sum() > 1:
+            curve = maximise_law(LAWS["kannisto"], pd.DataFrame(classes)[used])
+        if curve is None or not np.isfinite(curve.covariance).all():
+            raise InputError(
+                f"{name} ({named(stack.strata.iloc[[row]])}): the Kannisto law needs rates that "
+                f"rise over two classes or more from age {KANNISTO_AGE}. Add older ages, pool "
+                f"years, or use {Remedy('open_rule', 'gompertz')}."
+            )
+        scores = _gradient(lambda point: np.log(at_middles(point)), curve.point) * exposure * used
+        rates.values[row, replaced] = law_rates(curve.point)[replaced]
+        rates.slopes[:, row] = _gradient(law_rates, curve.point) * replaced
+        rates.influence[:, row] = curve.covariance @ scores
+    return rates
+
+
+def _gradient(function: Callable[[Array], Array], point: Array) -> Array:
+    steps = np.diag([1e-4, 1e-5])
+    return floats(
+        [(function(point + step) - function(point - step)) / (2 * step.sum()) for step in steps]
     )
-
-
-def _gradient(function: Callable[[Array], Array], point: Array, steps: list[float]) -> Array:
-    changes = [function(point + step) - function(point - step) for step in np.diag(steps)]
-    return floats(changes).T / (2 * floats(steps))

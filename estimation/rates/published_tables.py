@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisfit import demography
 from lexisfit.demography import DataWarning, DeathRateTable, InputError, Remedy
+from lexisfit.demography.arrays import Array, concatenated, floats
 from lexisfit.demography.errors import OpenGroupWarning
-from lexisfit.demography.life_tables.period import WithinClass
-from lexisfit.demography.tables.cells import STRATUM
+from lexisfit.demography.life_tables.period import RADIX, WithinClass, checked_schedule
+from lexisfit.demography.tables.cells import STRATUM, first_rows, records, runs
 from lexisfit.demography.tables.labels import cell_label, listing
 
 _OLD_AGE = 95
@@ -19,39 +19,38 @@ _OLD_AGE = 95
 
 def tables_from_rates(table: DeathRateTable, ax: WithinClass, *, extrapolate: bool) -> pd.DataFrame:
     """Complete each schedule. The publisher's own a, and last life expectancy, are kept."""
-    frames, shortened, steep, young = [], [], [], []
-    for stratum, given in table.schedules():
-        column = next(name for name in ("mx", "qx", "lx") if given[name].notna().any())
-        cells = _usable_ages(given, column)
-        if len(cells) < len(given):
-            shortened.append(cell_label({**stratum, "age": cells["age"].iloc[-1]}))
-        options = _closing(cells, column, extrapolate)
-        options[column] = cells[column]
-        options["ax"] = cells["ax"] if cells["ax"].notna().all() else ax
+    cells, parts, shortened, steep, young = table.cells, [], [], [], []
+    columns = {name: floats(cells[name]) for name in ("age", *table.values)}
+    firsts = first_rows(cells)
+    for stratum, rows in zip(records(cells.iloc[firsts][STRATUM]), runs(cells), strict=True):
+        name = next(name for name in ("mx", "qx", "lx") if np.isfinite(columns[name][rows]).any())
+        size = _usable_size(columns["age"][rows], name, columns[name][rows])
+        own = {key: values[rows][:size] for key, values in columns.items()}
+        if size < rows.stop - rows.start:
+            shortened.append(cell_label({**stratum, "age": own["age"][-1]}))
+        closing = _closing({key: values[-1] for key, values in own.items()}, name, extrapolate)
+        lived = own["ax"] if np.isfinite(own["ax"]).all() else ax
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DataWarning)
-                result = demography.life_table(cells["age"], sex=stratum["sex"], **options)
+            result = checked_schedule(own["age"], name, own[name], lived, stratum["sex"], **closing)
         except InputError as error:
             raise InputError(f"{table.name} ({cell_label(stratum)}): {error}") from None
-        steep += [cell_label(stratum)] * int(result.pop("constant_hazard").any())
-        if column == "mx" and "open_rate" not in options and cells["age"].iloc[-1] < 80:
-            young.append(cells["age"].iloc[-1])
-        frames.append(result.assign(**{name: stratum[name] for name in STRATUM}))
+        if result.steep.any():
+            steep.append(cell_label(stratum))
+        if name == "mx" and "open_rate" not in closing and own["age"][-1] < 80:
+            young.append(int(own["age"][-1]))
+        parts.append(result.columns(own["lx"][0] if name == "lx" else RADIX))
     _warn(shortened, steep, young)
-    tables = pd.concat(frames, ignore_index=True).assign(ex_lower=np.nan, ex_upper=np.nan)
-    return tables[[*STRATUM, *(name for name in tables if name not in STRATUM)]]
+    strata = cells.iloc[firsts.repeat([len(part["age"]) for part in parts])][STRATUM]
+    return strata.assign(**concatenated(parts), ex_lower=np.nan, ex_upper=np.nan)
 
 
-def _usable_ages(cells: pd.DataFrame, column: str) -> pd.DataFrame:
+def _usable_size(ages: Array, name: str, values: Array) -> int:
     """End a schedule before the first of the oldest ages that has no rate or no survivors."""
-    values, is_old = cells[column], cells["age"] > _OLD_AGE
-    lacking = values.isna() | (values.shift() == 1 if column == "qx" else values == 0)
-    return cells[~(lacking & is_old).cummax()]
+    lacking = np.isnan(values) | (np.append(0, values[:-1]) == 1 if name == "qx" else values == 0)
+    return int(np.append(lacking & (ages > _OLD_AGE), True).argmax())
 
 
-def _closing(cells: pd.DataFrame, column: str, extrapolate: bool) -> dict[str, Any]:
-    last = cells.iloc[-1]
+def _closing(last: dict[str, float], column: str, extrapolate: bool) -> dict[str, Any]:
     if extrapolate:
         return {"open_rule": "extrapolate"}
     if last["life_expectancy"] > 0 and (column != "mx" or np.isnan(last["ax"])):

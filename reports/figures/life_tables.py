@@ -4,7 +4,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lexisfit.demography.tables.labels import in_natural_order
-from lexisfit.estimation.population.observed import rows_of
 
 from ..page.words import age_name
 from . import drawing
@@ -24,9 +23,10 @@ def expectancy_over_time(tables: pd.DataFrame, ages: list[int]) -> Figure:
     figure, axes = drawing.panels(titles, share=False, height=2.8 if len(places) > 2 else 3.2)
     entries, colours = {}, drawing.colours(groups)
     for axis, (age, only) in zip(axes, places, strict=True):
+        lines = dict(iter(tables[tables["age"] == age].groupby(["group", "sex"])))
         for group in groups:
             for sex in [only] if only else sexes:
-                own = rows_of(tables[tables["age"] == age], (group, sex))
+                own = lines.get((group, sex), tables[:0])
                 years, colour = (
                     drawing.drawn_years(own),
                     colours[group] if grouped else SEX_COLOURS[sex],

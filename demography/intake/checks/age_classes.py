@@ -4,7 +4,14 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.errors import Remedy
-from lexisfit.demography.tables.cells import AGE, CELL, POPULATION, STRATUM
+from lexisfit.demography.tables.cells import (
+    AGE,
+    CELL,
+    POPULATION,
+    STRATUM,
+    first_rows,
+    schedule_numbers,
+)
 from lexisfit.demography.tables.labels import Cell, cell_label, interval_label, listing, span_label
 
 from ..rows import Rows
@@ -25,28 +32,30 @@ def complete_grid(
     Unless `ragged`, every schedule of a group must span the same ages. Periods may overlap
     only if they are `rolling`.
     """
-    if not rolling:
-        _refuse_overlapping_periods(rows, cells)
     # The causes of one cell share its class.
-    classes = cells.drop_duplicates(CELL).sort_values(CELL)[["row", *CELL]]
-    by_stratum = classes.groupby(STRATUM, sort=False)
+    numbers = cells.groupby(CELL, dropna=False).ngroup().to_numpy()
+    classes = cells[["row", *CELL]].iloc[np.unique(numbers, return_index=True)[1]]
+    if not rolling:
+        _refuse_overlapping_periods(rows, classes.iloc[first_rows(classes)])
+    schedules = schedule_numbers(classes)
+    following = classes[["age", "row"]].groupby(schedules).shift(-1)
+    step = following["age"] - classes["age"]
     classes = classes.assign(
-        step=by_stratum["age"].shift(-1) - classes["age"],
-        next_row=by_stratum["row"].shift(-1),
+        step=step,
+        before=step.groupby(schedules).shift(),
+        after=step.groupby(schedules).shift(-1),
+        next_row=following["row"],
         stated=classes["age_width"].notna(),
     )
-    classes["before"] = classes.groupby(STRATUM, sort=False)["step"].shift()
     _refuse_overlaps_and_gaps(rows, classes)
     _refuse_irregular_steps(rows, classes)
     if not ragged:
-        for _, group in classes.groupby("group"):
-            _refuse_unequal_spans(rows, group)
+        _refuse_unequal_spans(rows, classes)
         spans = classes.groupby("group")["age"].agg(["min", "max"]).drop_duplicates()
         ranges = listing(f"{first} to {last} in {name}" for name, first, last in spans.itertuples())
         rows.record("noted", len(classes) * (len(spans) > 1), f"The groups' ages differ: {ranges}.")
-    classes["age_width"] = _infer_widths(rows, classes, last_age_closed)
-    widths = classes[CELL]
-    return cells.drop(columns="age_width").merge(widths, on=[*STRATUM, "age"])
+    widths = _infer_widths(rows, classes, last_age_closed).to_numpy()[numbers]
+    return cells.assign(age_width=widths).reset_index(drop=True)
 
 
 def refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
@@ -74,8 +83,7 @@ def refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
     rows.refuse(cells.assign(first=first)[cells["row"] != first], problem)
 
 
-def _refuse_overlapping_periods(rows: Rows, cells: pd.DataFrame) -> None:
-    periods = cells.drop_duplicates(STRATUM).sort_values(STRATUM)[["row", *STRATUM]]
+def _refuse_overlapping_periods(rows: Rows, periods: pd.DataFrame) -> None:
     previous = periods.groupby(POPULATION)[["row", "year", "year_width"]].shift()
     rows.refuse(
         periods.assign(other=previous["row"])[
@@ -111,8 +119,7 @@ def _refuse_irregular_steps(rows: Rows, classes: pd.DataFrame) -> None:
 
     Real grids widen with age and do so at round ages: 0, 1, 5, 10 or 0, 1, 2, 3, 4, 5, 10.
     """
-    age, step, before = classes["age"], classes["step"], classes["before"]
-    after = classes.groupby(STRATUM, sort=False)["step"].shift(-1)
+    age, step, before, after = (classes[name] for name in ("age", "step", "before", "after"))
     is_round = ((age == 1) & (step == 4)) | ((age % 5 == 0) & (step % 5 == 0))
     suspect = ~classes["stated"] & ((step > after) | ((step > before) & ~is_round))
     rows.refuse(
@@ -130,29 +137,27 @@ def _gap(cell: Cell, width: float) -> str:
 
 
 def _refuse_unequal_spans(rows: Rows, classes: pd.DataFrame) -> None:
-    def lacks(cell: Cell, age: float) -> str:
+    def lacks(cell: Cell) -> str:
         schedule = cell_label({name: cell[name] for name in STRATUM})
         return (
-            f"age {age:g} is missing for {schedule}, though the table has it elsewhere. "
-            "Add it, with zeros if nobody was observed."
+            f"age {cell['lacking']:g} is missing for {schedule}, though the table has it "
+            "elsewhere. Add it, with zeros if nobody was observed."
         )
 
-    youngest = classes["age"].min()
+    groups, age = pd.factorize(classes["group"])[0], classes["age"]
+    youngest, end = age.groupby(groups).transform("min"), age + classes["age_width"]
     rows.refuse(
-        classes[classes["before"].isna() & (classes["age"] > youngest)],
-        lambda cell: lacks(cell, youngest),
+        classes.assign(lacking=youngest)[classes["before"].isna() & (age > youngest)], lacks
     )
-    end = classes["age"] + classes["age_width"]
+    ends_early = classes["step"].isna() & (end < end.groupby(groups).transform("max"))
+    rows.refuse(classes.assign(lacking=end)[ends_early], lacks)
+    # The next age that any schedule of the group has.
+    starts = np.full((groups.max() + 1, age.max() + 2), np.inf)
+    starts[groups, age] = age
+    following = np.minimum.accumulate(starts[:, ::-1], axis=1)[:, ::-1][groups, age + 1]
+    skips = ~classes["stated"] & (age + classes["step"].fillna(np.inf) > following)
     rows.refuse(
-        classes.assign(end=end)[classes["step"].isna() & (end < end.max())],
-        lambda cell: lacks(cell, cell["end"]),
-    )
-    ages = np.sort(classes["age"].unique())
-    following = np.append(ages, np.inf)[np.searchsorted(ages, classes["age"], side="right")]
-    skips = classes["age"] + classes["step"].fillna(np.inf) > following
-    rows.refuse(
-        classes.assign(following=following)[~classes["stated"] & skips],
-        lambda cell: f"{lacks(cell, cell['following'])} {_STATE_WIDTHS}",
+        classes.assign(lacking=following)[skips], lambda cell: f"{lacks(cell)} {_STATE_WIDTHS}"
     )
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.errors import Remedy
-from lexisfit.demography.tables.cells import CELL, records
-from lexisfit.demography.tables.labels import ALL, REMAINDER, cell_label, listing
+from lexisfit.demography.tables.cells import CELL, named
+from lexisfit.demography.tables.labels import ALL, REMAINDER, cell_label
 
 from ..rows import Rows
 from .subtotals import rounding_step
@@ -27,8 +27,7 @@ def complete_causes(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFrame
     complete = complete.join(own, on=[*CELL, "cause"])
     is_absent = complete["own_row"].isna()
     absent = complete[is_absent & (complete["age"] >= 0) & (complete["cause"] != REMAINDER)]
-    examples = listing(map(cell_label, records(absent.head(3))), separator="; ")
-    reason = f"A cause with no row is given 0 deaths: {examples}"
+    reason = f"A cause with no row is given 0 deaths: {named(absent.head(3))}"
     rows.record("filled", len(absent), reason + (" and others." if len(absent) > 3 else "."))
     complete["row"] = complete.pop("own_row").fillna(complete["row"]).astype("int64")
     return complete.assign(**{value: complete[value].mask(is_absent, 0)})

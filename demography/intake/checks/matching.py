@@ -5,7 +5,7 @@ import warnings
 import pandas as pd
 
 from lexisfit.demography.errors import DataWarning, InputError
-from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, records
+from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, named
 from lexisfit.demography.tables.grids import add_up, merge_classes, shared_starts
 from lexisfit.demography.tables.labels import ALL, cell_label, listing, span_label
 
@@ -43,7 +43,7 @@ def join(
         ),
     )
     spare = _unmatched(sides[1], sides[0])
-    examples = listing(map(cell_label, records(spare.head(2))), separator="; ")
+    examples = named(spare.head(2))
     reason = f"Cells that {rows.source.name} does not have are left out, such as {examples}."
     exposure_rows.record("dropped", len(spare), reason)
     return sides[0].merge(sides[1].drop(columns="row"), on=CELL)

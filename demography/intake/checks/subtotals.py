@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.tables.cells import AGE, PERIOD, STRATUM, records
+from lexisfit.demography.tables.cells import AGE, PERIOD, STRATUM, named, records, runs
 from lexisfit.demography.tables.labels import ALL, cell_label, counted, interval_label, listing
 
 from ..parsing.spans import OPEN_ENDED, TOTAL
@@ -46,8 +47,7 @@ def drop_missing_schedules(rows: Rows, cells: pd.DataFrame, value: str) -> pd.Da
     absent = cells.loc[~present, STRATUM]
     if not absent["year"].isin(cells.loc[present, "year"]).any():
         absent = absent[PERIOD]
-    names = map(cell_label, records(absent.drop_duplicates()))
-    reason = f"There are no numbers by age for {listing(names, separator='; ')}."
+    reason = f"There are no numbers by age for {named(absent.drop_duplicates())}."
     rows.record("dropped", (~present).sum(), reason)
     return cells[present]
 
@@ -73,20 +73,20 @@ def drop_age_subtotals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFr
     distinct = classes[["age", "end"]].drop_duplicates().sort_values(["age", "end"]).to_numpy()
     if (distinct[:-1, 1] <= distinct[1:, 0]).all():
         return cells
-    known = classes.groupby([*STRATUM, "age", "end"])[value].count().gt(0).rename("known")
-    chains: dict[tuple[_Class, ...], set[tuple[float, float]]] = {}
-    redundant = []
-    for key, schedule in known.reset_index().groupby(STRATUM):
-        pattern = tuple(schedule[["age", "end", "known"]].itertuples(index=False, name=None))
-        if pattern not in chains:
-            chains[pattern] = _redundant(pattern, crossing=rows.overlapping)
-        redundant += [(*key, *bounds) for bounds in chains[pattern]]
-    index = pd.MultiIndex.from_frame(classes[[*STRATUM, "age", "end"]])
-    dropped = classes[index.isin(redundant)] if redundant else classes.head(0)
-    named = dropped[dropped[value].notna()].fillna({"age_width": 1})
-    labels = (interval_label(*pair) for pair in named[AGE].drop_duplicates().to_numpy())
+    by_class = classes.groupby([*STRATUM, "age", "end"])
+    known = by_class[value].count().gt(0).rename("known").reset_index()
+    patterns = list(known[["age", "end", "known"]].itertuples(index=False, name=None))
+    # Most schedules have the same classes, which are looked at once.
+    redundant = cache(partial(_redundant, crossing=rows.overlapping))
+    is_subtotal: list[bool] = []
+    for own in runs(known):
+        spare = redundant(tuple(patterns[own]))
+        is_subtotal += [each[:2] in spare for each in patterns[own]]
+    dropped = classes[np.array(is_subtotal)[by_class.ngroup()]]
+    given = dropped[dropped[value].notna()].fillna({"age_width": 1})
+    labels = (interval_label(*pair) for pair in given[AGE].drop_duplicates().to_numpy())
     reason = f"Age classes that overlap others are set aside: {listing(labels)}."
-    rows.record("dropped", len(named), reason)
+    rows.record("dropped", len(given), reason)
     return cells.drop(index=dropped.index)
 
 
@@ -148,15 +148,20 @@ def name_hidden_totals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFr
     a small remainder.
     """
     for column, least in (("group", 0.999), ("cause", 0.95)):
-        if column not in cells or cells[column].nunique() < 3 or (cells[column] == ALL).any():
+        if column not in cells:
             continue
-        label = cells.groupby(column)[value].sum().idxmax()
+        sums = cells.groupby(column)[value].sum()
+        if len(sums) < 3 or ALL in sums:
+            continue
+        label, step = sums.idxmax(), rounding_step(rows, cells[value])
+        if sums.sum() > 3 * sums.max() + step * len(cells):
+            continue  # The others exceed it by far, which spares a look at each cell.
         is_own = cells[column] == label
         keys = [
             cells[name] for name in (*STRATUM, "age", "cause") if name in cells and name != column
         ]
         own, others = (cells[value].where(part).groupby(keys).sum() for part in (is_own, ~is_own))
-        slack = cells[column].nunique() * rounding_step(rows, cells[value]) + 1e-9 * own
+        slack = len(sums) * step + 1e-9 * own
         is_total = (others <= own + slack).all() and others.sum() >= least * own.sum()
         if is_total and (own > 0).sum() >= _CONVINCING_CELLS and own.nunique() > 1:
             reason = (
@@ -175,8 +180,8 @@ def drop_population_totals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.Da
         if is_total.all() or not is_total.any():
             continue
         others = [cells[name] for name in STRATUM if name != column]
-        named = cells[column].mask(is_total | (cells["sex"] == UNKNOWN))
-        redundant = named.groupby(others).transform("nunique") > 1
+        labels = cells[column].mask(is_total | (cells["sex"] == UNKNOWN))
+        redundant = labels.groupby(others).transform("nunique") > 1
         reason = f"Rows with {column} '{total}' are set aside, since their parts are there"
         if value in ("deaths", "exposure", "population"):
             counts = cells[value].where(redundant)

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, records
-from lexisfit.demography.tables.labels import cell_label, counted, listing, span_label
+from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, first_rows, named
+from lexisfit.demography.tables.labels import counted, listing, span_label
 
 from ..parsing.coordinates import read_coordinates
 from ..parsing.spans import TOTAL, UNKNOWN_AGE
@@ -52,8 +52,10 @@ def read_counts(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> p
         cells.head(int(unplaced.all())),
         lambda _: "no row has a known age and sex. Give a table that is split by age.",
     )
-    placed = complete_grid(rows, cells[~unplaced], last_age_closed=last_age_closed)
-    cells = pd.concat([placed, _with_widths(cells[unplaced], placed)], ignore_index=True)
+    others = cells[unplaced]
+    cells = complete_grid(rows, cells[~unplaced], last_age_closed=last_age_closed)
+    if len(others):
+        cells = pd.concat([cells, _with_widths(others, cells)], ignore_index=True)
     if by_cause:
         cells = complete_causes(rows, cells, value)
     cells = spread_unknown(rows, cells, [name for name in columns if name in _COUNTS])
@@ -82,15 +84,14 @@ def _note_missing(rows: Rows, cells: pd.DataFrame, name: str) -> None:
     missing = cells[cells[name].isna()]
     if name != "deaths":
         missing = missing[CELL].drop_duplicates()
-    examples = listing(map(cell_label, records(missing.head(3))), separator="; ")
-    reason = (
-        f"No {name} is given for" if name != "deaths" else "The deaths are not given for"
-    ) + f" {counted(len(missing), 'cell')}, such as {examples}. That is missing, not zero."
-    rows.record("masked", len(missing), reason)
+    opening = "The deaths are not given" if name == "deaths" else f"No {name} is given"
+    places = f"{counted(len(missing), 'cell')}, such as {named(missing.head(3))}"
+    rows.record("masked", len(missing), f"{opening} for {places}. That is missing, not zero.")
 
 
 def _note_absent_schedules(rows: Rows, cells: pd.DataFrame) -> None:
-    periods = cells[PERIOD].drop_duplicates().sort_values("year")
+    strata = cells[STRATUM].iloc[first_rows(cells)].drop_duplicates()
+    periods = strata[PERIOD].drop_duplicates().sort_values("year")
     ends = periods.sum(axis=1).to_numpy()
     gaps = [
         span_label(end, start - 1)
@@ -98,7 +99,7 @@ def _note_absent_schedules(rows: Rows, cells: pd.DataFrame) -> None:
         if start > end
     ]
     rows.record("noted", len(gaps), f"There are no rows for {listing(gaps)}.")
-    expected = periods.merge(cells[["group", "sex"]].drop_duplicates(), how="cross")
-    found = expected.merge(cells[STRATUM].drop_duplicates(), how="left", indicator=True)
-    absent = [cell_label(cell) for cell in records(found[found["_merge"] == "left_only"])]
-    rows.record("noted", len(absent), f"There are no rows for {listing(absent, separator='; ')}.")
+    expected = periods.merge(strata[["group", "sex"]].drop_duplicates(), how="cross")
+    found = expected.merge(strata, how="left", indicator=True)
+    absent = found[found["_merge"] == "left_only"]
+    rows.record("noted", len(absent), f"There are no rows for {named(absent)}.")

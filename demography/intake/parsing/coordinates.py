@@ -78,7 +78,8 @@ def read_sexes(rows: Rows) -> "pd.Series[str]":
     """Give each row's sex: female, male, unknown, or total for a population that is not split."""
     if not rows.has("sex"):
         return pd.Series("total", rows.frame.index)
-    text = rows.text("sex").str.lower()
+    codes, texts = rows.distinct("sex")
+    text = pd.Series(np.array([each.lower() for each in texts], dtype=object)[codes], dtype=object)
     known = {label: sex_of(label) for label in text.unique()}
     if {"h", "m"} <= set(known) and "f" not in known:
         known["m"] = "female"
