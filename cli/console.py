@@ -119,11 +119,12 @@ def report(
     sources: Iterable["Source"],
     options: Mapping[str, object],
     credit: str = "",
+    series: str = "",
 ) -> None:
     """Write the report of a command other than calibrate."""
-    from lexisfit.reports.page.section import publish
+    from lexisfit.reports.page.report import Report
     from lexisfit.reports.sections.provenance import inputs_section
 
     check_folder(out)
     sections = [*sections, inputs_section(sources, options)]
-    tell(f"Wrote {publish(out, sections[0].title, subtitle, sections, credit=credit)}")
+    tell(f"Wrote {Report(sections, '', subtitle, credit, series).write(out)}")

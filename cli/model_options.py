@@ -101,13 +101,15 @@ class Running:
     ] = Resampling.semiparametric
     seed: options.Seed = 0
     jobs: options.Jobs = 1
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run the replicates on a Dask cluster.")
-    ] = None
+    scheduler: options.Scheduler = None
+
+    def places(self) -> dict[str, Any]:
+        """The arguments of whatever shares out fits."""
+        return {"jobs": self.jobs, "scheduler": self.scheduler}
 
     def arguments(self) -> dict[str, Any]:
         """The arguments of whatever runs replicates."""
-        return {"seed": self.seed, "jobs": self.jobs, "scheduler": self.scheduler}
+        return {"seed": self.seed, **self.places()}
 
 
 fitting = options.gathering("how", Fitting)

@@ -128,6 +128,9 @@ Tail = Annotated[OpenRule, typer.Option(help="How the open age group's life expe
 Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Fixes every random result.")]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Cores to use; -1 for all.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use a Dask cluster instead.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Report = Annotated[

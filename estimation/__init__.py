@@ -1,5 +1,6 @@
 """Tables to parameters: rates, life tables, likelihoods, the back-test and `calibrate`."""
 
+from .calibration.analysis import Analysis, analyse
 from .calibration.calibrate import calibrate
 from .calibration.result import Calibration
 from .causes.decomposition import decompose, expectancy_gaps
@@ -36,6 +37,7 @@ from .rates.life_tables import decrement_tables, life_tables
 __all__ = [
     "AgePeriodCohort",
     "AgePeriodCohortFit",
+    "Analysis",
     "Backtest",
     "Bootstrap",
     "Calibration",
@@ -52,6 +54,7 @@ __all__ = [
     "MultiStateFit",
     "PopulationForecast",
     "Term",
+    "analyse",
     "backtest",
     "bootstrap",
     "calibrate",

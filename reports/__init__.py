@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,16 +11,12 @@ from .page.export import to_csv
 if TYPE_CHECKING:
     import pandas as pd
 
-    from lexisfit.demography import Projection, Simulation
-    from lexisfit.estimation import Backtest, Calibration, Fit, Forecast, PopulationForecast
-
-    Result = Calibration | Fit | Forecast | Backtest | Projection | PopulationForecast | Simulation
 
 __all__ = ["reproduce", "to_csv", "write_report"]
 
 
 def write_report(
-    result: "Result",
+    result: object,
     directory: str | os.PathLike[str],
     *,
     title: str | None = None,
@@ -27,15 +24,17 @@ def write_report(
 ) -> Path:
     """Write `report.html` and `tables/*.csv`, and `calibration.json` for a Calibration.
 
-    The page is one file that needs no network. `credit` is printed at its foot. If anything fails,
-    the files already in `directory` stay as they were.
+    The result is a calibration or its analysis, a fit, a forecast, a back-test, a projection or a
+    simulation. The page is one file that needs no network. `credit` is printed at its foot. If
+    anything fails, the files already in `directory` stay as they were.
 
     Returns:
         The path of the page.
     """
-    from .documents import write
+    from .documents import report_of
 
-    return write(result, directory, title, credit)
+    report = report_of(result)
+    return replace(report, title=title or report.title, credit=credit).write(directory)
 
 
 def reproduce(

@@ -64,6 +64,7 @@ def causes(
     """The life expectancy gained by removing each cause of death, or by lowering some."""
     from lexisfit import estimation
     from lexisfit.demography import InputError
+    from lexisfit.estimation.calibration import studies
 
     reductions: dict[str, Any] = dict.fromkeys(remove or (), 1)
     reductions |= {
@@ -92,7 +93,8 @@ def causes(
     if out:
         from lexisfit.reports.sections.causes import causes_section
 
-        section = causes_section(table, age=age, ax=value(ax), open_rule=value(open_rule))
+        study = studies.cause_study(table, age, ax=value(ax), open_rule=value(open_rule))
+        section = causes_section(table, study)
         section.tables["result"] = result
         if reductions or tau:
             section.tabulate_frame(
@@ -149,6 +151,7 @@ def compare(
     """Compare groups, sexes or years, and split a gap in life expectancy by age and cause."""
     from lexisfit import estimation
     from lexisfit.demography import InputError
+    from lexisfit.estimation.calibration import studies
 
     is_expectancy = show in ("decomposition", "gaps")
     refuse(
@@ -206,9 +209,14 @@ def compare(
         from lexisfit.reports.sections.causes import differences_section
         from lexisfit.reports.sections.rates import groups_section, trends_section
 
-        sections = [differences_section(whole, [(axis, *sides)], **rules)]
-        sections += [groups_section(whole, **rules)] if len(table.groups) > 1 else []
-        sections += [trends_section(table, value(standard))] if len(table.periods) > 1 else []
+        study = studies.difference_study(whole, [(axis, *sides)], **rules)
+        sections = [differences_section(whole, study)]
+        if len(table.groups) > 1:
+            sections.append(groups_section(whole, studies.group_study(whole, **rules)))
+        if len(table.periods) > 1:
+            sections.append(
+                trends_section(table, studies.improvement_study(table, value(standard)))
+            )
         sections[0].tables["result"] = result
         report(context, out, sections, table)
     console.output_table(result)
@@ -245,6 +253,7 @@ def graduate(
 ) -> None:
     """Turn age classes into smooth rates, or counts, by single age."""
     from lexisfit import estimation
+    from lexisfit.estimation.calibration import studies
 
     pyramids = files.reader.population(population) if population else None
     table = chosen.read(files, deaths, exposures)
@@ -260,7 +269,7 @@ def graduate(
     if out:
         from lexisfit.reports.sections.graduation import graduation_section
 
-        section = graduation_section(table, pyramids)
+        section = graduation_section(table, studies.graduation_study(table, pyramids))
         section.tables["result"] = result
         report(context, out, section, table)
     console.output_table(result)
@@ -289,6 +298,7 @@ def diagnose(
     from lexisfit import estimation
     from lexisfit.datasets.tables.birth_months import read_with
     from lexisfit.demography import InputError
+    from lexisfit.estimation.calibration import studies
 
     if monthly_births is None:
         refuse("Without --monthly-births nothing is corrected", population=population)
@@ -313,8 +323,9 @@ def diagnose(
     if out:
         from lexisfit.reports.sections.exposure import phantoms_section
 
-        sections = [phantoms_section(before, level)]
+        sections = [phantoms_section(before, studies.exposure_study(before, level))]
         if table is not before:
-            sections.append(phantoms_section(table, level, corrected=True))
+            after = studies.exposure_study(table, level)
+            sections.append(phantoms_section(table, after, corrected=True))
         report(context, out, sections, table)
     console.output_table(result)

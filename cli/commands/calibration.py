@@ -11,7 +11,7 @@ from ..files import Files, reading
 from ..options import value
 
 if TYPE_CHECKING:
-    from lexisfit.estimation import Calibration
+    from lexisfit.estimation import Analysis
 
 _PYRAMIDS = "Age pyramids: the population by year, sex and age."
 
@@ -28,7 +28,7 @@ def demo(out: options.Out = Path("demo")) -> None:
         fertility=denmark.fertility,
         births=denmark.births,
     )
-    _finish(calibration, out, "Denmark: calibration report", denmark.credit)
+    _finish(estimation.analyse(calibration), out, "Denmark: calibration report", denmark.credit)
 
 
 @reading
@@ -64,16 +64,18 @@ def calibrate(
     age_width: options.AgeWidth = 1,
     year_width: options.YearWidth = 1,
     title: Annotated[str | None, typer.Option(help="The title of the report.")] = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Estimate everything, and write a report.
 
     Writes report.html, calibration.json and tables/*.csv.
     """
     from lexisfit import estimation
-    from lexisfit.estimation.calibration.findings import Log
+    from lexisfit.estimation.calibration.findings import Findings
 
-    log, reader = Log(), files.reader
-    with log.collecting_warnings():
+    record, reader = Findings(), files.reader
+    with record.noting():
         # Births may need the women of other years than those selected.
         table = files.mortality(deaths, exposures, None if fertility else years)
         inputs: dict[str, Any] = {
@@ -97,12 +99,12 @@ def calibrate(
         year_width=year_width,
         ax=value(ax),
         open_rule=value(open_rule),
+        jobs=jobs,
+        scheduler=scheduler,
     )
-    notes, used = (
-        (*log.notes, *calibration.notes),
-        {**calibration.options, **options.changed(files)},
-    )
-    _finish(replace(calibration, notes=notes, options=used), out, title)
+    used = {**calibration.options, **options.changed(files)}
+    calibration = replace(calibration, notes=(*record.notes, *calibration.notes), options=used)
+    _finish(estimation.analyse(calibration, jobs=jobs, scheduler=scheduler), out, title)
 
 
 @reading
@@ -168,11 +170,12 @@ def validate(
         console.tell(repr(result))
 
 
-def _finish(calibration: "Calibration", out: Path, title: str | None, credit: str = "") -> None:
+def _finish(analysis: "Analysis", out: Path, title: str | None, credit: str = "") -> None:
     from lexisfit import reports
 
+    calibration = analysis.calibration
     console.note(calibration.ledger)
     console.note(f"Left out: {part}. {reason}" for part, reason in calibration.omitted.items())
-    console.tell(f"Wrote {reports.write_report(calibration, out, title=title, credit=credit)}")
+    console.tell(f"Wrote {reports.write_report(analysis, out, title=title, credit=credit)}")
     if not calibration.converged:
         raise typer.Exit(console.NOT_CONVERGED)

@@ -1,5 +1,6 @@
 """The command that forecasts mortality."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -63,6 +64,7 @@ def forecast(
     import pandas as pd
 
     from lexisfit import estimation
+    from lexisfit.demography.runtime.replicates import run_each
     from lexisfit.demography.tables.cells import tidy
 
     model, rules = model.lower(), {**future.arguments(), **run.arguments(), "paths": paths}
@@ -88,7 +90,8 @@ def forecast(
         console.output_table(tidy(pd.concat(scores, names=["sex", "group"]).reset_index([0, 1])))
         return
 
-    fits = [estimation.fit_model(part, model, **how.arguments()) for part in table.populations()]
+    fit = partial(estimation.fit_model, model=model, **how.arguments())
+    fits = run_each(fit, table.populations(), **run.places())
     stop_unless_converged(fits)
     forecasts = []
     for each in fits:

@@ -96,10 +96,16 @@ def fit(
             fits[0], refits, resampling=value(run.resampling), **run.arguments()
         )
     if out:
+        from lexisfit.estimation.calibration.outlook import comparison_of
         from lexisfit.reports.sections.inference import add_bootstrap, comparison_section
         from lexisfit.reports.sections.models import fit_section
 
-        section = comparison_section([fits]) if len(names) > 1 else fit_section(fits[0].title, fits)
+        if len(names) > 1:
+            section = comparison_section(
+                "law" if names[0] in LAWS else "model", comparison_of([fits])
+            )
+        else:
+            section = fit_section(fits[0].title, fits)
         report(context, out, add_bootstrap(section, resampled) if resampled else section, table)
     _print(fits, as_json, resampled, is_table=len(names) > 1)
 
@@ -178,11 +184,13 @@ def limit_age(
     """
     from lexisfit import estimation
     from lexisfit.estimation.calibration.result import FIT_AGES
+    from lexisfit.estimation.calibration.studies import limit_age_study
     from lexisfit.reports.sections.laws import compensations, limit_age_section
 
     table = replace(chosen, ages=chosen.ages or FIT_AGES).read(files, deaths, exposures)
     result = estimation.limit_ages(table, method=value(method), level=level)
-    console.note(compensations(table, value(method), level)[1])
+    study = limit_age_study(table, value(method), level)
+    console.note(compensations(table, study))
     if out:
-        report(context, out, limit_age_section(table, value(method), level), table)
+        report(context, out, limit_age_section(table, study), table)
     console.output_table(result)

@@ -161,13 +161,13 @@ def multistate(
         whose = f" for {', '.join(at)}" if at else ""
         start, end_age = expectancy
         caption = f"Time in each state from {start:g} to {end_age:g}{whose}, with 95% limits."
-        if fit._rests_on_flat(fit._parameters.design.encode(values)):
+        if fit.rests_on_unidentified(values):
             caption += f" {UNDERSTATED}"
         text += f"\n\n{caption}\n{table}"
     if out:
-        from lexisfit.reports.sections.multistate import multistate_sections, panel_section
+        from lexisfit.reports.sections.multistate import multistate_sections
 
-        sections = [*multistate_sections(fit, times_spent, caption), panel_section(fit)]
+        sections = multistate_sections(fit, times_spent, caption)
         console.report(out, sections, str(panel.name), data.sources, options.given(context))
     console.output(to_json(document) if as_json else text + "\n")
     if not fit.converged:

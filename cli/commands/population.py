@@ -29,15 +29,6 @@ if TYPE_CHECKING:
 Step = Annotated[
     float, typer.Option(metavar="YEARS", help="The side of the cells of age and time.")
 ]
-_OPTIONAL_TABLES = (
-    *("life_expectancy", "aggregate_mortality", "improvement", "composition", "stable_pyramid"),
-    *("projection", "projection_without_it", "pyramids_without_it"),
-    *("group_life_expectancy", "simulation", "bands", "flows", "noise"),
-    *(
-        f"simulated_{name}"
-        for name in ("mortality", "population", "fertility", "histories", "panel")
-    ),
-)
 
 
 @dataclass
@@ -121,7 +112,9 @@ class Outlook:
             refuse(reason, how, future, ages=self.ages, resampling=run.resampling == "residual")
             return [], {}
         refuse("The oldest ages start from the calibration's rates", tail=future.tail != "linear")
-        fits = self.saved.fit_models(self.mortality.lower(), ages=self.ages, **how.arguments())
+        fits = self.saved.fit_models(
+            self.mortality.lower(), ages=self.ages, **run.places(), **how.arguments()
+        )
         stop_unless_converged(fits)
         rules = {**future.arguments(), "resampling": value(run.resampling)}
         del rules["tail"]
@@ -129,7 +122,7 @@ class Outlook:
 
     def report(self, context: typer.Context, sections: "list[Section]", unused: list[str]) -> None:
         """Write these sections to --out, with the scenarios and the calibration's record."""
-        from lexisfit.reports.page.section import Paragraph, remove_stale
+        from lexisfit.reports.page.section import Paragraph
         from lexisfit.reports.sections.provenance import data_section
 
         assert self.out
@@ -143,8 +136,7 @@ class Outlook:
         subtitle = f"{rates}, {'with' if self.migration else 'without'} migration."
         used = {name: item for name, item in options.given(context).items() if name not in unused}
         sections = [*sections, data_section(saved.ledger, saved.origins, saved.notes)]
-        console.report(self.out, sections, subtitle, saved.sources, used)
-        remove_stale(self.out, _OPTIONAL_TABLES, sections)
+        console.report(self.out, sections, subtitle, saved.sources, used, series="population")
 
 
 looking_ahead = options.gathering("outlook", Outlook)
@@ -188,6 +180,7 @@ def project(
         result = demography.project(model, **span)
         indicators = result.indicators(**outlook.limits)
     if outlook.out:
+        from lexisfit.estimation.calibration.outlook import projection_study, stable_study
         from lexisfit.reports.sections.projection import outlook_sections, projection_section
         from lexisfit.reports.sections.simulation import bands_section
 
@@ -200,15 +193,15 @@ def project(
                 plain = demography.project(central, **span).indicators(**outlook.limits)
                 section.tables["projection_without_it"] = plain
                 section.say("projection_without_it.csv has the central path without the scenario.")
-        elif outlook.scenario:
-            runs = {
-                "with the scenario": result,
-                "without it": demography.project(reference, **span),
-            }
-            section = projection_section(runs, constant=False, **outlook.limits)
         else:
-            name = "with migration" if outlook.migration else "without migration"
-            section = projection_section({name: result}, constant=True, **outlook.limits)
+            runs = {"with migration" if outlook.migration else "without migration": result}
+            if outlook.scenario:
+                runs = {
+                    "with the scenario": result,
+                    "without it": demography.project(reference, **span),
+                }
+            study = projection_study(runs, **outlook.limits)
+            section = projection_section(study, stable_study(model), constant=not outlook.scenario)
         unused = [] if fits else ["level", *vars(run)]
         outlook.report(context, [section, *outlook_sections(result)], unused)
     console.output_table(indicators)

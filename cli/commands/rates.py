@@ -40,9 +40,7 @@ def rates(
     if out:
         from lexisfit.reports.sections.rates import rates_section
 
-        section = rates_section(table)
-        section.tables["rates"] = result
-        report(context, out, section, table)
+        report(context, out, rates_section(table, result), table)
     console.output_table(result)
 
 
@@ -103,12 +101,11 @@ def lifetable(
     result = estimation.life_tables(table, without=without or (), level=level, **rules)
     result = result[result["age"] <= last]
     if out and isinstance(table, MortalityTable):
-        from lexisfit.reports.sections.life_tables import expectancy_section, open_group_doubts
+        from lexisfit.estimation.calibration.studies import life_table_study
+        from lexisfit.reports.sections.life_tables import expectancy_section
 
-        rules["without"] = without or ()
-        doubts = open_group_doubts(table, **rules)
-        section = expectancy_section(result, level=level, doubts=doubts, **rules)
-        report(context, out, section, table)
+        study = life_table_study(table, result, without=without or (), **rules)
+        report(context, out, expectancy_section(study, level), table)
     if by_cause and isinstance(table, MortalityTable):
         result = estimation.decrement_tables(table, ax=value(ax), open_rule=value(open_rule))
     console.output_table(result[result["age"] <= last])

@@ -155,6 +155,11 @@ class HawkesKernel:
         return np.linalg.eigvals(self.matrix)
 
     @property
+    def time_scales(self) -> tuple[float, float]:
+        """The time in which its fastest part changes, and the age from which it has faded."""
+        return 1 / self._fastest if self._fastest else math.inf, self._memory
+
+    @property
     def _fastest(self) -> float:
         return float(abs(self._modes).max())
 

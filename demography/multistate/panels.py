@@ -59,6 +59,11 @@ class Panel:
         return int(self._first.sum())
 
     @property
+    def time_range(self) -> tuple[float, float]:
+        """The earliest and the latest time of any row."""
+        return float(self._times.min()), float(self._times.max())
+
+    @property
     def sources(self) -> tuple[Source, ...]:
         """The input's name and hash."""
         return (self._rows.source,)

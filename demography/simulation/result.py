@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, floats
-from ..errors import InputError
+from ..arrays import Array, floats, percentiles
+from ..errors import InputError, Remedy
 from ..multistate.states import State
 from ..population import outcomes
 from ..population.model import PopulationModel
@@ -47,6 +47,19 @@ class Simulation:
         """The years of the pyramids, from the model's start."""
         return pd.RangeIndex(self.model.start, self.model.start + self.counts.shape[1], name="year")
 
+    @property
+    def has_environment(self) -> bool:
+        """Whether the rates themselves were random."""
+        return self._expected is not None
+
+    @property
+    def kept(self) -> list[str]:
+        """Which of `tables` and `histories` were kept of the first replicate."""
+        if self._records is None:
+            return []
+        parts = {"tables": self._records.exposure, "histories": self._records.spells}
+        return [name for name, part in parts.items() if part is not None]
+
     def indicators(
         self, *, working_age: int = WORKING_AGE, retirement_age: int = RETIREMENT_AGE
     ) -> pd.DataFrame:
@@ -66,7 +79,7 @@ class Simulation:
         columns = {}
         for name, values in self._indicators(working_age, retirement_age).items():
             columns[name] = values.mean(axis=0)
-            columns[f"{name}_lower"], columns[f"{name}_upper"] = outcomes.percentiles(values, level)
+            columns[f"{name}_lower"], columns[f"{name}_upper"] = percentiles(values, level)
         return outcomes.unfolded(columns, year=self.years)
 
     def pyramids(self, *, level: float = 0.95, group: State | None = None) -> pd.DataFrame:
@@ -76,7 +89,7 @@ class Simulation:
             if group is None
             else self.counts[:, :, self.model.group_position(group)]
         )
-        lower, upper = outcomes.percentiles(counts, level)
+        lower, upper = percentiles(counts, level)
         columns = {"population": counts.mean(axis=0), "lower": lower, "upper": upper}
         return outcomes.by_age(columns, year=self.years, sex=self.model.sexes)
 
@@ -136,10 +149,11 @@ class Simulation:
         return self._kept("histories").panel(np.atleast_1d(floats(censuses)))
 
     def _kept(self, option: str) -> Records:
-        records = self._records
-        if records is None or (records.exposure if option == "tables" else records.spells) is None:
-            raise InputError(f"The simulation did not keep these. Run it with {option}=True.")
-        return records
+        if self._records is None or option not in self.kept:
+            raise InputError(
+                f"The simulation did not keep these. Run it with {Remedy(option, True)}."
+            )
+        return self._records
 
     def _indicators(self, working_age: int, retirement_age: int) -> dict[str, Array]:
         counts = floats(self.counts.sum(axis=(2, 3), keepdims=True))

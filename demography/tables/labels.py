@@ -66,6 +66,12 @@ def in_natural_order(labels: Iterable[str]) -> list[str]:
     )
 
 
+def at_the_ends(groups: Iterable[str]) -> list[str]:
+    """The groups to look at in detail: of more than three, the first and the last."""
+    ordered = in_natural_order(groups)
+    return ordered if len(ordered) <= 3 else [ordered[0], ordered[-1]]
+
+
 def listing(items: Iterable[object], *, most: int = 8, separator: str = ", ") -> str:
     """Join items, cutting a long list short."""
     texts = [str(item) for item in items]

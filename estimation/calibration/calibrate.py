@@ -38,8 +38,8 @@ from ..rates.life_tables import (
     usable_open_age,
 )
 from ..saving import plain
-from .findings import Log
-from .pyramids import Dynamics
+from .findings import Provenance
+from .pyramids import PyramidParts
 from .result import FIT_AGES, Calibration
 
 TITLES = {"gompertz": LAWS["gompertz"].title, "cbd": MODELS["cbd"].title}
@@ -125,44 +125,46 @@ def calibrate(
         fertility = demography.fertility_table(fertility, women=whole).narrowed(group=group)
     births = None if births is None else demography.births_table(births)
 
-    log = Log()
-    with log.collecting_warnings():
+    record = Provenance()
+    with record.noting():
         mortality = mortality if open_rule == "kannisto" else _pool_sparse_ages(mortality)
         if causes is not None:
             _reconcile(mortality, causes)
-        with log.optional("life tables"):
+        with record.optional("life tables"):
             life_tables(complete_schedules(mortality, open_rule), ax=ax, open_rule=open_rule)
-        log.origins["Death rates"] = _coverage(mortality)
+        record.origins["Death rates"] = _coverage(mortality)
         by_cause = causes or (mortality if mortality.causes != [ALL] else None)
         if by_cause is None:
-            log.omitted["causes"] = f"Give deaths by cause with {Remedy('causes')}."
+            record.omitted["causes"] = f"Give deaths by cause with {Remedy('causes')}."
         else:
-            log.origins["Causes of death"] = _coverage(by_cause)
-        fits = _fit_each(mortality, ages or FIT_AGES, log, jobs, scheduler)
+            record.origins["Causes of death"] = _coverage(by_cause)
+        fits = _fit_each(mortality, ages or FIT_AGES, record, jobs, scheduler)
 
         start, migration, tests = None, None, []
         if fertility is None:
-            log.omitted["fertility"] = f"Give fertility rates or births with {Remedy('fertility')}."
+            record.omitted["fertility"] = (
+                f"Give fertility rates or births with {Remedy('fertility')}."
+            )
         if population is None:
-            log.omitted["backtest"] = log.omitted["migration"] = (
+            record.omitted["backtest"] = record.omitted["migration"] = (
                 f"Give pyramids with {Remedy('population')}."
             )
         else:
             history = History.of(mortality, population)
-            dynamics = Dynamics(history, fertility, births, female_share, open_rule, log)
-            tests = dynamics.backtests(backtest_years)
-            migration = dynamics.migration(migration_years)
+            parts = PyramidParts(history, fertility, births, female_share, open_rule, record)
+            tests = parts.backtests(backtest_years)
+            migration = parts.migration(migration_years)
             if fertility is not None:
-                with log.optional("projection"):
-                    start = dynamics.baseline(years, by_cause and by_cause.observed(), ax)
+                with record.optional("projection"):
+                    start = parts.baseline(years, by_cause and by_cause.observed(), ax)
         inputs = {"population": population, "fertility": fertility}
         if needed := [str(Remedy(option)) for option, table in inputs.items() if table is None]:
-            log.omitted["projection"] = (
+            record.omitted["projection"] = (
                 f"It needs a pyramid and fertility: calibrate with {' and '.join(needed)}."
             )
 
     tables: list[Table | BirthsTable | None] = [mortality, causes, population, fertility, births]
-    ledger = [entry for table in tables if table for entry in table.ledger] + log.ledger
+    ledger = [entry for table in tables if table for entry in table.ledger] + record.ledger
     packages = {name: version(name) for name in ("lexisfit", "numpy", "pandas", "scipy")}
     return Calibration(
         mortality=mortality,
@@ -173,9 +175,9 @@ def calibrate(
         fits=tuple(fits),
         backtests=tuple(tests),
         migration=migration,
-        origins=log.origins,
-        omitted=log.omitted,
-        notes=tuple(dict.fromkeys(log.notes)),
+        origins=record.origins,
+        omitted=record.omitted,
+        notes=tuple(dict.fromkeys(record.notes)),
         ledger=tuple(dict.fromkeys(ledger)),
         options=plain(options),
         versions={**packages, "python": platform.python_version()},
@@ -229,15 +231,15 @@ def _coverage(table: Table) -> str:
 
 
 def _fit_each(
-    table: MortalityTable, ages: Span, log: Log, jobs: int, scheduler: str | None
+    table: MortalityTable, ages: Span, record: Provenance, jobs: int, scheduler: str | None
 ) -> list[MortalityFit]:
     fits, parts = [], table.all_causes().populations()
     outcomes = run_each(partial(_fit_population, ages), parts, jobs=jobs, scheduler=scheduler)
     for own, omitted in outcomes:
         fits += own
-        log.omitted |= omitted
+        record.omitted |= omitted
     if fits:
-        log.origins["Model fits"] = (
+        record.origins["Model fits"] = (
             f"{_coverage(table.select(ages=ages))}; Gompertz in the last period"
         )
     return fits
@@ -246,9 +248,9 @@ def _fit_each(
 def _fit_population(ages: Span, table: MortalityTable) -> tuple[list[MortalityFit], dict[str, str]]:
     """Fit Gompertz to the last period and Cairns-Blake-Dowd to all, or say why not."""
     fits: list[MortalityFit] = []
-    log, name = Log(), population_label(table.groups[0], table.sexes[0])
-    with log.optional(f"{TITLES['gompertz']} for {name}"):
+    record, name = Provenance(), population_label(table.groups[0], table.sexes[0])
+    with record.optional(f"{TITLES['gompertz']} for {name}"):
         fits.append(fit_law(table.select(ages=ages, years=table.periods[-1][0])))
-    with log.optional(f"{TITLES['cbd']} for {name}"):
+    with record.optional(f"{TITLES['cbd']} for {name}"):
         fits.append(fit_model(table.select(ages=ages)))
-    return fits, log.omitted
+    return fits, record.omitted

@@ -17,21 +17,21 @@ from ..population.baseline import Baseline
 from ..population.migration import DEFAULT_YEARS, migration_span, residual_migration
 from ..population.observed import History, fertility_for
 from ..rates.life_tables import OpenRule
-from .findings import Log
+from .findings import Provenance
 
 _BACKTEST_YEARS = 15
 
 
 @dataclass
-class Dynamics:
-    """The tables that move a population, and the log of what is taken from them."""
+class PyramidParts:
+    """The tables that move a population, and the record of what is taken from them."""
 
     history: History
     fertility: FertilityTable | None
     births: BirthsTable | None
     female_share: float | None
     open_rule: OpenRule
-    log: Log
+    record: Provenance
 
     def __post_init__(self) -> None:
         rates = self.history.mortality
@@ -43,13 +43,13 @@ class Dynamics:
         if self.fertility is not None:
             self.fertility = fertility_for(self.fertility, self.history.population.groups)
             tables.append(self.fertility)
-        self.log.ledger += [entry for table in tables for entry in table.ledger]
+        self.record.ledger += [entry for table in tables for entry in table.ledger]
 
     def backtests(self, years: tuple[int, int] | None) -> list[Backtest]:
         """Test without migration, and then with that of the years before, if they are there."""
         history, span = self.comparable, years or self.history.spans(_BACKTEST_YEARS)
         if span is None:
-            self.log.omitted["backtest"] = self._needs_two_pyramids
+            self.record.omitted["backtest"] = self._needs_two_pyramids
             return []
         start, end = span
         fertility = self.fertility
@@ -69,14 +69,14 @@ class Dynamics:
                     migration_years=migration,
                 )
                 tests.append(test)
-                self.log.ledger += test.ledger
+                self.record.ledger += test.ledger
         except InputError as error:
             if years is not None:
                 raise
-            self.log.omitted["backtest"] = str(error)
+            self.record.omitted["backtest"] = str(error)
             return []
         rates = "death and birth rates" if fertility else "death rates"
-        self.log.origins["Back-test"] = (
+        self.record.origins["Back-test"] = (
             f"{history.population.name}, {start} and {end}; {rates} of {span_label(start, end - 1)}"
         )
         return tests
@@ -86,9 +86,9 @@ class Dynamics:
         history = self.comparable
         span = history.spans(DEFAULT_YEARS) if years is None else migration_span(years)
         if span is None:
-            self.log.omitted["migration"] = self._needs_two_pyramids
+            self.record.omitted["migration"] = self._needs_two_pyramids
             return None
-        self.log.origins["Migration"] = (
+        self.record.origins["Migration"] = (
             f"residual of the pyramids of {span_label(*span)} in {history.population.name}"
         )
         return residual_migration(history, *span)
@@ -114,7 +114,7 @@ class Dynamics:
         fertility = baseline.birth_rates(self.fertility, year, origins)
         share, origin = baseline.share_of_girls(self.female_share, self.births, year)
         origins["Female share of births"] = f"{share:.4f}: {origin}"
-        self.log.origins |= origins
+        self.record.origins |= origins
         return Baseline(pyramid, deaths, fertility, share)
 
     @property

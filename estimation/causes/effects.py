@@ -50,7 +50,7 @@ def cause_survival(
         survival[:, -1] = np.nan
         incidence = (each.rates * columns["Lx"]).cumsum(axis=1)
         values = {"net_rate": loads.net_rates(), "incidence": incidence, "net_survival": survival}
-        parts.append(each.by_age_and_cause(rate=each.rates, **values))
+        parts.append(each.by_age_and_cause(0, rate=each.rates, **values))
     return tidy(pd.DataFrame(concatenated(parts)))
 
 
@@ -98,7 +98,7 @@ def cause_gains(
                 endless.append(f"{name} ({cell_label(each.stratum)})")
             known = {"age": int(each.ages[row]), "cause": name, "ex": before["ex"][row]}
             known |= dict(zip(("new_ex", "gain", "lower", "upper"), values, strict=True))
-            rows.append({**each.stratum, **known})
+            rows.append(dict(each.stratum) | known)
     if endless:
         warnings.warn(
             f"No death would be left in the open group without {listing(endless, most=3)}, so "
@@ -153,7 +153,7 @@ def matching_reduction(
         else:
             reduction = brentq(shortfall, 0, 1, (each, target), xtol=1e-14)
         values = {"target_ex": target, "highest_ex": highest, "reduction": reduction}
-        rows.append({**each.stratum, "age": int(each.ages[each.position(age)]), **values})
+        rows.append(dict(each.stratum) | {"age": int(each.ages[each.position(age)]), **values})
     if short:
         warnings.warn(
             f"No reduction of {' + '.join(lowered)} gains as much as removing "

@@ -49,7 +49,7 @@ class CauseSchedule:
             )
         return 0 if age is None else int(np.searchsorted(self.ages, age))
 
-    def by_age_and_cause(self, first: int = 0, **matrices: Array) -> dict[Any, Any]:
+    def by_age_and_cause(self, first: int, **matrices: Array) -> dict[Any, Any]:
         """Lay matrices out as columns, with a row for each cause and each class from `first`."""
         ages, count = self.ages[first:], len(self.causes)
         labels = {

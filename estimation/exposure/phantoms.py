@@ -98,7 +98,7 @@ def _test_cohorts(cells: pd.DataFrame) -> pd.DataFrame:
     cells = cells.assign(concavity=effects, misfit=cells["weight"] * (excess - effects) ** 2)
     each = cells.groupby("people")
     freedom = each.size() - each["cohort"].nunique() - each["alike"].nunique()
-    scatter = np.fmax(each["misfit"].sum() / freedom.where(freedom > 0), 1)
+    scatter = (each["misfit"].sum() / freedom.where(freedom > 0)).fillna(1).clip(lower=1)
     by_cohort = cells.groupby(["people", "cohort"], as_index=False)
     tests = by_cohort.agg(
         cells=("weight", "size"),

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -70,19 +71,23 @@ class Forecast:
         ]
         frame[["rate", "lower", "upper"]] = np.concatenate(rates)
         del paths
-        for name, rate in {
-            "ex": None,
-            **({} if interest is None else {"annuity": interest}),
-        }.items():
+        interests = {"ex": None} if interest is None else {"ex": None, "annuity": interest}
+        for name, rate in interests.items():
             values = self._summary(ages, years, cohort, rate, level)
             frame[[name, f"{name}_lower", f"{name}_upper"]] = np.concatenate(values)
         return tidy(frame[["year", "sex", *frame.columns.drop(["year", "sex"])]])
 
     def life_expectancy(
-        self, age: int, *, cohort: bool = False, since: int | None = None, level: float = 0.95
+        self,
+        age: int,
+        *,
+        cohort: bool = False,
+        since: int | None = None,
+        until: int | None = None,
+        level: float = 0.95,
     ) -> pd.DataFrame:
-        """Remaining years of life at an age, by year. `since` adds the fitted years from then."""
-        return self._by_year(age, since, cohort, None, level)
+        """Remaining years of life at an age, by year. `since` may reach into the years fitted."""
+        return self._by_year(age, since, until, cohort, None, level)
 
     def annuity(
         self,
@@ -91,10 +96,32 @@ class Forecast:
         *,
         cohort: bool = False,
         since: int | None = None,
+        until: int | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """The present value of 1 a year for life from an age, paid in advance, by year."""
-        return self._by_year(age, since, cohort, interest, level)
+        return self._by_year(age, since, until, cohort, interest, level)
+
+    def fan(
+        self, age: int, levels: Sequence[float], *, of: Literal["ex", "rate"] = "ex"
+    ) -> pd.DataFrame:
+        """Period life expectancy or the death rate by year, with limits at several `levels`.
+
+        The columns are `estimate`, then a pair for each level, such as `lower_95` and `upper_95`.
+        The periods fitted come first, at their middle year and with no limits.
+        """
+        layout, (central, paths) = self.fit._layout, self._simulate(len(self.years))
+        column = self._checked_age(age) - central.first_age
+
+        def values(each: Paths, year: int) -> Array:
+            rates = each.rates(year)[:, column:]
+            return rates if of == "rate" else Recursion.of(rates, age, self.fit.sex).period()
+
+        names = [f"{side}_{100 * level:g}" for level in levels for side in ("lower", "upper")]
+        past = [[values(central, year)[0, 0]] for year in layout.years]
+        future = [limits(values(central, n), values(paths, n), [0], *levels)[0] for n in self.years]
+        years = pd.Index([*(layout.years + (layout.year_widths - 1) / 2), *self.years], name="year")
+        return pd.DataFrame([*past, *map(list, future)], years, ["estimate", *names])
 
     def indexes(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each index by `name` and `year`, with its limits. A cohort's year is that of birth."""
@@ -194,15 +221,25 @@ class Forecast:
         return int(age)
 
     def _by_year(
-        self, age: int, since: int | None, cohort: bool, interest: float | None, level: float
+        self,
+        age: int,
+        since: int | None,
+        until: int | None,
+        cohort: bool,
+        interest: float | None,
+        level: float,
     ) -> pd.DataFrame:
-        years = range(self.years[0] if since is None else since, self.years[-1] + 1)
-        self._steps_to(years.start)
+        first = self.years[0] if since is None else since
+        last = self.years[-1] if until is None else until
+        for year in (first, last):
+            self._steps_to(year)
+        if not (years := range(first, last + 1)):
+            raise InputError(f"There is no year from {first} to {last}. Give them in order.")
         values = self._summary(np.array([self._checked_age(age)]), years, cohort, interest, level)
         return pd.DataFrame(np.concatenate(values), pd.Index(years, name="year"), LIMITS)
 
     def _summary(
-        self, ages: Array, years: range, cohort: bool, interest: float | None, *levels: float
+        self, ages: Array, years: range, cohort: bool, interest: float | None, level: float
     ) -> list[Array]:
         """For each year, the estimate and the limits at some ages."""
         end = years[-1] + cohort * int(OPEN_AGE - ages[0])
@@ -210,7 +247,7 @@ class Forecast:
         columns, backwards = ages - both[0].first_age, range(end, years.start - 1, -1)
         streams = [_values(paths, backwards, cohort, interest) for paths in both]
         return [
-            limits(central, paths, columns, *levels)
+            limits(central, paths, columns, level)
             for year, central, paths in zip(backwards, *streams, strict=True)
             if year in years
         ][::-1]

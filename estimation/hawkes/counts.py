@@ -56,7 +56,9 @@ class HawkesCountFit(Fit):
     def _data(self) -> tuple[object, ...]:
         raise InputError("A fit by moments has no likelihood. Compare their autocovariances().")
 
-    def _title(self) -> str:
+    @property
+    def description(self) -> str:
+        """What was fitted, in a line."""
         periods = counted(self.n_observations, "period")
         return f"Hawkes process, {self.model}: the moments of {periods} of length {self.period:g}"
 

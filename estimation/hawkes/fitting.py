@@ -32,6 +32,16 @@ class HawkesFit(Fit):
     _window: Window
     _families: tuple[Family, ...]
 
+    @property
+    def window(self) -> Window:
+        """The `start` and the `end` of observation, the events `inside` it, and the `shocks`."""
+        return self._window
+
+    @property
+    def expected_count(self) -> float:
+        """∫ λ over the whole window."""
+        return float(self._compensator[-1])
+
     def process(self, parameters: "pd.Series[float] | None" = None) -> HawkesProcess:
         """The process from the window's start, with the estimates or with a row of `draw()`."""
         window, point = self._window, self._point(parameters)
@@ -91,7 +101,9 @@ class HawkesFit(Fit):
     def _compensator(self) -> Array:
         return floats(_likelihood(self._window, self._families).compensator(self._estimates))
 
-    def _title(self) -> str:
+    @property
+    def description(self) -> str:
+        """What was fitted, in a line."""
         window = self._window
         span = f"from {window.source.label(window.start)} to {window.source.label(window.end)}"
         unit = "; rates are per day" * (window.source.origin is not None)

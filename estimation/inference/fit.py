@@ -62,9 +62,12 @@ class Fit:
     @property
     def bic(self) -> float:
         """k log n − 2 loglik, for k parameters and n observations."""
-        return (
-            self.n_parameters * math.log(self._sample_size or self.n_observations) - 2 * self.loglik
-        )
+        return self.n_parameters * math.log(self.sample_size) - 2 * self.loglik
+
+    @property
+    def sample_size(self) -> float:
+        """The n of the BIC."""
+        return self._sample_size or self.n_observations
 
     def with_sample_size(self, n: float) -> Self:
         """The same fit, with another n in its BIC: the number of subjects, say, or of events."""
@@ -157,12 +160,14 @@ class Fit:
         with np.errstate(divide="ignore", invalid="ignore"):
             return floats(np.where(np.array(self._scales) == "log", np.log(natural), natural))
 
-    def _title(self) -> str:
+    @property
+    def description(self) -> str:
+        """What was fitted, in a line."""
         return self.model
 
     def _heading(self) -> list[str]:
         state = "" if self.converged else ": NOT CONVERGED"
-        return [self._title() + state, *self.formula.splitlines()]
+        return [self.description + state, *self.formula.splitlines()]
 
     def _footing(self) -> str:
         values = {"log-likelihood": self.loglik, "AIC": self.aic, "BIC": self.bic}

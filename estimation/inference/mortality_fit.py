@@ -50,6 +50,11 @@ class MortalityFit(Fit, ABC):
     _cells: pd.DataFrame
 
     @property
+    def cells(self) -> pd.DataFrame:
+        """The periods and age classes fitted, with their deaths and the link's type of exposure."""
+        return self._cells.copy()
+
+    @property
     def deviance(self) -> float:
         """Twice the log-likelihood of a perfect fit, less twice that of this one."""
         return float(self._counts.weighted.deviances(self._predictor).sum())
@@ -200,5 +205,7 @@ class MortalityFit(Fit, ABC):
             "dispersion": self.dispersion,
         }
 
-    def _title(self) -> str:
+    @property
+    def description(self) -> str:
+        """What was fitted, in a line."""
         return f"{self.title} for {population_label(self.group, self.sex)}"

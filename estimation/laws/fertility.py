@@ -45,7 +45,9 @@ class FertilityFit(Fit):
     def _data(self) -> tuple[object, ...]:
         return "fertility", floats(self._cells[["births", "rate"]]).tobytes()
 
-    def _title(self) -> str:
+    @property
+    def description(self) -> str:
+        """What was fitted, in a line."""
         return self._family.title
 
 

@@ -157,7 +157,7 @@ def _stacked_lines(name: str, stack: Stack, method: Regression) -> _Lines:
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         crude = np.where(used, counts.crude(0), 0)
-    lines = weighted_line(ages, 1.0 * used, crude)[0] if is_plain else fit_line(counts, ages)[0]
+    lines = weighted_line(ages, floats(used), crude)[0] if is_plain else fit_line(counts, ages)[0]
     freedoms = used.sum(axis=1) - 2
     if (lacking := (freedoms < 1) | np.isnan(lines[:, 1])).any():
         raise InputError(
@@ -168,7 +168,7 @@ def _stacked_lines(name: str, stack: Stack, method: Regression) -> _Lines:
     expected = np.where(used, counts.expected(fitted), 1)
     # The binomial variance of log q, which is kept positive where the line passes q = 1.
     variances = np.maximum(1 - np.exp(fitted), 0.05) / expected
-    weights = used * (1.0 if is_plain else expected)
+    weights = floats(used if is_plain else used * expected)
     inverse = weighted_line(ages, weights, weights)[1]
     influence = inverse @ np.stack([weights, weights * ages], axis=1)
     misfit = used * (crude - fitted if is_plain else counts.deaths / expected - 1)

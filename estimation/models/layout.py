@@ -44,7 +44,7 @@ class Layout:
 
         self.blocks: dict[str, Block] = {}
         self.size = 0
-        for name in [BASELINE] * model.baseline + model.loadings:
+        for name in model.age_parameters:
             self._add([name], self.ages, self.age_of)
         self._add([term.index for term in model.period], self.years, self.year_of)
         if model.cohort:

@@ -15,6 +15,7 @@ from ..inference.mortality_fit import OPEN_AGE, MortalityFit, Tail
 from .layout import Layout
 from .schedules import Schedules
 from .solver import Solver
+from .specification import AgePeriodCohort
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,6 +30,16 @@ class AgePeriodCohortFit(MortalityFit):
     def n_parameters(self) -> int:
         """The number of parameters, less that of the constraints."""
         return len(self._estimates) - len(self._solver.rows)
+
+    @property
+    def specification(self) -> AgePeriodCohort:
+        """The model that was fitted."""
+        return self._layout.model
+
+    @property
+    def mean_age(self) -> float:
+        """The completed age on which the functions of age are centred."""
+        return self._layout.mean_age
 
     def term(self, name: str) -> pd.DataFrame:
         """The rows of `parameters` that have one name, indexed by age, year or year of birth."""

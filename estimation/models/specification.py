@@ -78,7 +78,7 @@ class AgePeriodCohort:
             raise InputError(f"Unknown link {self.link!r}. {choices(self.link, ['log', 'logit'])}")
         if not self.period or not all(isinstance(term, Term) for term in self.terms):
             raise InputError("Give period as a list of one Term or more, and cohort as a Term.")
-        names = [BASELINE] * self.baseline + [term.index for term in self.terms] + self.loadings
+        names = self.age_parameters + [term.index for term in self.terms]
         if len(set(names)) < len(names):
             raise InputError(f"The parameters {names} do not all differ. Rename one.")
         for name in {constraint.name for constraint in self.constraints} - set(names):
@@ -102,9 +102,14 @@ class AgePeriodCohort:
         return [term.loading for term in self.terms if isinstance(term.loading, str)]
 
     @property
+    def age_parameters(self) -> list[str]:
+        """The names of the parameters that each age has of its own."""
+        return [BASELINE, *self.loadings] if self.baseline else self.loadings
+
+    @property
     def is_smooth(self) -> bool:
         """Whether no parameter belongs to one age, so that the formula holds at any."""
-        return not (self.baseline or self.loadings)
+        return not self.age_parameters
 
 
 def _above_mean(age: Array, mean: float) -> Array:

@@ -108,6 +108,27 @@ class MultiStateFit(Fit):
         """How often a row's state was followed, at the next observation, by the column's."""
         return self._observations.counts()
 
+    @property
+    def absorbing(self) -> tuple[str, ...]:
+        """The states that nobody leaves."""
+        return tuple(self._parameters.graph.states[self._parameters.graph.n_living :])
+
+    @property
+    def typical_covariates(self) -> dict[str, Any]:
+        """Each covariate's mean; but 0 for an indicator, and the first level of a category."""
+        design = self._parameters.design
+        is_indicator = np.isclose(design.means * (1 - design.means), design.spreads**2)
+        names = (name for name, _ in design.columns)
+        means = dict(zip(names, np.where(is_indicator, 0.0, design.means).tolist(), strict=True))
+        return {name: own[0] if own else means[name] for name, own in design.levels.items()}
+
+    def rests_on_unidentified(self, covariates: Values = None) -> bool:
+        """Whether any of this person's intensities depends on an `unidentified` parameter."""
+        times = np.linspace(*self.panel.time_range, 21)[1:]
+        if not self._flat.size:
+            return False
+        return bool(self.intensities(times, covariates=covariates)["upper"].isna().any())
+
     def hazard_ratios(self) -> pd.DataFrame:
         """exp(effect) for a unit of each covariate, with 95% limits."""
         effects = self.parameters.iloc[[place for place, _, _ in self._parameters.effects]]
@@ -118,7 +139,26 @@ class MultiStateFit(Fit):
         self, ages: ArrayLike, *, covariates: Values = None, level: float = 0.95
     ) -> pd.DataFrame:
         """Each `transition`'s intensity by `age`: `estimate`, and pointwise `lower` and `upper`."""
-        return self._intensities(ages, self._parameters.design.encode(covariates), level)
+        parameters, ages = self._parameters, np.atleast_1d(floats(ages))
+        if not np.all(np.isfinite(ages) & (ages >= 0)):
+            raise InputError(f"The ages {ages} must be finite, and 0 or more.")
+        standardised = parameters.design.standardise(parameters.design.encode(covariates))
+        source = Intensities(parameters, np.repeat(standardised[:, None], len(ages), axis=1))
+
+        def log_rates(free: Array) -> Array:
+            return np.log(source.evaluate(self._complete(free), ages[None])[0].ravel())
+
+        with np.errstate(all="ignore"):
+            logs = log_rates(self._estimates)
+            jacobian = np.nan_to_num(_differentiate(log_rates, self._estimates, len(logs)))
+            errors = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, self._covariance, jacobian))
+            margin = np.where(
+                self._leans_on_flat(jacobian), np.nan, normal_quantile(level) * errors
+            )
+            limits = {"estimate": logs, "lower": logs - margin, "upper": logs + margin}
+            columns = {name: np.exp(values) for name, values in limits.items()}
+        names = np.repeat(parameters.graph.names, len(ages))
+        return pd.DataFrame({"transition": names, "age": np.resize(ages, len(logs)), **columns})
 
     def to_model(
         self, covariates: Values = None, *, parameters: "pd.Series[float] | None" = None
@@ -143,7 +183,7 @@ class MultiStateFit(Fit):
         A draw that is too extreme to compute leaves a row of NaN, also with a warning.
         """
         design = self._parameters.design.encode(covariates)
-        if self._rests_on_flat(design):
+        if self.rests_on_unidentified(covariates):
             warnings.warn(UNDERSTATED, ConvergenceWarning, stacklevel=2)
         columns = _as_series(quantity(self._model(self._working, design))).index
         draws = self._complete(self._working_draws(n, seed))
@@ -178,12 +218,7 @@ class MultiStateFit(Fit):
         draws = self.distribution(quantity, covariates=covariates, n=n, seed=seed)
         estimate = _as_series(quantity(self.to_model(covariates)))
         lower, upper = draws.quantile([tail, 1 - tail]).to_numpy()
-        columns = {
-            "estimate": estimate,
-            "std_error": draws.std(),
-            "lower": lower,
-            "upper": upper,
-        }
+        columns = {"estimate": estimate, "std_error": draws.std(), "lower": lower, "upper": upper}
         return pd.DataFrame(columns)
 
     def life_expectancy(
@@ -266,35 +301,6 @@ class MultiStateFit(Fit):
         shares = [*chances, max(0, 1 - chances.sum())]
         return dict(zip(self._parameters.graph.states, shares, strict=False))
 
-    def _rests_on_flat(self, design: Array) -> bool:
-        """Whether any of this person's intensities depends on an unidentified parameter."""
-        times = np.linspace(self.panel._times.min(), self.panel._times.max(), 21)[1:]
-        return bool(
-            self._flat.size and self._intensities(times, design, 0.95)["upper"].isna().any()
-        )
-
-    def _intensities(self, ages: ArrayLike, design: Array, level: float) -> pd.DataFrame:
-        parameters, ages = self._parameters, np.atleast_1d(floats(ages))
-        if not np.all(np.isfinite(ages) & (ages >= 0)):
-            raise InputError(f"The ages {ages} must be finite, and 0 or more.")
-        standardised = parameters.design.standardise(design)
-        source = Intensities(parameters, np.repeat(standardised[:, None], len(ages), axis=1))
-
-        def log_rates(free: Array) -> Array:
-            return np.log(source.evaluate(self._complete(free), ages[None])[0].ravel())
-
-        with np.errstate(all="ignore"):
-            logs = log_rates(self._estimates)
-            jacobian = np.nan_to_num(_differentiate(log_rates, self._estimates, len(logs)))
-            errors = np.sqrt(np.einsum("ij,jk,ik->i", jacobian, self._covariance, jacobian))
-            margin = np.where(
-                self._leans_on_flat(jacobian), np.nan, normal_quantile(level) * errors
-            )
-            limits = {"estimate": logs, "lower": logs - margin, "upper": logs + margin}
-            columns = {name: np.exp(values) for name, values in limits.items()}
-        names = np.repeat(parameters.graph.names, len(ages))
-        return pd.DataFrame({"transition": names, "age": np.resize(ages, len(logs)), **columns})
-
     def _complete(self, free: Array) -> Array:
         working = np.tile(self._working, (*free.shape[:-1], 1))
         working[..., self._parameters.free] = free
@@ -323,7 +329,9 @@ class MultiStateFit(Fit):
     def _footing(self) -> str:
         return f"-2 log L {-2 * self.loglik:.3f}, {super()._footing()}"
 
-    def _title(self) -> str:
+    @property
+    def description(self) -> str:
+        """What was fitted, in a line."""
         kind = "at most one move between rows" if self.one_move else "exact likelihood"
         return f"Multi-state model of {self.panel.n_subjects:,} subjects, {kind}"
 

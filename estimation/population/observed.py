@@ -196,7 +196,7 @@ def vital_rates(
         }
         for name, cells in flows.items():
             for key, hazard in step_hazards(cells, POPULATION, ends=True).items():
-                others.get(key, {})[name] = hazard
+                others[key][name] = hazard
     return {key: VitalRates(deaths[key], **own) for key, own in others.items()}
 
 

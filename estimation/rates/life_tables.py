@@ -254,11 +254,11 @@ def _missing_count_problem(table: MortalityTable, open_rule: str) -> str:
 
 def _unknown_rates(cells: pd.DataFrame, open_rule: str) -> "pd.Series[bool]":
     numbers, deaths = schedule_numbers(cells), cells["deaths"]
-    is_last = np.diff(numbers, append=-1) != 0
+    is_last = pd.Series(np.diff(numbers, append=-1) != 0, cells.index)
     if open_rule != "constant":
         deaths = deaths.groupby(numbers).transform("sum")
     is_needed = ~is_last & ~_is_smoothed(cells, open_rule)
-    return ((cells["exposure"] == 0) & is_needed) | (is_last & (deaths == 0))
+    return ((cells["exposure"] == 0) & is_needed) | (deaths.eq(0) & is_last)
 
 
 def _is_smoothed(cells: pd.DataFrame, open_rule: str) -> "pd.Series[bool]":

@@ -18,6 +18,7 @@ from matplotlib.colors import Colormap, Normalize, to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
 
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import ALL, population_label
@@ -210,8 +211,9 @@ def lexis_map(
 FAN_LEVELS = (0.5, 0.8, 0.95)
 
 
-def fan(axis: Axes, years: Any, values: Array, colour: str) -> dict[str, Any]:
+def fan(axis: Axes, years: Any, values: ArrayLike, colour: str) -> dict[str, Any]:
     """Draw a central line, then the limits for each of FAN_LEVELS. Give the legend's entries."""
+    values = floats(values)
     for lower, upper in values[:, 1:].T.reshape(len(FAN_LEVELS), 2, -1):
         axis.fill_between(years, lower, upper, color=colour, alpha=0.18, linewidth=0)
     axis.plot(years, values[:, 0], color=colour)

@@ -91,7 +91,7 @@ def simulated_counts(
 
 
 def _clock(fit: HawkesFit) -> str:
-    origin = fit._window.source.origin
+    origin = fit.window.source.origin
     return "Time" if origin is None else f"Days since {origin}"
 
 
@@ -99,16 +99,13 @@ def _clock(fit: HawkesFit) -> str:
 def fitted_counts(fit: HawkesFit) -> Figure:
     """The events so far, beside the integral of the fitted intensity."""
     figure, (axis,) = drawing.panels([""], height=2.8)
-    window, rows = fit._window, _spaced(fit.n_observations)
+    window, rows = fit.window, _spaced(fit.n_observations)
     entries = {"Observed": _draw_count(axis, window.inside, window.start, window.end, color=BLUE)}
-    times, fitted = (
-        [window.start, *window.inside[rows], window.end],
-        [0, *fit._compensator[[*rows, -1]]],
-    )
+    times = [window.start, *window.inside[rows], window.end]
+    fitted = [0, *fit.residuals()["compensator"].iloc[rows], fit.expected_count]
     (entries["Fitted"],) = axis.plot(times, fitted, "--", color=INK, linewidth=1)
-    for shock in window.shocks[(window.shocks >= window.start) & (window.shocks <= window.end)][
-        :200
-    ]:
+    shocks = window.shocks[(window.shocks >= window.start) & (window.shocks <= window.end)]
+    for shock in shocks[:200]:
         entries["Shock"] = axis.axvline(shock, color=VERMILION, linewidth=0.8)
     axis.set(xlabel=_clock(fit), ylabel="Events")
     drawing.legend(figure, entries)
@@ -119,11 +116,10 @@ def fitted_counts(fit: HawkesFit) -> Figure:
 def kernel_curves(fits: Sequence[HawkesFit]) -> Figure:
     """Each fit's kernel, on logarithmic scales."""
     figure, (axis,) = drawing.panels([""], height=2.8)
-    kernels, window = {each.model: each.process().kernel for each in fits}, fits[0]._window
-    longest = min(max(each._memory for each in kernels.values()) / 4, window.end - window.start)
-    ages = np.geomspace(
-        min(0.1 / max(each._fastest for each in kernels.values()), longest / 100), longest, 300
-    )
+    kernels, window = {each.model: each.process().kernel for each in fits}, fits[0].window
+    fastest, faded = zip(*(each.time_scales for each in kernels.values()), strict=True)
+    longest = min(max(faded) / 4, window.end - window.start)
+    ages = np.geomspace(min(min(fastest) / 10, longest / 100), longest, 300)
     entries = {
         name: axis.loglog(ages, kernels[name](ages), color=colour)[0]
         for name, colour in drawing.colours(list(kernels)).items()

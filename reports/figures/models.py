@@ -30,8 +30,8 @@ def curves(fits: Sequence[MortalityFit]) -> Figure:
     )
     entries = {}
     for top, bottom, fit in zip(above, below, fits, strict=True):
-        year = fit._cells["year"].max()
-        cells = fit.residuals[fit._cells["year"] == year]
+        year = fit.cells["year"].max()
+        cells = fit.residuals[fit.cells["year"] == year]
         ages = drawing.drawn_ages(cells)
         rates = (cells["deaths"] / cells["exposure"]).where(cells["deaths"] > 0)
         lower, upper = (
@@ -62,9 +62,9 @@ def curves(fits: Sequence[MortalityFit]) -> Figure:
 @as_svg
 def terms(fits: Sequence[AgePeriodCohortFit]) -> Figure:
     """Each term's parameters, by age, year or year of birth."""
-    layout = fits[0]._layout
-    across = dict.fromkeys(layout.blocks, AGE_AXIS) | {
-        term.index: "Year" for term in layout.model.terms
+    model = fits[0].specification
+    across = dict.fromkeys(model.age_parameters, AGE_AXIS) | {
+        term.index: "Year" for term in model.terms
     }
     names = list(across)
     figure, axes = drawing.panels(
@@ -83,7 +83,7 @@ def terms(fits: Sequence[AgePeriodCohortFit]) -> Figure:
                 path.index, path["lower"], path["upper"], color=colour, alpha=0.2, linewidth=0
             )
             drawing.label_axes([axis], across[name], "")
-    if layout.model.cohort:
+    if model.cohort:
         axes[-1].set_xlabel("Year of birth")
     drawing.legend(figure, entries)
     return figure

@@ -1,26 +1,15 @@
-"""A report as a list of sections, and its rendering as one HTML file."""
+"""What a section of a report is made of."""
 
 import base64
-import os
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Literal
 
 import pandas as pd
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from lexisfit.demography import DataWarning
-from lexisfit.demography.errors import spelt
-from lexisfit.demography.tables.labels import in_natural_order
-from lexisfit.estimation.saving import write_files
+from lexisfit.demography.tables.labels import at_the_ends
 
-from .export import to_csv
 from .words import number
-
-_MOST_GROUPS_DRAWN = 3
 
 
 @dataclass(frozen=True)
@@ -107,63 +96,20 @@ class Section:
         )
 
     def groups_to_draw(self, groups: Iterable[str]) -> list[str]:
-        """Choose the groups that get figures of their own: of many, only the two at the ends."""
-        ordered = in_natural_order(groups)
-        if len(ordered) <= _MOST_GROUPS_DRAWN:
-            return ordered
-        self.say(
-            f"Of the {len(ordered)} groups, the first and the last are shown in detail. The files "
-            "in the folder 'tables' have them all."
-        )
-        return [ordered[0], ordered[-1]]
+        """Choose the groups that get figures of their own, and say so if that is not all."""
+        if len(drawn := at_the_ends(everyone := set(groups))) < len(everyone):
+            self.say(
+                f"Of the {len(everyone)} groups, the first and the last are shown in detail. The "
+                "files in the folder 'tables' have them all."
+            )
+        return drawn
 
-    @contextmanager
-    def showing_warnings(self) -> Iterator[None]:
-        """Put the warnings about data that arise into this section."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            yield
-        for message in dict.fromkeys(str(warning.message) for warning in caught):
-            self.say(message, "warning")
+    def warn(self, notes: Iterable[str]) -> "Section":
+        """Add warnings."""
+        self.blocks += [Paragraph(note, "warning") for note in notes]
+        return self
 
-
-def publish(
-    directory: str | os.PathLike[str],
-    title: str,
-    subtitle: str,
-    sections: Sequence[Section],
-    *,
-    credit: str = "",
-    others: Mapping[str, str] | None = None,
-) -> Path:
-    """Write report.html, the sections' tables and any `others` files, all or none."""
-    environment = Environment(
-        loader=FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        finalize=lambda value: spelt(value) if isinstance(value, str) else value,
-    )
-    page = environment.get_template("page.html").render(
-        title=title,
-        subtitle=subtitle,
-        findings=[finding for section in sections for finding in section.findings],
-        sections=sections,
-        credit=credit,
-    )
-    files = {
-        f"tables/{name}.csv": to_csv(frame)
-        for section in sections
-        for name, frame in section.tables.items()
-    }
-    files |= {**(others or {}), "report.html": page}
-    write_files({Path(directory, name): text for name, text in files.items()})
-    return Path(directory, "report.html")
-
-
-def remove_stale(
-    directory: str | os.PathLike[str], names: Iterable[str], sections: Sequence[Section]
-) -> None:
-    """Remove the named tables that this run did not write, lest they pass for part of it."""
-    for name in set(names).difference(*(section.tables for section in sections)):
-        Path(directory, "tables", f"{name}.csv").unlink(missing_ok=True)
+    def leave_out(self, *reasons: str, preface: str = "Not included. ") -> "Section":
+        """Say why the section, or parts of it, could not be made."""
+        self.blocks += [Paragraph(preface + each, "missing") for each in dict.fromkeys(reasons)]
+        return self

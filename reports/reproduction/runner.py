@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
 
 import pandas as pd
 
@@ -13,9 +12,11 @@ from lexisfit.datasets.builtin import DANISH_CREDIT
 from lexisfit.demography import InputError, Remedy
 from lexisfit.demography.runtime.replicates import check_replicates, fixed_seed, progress
 from lexisfit.demography.tables.labels import choices, counted
+from lexisfit.estimation.calibration.findings import Findings
 
 from ..page.export import to_json
-from ..page.section import Section, publish, remove_stale
+from ..page.report import Report
+from ..page.section import Section
 from ..page.words import number
 from ..sections.provenance import data_section, inputs_section
 from .data import Data
@@ -32,11 +33,6 @@ NAMES = (
     "noise",
     "mixing",
     "life-table",
-)
-OPTIONAL_TABLES = (
-    *("ledger", "causes_sizes", "heterogeneity_backtest", "gompertz_compensation"),
-    *(f"multistate_{name}" for name in ("estimates", "criteria", "benefits", "mid_interval")),
-    *("noise_shares", "mixing_factors"),
 )
 _COLUMNS = [
     "experiment",
@@ -81,8 +77,9 @@ def run(
                 running,
                 whole_nation,
             )
-            with sheet.section.showing_warnings():
+            with (findings := Findings()).noting(Warning):
                 module.run(sheet, data)
+            sheet.section.warn(findings.notes)
             if caveat := data.caveat(name):
                 sheet.section.say(caveat, "warning")
                 sheet.scores = [
@@ -104,17 +101,14 @@ def run(
     if data.used:
         sections.append(data_section([entry for table in data.used for entry in table.ledger]))
     sections.append(inputs_section(sources, {"seed": seed, "whole_nation": whole_nation}))
-    is_rerun = Path(directory, "scorecard.json").exists()
-    publish(
-        directory,
+    Report(
+        sections,
         "The papers' experiments",
         "Rerun with Lexisfit, and scored against the published numbers.",
-        sections,
-        credit=DANISH_CREDIT * any(source.name.startswith("dk_") for source in sources),
-        others={"scorecard.json": to_json(frame.to_dict("records"))},
-    )
-    if is_rerun:
-        remove_stale(directory, OPTIONAL_TABLES, sections)
+        DANISH_CREDIT if any(source.name.startswith("dk_") for source in sources) else "",
+        series="experiments",
+        files={"scorecard.json": to_json(frame.to_dict("records"))},
+    ).write(directory)
     return frame
 
 

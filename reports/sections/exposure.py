@@ -1,8 +1,8 @@
 """The section on cohorts whose exposure looks wrong."""
 
-from lexisfit import estimation
-from lexisfit.demography import InputError, MortalityTable, Remedy
+from lexisfit.demography import MortalityTable, Remedy
 from lexisfit.demography.tables.labels import listing
+from lexisfit.estimation.calibration.studies import Study
 
 from ..figures.drawing import title_of
 from ..figures.exposure import concavity_maps
@@ -12,17 +12,14 @@ from ..page.words import number
 _MOST_LISTED = 10
 
 
-def phantoms_section(
-    table: MortalityTable, level: float = 0.95, *, corrected: bool = False
-) -> Section:
-    """The map of concavity and the list of suspect cohorts, for all groups together."""
+def phantoms_section(_: MortalityTable, study: Study[None], *, corrected: bool = False) -> Section:
+    """The map of concavity and the list of suspect cohorts."""
     section = Section("Exposure errors, after the correction" if corrected else "Exposure errors")
-    table, suffix = table.all_causes().pool("group"), "_corrected" * corrected
-    try:
-        cells, tests = estimation.concavity(table), estimation.suspect_cohorts(table, level=level)
-    except InputError as error:
-        return section.say(f"Not included. {error}", "missing")
-    section.tables |= {f"concavity{suffix}": cells, f"suspect_cohorts{suffix}": tests}
+    if study.omitted:
+        return section.leave_out(*study.omitted.values())
+    cells, tests = study.tables["concavity"], study.tables["suspect_cohorts"]
+    suffix, level = "_corrected" if corrected else "", study.options["level"]
+    section.tables = {name + suffix: frame for name, frame in study.tables.items()}
     if not corrected:
         section.say(
             "Concavity is a cell's log death rate, less the mean of those of the ages on each "
@@ -59,5 +56,6 @@ def phantoms_section(
         section.findings.append(f"{when} exposure of some cohorts looks wrong: {names}.")
     else:
         section.say("No cohort is suspect.")
-        section.findings += ["After the correction, no cohort is suspect."] * corrected
+        if corrected:
+            section.findings.append("After the correction, no cohort is suspect.")
     return section

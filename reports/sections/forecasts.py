@@ -1,47 +1,31 @@
 """The section on forecasts of mortality."""
 
-import warnings
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from lexisfit import estimation
-from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable
 from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import population_label
 from lexisfit.estimation import Forecast
+from lexisfit.estimation.calibration.studies import Study
+from lexisfit.estimation.forecasts.mortality import LIMITS
 
-from ..figures.drawing import title_of
+from ..figures.drawing import FAN_LEVELS, title_of
 from ..figures.forecasts import expectancy_fans, index_and_rate_fans
 from ..page.section import Section
 from ..page.words import age_name, joined, triple
 
-TITLE = "Forecast"
-_HORIZON, _PATHS, _FEWEST_PERIODS = 30, 1000, 10
 
-
-def calibration_forecasts(parts: Sequence[MortalityTable]) -> Section:
-    """Forecast each population by two models, whose difference shows the risk in choosing one."""
-    if len(parts[0].periods) < _FEWEST_PERIODS:
-        return Section(TITLE).say(
-            f"Not included. It needs {_FEWEST_PERIODS} periods or more.", "missing"
-        )
-    forecasts, reasons, doubts = [], [], Section(TITLE)
-    for part in parts:
-        for model in ("cbd", "lc"):
-            try:
-                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                    fit = estimation.fit_model(part, model)
-                with doubts.showing_warnings():
-                    forecasts.append(estimation.forecast(fit, _HORIZON, paths=_PATHS, seed=0))
-            except InputError as error:
-                reasons.append(str(error))
-    section = forecast_section(forecasts, in_detail=False) if forecasts else Section(TITLE)
-    if doubts.blocks:
-        section.blocks[:0], section.findings = dict.fromkeys(doubts.blocks), []
-    for reason in dict.fromkeys(reasons):
-        section.say(reason, "missing")
+def models_forecast_section(study: Study[Forecast]) -> Section:
+    """Each population's forecasts by several models, in brief."""
+    if "forecasts" in study.omitted:
+        return Section("Forecast").leave_out(study.omitted["forecasts"])
+    section = Section("Forecast")
+    if study.results:
+        section = forecast_section(list(study.results.values()), in_detail=False)
+    if study.notes:
+        section.blocks[:0], section.findings = Section("").warn(study.notes).blocks, []
+    section.leave_out(*study.omitted.values(), preface="")
     return section.say("The command lexisfit forecast has other models, and can add a bootstrap.")
 
 
@@ -49,16 +33,18 @@ def forecast_section(
     forecasts: Sequence[Forecast], interest: float | None = None, *, in_detail: bool = True
 ) -> Section:
     """Fans of life expectancy, and a table of it; `in_detail`, also fans of indexes and rates."""
-    section = Section(TITLE)
+    section = Section("Forecast")
     for method in dict.fromkeys(each.method for each in forecasts):
         section.say(method)
     groups = section.groups_to_draw(each.fit.group for each in forecasts)
     shown = [each for each in forecasts if each.fit.group in groups]
-    layout = forecasts[0].fit._layout
-    age = 65 if layout.ages[0] <= 65 < layout.end and layout.ages[0] > 0 else int(layout.ages[0])
+    cells = forecasts[0].fit.cells
+    youngest, end = int(cells["age"].min()), (cells["age"] + cells["age_width"]).max()
+    age = 65 if 0 < youngest <= 65 < end else youngest
+    expectancies = [each.fan(age, FAN_LEVELS) for each in shown]
     fans = "The fans hold 50%, 80% and 95% of the paths."
     section.show(
-        expectancy_fans(shown, age),
+        expectancy_fans(shown, expectancies),
         f"Period life expectancy at {age_name(age)}, fitted and forecast. {fans}",
     )
     for each in shown if in_detail else ():
@@ -69,17 +55,16 @@ def forecast_section(
         )
 
     rows, frames, outcomes = [], [], []
-    for each in shown:
+    for each, fan in zip(shown, expectancies, strict=True):
         first, last = each.years[0], each.years[-1]
-        period = each.life_expectancy(age)
+        period = fan[["estimate", "lower_95", "upper_95"]].tail(len(each.years))
+        period = period.set_axis(pd.Index(each.years, name="year")).set_axis(LIMITS, axis=1)
         values = {f"Period, {first}": period.loc[first], f"Period, {last}": period.loc[last]}
-        for name, rate in {
-            "Cohort": None,
-            **({} if interest is None else {"Annuity": interest}),
-        }.items():
-            values[f"{name}, {first}"] = each._summary(
-                np.array([age]), each.years[:1], True, rate, 0.95
-            )[0][0]
+        values[f"Cohort, {first}"] = each.life_expectancy(age, cohort=True, until=first).iloc[0]
+        if interest is not None:
+            values[f"Annuity, {first}"] = each.annuity(
+                age, interest, cohort=True, until=first
+            ).iloc[0]
         texts = {name: triple(numbers, ".2f") for name, numbers in values.items()}
         name = each.fit.title.removesuffix(" model")
         rows.append({"Population": title_of(each.fit.sex, each.fit.group), "Model": name, **texts})

@@ -142,7 +142,7 @@ def counts_section(fit: HawkesCountFit) -> Section:
 
 def _parameters(fit: Fit) -> Section:
     section = Section("Hawkes process", tables={"parameters": fit.parameters.reset_index()})
-    section.say(f"{fit._title()}.").say(typeset(" ".join(fit.formula.split())), "formula")
+    section.say(f"{fit.description}.").say(typeset(" ".join(fit.formula.split())), "formula")
     section.tabulate(
         "Parameters. Branching is the mean number of events that one causes directly.",
         parameter_rows(fit, lambda _: "not determined"),

@@ -1,20 +1,12 @@
 """Tables of parameters, bootstraps, and comparisons of fits."""
 
 import math
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-import pandas as pd
-
-from lexisfit import estimation
-from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable, Remedy
-from lexisfit.demography.tables.cells import tidy
+from lexisfit.demography import Remedy
 from lexisfit.demography.tables.labels import population_label
-from lexisfit.estimation import AgePeriodCohortFit, Bootstrap, Fit, MortalityFit
-from lexisfit.estimation.inference.cells import is_single
-from lexisfit.estimation.laws.families import LAWS
-from lexisfit.estimation.models.comparison import fit_several
-from lexisfit.estimation.models.specification import MODELS
+from lexisfit.estimation import Bootstrap, Fit, MortalityFit
+from lexisfit.estimation.calibration.outlook import Comparison
 
 from ..figures.drawing import title_of
 from ..figures.laws import residual_lines
@@ -22,72 +14,31 @@ from ..figures.models import MAP_CAPTION, residual_maps
 from ..page.section import Section
 from ..page.words import joined, number
 
-_LAWS, _MODELS = "Laws compared", "Models compared"
-_CLIP = 3
 
-
-def compare_laws(parts: Sequence[MortalityTable]) -> Section:
-    """Fit the laws that suit each population's last period, and compare them."""
-    latest = [part.select(years=part.periods[-1][0]) for part in parts]
-    names = [
-        name
-        for name, law in LAWS.items()
-        if not law.from_birth or latest[0].cells["age"].min() == 0
-    ]
-    return _compare(_LAWS, latest, names, 0)
-
-
-def compare_models(parts: Sequence[MortalityTable]) -> Section:
-    """Fit the age-period-cohort models to each population, and compare them."""
-    if len(parts[0].periods) < 2 * _CLIP:
-        reason = f"Not included. It needs {2 * _CLIP} periods or more."
-        return Section(_MODELS).say(reason, "missing")
-    if all(is_single(part.cells) for part in parts):
-        return _compare(_MODELS, parts, [name for name in MODELS if name != "plat-full"], _CLIP)
-    section = _compare(_MODELS, parts, ["cbd", "lc"], 0)
-    return section.say("The models with cohort effects need single ages and years.", "missing")
-
-
-def _compare(title: str, parts: Sequence[MortalityTable], names: list[str], clip: int) -> Section:
-    try:
-        # The table says which fits did not converge.
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            results = [fit_several(part, names, clip=clip) for part in parts]
-    except InputError as error:
-        return Section(title).say(f"Not included. {error}", "missing")
-    section = comparison_section([fits for fits, _ in results])
-    if clip:
-        section.say(f"The first and the last {clip} cohorts are left out, as they have few cells.")
-    for reason in dict.fromkeys(each for _, reasons in results for each in reasons.values()):
-        section.say(reason, "missing")
-    return section
-
-
-def comparison_section(populations: Sequence[Sequence[MortalityFit]]) -> Section:
-    """Several fits to the same cells, for each of some populations."""
-    first = populations[0][0]
-    has_years = isinstance(first, AgePeriodCohortFit)
-    section = Section(_MODELS if has_years else _LAWS)
-    cells, kind = first._cells, "model" if has_years else "law"
+def comparison_section(kind: str, study: Comparison) -> Section:
+    """Several fits of a `kind`, law or model, to the same cells, for each of some populations."""
+    section = Section(f"{kind.title()}s compared", tables=dict(study.tables))
+    if not (populations := list(study.results.values())):
+        return section.leave_out(study.omitted["comparison"])
+    first, has_years = populations[0][0], kind == "model"
     section.say(
-        f"Each {kind} is fitted to the same cells, from age {cells['age'].min()}, with "
+        f"Each {kind} is fitted to the same cells, from age {first.cells['age'].min()}, with "
         f"{'binomial' if first.link == 'logit' else 'Poisson'} deaths. The lower the BIC, the "
         "better it trades fit against parameters. A dispersion far above 1 shows a missed pattern."
-        + " The best fit need not give the best forecast: "
-        f"{Remedy('window', function='score_forecasts')} tests that, in a forecast." * has_years
     )
-    rows, frames = [], []
+    if has_years:
+        section.say(
+            "The best fit need not give the best forecast: "
+            f"{Remedy('window', function='score_forecasts')} tests that, in a forecast."
+        )
+    rows = []
     winners: dict[str, list[str]] = {}
     for fits in populations:
-        who = fits[0].sex, fits[0].group
-        frame = estimation.compare_fits({fit.model: fit for fit in fits}).reset_index()
-        frames.append(frame.assign(sex=who[0], group=who[1]))
         ranked = sorted((fit for fit in fits if fit.converged), key=lambda fit: fit.bic)
         rows += [_row(fit, fit.bic - ranked[0].bic) for fit in ranked]
         rows += [_row(fit, float("nan")) for fit in fits if not fit.converged]
         for fit in ranked[:1]:
             winners.setdefault(fit.title, []).append(population_label(fit.group, fit.sex))
-    section.tables[f"{kind}_comparison"] = tidy(pd.concat(frames))
     section.tabulate(f"The {kind}s, the best first.", rows, labels=2)
     if winners and len(populations) <= 2:
         best = joined(f"the {title} for {joined(names)}" for title, names in winners.items())
@@ -100,7 +51,9 @@ def comparison_section(populations: Sequence[Sequence[MortalityFit]]) -> Section
     if drawn and not has_years:
         caption = "Deviance residuals. Under the right law, 19 in 20 lie between the dashed lines."
         section.show(residual_lines(drawn), caption)
-    return section
+    if clip := study.options.get("clip"):
+        section.say(f"The first and the last {clip} cohorts are left out, as they have few cells.")
+    return section.leave_out(*study.omitted.values(), preface="")
 
 
 def _row(fit: MortalityFit, excess: float) -> dict[str, str]:

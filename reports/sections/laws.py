@@ -1,22 +1,19 @@
 """The sections on the limit age, and on curves of fertility."""
 
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from lexisfit import estimation
-from lexisfit.demography import InputError, MortalityTable
+from lexisfit.demography import MortalityTable
 from lexisfit.demography.tables.labels import ALL, population_label
 from lexisfit.estimation import FertilityFit
-from lexisfit.estimation.laws.limit_age import Compensation, Regression
+from lexisfit.estimation.calibration.studies import Study
+from lexisfit.estimation.laws.limit_age import Compensation
 
 from ..figures.drawing import title_of
 from ..figures.laws import fertility_curves, limit_age_lines
 from ..page.section import Section
 from ..page.words import joined, number, triple, typeset, with_interval
-
-TITLE = "Limit age"
 
 
 def curves_section(fits: Sequence[FertilityFit]) -> Section:
@@ -28,7 +25,7 @@ def curves_section(fits: Sequence[FertilityFit]) -> Section:
         section.say(typeset(fit.formula), "formula")
         section.say(" ".join(fit.notes), "text" if fit.converged else "warning")
         section.tabulate(
-            f"The {fit._title()}, whose AIC is {number(fit.aic, ',.1f')}.",
+            f"The {fit.description}, whose AIC is {number(fit.aic, ',.1f')}.",
             (
                 {"Parameter": name, "Estimate (95% interval)": triple(row, "#.4g")}
                 for name, *row in fit.parameters[["estimate", "lower", "upper"]].itertuples()
@@ -41,40 +38,31 @@ def curves_section(fits: Sequence[FertilityFit]) -> Section:
     return section
 
 
-def compensations(
-    table: MortalityTable, method: Regression, level: float
-) -> tuple[dict[str, Compensation], list[str]]:
-    """The compensation law of each sex that has one, and a sentence about every sex."""
-    laws, sentences = {}, []
+def compensations(table: MortalityTable, study: Study[Compensation]) -> Iterator[str]:
+    """A sentence about the compensation law of each sex."""
     for sex in table.sexes:
         who = population_label(ALL, sex)
-        try:
-            law = laws[sex] = estimation.compensation_law(
-                table.select(sex=sex), method=method, level=level
+        if (law := study.results.get(sex)) is None:
+            yield f"For {who}, there is no compensation law. {study.omitted[sex]}"
+        else:
+            yield (
+                f"For {who}, the {law.lines} lines come nearest to meeting at age "
+                f"{with_interval(law.age, law.lower, law.upper, '.0f')}. The correlation of their "
+                f"intercepts and slopes is {number(law.correlation, '.2f')}."
             )
-        except InputError as error:
-            sentences.append(f"For {who}, there is no compensation law. {error}")
-            continue
-        sentences.append(
-            f"For {who}, the {law.lines} lines come nearest to meeting at age "
-            f"{with_interval(law.age, law.lower, law.upper, '.0f')}. The correlation of their "
-            f"intercepts and slopes is {number(law.correlation, '.2f')}."
-        )
-    return laws, sentences
 
 
-def limit_age_section(
-    table: MortalityTable, method: Regression | None = None, level: float = 0.95
-) -> Section:
-    """The lines of log q. By default they are by least squares, unless some cell has no deaths."""
-    section, table = Section(TITLE), table.all_causes()
-    method = method or ("least-squares" if (table.cells["deaths"] != 0).all() else "likelihood")
-    try:
-        with section.showing_warnings():
-            lines = estimation.limit_ages(table, method=method, level=level)
-    except InputError as error:
-        return section.say(f"Not included. {error}", "missing")
-    section.tables["limit_ages"] = lines
+def limit_age_section(table: MortalityTable, study: Study[Compensation]) -> Section:
+    """The lines of log q, and where they meet."""
+    section = Section("Limit age", tables=dict(study.tables))
+    if not study.tables:
+        return section.leave_out(*study.omitted.values())
+    lines, method, level = (
+        study.tables["limit_ages"],
+        study.options["method"],
+        study.options["level"],
+    )
+    section.warn(study.notes)
     section.say("log q(age, year) = intercept[year] + slope[year] × age", "formula")
     section.say(
         f"Each period's line is fitted to ages {table.age_range} by {method.replace('-', ' ')}. It "
@@ -82,17 +70,14 @@ def limit_age_section(
         "bound on human life. By the compensation law, lower mortality goes with a steeper slope, "
         "so that the lines of different years or groups meet at one age."
     )
-    laws, sentences = compensations(table, method, level)
-    section.say(" ".join(sentences))
-    if laws:
-        section.tables["compensation"] = pd.DataFrame(
-            [{"sex": sex, **asdict(law)} for sex, law in laws.items()]
-        )
+    section.say(" ".join(compensations(table, study)))
     lines = lines.assign(group=lines.get("group", ALL))
     if len(table.periods) > 1:
         section.show(
             limit_age_lines(
-                lines[lines["group"].isin(section.groups_to_draw(table.groups))], lines, laws
+                lines[lines["group"].isin(section.groups_to_draw(table.groups))],
+                lines,
+                study.results,
             ),
             f"Left: the limit age, with {level:.0%} intervals. Right: each intercept against "
             "its slope. Lines that met at one age would all lie on the dashed line.",

@@ -1,16 +1,9 @@
 """The section on life tables and life expectancy."""
 
 import math
-import warnings
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
 
 import pandas as pd
 
-from lexisfit import estimation
-from lexisfit.demography import DataWarning, InputError, MortalityTable
-from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.tables.cells import records
 from lexisfit.demography.tables.labels import (
     ALL,
@@ -20,6 +13,7 @@ from lexisfit.demography.tables.labels import (
     period_label,
     population_label,
 )
+from lexisfit.estimation.calibration.studies import Study
 
 from ..figures.drawing import title_of
 from ..figures.life_tables import expectancy_over_time, survivors_and_expectancy
@@ -38,17 +32,10 @@ _OPEN_RULES = {
 }
 
 
-def expectancy_section(
-    tables: pd.DataFrame,
-    *,
-    ax: str,
-    open_rule: str,
-    level: float = 0.95,
-    without: Sequence[str] = (),
-    doubts: Sequence[str] = (),
-) -> Section:
-    """Life expectancy over time, at the first age and at 65, from tidy life tables."""
-    section = Section("Life expectancy", tables={"life_tables": tables})
+def expectancy_section(study: Study[None], level: float = 0.95) -> Section:
+    """Life expectancy over time, at the first age and at 65."""
+    tables, rules, doubts = study.tables["life_tables"], study.options, study.notes
+    section, without = Section("Life expectancy", tables=dict(study.tables)), rules.get("without")
     intervals = f"{100 * level:g}% intervals"
     if without:
         section.title += f" without {joined(without)}"
@@ -61,8 +48,8 @@ def expectancy_section(
     latest = tables[tables["year"] == tables.groupby(["group", "sex"])["year"].transform("max")]
     section.say(
         "These are period life tables: they follow people who meet one period's rates all their "
-        f"lives. {_RULES[ax]} The open age group {_OPEN_RULES[open_rule]}. The {intervals} "
-        "allow for chance in the number of deaths, not for errors in the exposure."
+        f"lives. {_RULES[rules['ax']]} The open age group {_OPEN_RULES[rules['open_rule']]}. The "
+        f"{intervals} allow for chance in the number of deaths, not for errors in the exposure."
     )
     if tables["year"].nunique() > 1:
         section.show(
@@ -93,14 +80,6 @@ def expectancy_section(
     if without:
         section.findings.append(f"These figures leave out deaths from {joined(without)}.")
     return section
-
-
-def open_group_doubts(table: MortalityTable, **options: Any) -> list[str]:
-    """What the last period's life tables have to say against their own open group."""
-    with warnings.catch_warnings(record=True) as caught, suppress(InputError):
-        warnings.simplefilter("always", DataWarning)
-        estimation.life_tables(table.select(years=table.periods[-1][0]), **options)
-    return [str(each.message) for each in caught if each.category is OpenGroupWarning]
 
 
 def _findings(rows: pd.DataFrame, age: int) -> list[str]:

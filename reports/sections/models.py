@@ -68,15 +68,15 @@ def _name(fit: MortalityFit) -> str:
 
 
 def _years(fit: MortalityFit) -> list[int]:
-    return sorted(set(fit._cells["year"]))
+    return sorted(set(fit.cells["year"]))
 
 
 def _last_period(fit: MortalityFit) -> str:
-    return period_label(*fit._cells[["year", "year_width"]].iloc[-1])
+    return period_label(*fit.cells[["year", "year_width"]].iloc[-1])
 
 
 def _method(fit: MortalityFit) -> str:
-    cells = fit._cells
+    cells = fit.cells
     ages = span_label(cells["age"].min(), (cells["age"] + cells["age_width"]).max() - 1)
     if not isinstance(fit, AgePeriodCohortFit):
         subject = "μ is the force of mortality per year, at true age in years"
@@ -103,7 +103,7 @@ def _stacked(fits: Sequence[MortalityFit], frames: list[pd.DataFrame]) -> pd.Dat
     return tidy(stacked[["sex", *stacked.columns.drop("sex")]])
 
 
-def _parameter_rows(fit: MortalityFit, positions: list[int]) -> list[dict[str, str]]:
+def _parameter_rows(fit: MortalityFit, parameters: pd.DataFrame) -> list[dict[str, str]]:
     return [
         {
             "Population": title_of(fit.sex, fit.group),
@@ -112,7 +112,7 @@ def _parameter_rows(fit: MortalityFit, positions: list[int]) -> list[dict[str, s
             "Standard error": number(row["std_error"], "#.3g"),
             "95% interval": f"{number(row['lower'], '#.4g')} to {number(row['upper'], '#.4g')}",
         }
-        for name, row in fit.parameters.iloc[positions].iterrows()
+        for name, row in parameters.iterrows()
     ]
 
 
@@ -139,7 +139,7 @@ def _add_curves(section: Section, fits: Sequence[MortalityFit]) -> None:
 
 
 def _add_law(section: Section, fits: Sequence[MortalityFit]) -> None:
-    rows = [row for fit in fits for row in _parameter_rows(fit, list(range(fit.n_parameters)))]
+    rows = [row for fit in fits for row in _parameter_rows(fit, fit.parameters)]
     section.tabulate("Parameters. Rates and slopes are per year.", rows, labels=2)
     _add_curves(section, _shown(section, fits))
     if fits[0].model != "gompertz":
@@ -162,10 +162,9 @@ def _add_model(section: Section, fits: Sequence[AgePeriodCohortFit]) -> None:
     series, shown = [fit for fit in fits if len(_years(fit)) > 1], _shown(section, fits)
     rows = []
     for fit in shown:
-        blocks = [fit._layout.blocks[term.index] for term in fit._layout.model.period]
-        rows += _parameter_rows(
-            fit, sorted({each for block in blocks for each in block.positions[[0, -1]]})
-        )
+        ends = dict.fromkeys(fit.cells["year"].iloc[[0, -1]])
+        names = [f"{term.index}[{year}]" for year in ends for term in fit.specification.period]
+        rows += _parameter_rows(fit, fit.parameters.loc[names])
     section.tabulate(
         f"The first and the last indexes. tables/{fits[0].model}_parameters.csv has all the rest.",
         rows,
@@ -182,10 +181,10 @@ def _add_model(section: Section, fits: Sequence[AgePeriodCohortFit]) -> None:
         )
     if 0 < len(series) <= _MOST_IN_A_SENTENCE and fits[0].model == "cbd":
         fit = series[0]
-        first = period_label(*fit._cells[["year", "year_width"]].iloc[0])
+        first = period_label(*fit.cells[["year", "year_width"]].iloc[0])
         section.findings.append(
             f"By the Cairns-Blake-Dowd model, from {first} to {_last_period(fit)} mortality near "
-            f"age {fit._layout.mean_age:.0f} changed by {joined(map(_trend, series))}."
+            f"age {fit.mean_age:.0f} changed by {joined(map(_trend, series))}."
         )
 
 

@@ -27,20 +27,15 @@ def multistate_sections(
     expectancy: pd.DataFrame | None = None,
     caption: str = "",
 ) -> list[Section]:
-    """The model and its estimates, then the checks of its fit. `caption` describes `expectancy`."""
+    """The estimates, the checks of fit, and the ledger. `caption` describes `expectancy`."""
     sections = [_model(fit), _intensities(fit), _checks(fit)]
     if expectancy is not None:
         sections.append(_expectancy(expectancy, caption))
-    return sections
-
-
-def panel_section(fit: MultiStateFit) -> Section:
-    """The checks that the panel passed, and its ledger."""
     checks = (
         "The panel passed these checks: every row has a subject and a time, no subject has two "
         "states at one time, and the model has a path for every change of state."
     )
-    return data_section(fit.panel.ledger, checks=checks)
+    return [*sections, data_section(fit.panel.ledger, checks=checks)]
 
 
 def _model(fit: MultiStateFit) -> Section:
@@ -67,7 +62,7 @@ def _model(fit: MultiStateFit) -> Section:
         "An intensity is the rate of a move per unit of time t, not a probability. The likelihood "
         f"{likelihood}. Its logarithm is {number(fit.loglik, ',.3f')}; the AIC is "
         f"{number(fit.aic, ',.1f')}, and the BIC is {number(fit.bic, ',.1f')} for n = "
-        f"{number(fit._sample_size or fit.n_observations)}."
+        f"{number(fit.sample_size)}."
     )
     for note in fit.notes:
         section.say(note, "warning" if note in fit.doubts else "text")
@@ -114,18 +109,15 @@ def _effects(ratios: pd.DataFrame) -> str:
 
 
 def _intensities(fit: MultiStateFit) -> Section:
-    section, times, design = Section("Intensities"), fit.panel._times, fit._parameters.design
+    section, person = Section("Intensities"), fit.typical_covariates
     # Midpoints keep clear of time 0, where a Weibull intensity is zero or infinite.
-    edges = np.linspace(times.min(), times.max(), 201)
-    is_indicator = np.isclose(design.means * (1 - design.means), design.spreads**2)
-    person = np.where(is_indicator, 0, design.means)
-    table = fit._intensities((edges[:-1] + edges[1:]) / 2, person, 0.95)
+    edges = np.linspace(*fit.panel.time_range, 201)
+    table = fit.intensities((edges[:-1] + edges[1:]) / 2, covariates=person)
     section.tables["intensities"] = table
-    columns = iter(person)
-    values = []
-    for name, levels in design.levels.items():
-        numbers = [next(columns) for _ in levels[1:] or [name]]
-        values.append(f"{name} = {levels[0] if levels else format(numbers[0], '.4g')}")
+    values = [
+        f"{name} = {value if isinstance(value, str) else format(value, '.4g')}"
+        for name, value in person.items()
+    ]
     whose = f" for {joined(values)}" if values else ""
     section.show(
         intensity_curves(table),
@@ -160,10 +152,9 @@ def _checks(fit: MultiStateFit) -> Section:
         ]
         if len(gaps) < len(shares):
             section.say("Some fitted intensities are too extreme to predict from.", "missing")
-    graph = fit._parameters.graph
-    if graph.n_living < len(graph.states):
+    if fit.absorbing:
         curves = section.tables["survival"] = fit.survival(steps=200)
-        late = not fit.panel.exact >= set(graph.states[graph.n_living :])
+        late = not fit.panel.exact >= set(fit.absorbing)
         section.show(
             survival_curves(curves),
             "Fitted survival over the Kaplan-Meier curve, which allows for delayed entry."

@@ -1,6 +1,7 @@
 """The sections on the back-test, fertility and migration."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -24,7 +25,6 @@ from ..figures.pyramids import backtest_pyramid, migration_label
 from ..page.section import Section
 from ..page.words import joined, number
 
-BACKTEST_TITLE = "Back-test"
 _SETTLED_AGES = (40, 69)
 """Cohorts that seldom migrate and are still large, so that they test the death rates."""
 
@@ -33,7 +33,7 @@ def backtest_section(tests: Sequence[Backtest]) -> Section:
     """Show the first test in full, and compare the errors of the others with it."""
     test = tests[0]
     frames = [each.to_frame().assign(migration=migration_label(each)) for each in tests]
-    section = Section(BACKTEST_TITLE, tables={"backtest": pd.concat(frames)})
+    section = Section("Back-test", tables={"backtest": pd.concat(frames)})
     newborn = (test.cells["age"] < test.end - test.start).any()
     section.say(
         f"The pyramid of 1 January {test.start} is carried to {test.end} on the "
@@ -51,27 +51,37 @@ def backtest_section(tests: Sequence[Backtest]) -> Section:
             f"{migration_label(test)}. Right: the error by age, below zero where people are "
             "missing from the simulation.",
         )
-    rows = []
-    for group in groups:
-        for sex in sorted(set(test.cells["sex"])):
-            for each in tests:
-                own = (each.cells["group"] == group) & (each.cells["sex"] == sex)
-                errors = relative_errors(each.cells).abs()[own]
-                row = {"Population": title_of(sex, group), "Simulated": migration_label(each)}
-                row["All ages compared"] = number(errors.mean(), ".2%")
-                if (settled := _settled(each)).any() and not settled.all():
-                    ages = f"Aged {_start_ages(each, settled)} in {each.start}"
-                    row[ages] = number(errors[settled].mean(), ".2%")
-                totals = each.cells.loc[own, ["simulated", "observed"]].sum()
-                row["Simulated less observed"] = number(totals.iloc[0] - totals.iloc[1], "+,.0f")
-                rows.append(row)
+    rows = {
+        (group, sex, position): row
+        for position, each in enumerate(tests)
+        for (group, sex), row in _error_rows(each).items()
+    }
+    ranks = {group: rank for rank, group in enumerate(groups)}
     section.tabulate(
         "Mean absolute relative error over the age classes, and the difference in people.",
-        rows,
+        (rows[key] for key in sorted(rows, key=lambda key: (ranks[key[0]], *key[1:]))),
         labels=2,
     )
     section.findings.append(_finding(test))
     return section
+
+
+def _error_rows(test: Backtest) -> dict[Any, dict[str, str]]:
+    cells, settled, errors = test.cells, _settled(test), relative_errors(test.cells).abs()
+    populations = [cells["group"], cells["sex"]]
+    columns = {"All ages compared": errors}
+    if settled.any() and not settled.all():
+        columns[f"Aged {_start_ages(test, settled)} in {test.start}"] = errors.where(settled)
+    means = pd.DataFrame(columns).groupby(populations).mean().to_dict("index")
+    gaps: dict[Any, float] = (
+        (cells["simulated"] - cells["observed"]).groupby(populations).sum().to_dict()
+    )
+    return {
+        (group, sex): {"Population": title_of(sex, group), "Simulated": migration_label(test)}
+        | {str(name): number(error, ".2%") for name, error in means[group, sex].items()}
+        | {"Simulated less observed": number(gap, "+,.0f")}
+        for (group, sex), gap in gaps.items()
+    }
 
 
 def _settled(test: Backtest) -> "pd.Series[bool]":

@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from lexisfit import demography
-from lexisfit.demography import InputError, PopulationModel, Projection, Simulation
+from lexisfit.demography import (
+    Projection,
+    Simulation,
+    StablePopulation,
+)
 from lexisfit.demography.population.outcomes import RETIREMENT_AGE, WORKING_AGE
-from lexisfit.demography.population.stable import groups_mix
 from lexisfit.demography.tables.labels import ALL, in_natural_order
+from lexisfit.estimation.calibration.studies import Study
 
 from ..figures.drawing import title_of
 from ..figures.population import (
@@ -17,7 +20,7 @@ from ..figures.population import (
     projection_lines,
 )
 from ..figures.pyramids import OPEN_AGE_SHOWN, projected_pyramids
-from ..page.section import Paragraph, Section
+from ..page.section import Section
 from ..page.words import joined, number, people
 
 _HEADLINE_YEARS = 30
@@ -25,7 +28,7 @@ _HEADLINE_YEARS = 30
 
 def outlook_sections(projection: Projection) -> list[Section]:
     """Those for which something changes."""
-    rates = projection._mixture.by_year_of_age
+    rates = projection.aggregate_mortality()["rate"].to_numpy().reshape(len(projection.years), -1)
     sections = [] if np.allclose(rates, rates[0], 1e-9, 0) else [_mortality_section(projection)]
     return sections + composition_sections(projection)
 
@@ -83,22 +86,15 @@ def _mortality_section(projection: Projection) -> Section:
 
 
 def projection_section(
-    runs: dict[str, Projection],
-    *,
-    constant: bool = False,
-    working_age: int = WORKING_AGE,
-    retirement_age: int = RETIREMENT_AGE,
+    study: Study[Projection], stable: Study[StablePopulation], *, constant: bool = False
 ) -> Section:
-    """Projections of one pyramid, each named by a phrase such as 'without migration'."""
-    section = Section("Projection")
-    ages = {"working_age": working_age, "retirement_age": retirement_age}
-    results = {name: run.indicators(**ages) for name, run in runs.items()}
+    """Projections of one pyramid, and the long run of the first one's starting rates."""
+    section, runs = Section("Projection", tables=study.tables | stable.tables), study.results
+    working_age = study.options.get("working_age", WORKING_AGE)
+    retirement_age = study.options.get("retirement_age", RETIREMENT_AGE)
+    results = {name: run.indicators(**study.options) for name, run in runs.items()}
     main = next(iter(runs.values()))
     start, end = main.years[0], main.years[-1]
-    for position, (name, run) in enumerate(runs.items()):
-        suffix = "_" + name.replace(" ", "_") if position else ""
-        section.tables[f"projection{suffix}"] = results[name]
-        section.tables[f"pyramids{suffix}"] = run.pyramids()
     held = ", with the latest rates held constant" if constant else ""
     section.say(
         f"The pyramid of 1 January {start} is carried forward by the McKendrick-von Foerster "
@@ -136,42 +132,32 @@ def projection_section(
         f"ratio was {number(first['dependency_ratio'], '.2f')}. Projected for {middle}: "
         f"{outcomes}."
     )
-    _add_stable(section, main.model)
+    _add_stable(section, stable)
     return section
 
 
-def _add_stable(section: Section, model: PopulationModel) -> None:
-    rows, results, pyramids = [], [], []
-    groups = [ALL] if groups_mix(model) else in_natural_order(model.groups)
-    for group in groups:
-        try:
-            stable = demography.stable_population(model, group=None if group == ALL else group)
-        except InputError as error:
-            if Paragraph(str(error), "missing") not in section.blocks:
-                section.say(str(error), "missing")
-            continue
-        results.append(stable)
-        pyramids.append(stable.pyramid if group == ALL else stable.pyramid.assign(group=group))
-        rows.append(
-            {
-                "Population": "Whole" if group == ALL else f"Group {group}",
-                "Net reproduction rate R0": number(stable.net_reproduction_rate, ".3f"),
-                "Intrinsic growth per year": number(stable.growth_rate, "+.3%"),
-                "Generation (years)": number(stable.generation_length, ".1f"),
-                "Stable ratio of 65+ to 15-64": number(stable.dependency_ratio, ".3f"),
-                "Momentum": number(stable.momentum, ".3f"),
-            }
-        )
+def _add_stable(section: Section, study: Study[StablePopulation]) -> None:
+    section.leave_out(*study.omitted.values(), preface="")
+    rows = (
+        {
+            "Population": "Whole" if group == ALL else f"Group {group}",
+            "Net reproduction rate R0": number(stable.net_reproduction_rate, ".3f"),
+            "Intrinsic growth per year": number(stable.growth_rate, "+.3%"),
+            "Generation (years)": number(stable.generation_length, ".1f"),
+            "Stable ratio of 65+ to 15-64": number(stable.dependency_ratio, ".3f"),
+            "Momentum": number(stable.momentum, ".3f"),
+        }
+        for group, stable in study.results.items()
+    )
     section.tabulate(
         "The long run of the starting rates, without migration. R0 is the number of daughters per "
         "newborn girl. Momentum is the final size over the present one, if fertility moved at once "
         "to replacement.",
         rows,
     )
-    if pyramids:
-        section.tables["stable_pyramid"] = pd.concat(pyramids)
-    if len(groups) == len(results) == 1:
-        reproduction, growth = results[0].net_reproduction_rate, results[0].growth_rate
+    if len(study.results) == 1 and not study.omitted:
+        (stable,) = study.results.values()
+        reproduction, growth = stable.net_reproduction_rate, stable.growth_rate
         section.findings.append(
             f"At the starting rates a newborn girl will have {reproduction:.2f} daughters. Without "
             f"migration, the population would in the long run {'grow' if growth > 0 else 'shrink'} "

@@ -1,12 +1,10 @@
 """The sections on observed death rates: by age, by group, and over time."""
 
-import warnings
-from typing import Any
+import pandas as pd
 
-from lexisfit import estimation
-from lexisfit.demography import DataWarning, InputError, MortalityTable
+from lexisfit.demography import MortalityTable
 from lexisfit.demography.tables.labels import ALL, period_label
-from lexisfit.estimation.rates.indicators import Standard
+from lexisfit.estimation.calibration.studies import Study
 
 from ..figures.drawing import title_of
 from ..figures.rates import composition_by_age, rates_by_age, rates_by_group, rates_map, trend_lines
@@ -14,24 +12,13 @@ from ..page.section import Section
 from ..page.words import age_name, number, triple
 
 
-def groups_section(table: MortalityTable, **rules: Any) -> Section:
+def groups_section(table: MortalityTable, study: Study[pd.DataFrame]) -> Section:
     """Each group in the last period: its gap in life expectancy, its rate, and its people."""
-    section, period = Section("Groups"), period_label(*table.periods[-1])
-    table = table.all_causes()
-    latest = table.select(years=table.periods[-1][0])
-    try:
-        with warnings.catch_warnings(
-            action="ignore", category=DataWarning
-        ):  # The life tables give them.
-            gaps = section.tables["gaps"] = estimation.expectancy_gaps(latest, **rules)
-        medians = section.tables["median_ages"] = estimation.median_ages(table)
-        shares = section.tables["composition"] = estimation.composition(table)
-    except InputError as error:
-        return section.say(f"Not included. {error}", "missing")
-    keys = ["sex", "group"]
-    merged = gaps.merge(estimation.standardised_rates(latest)[[*keys, "rate"]]).merge(
-        medians.groupby(keys, as_index=False).tail(1)[[*keys, "median_age"]]
-    )
+    section, period = Section("Groups", tables=dict(study.tables)), period_label(*table.periods[-1])
+    if study.omitted:
+        return section.leave_out(*study.omitted.values())
+    gaps = study.results["summary"]
+    section.warn(study.notes)
     section.tabulate(
         f"The groups in {period}. Gaps in life expectancy at {age_name(gaps['age'].min())} are "
         "from the first group, with 95% intervals. Death rates are per 100,000, standardised to "
@@ -46,27 +33,21 @@ def groups_section(table: MortalityTable, **rules: Any) -> Section:
                 "Standardised rate": number(1e5 * row["rate"]),
                 "Median age": number(row["median_age"], ".1f"),
             }
-            for _, row in merged.iterrows()
+            for _, row in gaps.iterrows()
         ),
     )
     section.show(
-        composition_by_age(estimation.composition(latest) if len(table.periods) > 1 else shares),
+        composition_by_age(study.results["composition"]),
         f"The share of each group in the people of each age, in {period}. Where it changes with "
         "age or time, the mortality of the whole changes even if that of no group does.",
     )
     return section
 
 
-def trends_section(table: MortalityTable, standard: Standard = "european") -> Section:
+def trends_section(table: MortalityTable, study: Study[None]) -> Section:
     """Standardised rates over time, and the yearly improvement at each age."""
-    section, table = Section("Improvement"), table.all_causes()
-    with section.showing_warnings():
-        rates = section.tables["standardised_rates"] = estimation.standardised_rates(
-            table, standard
-        )
-    changes = section.tables["improvement"] = estimation.improvement_rates(
-        table.regroup(age_width=5)
-    )
+    section = Section("Improvement", tables=dict(study.tables)).warn(study.notes)
+    (rates, changes), standard = study.tables.values(), study.options["standard"]
     groups = section.groups_to_draw(table.groups)
     rates, changes = (each.assign(group=each.get("group", ALL)) for each in (rates, changes))
     section.show(
@@ -77,10 +58,9 @@ def trends_section(table: MortalityTable, standard: Standard = "european") -> Se
     return section
 
 
-def rates_section(table: MortalityTable) -> Section:
+def rates_section(table: MortalityTable, rates: pd.DataFrame) -> Section:
     """All-cause rates by age in the last period, and the Lexis map if there are several."""
-    section = Section("Death rates")
-    section.tables["rates"] = estimation.crude_rates(table, by_cause=False)
+    section = Section("Death rates", tables={"rates": rates})
     overall = table.all_causes().pool("group")
     first, last = table.periods[0], table.periods[-1]
     together = " The groups are added together." if len(table.groups) > 1 else ""

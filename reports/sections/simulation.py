@@ -112,7 +112,7 @@ def simulation_section(
             for names, count in zip(totals.index, totals, strict=True)
         ),
     )
-    if result._expected is not None and replicates > 1:
+    if result.has_environment and replicates > 1:
         noise = section.tables["noise"] = result.noise()
         section.show(
             noise_lines(noise),
@@ -130,15 +130,15 @@ def simulation_section(
 def _add_records(
     section: Section, result: Simulation, histories: bool, censuses: Sequence[float] | None
 ) -> None:
-    records, kept = result._records, {}
-    if records and records.exposure is not None:
+    kept = {}
+    if "tables" in result.kept:
         kept["mortality"] = result.mortality().to_frame()
         kept["population"] = result.population().to_frame()
         try:
             kept["fertility"] = result.fertility().to_frame()
         except InputError as error:
             section.say(str(error), "missing")
-    if records and records.spells is not None and histories:
+    if histories and "histories" in result.kept:
         kept["histories"] = result.histories()
     if censuses:
         kept["panel"] = result.panel(censuses)
