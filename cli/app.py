@@ -3,6 +3,7 @@
 Each command imports the library when it runs, so that `lexisfit --help` is quick.
 """
 
+import sys
 from typing import Annotated
 
 import typer
@@ -20,7 +21,7 @@ from .commands import (
     rates,
     reproduce,
 )
-from .console import reporting
+from .console import cannot_print, output, reporting
 
 app = typer.Typer(
     add_completion=False,
@@ -59,7 +60,7 @@ def _show_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
 
-        typer.echo(f"lexisfit {version('lexisfit')}")
+        output(f"lexisfit {version('lexisfit')}\n")
         raise typer.Exit
 
 
@@ -78,4 +79,7 @@ def _overview(
 
 def main() -> None:
     """Run the command line."""
-    app(prog_name="lexisfit")
+    try:
+        app(prog_name="lexisfit")
+    except OSError as error:  # Commands report their own, so it arose in printing help or a note.
+        sys.exit(cannot_print(error.strerror))

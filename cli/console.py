@@ -5,9 +5,10 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -66,7 +67,7 @@ def note(items: Iterable[object]) -> None:
 def output(text: str) -> None:
     """Print all of a result, or fail. Files and pipes get UTF-8, whatever the locale."""
     if sys.stdout is None:
-        _cannot_print("it is closed")
+        raise typer.Exit(cannot_print("it is closed"))
     try:
         if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
             # An unbuffered stream may take only a part, which the text layer would not notice.
@@ -79,17 +80,21 @@ def output(text: str) -> None:
     except BrokenPipeError:
         raise  # A reader such as `head` has seen enough, and Typer leaves quietly.
     except OSError as error:
-        _cannot_print(error.strerror)
+        raise typer.Exit(cannot_print(error.strerror)) from None
 
 
-def _cannot_print(reason: object) -> NoReturn:
-    sys.stdout = io.StringIO()  # Python would try the rest again on leaving, and fail once more.
-    typer.echo(
-        f"Error: standard output cannot be written ({reason}), so the result is incomplete. "
-        "Make room for it, or send it elsewhere.",
-        err=True,
-    )
-    raise typer.Exit(BAD_INPUT)
+def cannot_print(reason: object) -> int:
+    """Say that the output is incomplete, if even that can be said, and give the exit status."""
+    stream = sys.stderr
+    # Python would try the rest again on leaving, and fail once more.
+    sys.stdout = sys.stderr = io.StringIO()
+    with suppress(OSError):
+        typer.echo(
+            f"Error: standard output cannot be written ({reason}), so the result is incomplete. "
+            "Make room for it, or send it elsewhere.",
+            stream,
+        )
+    return BAD_INPUT
 
 
 def output_table(frame: "pd.DataFrame") -> None:

@@ -110,13 +110,15 @@ class Files:
         named = pairs("--merge-groups", self.merge_groups).items()
         return {name: [each.strip() for each in text.split(",")] for name, text in named} or None
 
-    def mortality(self, deaths: Path, exposures: Path | None, years: Any) -> "MortalityTable":
-        """Read DEATHS [EXPOSURES]."""
+    def mortality(
+        self, deaths: Path, exposures: Path | None, years: Any, open_age: Any = None
+    ) -> "MortalityTable":
+        """Read DEATHS [EXPOSURES]. The `open_age` serves if the user gave none."""
         return self.reader.mortality(
             deaths,
             exposures,
             years=years,
-            open_age=self.open_age,
+            open_age=open_age if self.open_age is None else self.open_age,
             exposure_type=value(self.exposure_type),
             last_age_closed=self.last_age_closed,
         )

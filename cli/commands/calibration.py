@@ -77,9 +77,10 @@ def calibrate(
     record, reader = Findings(), files.reader
     with record.noting():
         # Births may need the women of other years than those selected.
-        table = files.mortality(deaths, exposures, None if fertility else years)
+        table = files.mortality(deaths, exposures, None if fertility else years, "auto")
+        open_age: Any = "auto" if files.open_age is None else files.open_age
         inputs: dict[str, Any] = {
-            "causes": causes and reader.causes(causes, mortality=table, open_age=files.open_age),
+            "causes": causes and reader.causes(causes, mortality=table, open_age=open_age),
             "population": population and reader.population(population),
             "fertility": fertility and reader.fertility(fertility, fertility_exposure, women=table),
             "births": births and reader.births(births),

@@ -5,6 +5,8 @@ from dataclasses import replace
 from types import TracebackType
 from typing import Self, TypeVar, Unpack
 
+import numpy as np
+
 from lexisfit import demography
 from lexisfit.demography import (
     BirthsTable,
@@ -16,7 +18,7 @@ from lexisfit.demography import (
     Remedy,
 )
 from lexisfit.demography.intake.checks.stocks import LONGEST_GAP
-from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS
+from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS, OpenAge
 from lexisfit.demography.intake.parsing.coordinates import read_coordinates
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.cells import Span, bounds
@@ -76,7 +78,7 @@ class Reader:
         *,
         years: Span | None = None,
         exposure_type: ExposureType | None = None,
-        open_age: int | None = None,
+        open_age: OpenAge = None,
         last_age_closed: bool = False,
     ) -> MortalityTable:
         """See `read_mortality`."""
@@ -121,7 +123,7 @@ class Reader:
         return table.merge_groups(self.hints.merge_groups)
 
     def causes(
-        self, path: FilePath, *, mortality: MortalityTable, open_age: int | None = None
+        self, path: FilePath, *, mortality: MortalityTable, open_age: OpenAge = None
     ) -> MortalityTable:
         """See `read_causes`."""
         found = self.load(path, "deaths")
@@ -133,7 +135,9 @@ class Reader:
             lines = list(range(1, len(frame) + 1))
             exposures = Rows(frame, mortality.sources[-1], mortality.name, lines, unit="cell")
         oldest = read_coordinates(replace(rows, ledger=[]))["age"].max()
-        open_age = None if open_age is not None and open_age >= oldest else open_age
+        open_age = (
+            None if isinstance(open_age, int | np.integer) and open_age >= oldest else open_age
+        )
         return self.grouped(demography.mortality_table(rows, exposures, open_age=open_age), found)
 
     def death_rates(self, path: FilePath, *, last_age_closed: bool = False) -> DeathRateTable:
@@ -175,7 +179,7 @@ def read_mortality(
     *,
     years: Span | None = None,
     exposure_type: ExposureType | None = None,
-    open_age: int | None = None,
+    open_age: OpenAge = None,
     last_age_closed: bool = False,
     **options: Unpack[ReadOptions],
 ) -> MortalityTable:
@@ -199,7 +203,7 @@ def read_causes(
     path: FilePath,
     *,
     mortality: MortalityTable,
-    open_age: int | None = None,
+    open_age: OpenAge = None,
     **options: Unpack[ReadOptions],
 ) -> MortalityTable:
     """Read deaths by cause. If the file has no exposure, it is taken from `mortality`.

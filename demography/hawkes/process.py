@@ -193,7 +193,7 @@ class HawkesProcess:
         check_replicates(replicates, 1)
         moments = self.moments(one_number("horizon", horizon))
         likely = replicates * moments["mean"] + 4 * math.sqrt(replicates * moments["variance"])
-        check_size(30 * (likely + replicates), "fewer replicates")
+        check_size(30 * (likely + replicates), "fewer replicates, or a shorter horizon")
         return simulate(self._system, horizon, replicates, np.random.default_rng(fixed_seed(seed)))
 
     def __repr__(self) -> str:

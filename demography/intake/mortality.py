@@ -1,12 +1,14 @@
 """Validate deaths and exposure."""
 
+import warnings
 from dataclasses import replace
+from typing import Literal
 
 import pandas as pd
 
-from ..errors import InputError, Remedy
-from ..tables.cells import CELL, named
-from ..tables.grids import pool_oldest
+from ..errors import DataWarning, InputError, Remedy
+from ..tables.cells import CELL, STRATUM, named
+from ..tables.grids import pool_oldest, shared_starts
 from ..tables.kinds import ExposureType, MortalityTable
 from ..tables.labels import Cell, cell_label, choices, counted, listing
 from .checks.matching import join
@@ -16,6 +18,9 @@ from .death_rates import refuse_scaled_rates
 from .rows import Rows
 
 EXPOSURE_COLUMNS = ("exposure", "initial_exposure", "population")
+OpenAge = int | Literal["auto"] | None
+LOWEST_POOLED_AGE = 80
+"""Ages below this are never pooled unless the user asks."""
 
 
 class NoCountsError(InputError):
@@ -27,7 +32,7 @@ def mortality_table(
     exposures: pd.DataFrame | Rows | None = None,
     *,
     exposure_type: ExposureType | None = None,
-    open_age: int | None = None,
+    open_age: OpenAge = None,
     last_age_closed: bool = False,
 ) -> MortalityTable:
     """Validate deaths and exposure, given in one frame or two.
@@ -39,12 +44,13 @@ def mortality_table(
         exposures: The same coordinates, without causes, and `exposure`.
         exposure_type: `central` for person-years, `initial` for lives at the start of each
             year. The default is central, unless the column is named `initial_exposure`.
-        open_age: Pool the ages from here up, before the cells are checked.
+        open_age: Pool the ages from here up, before the cells are checked. `auto` pools
+            them, with a warning, only if someone aged 80 or more died with no exposure.
         last_age_closed: The last age is an ordinary class. By default it is the open group,
             unless its width is stated.
     """
     if isinstance(deaths, MortalityTable):
-        return deaths if open_age is None else deaths.with_open_age(open_age)
+        return deaths if open_age is None or open_age == "auto" else deaths.with_open_age(open_age)
     rows = Rows.of(deaths, "deaths")
     exposure_rows = rows if exposures is None else Rows.of(exposures, "exposures")
     column, exposure_type = _exposure_column(exposure_rows, exposure_type, rows)
@@ -62,6 +68,8 @@ def mortality_table(
         _refuse_swapped(rows, exposure_rows, cells)
     if "rate" in cells:
         cells = _from_rates(rows if "rate" in main else exposure_rows, cells)
+    if open_age == "auto":
+        open_age = _age_that_exposes(rows, cells)
     if open_age is not None:
         cells, merged = pool_oldest(cells, open_age, rows.location)
         rows.record("merged", merged, f"Ages from {open_age} up are pooled.")
@@ -164,6 +172,28 @@ def _refuse_swapped(rows: Rows, exposure_rows: Rows, cells: pd.DataFrame) -> Non
             f"{exposure_rows.location} only {exposure:,.0f} person-years. Give the deaths first "
             "and the exposure second, and check that it is not in thousands."
         )
+
+
+def _age_that_exposes(rows: Rows, cells: pd.DataFrame) -> int | None:
+    """The highest open age that gives every death some exposure; None if none is due or will do."""
+    faulty = cells[(cells["deaths"] > 0) & (cells["exposure"] == 0)]
+    if faulty.empty:
+        return None
+    lived = cells[cells["exposure"] > 0].groupby(STRATUM)["age"].max().rename("lived")
+    limit = faulty.join(lived, on=STRATUM)[["age", "lived"]].fillna(0).to_numpy().min()
+    ages = cells.loc[
+        shared_starts(cells, []) & cells["age"].between(LOWEST_POOLED_AGE, limit), "age"
+    ]
+    if ages.empty:
+        return None
+    places = named(faulty[CELL].drop_duplicates(), 3)
+    warnings.warn(
+        f"{rows.location}: there are deaths but no exposure ({places}), so the ages from "
+        f"{ages.max()} up are pooled. Choose another age with {Remedy('open_age', function='')}.",
+        DataWarning,
+        stacklevel=4,
+    )
+    return int(ages.max())
 
 
 def _check_exposure(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType) -> None:

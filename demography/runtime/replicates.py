@@ -36,12 +36,14 @@ def fixed_seed(seed: int | None) -> int:
     return int(seed)
 
 
-def check_size(numbers: float, remedy: str = "fewer paths or replicates") -> None:
+def check_size(
+    numbers: float, remedy: str = "fewer paths or replicates, or a shorter horizon"
+) -> None:
     """Refuse a simulation beforehand, if the numbers that it must hold would not fit."""
     if 8 * numbers > _MOST_BYTES:
         raise InputError(
             f"This would take about {8 * numbers / 2**30:,.0f} GB of memory, and the limit is "
-            f"{_MOST_BYTES // 2**30}. Ask for {remedy}, or a shorter horizon."
+            f"{_MOST_BYTES // 2**30}. Ask for {remedy}."
         )
 
 

@@ -99,7 +99,7 @@ def simulate(
         )
     thinning = algorithm == "thinning" or model._flows.interacting
     shape = (replicates, int(horizon) + 1, *model._flows.shape, grid.open_age + 1)
-    check_size(math.prod(shape), "fewer replicates")
+    check_size(math.prod(shape), "fewer replicates, or a shorter horizon")
 
     cores = cpu_count() if jobs == -1 else jobs
     # A few large replicates share the cores among their blocks; many get a process each.

@@ -23,7 +23,7 @@ from ..population.model import PopulationModel
 from ..runtime.replicates import check_size
 
 Integers = NDArray[np.int64]
-_COARSER = f"a longer {Remedy('step')}"
+_COARSER = f"a longer {Remedy('step')}, or a shorter horizon"
 
 
 @dataclass(frozen=True)

@@ -136,11 +136,13 @@ class Replicator:
                 f"{Remedy('replicates')}, use the projection, or raise {Remedy('max_events')}."
             )
         if self.thinning:
-            check_size(NUMBERS_A_PERSON * sizes.max(), f"a smaller {Remedy('size')}")
+            check_size(
+                NUMBERS_A_PERSON * sizes.max(), f"a smaller {Remedy('size')}, or a shorter horizon"
+            )
         if self.histories:
             check_size(
                 6 * len(SPELL) * self._events(world),
-                f"a smaller {Remedy('size')}, no {Remedy('histories')}",
+                f"a smaller {Remedy('size')}, no {Remedy('histories')}, or a shorter horizon",
             )
 
     def _tally(self, world: World, founders: Founders | None = None) -> Tally:

@@ -81,7 +81,7 @@ class _Living:
     ) -> None:
         size = len(self.stays)
         if size == len(self.states):
-            check_size(NUMBERS_A_PERSON * size, f"a smaller {Remedy('size')}")
+            check_size(NUMBERS_A_PERSON * size, f"a smaller {Remedy('size')}, or a shorter horizon")
             self.states, self.births = np.tile(self.states, 2), np.tile(self.births, 2)
         self.states[size], self.births[size] = state, birth
         self.stays.append((self.ever if id is None else id, parent, time))

@@ -17,6 +17,7 @@ from lexisfit.demography import (
     PopulationTable,
     Remedy,
 )
+from lexisfit.demography.intake.mortality import LOWEST_POOLED_AGE
 from lexisfit.demography.life_tables.period import WithinClass
 from lexisfit.demography.population.model import check_female_share
 from lexisfit.demography.runtime.replicates import run_each
@@ -44,7 +45,6 @@ from .result import FIT_AGES, Calibration
 
 TITLES = {"gompertz": LAWS["gompertz"].title, "cbd": MODELS["cbd"].title}
 """The fits that a calibration saves."""
-_LOWEST_POOLED_AGE = 80
 _CAUSE_TOLERANCE = 0.02
 """Publishers revise their counts, so two sources differ a little."""
 
@@ -112,20 +112,20 @@ def calibrate(
         "ax": ax,
         "open_rule": open_rule,
     }
-    whole = demography.mortality_table(mortality)
+    record = Provenance()
+    with record.noting():
+        whole = demography.mortality_table(mortality, open_age="auto")
+        causes = None if causes is None else _cause_table(causes).narrowed(sex=sex, group=group)
     mortality = whole.select(sex=sex, group=group, years=years)
     mortality = mortality.regroup(age_width=age_width, year_width=year_width)
     if ages is not None:
         mortality.select(ages=ages)
-    if causes is not None:
-        causes = _cause_table(causes).narrowed(sex=sex, group=group)
     if population is not None:
         population = demography.population_table(population).narrowed(sex=sex, group=group)
     if fertility is not None:
         fertility = demography.fertility_table(fertility, women=whole).narrowed(group=group)
     births = None if births is None else demography.births_table(births)
 
-    record = Provenance()
     with record.noting():
         mortality = mortality if open_rule == "kannisto" else _pool_sparse_ages(mortality)
         if causes is not None:
@@ -186,7 +186,7 @@ def calibrate(
 
 
 def _cause_table(causes: MortalityTable | pd.DataFrame) -> MortalityTable:
-    table = demography.mortality_table(causes)
+    table = demography.mortality_table(causes, open_age="auto")
     if table.causes == [ALL]:
         raise InputError(
             f"{table.name}: the deaths are not split by cause. Add a column 'cause', or leave out "
@@ -196,7 +196,7 @@ def _cause_table(causes: MortalityTable | pd.DataFrame) -> MortalityTable:
 
 
 def _pool_sparse_ages(table: MortalityTable) -> MortalityTable:
-    open_age = usable_open_age(table, _LOWEST_POOLED_AGE)
+    open_age = usable_open_age(table, LOWEST_POOLED_AGE)
     if open_age is None or open_age == table.cells["age"].max():
         return table
     pooled = table.with_open_age(open_age)

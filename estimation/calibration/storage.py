@@ -5,11 +5,12 @@ Every key is spelled out here, so that renaming an attribute cannot change the f
 
 import json
 import os
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,11 @@ from lexisfit.demography import (
     PopulationTable,
 )
 from lexisfit.demography.arrays import floats
+from lexisfit.demography.population.model import check_female_share
 from lexisfit.demography.tables.base import Table
+from lexisfit.demography.tables.cells import AGE, PERIOD, POPULATION, bounds
+from lexisfit.demography.tables.kinds import ExposureType
+from lexisfit.demography.tables.labels import SEXES
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
 from ..inference.mortality_fit import MortalityFit
@@ -35,8 +40,10 @@ from ..models.solver import Solver
 from ..models.specification import MODELS
 from ..population.backtest import Backtest
 from ..population.baseline import Baseline
+from ..rates.life_tables import check_rules
 from ..saving import plain
 from .contents import Contents
+from .saved_cells import check_agreement, check_grid, read_cells
 
 FORMAT_VERSION = 1
 Json = dict[str, Any]
@@ -50,8 +57,17 @@ _TABLES: dict[str, Callable[..., Any]] = {
     "fertility": FertilityTable,
     "births": BirthsTable,
 }
-_LABELS = ("group", "sex", "cause")
-_WHOLE_NUMBERS = ("year", "year_width", "age")
+_MIGRATION = [*POPULATION, *AGE, "net", "immigration", "emigration_rate"]
+_COLUMNS: dict[Callable[..., Any], list[str]] = {
+    BirthsTable: ["year", "female", "male"],
+    Backtest: [*POPULATION, *AGE, "observed", "simulated"],
+    **{
+        kind: [*kind.keys, *kind.values]
+        for kind in (MortalityTable, PopulationTable, FertilityTable)
+    },
+}
+_DEEPEST = 6
+"""The levels of lists and objects within one another that an option may have."""
 
 
 def encode(calibration: Contents) -> str:
@@ -82,10 +98,10 @@ def load(path: str | os.PathLike[str]) -> Contents:
     """Read a saved calibration, or say why it cannot be read."""
     remedy = "Give the calibration.json that `lexisfit calibrate` wrote."
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(Path(path).read_bytes(), parse_constant=str)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. {remedy}") from None
-    except ValueError as error:
+    except (RecursionError, ValueError) as error:
         raise InputError(f"{path}: this is not complete JSON ({error}). {remedy}") from None
     version = document.get("format_version") if isinstance(document, dict) else None
     if not isinstance(version, int) or version < 1:
@@ -97,7 +113,14 @@ def load(path: str | os.PathLike[str]) -> Contents:
         )
     try:
         return _decode(document)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
             f"{path}: the calibration is damaged ({fault}). Calibrate again."
@@ -106,22 +129,48 @@ def load(path: str | os.PathLike[str]) -> Contents:
 
 def _decode(document: Json) -> Contents:
     tables = {
-        name: None if (saved := document["tables"][name]) is None else _decode_table(kind, saved)
+        name: None if saved is None else _decode_table(f"tables.{name}", kind, saved)
         for name, kind in _TABLES.items()
+        for saved in [document["tables"][name]]
     }
-    return Contents(
+    migration = document["migration"]
+    contents = Contents(
         **tables,  # type: ignore[arg-type]
         fits=tuple(map(_decode_fit, document["fits"])),
         backtests=tuple(map(_decode_backtest, document["backtests"])),
-        migration=_optional(_decode_frame, document["migration"]),
-        origins=dict(document["origins"]),
-        omitted=dict(document["omitted"]),
-        notes=tuple(document["notes"]),
+        migration=None if migration is None else _decode_frame("migration", migration, _MIGRATION),
+        origins=_typed(document, "origins", dict, str),
+        omitted=_typed(document, "omitted", dict, str),
+        notes=tuple(_typed(document, "notes", list, str)),
         ledger=_decode_ledger(document["ledger"]),
-        options=dict(document["options"]),
-        versions=dict(document["versions"]),
+        options=_decode_options(_typed(document, "options", dict)),
+        versions=_typed(document, "versions", dict, str),
         _baseline=_optional(_decode_baseline, document["baseline"]),
     )
+    check_agreement(contents)
+    return contents
+
+
+def _typed(saved: Json, key: str, kind: Any, of: Any = object) -> Any:
+    """Give a value, which must be of one type, and its items of another."""
+    value = saved[key]
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    if not isinstance(value, kind) or not all(isinstance(item, of) for item in items):
+        raise InputError(f"{key} has the wrong type")
+    return value
+
+
+def _decode_options(options: Json) -> Json:
+    check_rules(_typed(options, "ax", str), _typed(options, "open_rule", str))
+    if options["ages"] is not None:
+        bounds(tuple(_typed(options, "ages", list, int | float | None)))
+    level: list[Any] = [options]
+    for _ in range(_DEEPEST):
+        inner = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [item for items in inner for item in items if isinstance(item, dict | list)]
+    if level:
+        raise InputError("an option is nested too deeply")
+    return options
 
 
 def _optional(convert: Callable[[Given], Made], value: Given | None) -> Made | None:
@@ -129,14 +178,16 @@ def _optional(convert: Callable[[Given], Made], value: Given | None) -> Made | N
 
 
 def _encode_frame(frame: pd.DataFrame) -> Json:
-    return {name: frame[name].tolist() for name in frame.columns}
+    return {name: frame[name].to_numpy() for name in frame.columns}
 
 
-def _decode_frame(columns: Json) -> pd.DataFrame:
-    frame = pd.DataFrame(columns)
-    numbers = [name for name in columns if name not in _LABELS]
-    frame = frame.astype({name: "int64" if name in _WHOLE_NUMBERS else float for name in numbers})
-    return frame.fillna({"age_width": np.inf})
+def _decode_frame(
+    place: str, columns: Json, names: list[str], *, ragged: bool = False
+) -> pd.DataFrame:
+    cells = read_cells(place, columns, names)
+    if "sex" in cells:
+        check_grid(place, cells, ragged=ragged)
+    return cells
 
 
 def _encode_sources(sources: Iterable[Source]) -> list[Json]:
@@ -151,9 +202,9 @@ def _encode_ledger(ledger: Iterable[LedgerEntry]) -> list[Json]:
 
 
 def _decode_ledger(saved: list[Json]) -> tuple[LedgerEntry, ...]:
+    kinds = {"source": str, "action": str, "rows": int, "reason": str}
     return tuple(
-        LedgerEntry(entry["source"], entry["action"], entry["rows"], entry["reason"])
-        for entry in saved
+        LedgerEntry(*(_typed(entry, key, kind) for key, kind in kinds.items())) for entry in saved
     )
 
 
@@ -170,17 +221,22 @@ def _encode_table(table: Table | BirthsTable | Backtest) -> Json:
     return saved
 
 
-def _decode_table(kind: Callable[..., Made], saved: Json, **others: Any) -> Made:
+def _decode_table(place: str, kind: Callable[..., Made], saved: Json, **others: Any) -> Made:
+    ledger, names = _decode_ledger(saved["ledger"]), _COLUMNS[kind]
     if kind is MortalityTable:
         others["exposure_type"] = saved["exposure_type"]
-    if kind is PopulationTable:
-        others["before_change"] = _optional(_decode_frame, saved.get("before_change"))
-    return kind(
-        cells=_decode_frame(saved["cells"]),
-        sources=tuple(Source(each["name"], each["sha256"]) for each in saved["sources"]),
-        ledger=_decode_ledger(saved["ledger"]),
-        **others,
+        if saved["exposure_type"] not in get_args(ExposureType):
+            raise InputError(f"{place}.exposure_type is neither central nor initial")
+    if kind is PopulationTable and (old := saved.get("before_change")) is not None:
+        others["before_change"] = _decode_frame(f"{place}.before_change", old, names)
+    # Selecting or pooling can leave one group's schedules on different ages, and is in the ledger.
+    is_uneven = any(re.search("cuts through|groups' ages differ", each.reason) for each in ledger)
+    ragged = is_uneven or kind in (FertilityTable, Backtest)
+    sources = (
+        Source(_typed(each, "name", str), _typed(each, "sha256", str)) for each in saved["sources"]
     )
+    cells = _decode_frame(place, saved["cells"], names, ragged=ragged)
+    return kind(cells=cells, sources=tuple(sources), ledger=ledger, **others)
 
 
 def _encode_backtest(test: Backtest) -> Json:
@@ -189,10 +245,9 @@ def _encode_backtest(test: Backtest) -> Json:
 
 
 def _decode_backtest(saved: Json) -> Backtest:
-    years = _optional(tuple, saved["migration_years"])
-    return _decode_table(
-        Backtest, saved, start=saved["start"], end=saved["end"], migration_years=years
-    )
+    years = _optional(tuple, _typed(saved, "migration_years", list | None, int))
+    span = {name: _typed(saved, name, int) for name in ("start", "end")}
+    return _decode_table("backtests", Backtest, saved, **span, migration_years=years)
 
 
 def _encode_baseline(baseline: Baseline) -> Json:
@@ -205,10 +260,14 @@ def _encode_baseline(baseline: Baseline) -> Json:
 
 
 def _decode_baseline(saved: Json) -> Baseline:
+    check_female_share(_typed(saved, "female_share", float))
+    deaths, births = [*POPULATION, *AGE, "cause", "rate"], _COLUMNS[FertilityTable]
     return Baseline(
-        pyramid=_decode_table(PopulationTable, saved["pyramid"]),
-        death_rates=_decode_frame(saved["death_rates"]),
-        birth_rates=_decode_frame(saved["birth_rates"]),
+        pyramid=_decode_table("baseline.pyramid", PopulationTable, saved["pyramid"]),
+        death_rates=_decode_frame("baseline.death_rates", saved["death_rates"], deaths),
+        birth_rates=_decode_frame(
+            "baseline.birth_rates", saved["birth_rates"], births, ragged=True
+        ),
         female_share=saved["female_share"],
     )
 
@@ -234,27 +293,38 @@ def _encode_fit(fit: MortalityFit) -> Json:
 
 
 def _decode_fit(saved: Json) -> MortalityFit:
-    cells = _decode_frame(saved["cells"])
+    cells = read_cells("fits", saved["cells"], [*PERIOD, *AGE, "deaths", "exposure"])
     kind: Callable[..., MortalityFit]
     if saved["model"] == "gompertz":
+        names = LAWS["gompertz"].names
         kind = partial(LawFit, title=LAWS["gompertz"].title, _family=LAWS["gompertz"])
     else:
-        layout = Layout(replace(MODELS["cbd"], link=saved["link"]), cells, saved["origin"] - 0.5)
-        solver = Solver(layout, np.empty((0, layout.size)), np.empty(0))
+        layout = Layout(
+            replace(MODELS[saved["model"]], link=saved["link"]), cells, saved["origin"] - 0.5
+        )
+        names, solver = layout.names, Solver(layout, np.empty((0, layout.size)), np.empty(0))
         kind = partial(AgePeriodCohortFit, title=layout.model.title, _solver=solver, _exposed=cells)
+    estimates, covariance = (
+        floats(saved["estimates"]),
+        block_diag(*map(floats, saved["covariance_blocks"])),
+    )
+    shapes = {
+        estimates.shape,
+        np.shape(saved["scales"]),
+        covariance.shape[:1],
+        covariance.shape[1:],
+    }
+    if tuple(saved["names"]) != names or shapes != {(len(names),)} or saved["sex"] not in SEXES:
+        raise InputError("a fit's parameters do not go with its model and its cells")
     return kind(
-        model=saved["model"],
-        sex=saved["sex"],
-        group=saved["group"],
-        link=saved["link"],
-        formula=saved["formula"],
-        converged=saved["converged"],
+        **{key: _typed(saved, key, str) for key in ("model", "sex", "group", "link", "formula")},
+        converged=_typed(saved, "converged", bool),
         loglik=float(floats(saved["loglik"])),
         n_observations=len(cells),
-        notes=tuple(saved["notes"]),
-        _names=tuple(saved["names"]),
-        _scales=tuple(saved["scales"]),
-        _estimates=floats(saved["estimates"]),
-        _covariance=floats(block_diag(*map(floats, saved["covariance_blocks"]))),
+        notes=tuple(_typed(saved, "notes", list, str)),
+        _names=names,
+        _scales=tuple(_typed(saved, "scales", list, str)),
+        _estimates=estimates,
+        _covariance=floats(covariance),
         _cells=cells,
     )

@@ -1,5 +1,6 @@
 """Project a population on forecast mortality, with bands for its uncertainty."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -108,7 +109,7 @@ def forecast_population(
     )
     central = demography.project(paths.central(model, horizon), horizon=horizon, step=step)
     shape, seed = (replicates, *central.counts.sum(axis=1).shape), fixed_seed(seed)
-    check_size(2 * int(np.prod(shape)))
+    check_size(2 * math.prod(shape))
 
     counts, found, doubtful = np.empty((max(replicates, 0), *shape[1:])), 0, 0
     task = _Replicate(model, paths, horizon, step)

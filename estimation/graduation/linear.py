@@ -17,6 +17,8 @@ from lexisfit.demography.arrays import Array, floats
 
 _FLOOR = 0.1
 """The least value at a knot, as a share of the lower of the rates on its two sides."""
+_SLACK = 1e-8
+"""The conditions come from finite differences, so those that repeat others agree only so far."""
 _LAST_KNOT = 110
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -150,5 +152,5 @@ def _smoothest(
             residual = dual @ nnls(dual, unit, maxiter=50 * len(point))[0] - unit
             point = point - moves @ residual[:-1] / min(residual[-1], -1e-14)
     values[is_free] = point
-    is_met = point.min() > 0.99 * _FLOOR and np.allclose(rows @ point, totals, rtol=0, atol=1e-10)
+    is_met = point.min() > 0.99 * _FLOOR and np.allclose(rows @ point, totals, rtol=0, atol=_SLACK)
     return values if is_met else None

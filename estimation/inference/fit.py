@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from lexisfit.demography import InputError
 from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography.runtime.replicates import check_size
 from lexisfit.demography.tables.labels import listing
 
 from .intervals import normal_quantile
@@ -135,6 +136,7 @@ class Fit:
     def _working_draws(self, n: int, seed: int | np.random.Generator | None) -> Array:
         if n < 1:
             raise InputError(f"Cannot make {n} draws. Ask for one or more.")
+        check_size(4 * n * len(self._names), "fewer draws")
         known = np.isfinite(np.diag(self._covariance))
         draws = np.full((n, len(self._estimates)), np.nan)
         if known.any():

@@ -10,7 +10,7 @@ import pandas as pd
 
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, Remedy
 from lexisfit.demography.arrays import Array, floats, tail_probability
-from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
+from lexisfit.demography.runtime.replicates import check_size, fixed_seed, run_replicates
 from lexisfit.demography.tables.labels import choices
 
 from .counts import Counts
@@ -81,6 +81,8 @@ def bootstrap(
         scheduler: The address of a Dask scheduler to use instead.
     """
     check_resampling(fit, resampling)
+    # Each refit is held as an array of its own, then in a matrix, and then in a frame.
+    check_size(refits * (4 * len(fit._names) + 30), f"fewer {Remedy('refits')}")
     seed = fixed_seed(seed)
     task = partial(_replicate, fit, resampling)
     points = run_replicates(task, refits, seed=seed, jobs=jobs, scheduler=scheduler, label="Refits")

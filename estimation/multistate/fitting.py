@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from lexisfit.demography.multistate.states import Edge, StateGraph, parse_edge
 from lexisfit.demography.tables.labels import listing
 
 from .covariates import read_design
+from .laws import HazardLaw
 from .likelihood import Likelihood
 from .observations import Observations, read_observations
 from .parameters import Effect, Parameters
@@ -85,8 +87,8 @@ def fit_multistate(
     misreadings, clock = _misreadings(misclassification, observations), observations.clock
     unit = min(1.0, float(observations.panel._weights.mean()))
     crude_rates = observations.crude_rates()
-    is_own = [isinstance(each.law, Hazard) for each in intensities]
-    for _ in range(2):
+    given = intensities
+    for attempt in range(3):
         parameters = Parameters(
             graph,
             intensities,
@@ -104,16 +106,17 @@ def fit_multistate(
         optimum = search.run(tolerance)
         if not np.isfinite(optimum.value):
             _refuse_impossible(observations, likelihood, search.start, one_move)
-        if not any(is_own) or (optimum.converged and not optimum.split()[1].size):
+        own = [row for row, each in enumerate(given) if isinstance(each.law, Hazard)]
+        if not own or (optimum.converged and (attempt or not optimum.split()[1].size)):
             break
         # A poor start puts a user's law on a poor scale, so it is tried again from where it got to.
-        working = search.complete(optimum.point)
-        intensities = [
-            replace(each, law=law.hazard_at(working[where])) if own else each
-            for each, own, law, where in zip(
-                intensities, is_own, parameters.laws, parameters.of_law, strict=True
-            )
-        ]
+        # If it is stuck at the edge of its domain, it then starts anew at the observed level.
+        working, intensities = search.complete(optimum.point), list(given)
+        for row in own:
+            law = parameters.laws[row].hazard_at(working[parameters.of_law[row]])
+            if attempt:
+                law = HazardLaw(cast(Hazard, given[row].law), clock).near(crude_rates[row])
+            intensities[row] = replace(given[row], law=law)
     covariance, flat = optimum.split()
     fit = MultiStateFit.of(
         parameters,

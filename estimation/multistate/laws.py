@@ -218,9 +218,11 @@ class HazardLaw(Law):
             raise InputError(f"{hazard} must start with positive {', '.join(hazard.positive)}.")
         _check_integral(hazard, clock)
         # A unit of each field changes the rate by about its own size, whatever the field starts at.
-        times = np.maximum(clock.centre + clock.spread * np.linspace(-1, 1, 9), clock.centre / 10)
+        self.times = np.maximum(
+            clock.centre + clock.spread * np.linspace(-1, 1, 9), clock.centre / 10
+        )
         with np.errstate(all="ignore"):
-            rates, derivatives = self.rate(self.start(1), times)
+            rates, derivatives = self.rate(self.start(1), self.times)
             effects = floats([np.linalg.norm(each) for each in derivatives]) / np.linalg.norm(rates)
         is_measured = ~self.is_log & np.isfinite(effects) & (effects > 0)
         self.units = floats(self.units / np.where(is_measured, effects, 1))
@@ -228,6 +230,17 @@ class HazardLaw(Law):
     def start(self, rate: float) -> Array:
         """The hazard's own values."""
         return floats(np.log(self.values, out=self.values / self.units, where=self.is_log))
+
+    def near(self, rate: float) -> Hazard:
+        """The hazard with its positive fields moved so that its mean rate is about this one."""
+        working = self.start(rate)
+        with np.errstate(all="ignore"):
+            for _ in range(10):
+                rates, derivatives = self.rate(working, self.times)
+                slopes = self.is_log * np.mean(derivatives, axis=1) / rates.mean()
+                step = slopes * np.log(rate / rates.mean()) / (slopes @ slopes)
+                working = working + np.clip(np.nan_to_num(step), -1, 1)
+        return self.hazard_at(working)
 
     def cumulative(self, working: Array, lower: Array, upper: Array) -> WithDerivatives:
         """The hazard's own integral."""
