@@ -3,6 +3,8 @@
 Each command imports the library when it runs, so that `lexisfit --help` is quick.
 """
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -79,6 +81,9 @@ def _overview(
 
 def main() -> None:
     """Run the command line."""
+    # A run makes many objects that last, and few that only the garbage collector can free.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="lexisfit")
     except OSError as error:  # Commands report their own, so it arose in printing help or a note.

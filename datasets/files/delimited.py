@@ -34,7 +34,7 @@ def read_head(part: Part, encoding: str | None, is_name: Callable[[str], bool]) 
     lines = lines[:-1] if len(lines) > _SAMPLE_LINES or not whole else lines
     samples = {each: [_fields(line, each) for line in lines] for each in _SEPARATORS}
     separator = _best_separator(samples, is_name)
-    rows = _with_whole_titles(samples[separator], separator)
+    rows = _with_whole_titles(list(samples[separator]), separator)
     sheet = sheet_of(part.location, part.name, rows, range(1, len(lines) + 1))
     sheet.separator = separator
     sheet.storage = " in ".join(
@@ -72,7 +72,7 @@ def _fields(line: str, separator: str) -> list[str]:
     return [line]
 
 
-def _with_whole_titles(rows: list[list[str]], separator: str) -> list[list[str]]:
+def _with_whole_titles(rows: list[Sequence[str]], separator: str) -> list[Sequence[str]]:
     """Join again the words of the titles above a table whose separator is the space."""
     if separator == " " and (lengths := [len(row) for row in rows[:_SAMPLE_LINES] if row]):
         usual = mode(lengths[::-1])
@@ -126,17 +126,18 @@ def _lines_with(
     return "".join(kept).encode(carrier), numbers, stated
 
 
-def _split(text: str, separator: str, location: str) -> tuple[list[list[str]], Sequence[int]]:
+def _split(text: str, separator: str, location: str) -> tuple[list[Sequence[str]], Sequence[int]]:
     """Give the fields of each row, and the line on which it starts."""
     if separator == " ":
         text = re.sub(r"(?m) +(?=\r|$)", "", text.replace("\t", " "))
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    rows, lines, line = [], [], 1
+    rows: list[Sequence[str]] = []
+    lines, line = [], 1
     try:
         for fields in reader:
             if reader.line_num > line and _swallows_rows(fields, separator):
                 raise csv.Error("a value runs on through the rows below")
-            rows.append(fields)
+            rows.append(tuple(fields))  # The garbage collector passes over tuples of text.
             lines.append(line)
             line = reader.line_num + 1
     except csv.Error as error:

@@ -68,7 +68,9 @@ class Sheet:
         return re.sub(r"(?<=\d), (?=000\b)", ",", ", ".join(filter(None, self.cells[row])))
 
 
-def sheet_of(location: str, name: str, rows: Sequence[list[str]], lines: Sequence[int]) -> Sheet:
+def sheet_of(
+    location: str, name: str, rows: Sequence[Sequence[str]], lines: Sequence[int]
+) -> Sheet:
     """Lay rows of any length out as a grid."""
     lengths = np.fromiter(map(len, rows), dtype=np.intp, count=len(rows))
     width = int(lengths.max(initial=1))

@@ -1,12 +1,14 @@
 """The fine age grid on which a population model is solved."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, Indices, floats
 from .model import PopulationModel
 
 OPEN_AGE = 120
@@ -49,16 +51,27 @@ class AgeGrid:
         """
         deaths = model._totals("deaths", self.middles) * self.step
         cumulative = np.cumsum(deaths, axis=-1) - deaths / 2
-        counts = np.zeros_like(deaths)
-        columns = ["group", "sex", "age", "age_width", "population"]
-        for group, sex, age, width, people in model.population.cells[columns].to_numpy():
-            end = None if math.isinf(width) else round((age + width) * self.per_year)
-            where = (
-                model.groups.index(group),
-                model.sexes.index(sex),
-                slice(age * self.per_year, end),
-            )
-            hazard = cumulative[where]
-            weights = np.ones_like(hazard) if width == 1 else np.exp(hazard[0] - hazard)
-            counts[where] = people * weights / weights.sum()
-        return counts
+        cells, cumulative = model.population.cells, cumulative.ravel()
+        rows = class_rows(
+            cells, model.groups, model.sexes, len(self.middles), self.per_year
+        ).ravel()
+        # Those of each class's first cell who reach each of its others.
+        firsts = np.maximum.accumulate(np.where(np.diff(rows, prepend=-1), np.arange(len(rows)), 0))
+        is_wide = np.append(cells["age_width"] != 1, False)[rows]
+        weights = np.exp(np.where(is_wide, cumulative[firsts] - cumulative, 0))
+        people = np.append(cells["population"], 0)[rows] / np.bincount(rows, weights)[rows]
+        return floats(people * weights).reshape(deaths.shape)
+
+
+def class_rows(
+    cells: pd.DataFrame, groups: Sequence[str], sexes: Sequence[str], size: int, per_year: int = 1
+) -> Indices:
+    """By group, sex and `size` cells of age: the pyramid's row for each, or one past the last."""
+    group = pd.Index(groups).get_indexer(pd.Index(cells["group"]))
+    sex = pd.Index(sexes).get_indexer(pd.Index(cells["sex"]))
+    firsts = cells["age"].to_numpy() * per_year
+    lengths = np.minimum(floats(cells["age_width"]) * per_year, size - firsts).astype(int)
+    offsets = (group * len(sexes) + sex) * size + firsts - (lengths.cumsum() - lengths)
+    rows = np.full(len(groups) * len(sexes) * size, len(cells))
+    rows[offsets.repeat(lengths) + np.arange(lengths.sum())] = np.arange(len(cells)).repeat(lengths)
+    return rows.reshape(len(groups), len(sexes), size)

@@ -91,7 +91,7 @@ class Flows:
 
     @cached_property
     def _events(self) -> NDArray[np.str_]:
-        return np.array([flow.event for flow in self.items])
+        return np.array([flow.event for flow in self.items], dtype=str)
 
 
 class Sampler:

@@ -212,7 +212,10 @@ class PopulationModel:
 
     def _totals(self, event: str, ages: Array) -> Array:
         """The rates of one kind of event on the first day, by group, sex and age."""
-        return self._flows.by_state(Sampler(self._flows, ages)(self.start, self.sizes), event)
+        flows = replace(
+            self._flows, items=[each for each in self._flows.items if each.event == event]
+        )
+        return flows.by_state(Sampler(flows, ages)(self.start, self.sizes), event)
 
     @cached_property
     def _flows(self) -> Flows:

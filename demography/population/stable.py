@@ -11,7 +11,7 @@ eigenvector u is the mix of the newborn, and the stable pyramid is p exp(−r a)
 this is the equation of Sharpe and Lotka (1911); for several, that of Rogers (1975).
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -76,15 +76,16 @@ def stable_population(
     Migration is left out. Groups that mix have one result together. If they do not, each has its
     own: name one with `group`.
     """
-    rows = _chosen_groups(model, group)
-    flows = model._flows
-    grid = AgeGrid.for_model(model, max(8, _CELLS_PER_YEAR // len(rows)))
+    model = _chosen_groups(model, group)
+    flows, grid = (
+        model._flows,
+        AgeGrid.for_model(model, max(8, _CELLS_PER_YEAR // len(model.groups))),
+    )
     rates = Sampler(flows, grid.middles)(model.start if year is None else year, None)
-    pairs = np.ix_(rows, rows)
-    births = flows.between_groups(rates, "births")[pairs]
+    births = flows.between_groups(rates, "births")
     # In a model of one sex, the children of the other have already left these births.
     shares = model.newborn_shares / model.newborn_shares.sum()
-    lives = _Lives(generator(flows, rates, "deaths")[pairs], births, shares, grid)
+    lives = _Lives(generator(flows, rates, "deaths"), births, shares, grid)
 
     reproduction, newborn, worth = _dominant(lives.next_generation(0))
     if reproduction == 0:
@@ -97,17 +98,17 @@ def stable_population(
     # Each child counts by its worth for later generations.
     fertility = np.einsum("jksa,k->jsa", births, worth) / reproduction
     maternity = (stationary * fertility).sum(axis=(0, 1))
-    people = grid.spread(model)[rows]
+    people = grid.spread(model)
     with np.errstate(invalid="ignore", divide="ignore"):
         generation = maternity @ grid.middles / maternity.sum()
         final_births = (people * lives.to_come(fertility)).sum() / (maternity @ grid.middles)
         momentum = final_births * stationary.sum() / people.sum()
 
     # The sexes are sorted, so women, or the only sex, come first.
-    mothers = filled_shares(stable[:, 0]) * flows.by_state(rates, "births")[rows, 0]
+    mothers = filled_shares(stable[:, 0]) * flows.by_state(rates, "births")[:, 0]
     girls = model.female_share if model.sexes[0] == "total" else 1
     by_age = grid.by_year_of_age(stable)
-    names = [model.groups[row] for row in rows] if len(rows) > 1 else [ALL]
+    names = model.groups if len(model.groups) > 1 else [ALL]
     return StablePopulation(
         total_fertility=float(mothers.sum() * grid.step / girls),
         children_per_woman=reproduction / model.female_share,
@@ -122,17 +123,26 @@ def stable_population(
     )
 
 
-def _chosen_groups(model: PopulationModel, group: str | None) -> list[int]:
+def _chosen_groups(model: PopulationModel, group: str | None) -> PopulationModel:
     check_model(model)
     if model._flows.interacting:
         raise InputError("Stable theory needs rates free of the population. Use a long projection.")
     if groups_mix(model):
         if group is not None:
             raise InputError("The groups mix, so they share one stable population. Name no group.")
-        return list(range(len(model.groups)))
+        return model
     if group is None and len(model.groups) > 1:
         raise InputError(f"Name one of the model's groups. {choices('', model.groups)}")
-    return [0 if group is None else model.group_position(group)]
+    label = model.groups[0 if group is None else model.group_position(group)]
+    rates = {
+        (label, sex): replace(model.rates[label, sex], moves={}, children={}) for sex in model.sexes
+    }
+    cells = model.population.cells
+    cells = cells[cells["group"] == label]
+    # A sex that the group lacks at the start is born into it all the same.
+    absent = [cells.assign(sex=sex, population=0.0) for sex in {*model.sexes} - {*cells["sex"]}]
+    pyramid = replace(model.population, cells=pd.concat([cells, *absent]))
+    return PopulationModel(pyramid, rates, female_share=model.female_share)
 
 
 class _Lives:
@@ -148,16 +158,14 @@ class _Lives:
         decay = Decay.with_moves(leaving * grid.step)
         self.staying, self.within = (each.T.swapaxes(2, 3) for each in decay[:2])
         self.within = self.within * grid.step
-        reached = np.empty_like(self.staying)
-        reached[0] = np.eye(len(leaving))
-        for cell in range(1, len(reached)):
-            reached[cell] = reached[cell - 1] @ self.staying[cell - 1]
+        newborn = np.broadcast_to(np.eye(len(leaving)), self.staying[:1].shape)
+        reached = _running_products(np.concatenate([newborn, self.staying[:-1]]))
         self.closed, self.reach_open = (reached @ self.within)[:-1], reached[-1]
         self.closed_births = np.einsum("s,asij->aij", shares, self.closed @ self.births[:-1])
 
     def next_generation(self, growth: float) -> Array:
         """K(r)."""
-        closed = np.tensordot(self._discounts(growth), self.closed_births, 1)
+        closed = np.einsum("a,aij->ij", self._discounts(growth), self.closed_births)
         return floats(closed + np.tensordot(self.shares, self._open(growth) @ self.births[-1], 1))
 
     def growth_rate(self) -> float:
@@ -184,13 +192,15 @@ class _Lives:
 
     def to_come(self, fertility: Array) -> Array:
         """The children still to come for a person in the middle of each cell."""
-        rates = fertility.T[..., None]
-        ahead, within = np.empty_like(rates), self.within @ rates
-        ahead[-1] = np.linalg.solve(-self.oldest, rates[-1])
-        for cell in range(len(ahead) - 2, -1, -1):
-            ahead[cell] = within[cell] + self.staying[cell] @ ahead[cell + 1]
+        rates, groups = fertility.T[..., None], len(fertility)
+        # (ahead, 1) in one cell is a matrix times (ahead, 1) in the next.
+        steps = np.zeros((*rates.shape[:2], groups + 1, groups + 1))
+        steps[..., :-1, :] = np.concatenate([self.staying, self.within @ rates], axis=-1)
+        steps[..., -1, -1] = 1
+        steps[-1, :, :-1, -1:] = np.linalg.solve(-self.oldest, rates[-1])
+        ahead = _running_products(steps[::-1].swapaxes(2, 3))[::-1, :, -1, :-1]
         ahead[:-1] = (ahead[:-1] + ahead[1:]) / 2
-        return ahead[..., 0].T
+        return ahead.T
 
     def _discounts(self, growth: float) -> Array:
         return floats(np.exp(-growth * self.grid.middles[:-1]))
@@ -198,6 +208,15 @@ class _Lives:
     def _open(self, growth: float) -> Array:
         lived = np.linalg.inv(growth * np.eye(self.oldest.shape[-1]) - self.oldest)
         return floats(np.exp(-growth * self.grid.open_age) * self.reach_open @ lived)
+
+
+def _running_products(matrices: Array) -> Array:
+    """The products of the first 1, 2, 3, … matrices, built from those of neighbouring pairs."""
+    products = matrices.copy()
+    if len(matrices) > 1:
+        products[1::2] = _running_products(matrices[:-1:2] @ matrices[1::2])
+        products[2::2] = products[1:-1:2] @ matrices[2::2]
+    return products
 
 
 def _dominant(matrix: Array) -> tuple[float, Array, Array]:

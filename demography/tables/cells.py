@@ -93,7 +93,7 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
 
 def in_order(frame: pd.DataFrame) -> pd.DataFrame:
     """Tidy a frame, with group 2 before group 10."""
-    ranks = {group: rank for rank, group in enumerate(in_natural_order(frame["group"]))}
+    ranks = {group: rank for rank, group in enumerate(in_natural_order(frame["group"].unique()))}
     keys = [name for name in ("year", "sex", "rank") if name in frame or name == "rank"]
     ordered = frame.assign(rank=frame["group"].map(ranks)).sort_values(keys, kind="stable")
     return tidy(ordered.drop(columns="rank"))

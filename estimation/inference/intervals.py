@@ -14,9 +14,12 @@ def normal_quantile(level: float) -> float:
 
 def poisson_interval(counts: ArrayLike, level: float) -> tuple[Array, Array]:
     """Exact limits for a Poisson mean: quantiles of Gamma(D) and Gamma(D + 1) (Garwood 1936)."""
-    counts, tail = floats(counts), tail_probability(level)
-    lower = np.where(counts > 0, gammaincinv(np.where(counts > 0, counts, 1), tail), 0)
-    return floats(lower), floats(gammaincinv(counts + 1, 1 - tail))
+    (distinct, places), tail = (
+        np.unique(floats(counts), return_inverse=True),
+        tail_probability(level),
+    )
+    lower = np.where(distinct > 0, gammaincinv(np.where(distinct > 0, distinct, 1), tail), 0)
+    return floats(lower[places]), floats(gammaincinv(distinct + 1, 1 - tail)[places])
 
 
 def positive_interval(estimate: Array, std_error: Array, level: float) -> tuple[Array, Array]:

@@ -10,7 +10,8 @@ from scipy.special import exprel
 
 from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationTable, project
 from lexisfit.demography.arrays import Array, Indices, floats
-from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, first_rows, tidy
+from lexisfit.demography.population.age_grid import class_rows
+from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, tidy
 
 from .observed import History
 
@@ -78,13 +79,8 @@ def class_totals(by_age: Array, classes: pd.DataFrame) -> Array:
 
 def _class_of(classes: pd.DataFrame, size: int) -> Indices:
     """The row that holds each population and year of age; one past the last if there is none."""
-    ages, rows = classes["age"].to_numpy(), np.arange(len(classes))
-    lengths = np.minimum(floats(classes["age_width"]), size - ages).astype(int)
-    populations = first_rows(classes, POPULATION).searchsorted(rows, side="right") - 1
-    starts = populations * size + ages - (lengths.cumsum() - lengths)
-    result = np.full((populations[-1] + 1, size), len(classes))
-    result.flat[starts.repeat(lengths) + np.arange(lengths.sum())] = rows.repeat(lengths)
-    return result
+    groups, sexes = (sorted(classes[name].unique()) for name in POPULATION)
+    return class_rows(classes, groups, sexes, size).reshape(-1, size)
 
 
 def _between(history: History, start: int, end: int) -> Array:

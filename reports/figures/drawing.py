@@ -24,12 +24,14 @@ from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import ALL, population_label
 
 from ..page.words import capital
+from .layout import lay_out
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
 _PALETTE = (BLUE, VERMILION, GREEN, "#CC79A7", "#E69F00", "#56B4E9")
 SEX_COLOURS = {"female": VERMILION, "male": BLUE, "total": GREEN}
 INK, GREY = "#1c2530", "#8a939e"
+_MOST_ENTRIES = 24
 AGE_AXIS = "Age (years)"
 RATE_AXIS = "Deaths per person-year"
 
@@ -41,6 +43,7 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
+    "axes.titley": 1,
     "font.family": "sans-serif",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
     "font.size": 9,
@@ -68,10 +71,7 @@ def as_svg(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
             text = io.StringIO()
             metadata = {"Date": None, "Creator": None}
             figure = draw(*arguments, **options)
-            # Laid out here, the figure is drawn once when it is saved, not twice.
-            if engine := figure.get_layout_engine():
-                engine.execute(figure)
-                figure.set_layout_engine(None)
+            lay_out(figure)
             figure.savefig(text, format="svg", dpi=150, metadata=metadata)
         return text.getvalue()
 
@@ -84,7 +84,7 @@ def panels(
     """Make a figure with one panel for each title. `height` is that of a row, in inches."""
     columns = min(columns, len(titles))
     rows = math.ceil(len(titles) / columns)
-    figure = Figure(figsize=(9, height * rows + 0.3), layout="constrained")
+    figure = Figure(figsize=(9, height * rows + 0.3))
     axes = list(figure.subplots(rows, columns, sharey=share, squeeze=False).ravel())
     for axis, title in zip(axes, titles, strict=False):
         axis.set_title(fitted_title(title, columns))
@@ -112,15 +112,24 @@ def colours(labels: Sequence[str]) -> dict[str, str]:
 
 
 def legend(figure: Figure, entries: Mapping[str, Any]) -> None:
-    """Put a legend above the panels."""
+    """Put a legend above the panels. Of very many entries, it has only those at the two ends."""
+    if len(items := list(entries.items())) > _MOST_ENTRIES:
+        gap = f"… {len(items) - 4} more …", Patch(visible=False)
+        entries = dict([*items[:2], gap, *items[-2:]])
     # Matplotlib hides labels that start with an underscore, so the text is set afterwards.
     labels = [textwrap.fill(label, 40, max_lines=2) for label in entries]
     columns = max(1, min(len(labels), 110 // (8 + min(40, max(map(len, labels))))))
     box = figure.legend(
-        list(entries.values()), ["-"] * len(labels), loc="outside upper center", ncols=columns
+        list(entries.values()), ["-"] * len(labels), loc="upper center", ncols=columns
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
+
+
+def colour_bar(figure: Figure, tiles: Any, label: str, **options: Any) -> None:
+    """Put the scale of some Lexis maps to their right."""
+    bar = figure.colorbar(tiles, figure.add_axes((0.9, 0.1, 0.02, 0.8)), label=label, **options)
+    bar.minorticks_off()
 
 
 def label_axes(axes: Sequence[Axes], across: str, up: str) -> None:

@@ -13,7 +13,7 @@ from .drawing import AGE_AXIS, GREY, INK, VERMILION, as_svg, title_of
 def concavity_maps(cells: pd.DataFrame, tests: pd.DataFrame) -> Figure:
     """Concavity on the Lexis plane, above its mean along each cohort."""
     sexes = sorted(set(cells["sex"]))
-    figure = Figure(figsize=(9, 5.2), layout="constrained")
+    figure = Figure(figsize=(9, 5.2))
     above, below = figure.subplots(2, len(sexes), sharey="row", squeeze=False, height_ratios=[2, 1])
     for top, bottom, sex in zip(above, below, sexes, strict=True):
         own, means = cells[cells["sex"] == sex].fillna({"year": 0}), tests[tests["sex"] == sex]
@@ -29,7 +29,7 @@ def concavity_maps(cells: pd.DataFrame, tests: pd.DataFrame) -> Figure:
             color=np.where(means["suspect"], VERMILION, INK).tolist(),
             linewidth=1,
         )
-    figure.colorbar(tiles, ax=above, label="Standard deviations", extend="both")
+    drawing.colour_bar(figure, tiles, "Standard deviations", extend="both")
     drawing.label_axes(above, "Year", AGE_AXIS)
     drawing.label_axes(below, "Year of birth", "z")
     return figure

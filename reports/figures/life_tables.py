@@ -13,7 +13,7 @@ from .drawing import AGE_AXIS, SEX_COLOURS, as_svg, title_of
 @as_svg
 def expectancy_over_time(tables: pd.DataFrame, ages: list[int]) -> Figure:
     """Life expectancy at some ages, by year."""
-    groups, sexes = in_natural_order(tables["group"]), sorted(set(tables["sex"]))
+    groups, sexes = in_natural_order(tables["group"].unique()), sorted(tables["sex"].unique())
     grouped = len(groups) > 1
     places = [(age, sex) for age in ages for sex in (sexes if grouped else [None])]
     titles = [

@@ -24,7 +24,7 @@ MAP_CAPTION = (
 @as_svg
 def curves(fits: Sequence[MortalityFit]) -> Figure:
     """Observed and fitted mortality in the last period, above the residuals."""
-    figure = Figure(figsize=(9, 4.4), layout="constrained")
+    figure = Figure(figsize=(9, 4.4))
     above, below = figure.subplots(
         2, len(fits), sharex=True, sharey="row", squeeze=False, height_ratios=[2.2, 1]
     )
@@ -82,7 +82,8 @@ def terms(fits: Sequence[AgePeriodCohortFit]) -> Figure:
             axis.fill_between(
                 path.index, path["lower"], path["upper"], color=colour, alpha=0.2, linewidth=0
             )
-            drawing.label_axes([axis], across[name], "")
+    for name, axis in zip(names, axes, strict=True):
+        drawing.label_axes([axis], across[name], "")
     if model.cohort:
         axes[-1].set_xlabel("Year of birth")
     drawing.legend(figure, entries)
@@ -100,6 +101,6 @@ def residual_maps(fits: Sequence[MortalityFit], titles: Sequence[str]) -> Figure
     norm = Normalize(-limit, limit)
     for axis, cells in zip(axes, residuals, strict=True):
         tiles = drawing.lexis_map(axis, cells, cells["residual"], norm, "RdBu_r")
-    figure.colorbar(tiles, ax=axes, label="Residual (standard deviations)", extend="both")
+    drawing.colour_bar(figure, tiles, "Residual (standard deviations)", extend="both")
     drawing.label_axes(axes, "Year", AGE_AXIS)
     return figure

@@ -45,8 +45,7 @@ def composition_over_time(parts: dict[str, pd.DataFrame]) -> Figure:
         areas = axis.stackplot(shares.index, shares.T, colors=list(colours.values()))
         axis.set(xlim=shares.index[[0, -1]], ylim=(0, 100))
     drawing.label_axes(axes, "Year", "Share (%)")
-    entries = list(zip(colours, areas, strict=True))
-    drawing.legend(figure, dict(entries if len(entries) <= 12 else [entries[0], entries[-1]]))
+    drawing.legend(figure, dict(zip(colours, areas, strict=True)))
     return figure
 
 

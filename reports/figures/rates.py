@@ -19,7 +19,7 @@ from .drawing import AGE_AXIS, GREY, RATE_AXIS, SEX_COLOURS, as_svg, title_of
 @as_svg
 def composition_by_age(shares: pd.DataFrame) -> Figure:
     """Each group's share of the people, by age."""
-    sexes, entries = sorted(set(shares["sex"])), {}
+    sexes, entries = sorted(set(shares["sex"])), dict[str, object]()
     figure, axes = drawing.panels([title_of(sex) for sex in sexes], height=2.8)
     colours = drawing.colours(in_natural_order(shares["group"]))
     for axis, sex in zip(axes, sexes, strict=True):
@@ -28,14 +28,13 @@ def composition_by_age(shares: pd.DataFrame) -> Figure:
         edges = np.append(
             classes["age"], classes["age"].iloc[-1] + drawing.drawn_widths(classes)[-1]
         )
-        wide, base = (
-            own.pivot(index="age", columns="group", values="share").fillna(0),
-            np.zeros(len(classes)),
+        wide = own.pivot(index="age", columns="group", values="share").fillna(0)
+        groups = [each for each in colours if each in wide]
+        heights = np.vstack([wide[groups], np.zeros(len(groups))]).T
+        areas = axis.stackplot(
+            edges, heights, colors=[colours[each] for each in groups], step="post"
         )
-        for group in (each for each in colours if each in wide):
-            top = base + wide[group].to_numpy()
-            entries[group] = axis.stairs(top, edges, baseline=base, fill=True, color=colours[group])
-            base = top
+        entries |= dict(zip(groups, areas, strict=True))
         axis.set(xlim=edges[[0, -1]], ylim=(0, 1))
     drawing.label_axes(axes, AGE_AXIS, "Share")
     drawing.legend(figure, entries)
@@ -124,9 +123,10 @@ def rates_by_group(table: MortalityTable) -> Figure:
     """Each group's rates by age."""
     figure, axes = drawing.panels([title_of(sex) for sex in table.sexes])
     rates, entries = estimation.crude_rates(table, by_cause=False), {}
+    lines = dict(iter(rates.groupby(["group", "sex"])))
     for group, colour in drawing.colours(in_natural_order(table.groups)).items():
         for axis, sex in zip(axes, table.sexes, strict=True):
-            own = rates[(rates["sex"] == sex) & (rates["group"] == group)]
+            own = lines.get((group, sex), rates[:0])
             entries[group] = rate_line(axis, own, colour, 1.1)
     drawing.log_scale(axes)
     drawing.label_axes(axes, AGE_AXIS, RATE_AXIS)
@@ -146,7 +146,6 @@ def rates_map(table: MortalityTable) -> Figure:
     for axis, sex in zip(axes, table.sexes, strict=True):
         own = rates["sex"] == sex
         tiles = drawing.lexis_map(axis, rates[own], values[own], norm, bands)
-    bar = figure.colorbar(tiles, ax=axes, label=RATE_AXIS, format=drawing.plain_ticks())
-    bar.ax.yaxis.set_minor_formatter("")
+    drawing.colour_bar(figure, tiles, RATE_AXIS, format=drawing.plain_ticks())
     drawing.label_axes(axes, "Year", AGE_AXIS)
     return figure

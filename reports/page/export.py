@@ -1,16 +1,22 @@
 """Results as CSV and JSON text."""
 
 import json
+import math
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import orjson
 import pandas as pd
 
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.errors import spelt
 from lexisfit.demography.tables.labels import interval_label
 from lexisfit.estimation.saving import plain
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ROWS_AT_ONCE = 10_000
 
 
 def to_csv(frame: pd.DataFrame) -> str:
@@ -19,16 +25,49 @@ def to_csv(frame: pd.DataFrame) -> str:
     The open age group gets an empty width. A label that a spreadsheet would run as a formula gets
     a leading apostrophe, which keeps it text.
     """
-    columns = {}
-    for name, values in frame.items():
-        if name == "age_width":
-            values = values.replace(np.inf, np.nan)
-        if pd.api.types.is_float_dtype(values) and _all_whole(values.dropna().to_numpy()):
-            values = values.astype("Int64")
-        elif not pd.api.types.is_numeric_dtype(values):
-            values = values.map(_as_text)
-        columns[_as_text(name)] = values
-    return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n")
+    columns = [_writer(name, values) for name, values in frame.items()]
+    parts = [",".join(map(_field, frame.columns))]
+    for first in range(0, len(frame), _ROWS_AT_ONCE):
+        fields = [write(slice(first, first + _ROWS_AT_ONCE)) for write in columns]
+        lines = map(",".join, zip(*fields, strict=True))
+        # A blank line would be skipped by whatever reads it.
+        parts.append("\n".join(lines if len(columns) > 1 else (each or '""' for each in lines)))
+    return "\n".join([*parts, ""])
+
+
+def _writer(name: object, values: "pd.Series[Any]") -> Callable[[slice], list[str]]:
+    """Give the function that writes some rows of a column. Each distinct label is written once."""
+    if name == "age_width":
+        values = values.replace(np.inf, np.nan)
+    if pd.api.types.is_float_dtype(values) and _all_whole(values.dropna().to_numpy(float)):
+        values = values.astype("Int64")
+    if values.dtype == np.float64:
+        numbers = np.ascontiguousarray(values)
+        return lambda rows: _digits(numbers[rows])
+    if values.dtype == object and pd.api.types.infer_dtype(values) != "string":
+        return lambda rows: list(map(_field, values.iloc[rows]))
+    codes, distinct = pd.factorize(values)
+    labels = distinct.astype(str) if values.dtype.kind in "fmM" else distinct
+    texts = np.array([*map(_field, labels), ""], dtype=object)
+    return lambda rows: texts[codes[rows]].tolist()
+
+
+def _digits(numbers: Array) -> list[str]:
+    """Write floats as `repr` does, but several times as fast. A missing one is left blank."""
+    texts = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()[1:-1].split(",")
+    is_plain = (numbers == 0) | ((abs(numbers) >= 1e-4) & (abs(numbers) < 1e16))
+    for row, number in zip(
+        np.flatnonzero(~is_plain).tolist(), numbers[~is_plain].tolist(), strict=True
+    ):
+        texts[row] = "" if math.isnan(number) else repr(number)
+    return texts
+
+
+def _field(value: Any) -> str:
+    text = "" if pd.isna(value) is True else str(value)
+    if isinstance(value, str) and text.lstrip(" ").startswith(_FORMULA_STARTS):
+        text = f"'{text}"
+    return '"' + text.replace('"', '""') + '"' if re.search('[,"\r\n]', text) else text
 
 
 def to_columns(frame: pd.DataFrame) -> str:
@@ -47,15 +86,9 @@ def to_json(value: Any) -> str:
 def _rounded(value: float) -> str:
     if abs(value) >= 10_000 or value == round(value):
         return f"{value:,.0f}"
-    return (
-        f"{value:.2f}" if abs(value) >= 10 else f"{value:.6f}" if abs(value) < 1 else f"{value:.4f}"
-    )
+    decimals = 2 if abs(value) >= 10 else 4 if abs(value) >= 1 else 6
+    return f"{value:.{decimals}f}"
 
 
 def _all_whole(values: Any) -> bool:
     return bool(np.all((values == np.round(values)) & (abs(values) < 2**53)))
-
-
-def _as_text(value: object) -> object:
-    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS)
-    return f"'{value}" if is_formula else value

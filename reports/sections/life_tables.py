@@ -60,18 +60,21 @@ def expectancy_section(study: Study[None], level: float = 0.95) -> Section:
             survivors_and_expectancy(latest), "Survivors and remaining life expectancy by age."
         )
 
-    rows = []
-    for group in in_natural_order(latest["group"]):
-        for sex, own in latest[latest["group"] == group].groupby("sex"):
-            cells = {cell["age"]: cell for cell in records(own)}
-            first = cells[min(cells)]
-            row = {"Population": title_of(str(sex), group)}
-            row["Period"] = period_label(first["year"], first["year_width"])
-            for age in (age for age in ages if age in cells):
-                estimate, lower, upper = (cells[age][n] for n in ("ex", "ex_lower", "ex_upper"))
-                row[f"At {age_name(age)}"] = with_interval(estimate, lower, upper, ".2f")
-            rows.append(row)
-    section.tabulate(f"Life expectancy in years, with {intervals}.", rows, labels=2)
+    rows: dict[str, dict[str, dict[str, str]]] = {
+        each: {} for each in in_natural_order(latest["group"])
+    }
+    for cell in records(latest[latest["age"].isin(ages)].sort_values(["sex", "age"])):
+        row = rows[cell["group"]].setdefault(cell["sex"], {})
+        row["Population"] = title_of(cell["sex"], cell["group"])
+        row["Period"] = period_label(cell["year"], cell["year_width"])
+        row[f"At {age_name(cell['age'])}"] = with_interval(
+            cell["ex"], cell["ex_lower"], cell["ex_upper"], ".2f"
+        )
+    section.tabulate(
+        f"Life expectancy in years, with {intervals}.",
+        (row for own in rows.values() for row in own.values()),
+        labels=2,
+    )
     if doubts:
         section.findings.append(f"No reliable life expectancy can be given. {doubts[0]}")
         section.blocks[1:1] = [Paragraph(doubt, "warning") for doubt in doubts]

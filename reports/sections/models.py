@@ -35,8 +35,8 @@ def fit_section(title: str, fits: Sequence[MortalityFit], failures: Sequence[str
         section.say(failure, "missing")
     if not fits:
         return section
-    order, model = in_natural_order(fit.group for fit in fits), fits[0].model
-    fits = sorted(fits, key=lambda fit: (order.index(fit.group), fit.sex))
+    ranks = {group: rank for rank, group in enumerate(in_natural_order(fit.group for fit in fits))}
+    fits, model = sorted(fits, key=lambda fit: (ranks[fit.group], fit.sex)), fits[0].model
     for formula in dict.fromkeys(fit.formula for fit in fits):
         section.say(typeset(formula), "formula")
     section.say(_method(fits[0]))
