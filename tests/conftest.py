@@ -25,6 +25,11 @@ def danish_calibration(denmark):
 
 
 @pytest.fixture(scope="session")
+def danish_analysis(danish_calibration):
+    return estimation.analyse(danish_calibration)
+
+
+@pytest.fixture(scope="session")
 def french_causes():
     return datasets.read_mortality(check_file("france/france_6causes_2000_2013_tidy.csv"))
 

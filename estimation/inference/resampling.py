@@ -82,7 +82,7 @@ def bootstrap(
     """
     check_resampling(fit, resampling)
     # Each refit is held as an array of its own, then in a matrix, and then in a frame.
-    check_size(refits * (4 * len(fit._names) + 30), f"fewer {Remedy('refits')}")
+    check_size(refits * (4 * len(fit._names) + 30), f"fewer with {Remedy('refits')}")
     seed = fixed_seed(seed)
     task = partial(_replicate, fit, resampling)
     points = run_replicates(task, refits, seed=seed, jobs=jobs, scheduler=scheduler, label="Refits")

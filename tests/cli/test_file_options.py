@@ -30,14 +30,17 @@ def test_inspect_prints_what_was_recognised_and_the_ledger(book):
 
 def test_inspect_lists_the_choices(book):
     assert "--country: A; B" in run("inspect", book, "--sheet", "New", status=2).stderr
-    assert "--sheet NAME" in run("inspect", book, "--country", "A", status=2).stderr
+    assert (
+        "--sheet, or write the path as FILE::NAME: Old; New"
+        in run("inspect", book, "--country", "A", status=2).stderr
+    )
 
 
 def test_an_option_that_serves_no_file_is_an_error(book, tmp_path):
     result = run(
         "calibrate", book, *OPTIONS, "--where", "race=x", "--out", tmp_path / "out", status=2
     )
-    assert "--where race applies to none" in result.stderr
+    assert "--where race=x applies to none" in result.stderr
     assert not (tmp_path / "out").exists()
 
 

@@ -111,7 +111,7 @@ def test_project_gives_the_same_bands_on_any_number_of_jobs(folder, tmp_path):
         (["fit", "makeham", "--clip", 3], "leave out --clip"),
         (["fit", "makeham,lc"], "Compare only laws, or only models"),
         (["fit", "cbd,lc", "--bootstrap", 5], "leave out --bootstrap"),
-        (["fit", "lc", "--bootstrap", 5, "--jobs", 0], "--jobs is 0"),
+        (["fit", "lc", "--bootstrap", 5, "--jobs", 0], "jobs is 0. Give --jobs 1"),
         (["forecast", "gompertz", "--horizon", 5], "Unknown model"),
         (["forecast", "lc", "--horizon", 5, "--score", 40], "Change --score or --years"),
         (["forecast", "lc", "--horizon", 5, "--interest", 2], "yearly fraction"),

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -16,6 +17,8 @@ import samples
 from commands import run
 from lexisfit import demography, estimation, reports
 from lexisfit.demography import InputError
+from lexisfit.reports.figures import drawing
+from lexisfit.reports.figures.layout import lay_out
 
 LABELS = ["<script>alert(1)</script>", "=1+1", r"$\frac{$", "_north", "東京"]
 
@@ -33,8 +36,8 @@ COLOURED_SHARES = """() => [...document.querySelectorAll('figure')].map(figure =
 
 
 @pytest.fixture(scope="module")
-def danish_report(danish_calibration, tmp_path_factory):
-    return reports.write_report(danish_calibration, tmp_path_factory.mktemp("denmark"))
+def danish_report(danish_analysis, tmp_path_factory):
+    return reports.write_report(danish_analysis, tmp_path_factory.mktemp("denmark"))
 
 
 @pytest.fixture(scope="module")
@@ -136,6 +139,48 @@ def test_csv_keeps_numbers_whole_and_signed():
     assert reports.to_csv(frame) == "label,value,age_width\n'-a,-0.30000000000000004,5\n'@b,2.0,\n"
 
 
+def test_csv_is_what_pandas_would_write():
+    random = np.random.default_rng(1)
+    numbers = random.normal(size=12_000) * 10.0 ** random.integers(-20, 20, 12_000)
+    numbers[:8] = [np.nan, np.inf, -np.inf, 0, -0.0, 1e-4, 1e16, 5]
+    labels = np.array(["a", 'say "b"', "c,d", "e\nf", "", None, "東京"], dtype=object)
+    frame = pd.DataFrame({"number": numbers, "a, label": random.choice(labels, len(numbers))})
+    frame = frame.assign(count=range(len(frame)), flag=numbers > 0, mixed=[1.5, "x", None] * 4000)
+    frame["date"] = pd.Timestamp("2020") + pd.to_timedelta(frame["count"] % 9, unit="D")
+    for part in (frame, frame[["number"]], frame[:0]):
+        assert reports.to_csv(part) == part.to_csv(index=False, lineterminator="\n")
+
+
+def test_the_reports_tables_are_those_of_the_analysis(danish_report, danish_analysis):
+    assert len(danish_analysis.tables) > 20
+    for name, frame in danish_analysis.tables.items():
+        written = (danish_report.parent / "tables" / f"{name}.csv").read_text(encoding="utf-8")
+        assert written == reports.to_csv(frame)
+
+
+def test_a_command_of_another_kind_leaves_earlier_tables(danish_report, tmp_path):
+    shutil.copytree(danish_report.parent, tmp_path, dirs_exist_ok=True)
+    reports.write_report(estimation.fit_law(samples.mortality(ages=range(50, 90))), tmp_path)
+    assert (tmp_path / "tables" / "life_tables.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("count", "share", "scale"), [(1, True, 1e9), (3, False, 0.0123), (7, True, 20)]
+)
+def test_no_label_leaves_the_figure_or_meets_another_panel(count, share, scale):
+    figure, axes = drawing.panels(["A long title, " * 4] * count, columns=3, share=share)
+    entries = {
+        f"Line {n}": axis.plot([1990, 2020], [-scale, n * scale])[0] for n, axis in enumerate(axes)
+    }
+    drawing.label_axes(axes, "Year", "Years")
+    drawing.legend(figure, entries)
+    lay_out(figure)
+    boxes = [each.get_tightbbox(for_layout_only=True) for each in axes]
+    boxes.append(figure.legends[0].get_window_extent())
+    assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+
+
 def test_a_smaller_calibration_names_its_missing_inputs_and_clears_old_tables(
     danish_report, tmp_path
 ):
@@ -143,7 +188,7 @@ def test_a_smaller_calibration_names_its_missing_inputs_and_clears_old_tables(
     (tmp_path / "tables" / "mine.csv").touch()
     calibration = estimation.calibrate(samples.mortality(seed=1).drop(columns="year"))
     text = reports.write_report(calibration, tmp_path).read_text(encoding="utf-8")
-    assert all(option in text for option in ("--causes", "--population", "--fertility"))
+    assert all(f"`{option}=...`" in text for option in ("causes", "population", "fertility"))
     assert "cohorts are unknown without a year" in text
     fits = [
         f"{model}_{part}" for model in ("cbd", "gompertz") for part in ("parameters", "residuals")

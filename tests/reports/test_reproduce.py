@@ -11,7 +11,7 @@ import pytest
 from commands import run
 from lexisfit.demography import DataWarning, InputError
 from lexisfit.reports.reproduction.data import Data
-from lexisfit.reports.reproduction.runner import NAMES, OPTIONAL_TABLES
+from lexisfit.reports.reproduction.runner import NAMES
 from lexisfit.reports.reproduction.scores import UNEXPLAINED, Score
 from samples import ROOT, check_file
 
@@ -80,7 +80,9 @@ def test_so_do_the_others(real):
 
 def test_every_table_is_known_to_a_later_run(real):
     names = {path.stem for path in (real[0] / "tables").iterdir()}
-    assert names == {"conclusions", "scorecard", *OPTIONAL_TABLES}
+    page = (real[0] / "report.html").read_text(encoding="utf-8")
+    assert names == set(re.search('"experiments-tables" content="(.*)"', page)[1].split())
+    assert len(names) == 12
 
 
 def test_the_manual_gives_the_scorecard_of_today(real):

@@ -60,7 +60,7 @@ def test_day_or_month_first_is_never_guessed(write):
         (("25/12/10", "26/12/11"), {}, "four digits"),
         (("2010-02-01", "2011-02-30"), {}, "line 3"),
         (DAYS, {"origin": "2011-01-01"}, "line 2: the origin"),
-        ((1, 2), {"origin": "born"}, "--origin is for dates"),
+        ((1, 2), {"origin": "born"}, "`origin=...` is for dates"),
     ],
 )
 def test_doubtful_dates_are_refused(write, dates, options, message):

@@ -77,9 +77,9 @@ def test_an_hmd_archive_supplies_both_tables(write):
 def test_pooled_files_need_a_country(write):
     rows = [(name, *row) for name in ("UTO", "ATL") for row in DEATHS]
     path = write(hmd("Deaths", rows, pooled=True))
-    with pytest.raises(InputError, match="--country: UTO; ATL"):
+    with pytest.raises(InputError, match=r"`country=...`: UTO; ATL"):
         datasets.inspect(path)
-    with pytest.raises(InputError, match="no rows for --country ULO"):
+    with pytest.raises(InputError, match="no rows for `country='ULO'"):
         datasets.inspect(path, country="ULO")
     assert datasets.inspect(path, country="atl").totals == {"deaths": 34.5}
 
@@ -329,7 +329,7 @@ def test_insee_pyramids(write):
         *people("Sexe Féminin", "Total Femmes"),
     ]
     path = write(xls({"France": rows, "Métropole": [*rows, ["", "Total Ensemble", 24, 26]]}))
-    with pytest.raises(InputError, match=r"--sheet .* France; Métropole"):
+    with pytest.raises(InputError, match=r"`sheet=.* France; Métropole"):
         datasets.read_population(path)
     pyramids = datasets.read_population(path, sheet="métropole").select(sex="female")
     assert pyramids.cells["age_width"].tolist() == [1, 1, math.inf, 1, 1, 1, math.inf]

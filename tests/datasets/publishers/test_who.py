@@ -156,8 +156,8 @@ def test_country_and_year_are_chosen_across_blocks(write, monkeypatch):
     write("country,name\n1,Utopia\n2,Atlantis\n", "country_codes")
     assert datasets.inspect(path, country="atlantis", years=2020).totals["deaths"] == 36
     for options, message in (
-        ({}, "--country: 1 Utopia; 2 Atlantis"),
-        ({"country": 3}, "no rows for --country 3"),
+        ({}, "`country=...`: 1 Utopia; 2 Atlantis"),
+        ({"country": 3}, "no rows for `country='3'"),
         ({"country": 1, "years": 1990}, "covers 2019-2020"),
         ({"country": 2}, r"line 10: the causes of 1960 are in list 07A.* among 2019, 2020"),
     ):

@@ -54,7 +54,7 @@ def test_a_unit_goes_to_the_column_that_it_is_for(write, content):
         ),
         ("Deaths\nAge,2018\n0+,2\n\nPopulation\nAge,2018\n0+,90", {}, "line 6: a second"),
         (f"2019-2021\n{COUNTS}", {}, "a period of several years"),
-        (COUNTS, {"population_date": "end"}, "give --exposure-date"),
+        (COUNTS, {"population_date": "end"}, "give `exposure_date="),
         ("x,lx,Dx,Nx,Cx,Mx\n60,1000,86,1110,9,39\n61,990,82,1020,8,38", {}, "no counts"),
     ],
 )
@@ -106,5 +106,5 @@ def test_years_choose_among_sheets(write):
     result = datasets.inspect(path, years=(2019, 2020))
     assert counts(result, by=["year"]) == {2019: 2019, 2020: 2020}
     assert "The year is taken from each sheet's title" in reasons(result)
-    with pytest.raises(InputError, match="no row is left for --years 1990"):
+    with pytest.raises(InputError, match=r"no row is left for `years=\(1990, 1990"):
         datasets.inspect(path, years=1990)

@@ -95,7 +95,7 @@ def test_a_file_gives_the_same_model_as_python(write):
         ("[improve_mortality]\nby=0.01\nages='old'", "65\\+"),
         ("[improve_mortality]\nby=0.01\ngroup=5", "no group '5'"),
         ("[improve_mortality]\nby=0.01\nsex='male'", "no sex 'male'"),
-        ("[scale_migration]\nfactor=2", "nothing to scale.*--migration"),
+        ("[scale_migration]\nfactor=2", "nothing to scale.*migration=True"),
         ("[scale_fertility]\nfactor=-1", "from 0"),
         ("[set_moves]\nrates={a-b=0.1}", "no group 'b'"),
         ("[freeze_composition]", "one group"),

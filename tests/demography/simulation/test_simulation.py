@@ -262,7 +262,7 @@ STILL = model_of({"a": VitalRates(0.01)})
     [
         (competition(0.3), {}, "exceeds its bound of 0.3"),
         (competition(), {"algorithm": "lineages"}, "not independent"),
-        (model_of({"a": VitalRates(0.01, 3)}), {}, "expected to reach .*--max-events"),
+        (model_of({"a": VitalRates(0.01, 3)}), {}, "expected to reach .*`max_events="),
         (STILL, {"size": 10**9, "histories": True}, "GB of memory"),
         (STILL, {"size": 0}, "whole size"),
         (STILL, {"size": 2.5}, "whole size"),

@@ -116,14 +116,14 @@ def test_empty_cells_are_masked_and_listed():
 
 def test_pooling_the_oldest_ages_cures_deaths_without_exposure():
     frame = with_ages(range(95, 105), exposure=[10] * 9 + [0])
-    with pytest.raises(InputError, match=r"row 9: 1 death but no exposure .* --open-age 100"):
+    with pytest.raises(InputError, match=r"row 9: 1 death but no exposure .* `open_age=100`"):
         mortality_table(frame)
     last = mortality_table(frame, open_age=100).cells.iloc[-1]
     assert last[["age", "age_width", "deaths", "exposure"]].tolist() == [100, np.inf, 5, 40]
 
 
 def test_an_open_age_inside_a_class_is_refused():
-    with pytest.raises(InputError, match=r"inside a class .* such as 5"):
+    with pytest.raises(InputError, match=r"inside a class .* as in `open_age=5`"):
         mortality_table(with_ages([0, 5, 10]), open_age=7)
 
 

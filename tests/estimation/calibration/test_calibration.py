@@ -97,8 +97,8 @@ def test_old_shares_of_causes_split_the_latest_rates(denmark, danish_calibration
 
 def test_missing_inputs_name_their_options():
     calibration = calibrate(samples.mortality())
-    assert "--causes" in calibration.omitted["causes"]
-    with pytest.raises(InputError, match="--population and --fertility"):
+    assert "`causes=...`" in calibration.omitted["causes"]
+    with pytest.raises(InputError, match=r"`population=...` and `fertility=...`"):
         calibration.model()
 
 
@@ -143,6 +143,6 @@ def test_groups_reach_the_model_and_must_match():
 def test_one_empty_cell_costs_only_its_own_life_table():
     frame = samples.mortality([2000, 2001])
     frame.loc[62, ["deaths", "exposure"]] = 0
-    with pytest.warns(DataWarning, match="no life table for female, 2000.*age 62.*--age-width"):
+    with pytest.warns(DataWarning, match="no life table for female, 2000.*age 62.*age_width="):
         assert len(calibrate(frame).life_tables().query("age == 0")) == 3
     assert len(calibrate(frame, age_width=5).life_tables().query("age == 0")) == 4

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
@@ -62,6 +62,7 @@ def test_a_peak_that_no_line_can_pass_gets_a_knot_of_its_own():
 
 
 @settings(max_examples=40)
+@example([0, 1, 1, 0])  # Symmetry makes one condition repeat the others.
 @given(st.lists(st.just(0) | st.integers(0, 5) | st.integers(0, 900), min_size=1, max_size=12))
 def test_both_methods_keep_totals_and_signs_however_rough_the_counts(deaths):
     for method in ("linear", "composite-link"):

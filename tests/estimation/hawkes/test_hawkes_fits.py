@@ -207,7 +207,7 @@ def test_counts_recover_a_delayed_kernel_in_any_unit():
         (lambda: fit_hawkes([1, 2, 3], start="2020-01-01", end=9), "Give a number"),
         (lambda: fit_hawkes(["2020-01-05"], start=0, end=9), "give a date"),
         (lambda: fit_hawkes([1, 2, 3], "powerlaw", start=0, end=9), "Did you mean 'power-law'"),
-        (lambda: fit_hawkes([1, 1, 2.37, np.pi], start=0, end=9, ties="jitter"), "--resolution"),
+        (lambda: fit_hawkes([1, 1, 2.37, np.pi], start=0, end=9, ties="jitter"), "`resolution="),
         (lambda: fit_hawkes_counts([1, 2] * 50), "Poisson"),
         (lambda: fit_hawkes_counts(simulated(end=100)), "look like times"),
         (lambda: fit_hawkes_counts(Events.of(range(99)), period=1.5, start=0, end=99), "multiple"),

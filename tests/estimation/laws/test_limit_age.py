@@ -34,7 +34,7 @@ def test_the_interval_covers_the_limit_age(method):
 
 def test_zero_deaths_need_the_likelihood_and_a_flat_line_has_no_limit():
     frame = lines([0.09], 100)
-    with pytest.raises(InputError, match="Use --method likelihood"):
+    with pytest.raises(InputError, match="Use `method='likelihood'`"):
         limit_ages(frame)
     assert limit_ages(frame, method="likelihood")["limit_age"][0] == pytest.approx(110, abs=6)
     assert limit_ages(lines([0], 1000, (110, 0.1)))["limit_age"].isna().all()

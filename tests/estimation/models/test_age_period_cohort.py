@@ -183,7 +183,7 @@ def test_renshaw_haberman_finds_a_maximum_beyond_its_ridge_and_says_it_is_weak(d
 
 def test_a_cohort_without_deaths_has_no_estimate_and_spares_the_others():
     frame = SMALL.assign(deaths=SMALL["deaths"].mask(SMALL["year"] - SMALL["age"] == 1939, 0))
-    with pytest.warns(ConvergenceWarning, match="the cohort of 1939.*--clip"):
+    with pytest.warns(ConvergenceWarning, match="the cohort of 1939.*`clip="):
         fit = fit_model(frame, "apc")
     assert not fit.converged
     without = fit_model(frame, "apc", weights=lambda age, year: year - age != 1939)

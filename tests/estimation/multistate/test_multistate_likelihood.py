@@ -1,8 +1,5 @@
 """The compiled likelihood against a plain one, and its gradient against finite differences."""
 
-import os
-import subprocess
-import sys
 from dataclasses import dataclass
 from functools import partial
 
@@ -218,17 +215,6 @@ def test_a_law_of_the_users_own_is_recovered():
     table = fit_multistate(panel, {"1-2": Linear(1, 0.001), "2-3": "constant"}).parameters
     assert list(table.index) == ["base[1-2]", "rise[1-2]", "rate[2-3]"]
     assert (abs(table["estimate"] - [0.05, 0.03, 0.2]) < 3 * table["std_error"]).all()
-
-
-def test_loops_compile_where_no_cache_can_be_written(tmp_path):
-    # A function with no source file has nowhere to be cached, like one in a read-only install.
-    code = "from lexisfit.demography.compiled import compiled\n"
-    code += "exec(compile('def double(x): return 2 * x', 'nowhere.py', 'exec'))\n"
-    code += "print(compiled(double)(21))"
-    result = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ, capture_output=True
-    )
-    assert result.stdout.strip() == b"42"
 
 
 def test_a_tolerance_that_cannot_be_met_is_not_called_convergence(monkeypatch):

@@ -44,7 +44,7 @@ def test_a_gompertz_tail_recovers_the_law_where_the_open_group_is_empty():
     frame = pd.DataFrame(
         {"age": ages, "deaths": law.rate(ages + 0.5) * exposure, "exposure": exposure}
     )
-    with pytest.raises(InputError, match=r"open group \(age 100\+\).* --open-age 99"):
+    with pytest.raises(InputError, match=r"open group \(age 100\+\).*open_age=99"):
         estimation.life_tables(frame)
     tail = estimation.life_tables(frame, open_rule="gompertz")["ex"].iloc[-1]
     assert tail == pytest.approx(law.life_expectancy(100))
