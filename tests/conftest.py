@@ -1,16 +1,49 @@
+import contextlib
+import functools
+import gc
+import os
+
 import pytest
 from hypothesis import settings
 
+from commands import run
 from lexisfit import datasets, estimation
 from samples import check_file
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # As the command does.
+
+
+def pytest_configure():
+    # Each worker, which starts after this, has a core to itself.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The tables are immutable, so every test and every example can share one reading.
+    datasets.load_denmark = functools.cache(datasets.load_denmark)
 
 
 @pytest.fixture(scope="session")
 def denmark():
     return datasets.load_denmark()
+
+
+@pytest.fixture(scope="session")
+def written_once(tmp_path_factory):
+    """Run a command that writes a report, unless some worker has already. Give the folder."""
+    root = tmp_path_factory.getbasetemp()
+    root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
+
+    def write(*arguments):
+        if not (kept := root / " ".join(["once", *arguments])).exists():
+            folder = tmp_path_factory.mktemp("once")
+            result = run(*arguments, "--out", folder)
+            assert result.stdout == "" or arguments[0] == "hawkes"  # That prints its fit too.
+            assert "Wrote" in result.stderr
+            with contextlib.suppress(OSError):  # The other worker was quicker.
+                folder.rename(kept)
+        return kept
+
+    return write
 
 
 @pytest.fixture(scope="session")

@@ -94,7 +94,7 @@ def test_the_python_examples_run(page, in_folder):
 
 
 @pytest.mark.parametrize("page", [page for page, text in PAGES.items() if commands(text)])
-def test_the_commands_run(page, in_folder):
+def test_the_commands_run(page, in_folder, written_once):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = str(free.getsockname()[1])
     with ExitStack() as background:
@@ -104,6 +104,8 @@ def test_the_commands_run(page, in_folder):
                 process = background.enter_context(subprocess.Popen(command))
                 background.callback(process.terminate)
                 Client(f"tcp://127.0.0.1:{port}", timeout=60).close()  # Wait until it listens.
+            elif {"demo", "calibrate"} & set(arguments[:2]) and arguments[-2] == "--out":
+                shutil.copytree(written_once(*arguments[:-2]), arguments[-1], dirs_exist_ok=True)
             else:
                 result = run(*arguments)
                 assert result.stdout or "Wrote" in result.stderr

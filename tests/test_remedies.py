@@ -16,15 +16,16 @@ from lexisfit.cli.flags import flag
 from lexisfit.demography import InputError, Remedy
 from samples import ROOT
 
-LIBRARY = {
-    path: ast.parse(path.read_text(encoding="utf-8"))
-    for folder in ("datasets", "demography", "estimation", "reports")
-    for path in (ROOT / folder).rglob("*.py")
-}
+
+@pytest.fixture(scope="module")
+def nodes():
+    folders = ("datasets", "demography", "estimation", "reports")
+    paths = (path for folder in folders for path in (ROOT / folder).rglob("*.py"))
+    return [node for path in paths for node in ast.walk(ast.parse(path.read_bytes()))]
 
 
-def remedies():
-    for node in (node for tree in LIBRARY.values() for node in ast.walk(tree)):
+def remedies(nodes):
+    for node in nodes:
         if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Remedy":
             function = [*node.args[2:], *(each.value for each in node.keywords)]
             if isinstance(node.args[0], ast.Constant):
@@ -47,8 +48,8 @@ def flags(command):
     yield from (name for parameter in command.params for name in parameter.opts)
 
 
-def test_every_remedy_is_an_argument_and_a_flag():
-    found, arguments = set(remedies()), set(public_arguments())
+def test_every_remedy_is_an_argument_and_a_flag(nodes):
+    found, arguments = set(remedies(nodes)), set(public_arguments())
     assert len(found) > 60
     assert {
         each for each in found if (each.function.split(".")[-1], each.option) not in arguments
@@ -56,14 +57,9 @@ def test_every_remedy_is_an_argument_and_a_flag():
     assert {flag(each) for each in found} - set(flags(typer.main.get_command(app))) == set()
 
 
-def test_the_library_writes_no_flag_and_no_unfilled_remedy():
-    texts = [
-        (path.name, node.value)
-        for path, tree in LIBRARY.items()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-    ]
-    assert [each for each in texts if re.search(r"(^|\s)--[a-z]|Remedy\(", each[1])] == []
+def test_the_library_writes_no_flag_and_no_unfilled_remedy(nodes):
+    texts = [str(node.value) for node in nodes if isinstance(node, ast.Constant)]
+    assert [each for each in texts if re.search(r"(^|\s)--[a-z]|Remedy\(", each)] == []
 
 
 @pytest.mark.parametrize("value", [100, (50, 89), (65, None), "a `b`", {"race": "it's"}, True, ...])

@@ -7,10 +7,10 @@ from typing import Literal
 import pandas as pd
 
 from ..errors import DataWarning, InputError, Remedy
-from ..tables.cells import CELL, STRATUM, named
+from ..tables.cells import CELL, STRATUM, named, sorted_by
 from ..tables.grids import pool_oldest, shared_starts
 from ..tables.kinds import ExposureType, MortalityTable
-from ..tables.labels import Cell, cell_label, choices, counted, listing
+from ..tables.labels import ALL, Cell, cell_label, choices, counted, listing
 from .checks.matching import join
 from .checks.stocks import at_last_birthday, interpolate_years, person_years, split_territories
 from .checks.values import read_counts
@@ -214,9 +214,10 @@ def _check_exposure(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType
             + remedy(cell)
         ),
     )
-    totals = cells.groupby(CELL, as_index=False).agg(
-        row=("row", "min"), deaths=("deaths", "sum"), exposure=("exposure", "first")
-    )
+    totals = cells
+    if (cells["cause"] != ALL).any():
+        rule = {"row": "min", "deaths": "sum", "exposure": "first"}
+        totals = cells.groupby(CELL, as_index=False).agg(rule)
     if exposure_type == "initial":
         rows.refuse(
             totals[totals["deaths"] > totals["exposure"]],
@@ -226,8 +227,9 @@ def _check_exposure(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType
                 f"{Remedy('exposure_type', 'central')}."
             ),
         )
-    empty = totals[totals["exposure"] == 0]
+    empty = sorted_by(totals[totals["exposure"] == 0], CELL)
     rows.record("masked", len(empty), f"No deaths and no exposure, hence no rate: {named(empty)}.")
     extreme = totals[(totals["age"] < 90) & (totals["deaths"] > 2 * totals["exposure"].clip(5))]
+    extreme = sorted_by(extreme, CELL)
     reason = "Deaths are more than twice the exposure; check its unit and the column names"
     rows.record("noted", len(extreme), f"{reason}: {named(extreme)}.")

@@ -212,6 +212,11 @@ class Rows:
                 lambda cell: f"{column} {cell['value']!r} {problem}".replace(" '' ", " "),
             )
 
+    def refuse_labels(self, column: str, labels: Sequence[str], problem: str) -> None:
+        """Raise for the first row whose text in `column` is one of these."""
+        if labels:
+            self.refuse_value(self.text(column).isin(labels), column, problem)
+
     def refuse_lookalikes(self, column: str, labels: "pd.Series[str]") -> None:
         """Raise if two labels differ only in case, in a final full stop, or in Unicode form."""
         usual: dict[str, str] = {}

@@ -9,6 +9,7 @@ taken from the two integrals. It is exact for constant rates, however stiff.
 """
 
 from collections.abc import Callable, Iterable
+from math import factorial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,9 +87,14 @@ def exponentials(matrices: Array) -> Array:
     norm = abs(matrices).sum(axis=-1).max()
     squarings = max(0, int(np.ceil(np.log2(8 * norm + 1e-300))))
     scaled = matrices / 2**squarings
-    excess = scaled / 9
-    for term in range(8, 0, -1):
-        excess = (scaled + scaled @ excess) / term
+    # Nine terms of the series, as three groups of three, take only four products.
+    square = scaled @ scaled
+    cube, excess = square @ scaled, 0 * scaled
+    for first in (7, 4, 1):
+        terms = (
+            scaled / factorial(first) + square / factorial(first + 1) + cube / factorial(first + 2)
+        )
+        excess = terms if first == 7 else terms + cube @ excess
     for _ in range(squarings):
         excess = 2 * excess + excess @ excess
     return floats(excess + np.eye(matrices.shape[-1]))

@@ -67,7 +67,7 @@ class Flows:
 
     def of(self, *events: str) -> NDArray[np.bool_]:
         """Mark the flows of these kinds."""
-        return np.asarray((self._events[:, None] == np.array(events)).any(axis=1))
+        return np.array([flow.event in events for flow in self.items], dtype=bool)
 
     def by_state(self, values: Array, *events: str, joined: bool = False) -> Array:
         """Add up the first axis, which is by flow, into group and sex.
@@ -88,10 +88,6 @@ class Flows:
         group, sex = np.divmod(self.states[rows], sexes)
         np.add.at(matrices, (group, self.targets[rows] // sexes, sex), values[rows])
         return matrices
-
-    @cached_property
-    def _events(self) -> NDArray[np.str_]:
-        return np.array([flow.event for flow in self.items], dtype=str)
 
 
 class Sampler:

@@ -15,6 +15,7 @@ from ..errors import DataWarning, InputError
 from ..intake.population import population_table
 from ..multistate.model import MultiStateModel
 from ..multistate.states import State, parse_edge, state_label
+from ..tables.cells import first_rows
 from ..tables.kinds import PopulationTable
 from ..tables.labels import ALL, choices, listing, population_label
 from .flows import OUTSIDE, Flow, Flows, Sampler
@@ -201,7 +202,8 @@ class PopulationModel:
     @cached_property
     def sizes(self) -> Sizes:
         """The people in each group at the start."""
-        totals = self.population.cells.groupby("group")["population"].sum()
+        cells = self.population.cells
+        totals = np.add.reduceat(floats(cells["population"]), first_rows(cells, ["group"]))
         return dict(zip(self.groups, totals.tolist(), strict=True))
 
     def group_position(self, group: State) -> int:

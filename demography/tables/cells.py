@@ -29,6 +29,8 @@ def records(frame: pd.DataFrame) -> list[Cell]:
 
 def named(cells: pd.DataFrame, most: int = 8) -> str:
     """Name the first of some cells, and count the rest."""
+    if cells.empty:
+        return ""
     rest = f" and {len(cells) - most} more" if len(cells) > most else ""
     return "; ".join(map(cell_label, records(cells.head(most)))) + rest
 

@@ -164,7 +164,7 @@ def _estimate(kind: Family, counts: Array, period: float, lags: int) -> tuple[Op
             if max(abs(point[1]), abs(point[2] + math.log(period))) > 14:
                 return -np.inf, np.zeros(3)
             gap = observed - _moments(kind, point, period, lags)
-            return closeness(point, weights), size * gap @ weights @ jacobian(point)
+            return float(-size * gap @ weights @ gap / 2), size * gap @ weights @ jacobian(point)
 
         slopes = jacobian(point)
         return maximise(

@@ -97,8 +97,8 @@ class Files:
             if not error.remedies:
                 raise
             raise InputError(
-                f"{error} For reproduce, give such options to inspect, save the cells "
-                "that it reads as CSV, and name that file."
+                f"{error} For reproduce, give such options to `lexisfit inspect FILE`, save the "
+                "cells that it reads as CSV, and name that file."
             ) from None
 
     def expect(self, role: str, quantity: str, found: float, known: float) -> None:

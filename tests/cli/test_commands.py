@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 import sys
 
@@ -16,10 +17,10 @@ def deaths(denmark):
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    assert run("demo", "--out", folder).stdout == ""
-    return folder
+def demo(written_once, tmp_path_factory):
+    return shutil.copytree(
+        written_once("demo"), tmp_path_factory.mktemp("demo"), dirs_exist_ok=True
+    )
 
 
 def test_demo_writes_the_calibration_with_its_credit(demo, danish_calibration):

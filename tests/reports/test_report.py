@@ -14,7 +14,6 @@ import pytest
 
 import panel_samples
 import samples
-from commands import run
 from lexisfit import demography, estimation, reports
 from lexisfit.demography import InputError
 from lexisfit.reports.figures import drawing
@@ -36,8 +35,8 @@ COLOURED_SHARES = """() => [...document.querySelectorAll('figure')].map(figure =
 
 
 @pytest.fixture(scope="module")
-def danish_report(danish_analysis, tmp_path_factory):
-    return reports.write_report(danish_analysis, tmp_path_factory.mktemp("denmark"))
+def danish_report(written_once):
+    return written_once("demo") / "report.html"
 
 
 @pytest.fixture(scope="module")
@@ -64,10 +63,8 @@ def multistate_report(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def hawkes_report(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("hawkes")
-    run("hawkes", "demo", "--out", folder)
-    return folder / "report.html"
+def hawkes_report(written_once):
+    return written_once("hawkes", "demo") / "report.html"
 
 
 @pytest.fixture(scope="module")

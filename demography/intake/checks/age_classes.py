@@ -1,11 +1,13 @@
 """Work out the age classes, and check that they tile the ages."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.arrays import Array, Mask, floats
 from lexisfit.demography.errors import Remedy
 from lexisfit.demography.tables.cells import (
-    AGE,
     CELL,
     POPULATION,
     STRATUM,
@@ -37,23 +39,19 @@ def complete_grid(
     classes = cells[["row", *CELL]].iloc[np.unique(numbers, return_index=True)[1]]
     if not rolling:
         _refuse_overlapping_periods(rows, classes.iloc[first_rows(classes)])
-    schedules = schedule_numbers(classes)
-    following = classes[["age", "row"]].groupby(schedules).shift(-1)
-    step = following["age"] - classes["age"]
+    is_last = np.diff(schedule_numbers(classes), append=-1) != 0
+    step = np.where(is_last, np.nan, np.diff(classes["age"], append=0))
     classes = classes.assign(
         step=step,
-        before=step.groupby(schedules).shift(),
-        after=step.groupby(schedules).shift(-1),
-        next_row=following["row"],
+        before=np.roll(step, 1),
+        after=np.where(is_last, np.nan, np.roll(step, -1)),
+        next_row=np.roll(classes["row"], -1),
         stated=classes["age_width"].notna(),
     )
     _refuse_overlaps_and_gaps(rows, classes)
     _refuse_irregular_steps(rows, classes)
     if not ragged:
         _refuse_unequal_spans(rows, classes)
-        spans = classes.groupby("group")["age"].agg(["min", "max"]).drop_duplicates()
-        ranges = listing(f"{first} to {last} in {name}" for name, first, last in spans.itertuples())
-        rows.record("noted", len(classes) * (len(spans) > 1), f"The groups' ages differ: {ranges}.")
     widths = _infer_widths(rows, classes, last_age_closed).to_numpy()[numbers]
     return cells.assign(age_width=widths).reset_index(drop=True)
 
@@ -61,6 +59,8 @@ def complete_grid(
 def refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
     """Raise if a cell has two rows, and name a column that tells them apart."""
     keys = [*CELL, "cause"] if "cause" in cells else CELL
+    if not cells.duplicated(keys).any():
+        return
     first = cells.groupby(keys, dropna=False)["row"].transform("min")
 
     def problem(cell: Cell) -> str:
@@ -84,6 +84,8 @@ def refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
 
 
 def _refuse_overlapping_periods(rows: Rows, periods: pd.DataFrame) -> None:
+    if (periods["year_width"] == 1).all():
+        return
     previous = periods.groupby(POPULATION)[["row", "year", "year_width"]].shift()
     rows.refuse(
         periods.assign(other=previous["row"])[
@@ -97,8 +99,11 @@ def _refuse_overlapping_periods(rows: Rows, periods: pd.DataFrame) -> None:
 
 
 def _refuse_overlaps_and_gaps(rows: Rows, classes: pd.DataFrame) -> None:
-    rows.refuse(
-        classes[(classes["age_width"] > classes["step"]) | (classes["step"] == 0)],
+    width, step = floats(classes["age_width"]), floats(classes["step"])
+    _refuse(
+        rows,
+        classes,
+        (width > step) | (step == 0),
         lambda cell: (
             f"this age class ({cell_label(cell)}) overlaps the one from age "
             f"{cell['age'] + cell['step']:g} on {rows.place(int(cell['next_row']))}. "
@@ -106,12 +111,17 @@ def _refuse_overlaps_and_gaps(rows: Rows, classes: pd.DataFrame) -> None:
         ),
     )
     # Among classes written as ranges, a bare age such as 0 is one year wide.
-    has_ranges = np.isfinite(classes["age_width"]).any()
-    width = classes["age_width"].fillna(1) if has_ranges else classes["age_width"]
-    rows.refuse(
-        classes.assign(age_width=width)[width < classes["step"]],
-        lambda cell: _gap(cell, cell["age_width"]),
+    width = np.where(np.isnan(width), 1, width) if np.isfinite(width).any() else width
+    _refuse(
+        rows, classes, width < step, lambda cell: _gap(cell, cell["age_width"]), age_width=width
     )
+
+
+def _refuse(
+    rows: Rows, classes: pd.DataFrame, faulty: Mask, problem: Callable[[Cell], str], **more: Array
+) -> None:
+    if faulty.any():
+        rows.refuse(classes.assign(**more)[faulty], problem)
 
 
 def _refuse_irregular_steps(rows: Rows, classes: pd.DataFrame) -> None:
@@ -119,12 +129,18 @@ def _refuse_irregular_steps(rows: Rows, classes: pd.DataFrame) -> None:
 
     Real grids widen with age and do so at round ages: 0, 1, 5, 10 or 0, 1, 2, 3, 4, 5, 10.
     """
-    age, step, before, after = (classes[name] for name in ("age", "step", "before", "after"))
+    age, step, before, after = (
+        floats(classes[name]) for name in ("age", "step", "before", "after")
+    )
     is_round = ((age == 1) & (step == 4)) | ((age % 5 == 0) & (step % 5 == 0))
-    suspect = ~classes["stated"] & ((step > after) | ((step > before) & ~is_round))
-    rows.refuse(
-        classes.assign(usual=after.where(after < step, before))[suspect],
+    suspect = ~classes["stated"].to_numpy() & ((step > after) | ((step > before) & ~is_round))
+    usual = np.where(after < step, after, before)
+    _refuse(
+        rows,
+        classes,
+        suspect,
         lambda cell: f"{_gap(cell, cell['usual'])} {_STATE_WIDTHS}",
+        usual=usual,
     )
 
 
@@ -144,30 +160,41 @@ def _refuse_unequal_spans(rows: Rows, classes: pd.DataFrame) -> None:
             "elsewhere. Add it, with zeros if nobody was observed."
         )
 
-    groups, age = pd.factorize(classes["group"])[0], classes["age"]
-    youngest, end = age.groupby(groups).transform("min"), age + classes["age_width"]
-    rows.refuse(
-        classes.assign(lacking=youngest)[classes["before"].isna() & (age > youngest)], lacks
-    )
-    ends_early = classes["step"].isna() & (end < end.groupby(groups).transform("max"))
-    rows.refuse(classes.assign(lacking=end)[ends_early], lacks)
-    # The next age that any schedule of the group has.
-    starts = np.full((groups.max() + 1, age.max() + 2), np.inf)
+    (groups, names), age = pd.factorize(classes["group"], sort=True), classes["age"].to_numpy()
+    step, end = floats(classes["step"]), age + floats(classes["age_width"])
+    # For each group and age: the first age from there on at which any of its classes starts.
+    starts, last_end = np.full((len(names), age.max() + 2), np.inf), np.zeros(len(names))
     starts[groups, age] = age
-    following = np.minimum.accumulate(starts[:, ::-1], axis=1)[:, ::-1][groups, age + 1]
-    skips = ~classes["stated"] & (age + classes["step"].fillna(np.inf) > following)
-    rows.refuse(
-        classes.assign(lacking=following)[skips], lambda cell: f"{lacks(cell)} {_STATE_WIDTHS}"
+    starts = np.minimum.accumulate(starts[:, ::-1], axis=1)[:, ::-1]
+    np.fmax.at(last_end, groups, end)
+    youngest, following = starts[groups, 0], starts[groups, age + 1]
+    _refuse(
+        rows,
+        classes,
+        np.isnan(floats(classes["before"])) & (age > youngest),
+        lacks,
+        lacking=youngest,
     )
+    _refuse(rows, classes, np.isnan(step) & (end < last_end[groups]), lacks, lacking=end)
+    skips = np.isnan(end) & (age + np.where(np.isnan(step), np.inf, step) > following)
+    _refuse(rows, classes, skips, lambda cell: f"{lacks(cell)} {_STATE_WIDTHS}", lacking=following)
+    spans: dict[tuple[float, int], str] = {}
+    for name, first, last in zip(
+        names, starts[:, 0], np.isfinite(starts).sum(axis=1) - 1, strict=True
+    ):
+        spans.setdefault((first, last), f"{first:g} to {last} in {name}")
+    if len(spans) > 1:
+        rows.record("noted", len(classes), f"The groups' ages differ: {listing(spans.values())}.")
 
 
 def _infer_widths(rows: Rows, classes: pd.DataFrame, last_age_closed: bool) -> "pd.Series[float]":
     width = classes["age_width"].fillna(classes["step"])
-    wide = classes.assign(age_width=width)[~classes["stated"] & (width > 1)]
-    names = [interval_label(*pair) for pair in wide[AGE].drop_duplicates().to_numpy()]
-    rows.record(
-        "assumed", len(wide), f"Each age class is taken to end at the next: {listing(names)}."
+    is_wide = ~classes["stated"].to_numpy() & (floats(width) > 1)
+    pairs = dict.fromkeys(
+        zip(floats(classes["age"])[is_wide].tolist(), floats(width)[is_wide].tolist(), strict=True)
     )
+    names = listing(interval_label(*pair) for pair in pairs)
+    rows.record("assumed", is_wide.sum(), f"Each age class is taken to end at the next: {names}.")
     if last_age_closed:
         return width.fillna(classes["before"]).fillna(1)
     last = classes.loc[width.isna(), "age"]

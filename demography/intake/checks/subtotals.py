@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.arrays import floats
 from lexisfit.demography.tables.cells import AGE, PERIOD, STRATUM, named, records, runs
 from lexisfit.demography.tables.labels import ALL, cell_label, counted, interval_label, listing
 
@@ -68,11 +70,12 @@ def place_open_ended(cells: pd.DataFrame, value: str) -> pd.DataFrame:
 
 def drop_age_subtotals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFrame:
     """Where age classes overlap, keep the finest that cover the ages with known values."""
-    classes = cells[cells["age"] >= 0]
-    classes = classes.assign(end=classes["age"] + classes["age_width"].fillna(1))
-    distinct = classes[["age", "end"]].drop_duplicates().sort_values(["age", "end"]).to_numpy()
-    if (distinct[:-1, 1] <= distinct[1:, 0]).all():
+    ages = floats(cells["age"])
+    ends, is_class = ages + np.fmax(floats(cells["age_width"]), 1), ages >= 0
+    distinct = sorted(set(zip(ages[is_class].tolist(), ends[is_class].tolist(), strict=True)))
+    if all(end <= start for (_, end), (start, _) in pairwise(distinct)):
         return cells
+    classes = cells.assign(end=ends)[is_class]
     by_class = classes.groupby([*STRATUM, "age", "end"])
     known = by_class[value].count().gt(0).rename("known").reset_index()
     patterns = list(known[["age", "end", "known"]].itertuples(index=False, name=None))
@@ -148,7 +151,7 @@ def name_hidden_totals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFr
     a small remainder.
     """
     for column, least in (("group", 0.999), ("cause", 0.95)):
-        if column not in cells:
+        if column not in cells or cells[column].iloc[0] == ALL:
             continue
         sums = cells.groupby(column)[value].sum()
         if len(sums) < 3 or ALL in sums:

@@ -1,5 +1,7 @@
 """Validate values by age: the steps that every table shares."""
 
+from itertools import pairwise, product
+
 import pandas as pd
 
 from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, first_rows, named
@@ -81,7 +83,8 @@ def _with_widths(unplaced: pd.DataFrame, placed: pd.DataFrame) -> pd.DataFrame:
 
 
 def _note_missing(rows: Rows, cells: pd.DataFrame, name: str) -> None:
-    missing = cells[cells[name].isna()]
+    if (missing := cells[cells[name].isna()]).empty:
+        return
     if name != "deaths":
         missing = missing[CELL].drop_duplicates()
     opening = "The deaths are not given" if name == "deaths" else f"No {name} is given"
@@ -90,16 +93,12 @@ def _note_missing(rows: Rows, cells: pd.DataFrame, name: str) -> None:
 
 
 def _note_absent_schedules(rows: Rows, cells: pd.DataFrame) -> None:
-    strata = cells[STRATUM].iloc[first_rows(cells)].drop_duplicates()
-    periods = strata[PERIOD].drop_duplicates().sort_values("year")
-    ends = periods.sum(axis=1).to_numpy()
-    gaps = [
-        span_label(end, start - 1)
-        for end, start in zip(ends[:-1], periods["year"].to_numpy()[1:], strict=True)
-        if start > end
-    ]
+    firsts = first_rows(cells)
+    strata = set(zip(*(cells[name].to_numpy()[firsts].tolist() for name in STRATUM), strict=True))
+    periods, people = sorted({each[:2] for each in strata}), sorted({each[2:] for each in strata})
+    ends_and_starts = ((sum(one), other[0]) for one, other in pairwise(periods))
+    gaps = [span_label(end, start - 1) for end, start in ends_and_starts if start > end]
     rows.record("noted", len(gaps), f"There are no rows for {listing(gaps)}.")
-    expected = periods.merge(strata[["group", "sex"]].drop_duplicates(), how="cross")
-    found = expected.merge(strata, how="left", indicator=True)
-    absent = found[found["_merge"] == "left_only"]
-    rows.record("noted", len(absent), f"There are no rows for {named(absent)}.")
+    if absent := [when + who for when, who in product(periods, people) if when + who not in strata]:
+        places = named(pd.DataFrame(absent, columns=STRATUM))
+        rows.record("noted", len(absent), f"There are no rows for {places}.")

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.arrays import floats
 from lexisfit.demography.errors import Remedy
 from lexisfit.demography.tables.cells import OLDEST_AGE
 from lexisfit.demography.tables.labels import ALL, UNDATED
@@ -22,20 +24,20 @@ def read_coordinates(rows: Rows, *, cause: bool = False) -> pd.DataFrame:
 
     Ages that name no class are the negative codes of `spans`. Totals over the years are left out.
     """
-    cells = pd.DataFrame({"row": rows.frame.index})
-    cells["year"], cells["year_width"] = read_periods(rows)
-    cells["group"] = _read_labels(rows, "group")
-    cells["sex"] = read_sexes(rows)
+    columns: dict[str, Any] = {"row": rows.frame.index}
+    columns["year"], columns["year_width"] = read_periods(rows)
+    columns |= {"group": _read_labels(rows, "group"), "sex": read_sexes(rows)}
     if rows.has("age"):
         mangled = [each for each in rows.distinct("age")[1] if re.fullmatch(_DATE, each)]
-        rows.refuse_value(
-            rows.text("age").isin([each for each in mangled if parse_age(each) is None]),
+        rows.refuse_labels(
             "age",
+            [each for each in mangled if parse_age(each) is None],
             "is a date: a spreadsheet turns classes such as 1-4 into dates. Download the file "
             "again, or format the column as text and retype them.",
         )
-    cells["age"], cells["age_width"] = _read_intervals(rows, "age", parse_age, "7, 1-4 or 90+")
-    ends = cells["age"] + cells["age_width"].replace(np.inf, np.nan).fillna(1) - 1
+    age, width = _read_intervals(rows, "age", parse_age, "7, 1-4 or 90+")
+    cells = pd.DataFrame(columns | {"age": age, "age_width": width})
+    ends = floats(age) + np.nan_to_num(floats(width), nan=1, posinf=1) - 1
     rows.refuse(
         cells.assign(end=ends)[ends > OLDEST_AGE],
         lambda cell: (
@@ -60,7 +62,7 @@ def without_year_totals(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
 def read_periods(rows: Rows) -> tuple["pd.Series[int]", "pd.Series[int]"]:
     """Give the first year and the length of each row's period."""
     index = rows.frame.index
-    if not any(rows.has(name) and rows.text(name).ne("").any() for name in ("year", "year_start")):
+    if not any(rows.has(name) and any(rows.distinct(name)[1]) for name in ("year", "year_start")):
         rows.record("assumed", len(index), "No year is given, so the table is taken as one period.")
         return pd.Series(UNDATED, index), pd.Series(1, index)
     year, width = _read_intervals(rows, "year", parse_period, "2010 or 1983-1987")
@@ -106,15 +108,12 @@ def read_sexes(rows: Rows) -> "pd.Series[str]":
 def _read_labels(rows: Rows, column: str) -> "pd.Series[str]":
     if not rows.has(column):
         return pd.Series(ALL, rows.frame.index)
-    codes, texts = rows.distinct(column)
-    texts = [ALL if is_total(text) else " ".join(text.split()) for text in texts]
+    codes, written = rows.distinct(column)
+    texts = [ALL if is_total(text) else " ".join(text.split()) for text in written]
     labels = pd.Series(np.array(texts, dtype=object)[codes], dtype=object)
-    rows.refuse_value(labels == "", column, "is missing. Give every row a label.")
-    rows.refuse_value(
-        labels.isin([text for text in texts if re.search("[\x00-\x1f\x7f]", text)]),
-        column,
-        "holds a control character. Remove it.",
-    )
+    rows.refuse_labels(column, [""], "is missing. Give every row a label.")
+    odd = [text for text in written if re.search("[\x00-\x1f\x7f]", " ".join(text.split()))]
+    rows.refuse_labels(column, odd, "holds a control character. Remove it.")
     rows.refuse_lookalikes(column, labels)
     return labels
 
@@ -124,17 +123,18 @@ def _read_intervals(
 ) -> tuple["pd.Series[int]", "pd.Series[float]"]:
     """Read `name` or `name`_start, with `name`_width or the inclusive `name`_end if present."""
     column = f"{name}_start" if rows.has(f"{name}_start") and not rows.has(name) else name
-    text = rows.text(column)
-    intervals = {label: interval for label in text.unique() if (interval := parse(label))}
-    rows.refuse_value(
-        ~text.isin(list(intervals)),
+    codes, texts = rows.distinct(column)
+    labels = texts if codes.min() < 0 else texts[:-1]
+    intervals = {label: interval for label in labels if (interval := parse(label))}
+    rows.refuse_labels(
         column,
+        [label for label in labels if label not in intervals],
         f"is not a whole number of years or a range of them. Write it as {examples}.",
     )
     if exclusive := with_exclusive_ends(intervals):
         example = next(label for label in intervals if 1 < intervals[label][1] < np.inf)
         reason = f"Each range of {name}s, such as {example}, ends where the next one starts, so "
-        rows.record("assumed", len(text), reason + "its last number is not part of it.")
+        rows.record("assumed", len(codes), reason + "its last number is not part of it.")
         intervals = exclusive
     ends = {first + np.fmax(width, 1) for first, width in intervals.values()}
     for label, (first, _) in intervals.items():
@@ -142,9 +142,9 @@ def _read_intervals(
         if is_over and first not in ends and first - 1 in ends:
             intervals[label] = first - 1, np.inf
             reason = f"{label!r} is taken to include {first - 1}, where the class before it ends."
-            rows.record("assumed", (text == label).sum(), reason)
-    start = text.map({label: each[0] for label, each in intervals.items()}).astype("int64")
-    width = text.map({label: each[1] for label, each in intervals.items()}).astype(float)
+            rows.record("assumed", (rows.text(column) == label).sum(), reason)
+    starts, widths = floats([intervals[label] for label in labels])[codes].T
+    start, width = pd.Series(starts.astype("int64")), pd.Series(widths)
     for extent in (f"{name}_width", f"{name}_end"):
         if rows.has(extent):
             stated = _read_extent(rows, extent).where(start >= 0)
