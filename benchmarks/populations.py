@@ -1,10 +1,10 @@
 """Time work on many populations, and the demo, beside release 1.
 
-    python benchmarks/populations.py [areas] [calibrate] [demo]    # about ten minutes for all
+    python benchmarks/populations.py [areas] [calibrate] [pyramids] [demo]
 
 Release 1 is taken from the git history, and runs on the same packages. Each run has a process of
 its own, and the two versions take turns. Times are median CPU seconds; those of the commands
-include starting Python. Memory is the process's peak, on Linux.
+include starting Python. Memory is the process's peak, on Linux. All four cases take half an hour.
 """
 
 import json
@@ -24,7 +24,7 @@ import pandas as pd
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "23d712d"
 DENMARK = ROOT / "datasets" / "denmark"
 AREAS, GROUPS = 7000, 100
-RUNS = {"areas": 3, "calibrate": 1, "demo": 3}
+RUNS = {"areas": 3, "calibrate": 1, "pyramids": 1, "demo": 3}
 
 
 def areas() -> pd.DataFrame:
@@ -70,10 +70,15 @@ def measure(case: str, folder: Path) -> dict[str, float]:
         times.append(time.process_time())
         seconds = dict(zip(("validation", "life tables"), np.diff(times), strict=True))
         return seconds | {"both": times[-1] - times[0]}
-    inputs = [folder / "deaths.csv", "--population", folder / "population.csv"]
-    inputs += ["--fertility", DENMARK / "dk_fertility_wpp2022.csv"]
-    words = [case, *(inputs if case == "calibrate" else ()), "--out", folder / case]
-    assert not lexisfit.cli.app.app(list(map(str, words)), standalone_mode=False)
+    words: list[object] = ["demo"] if case == "demo" else ["calibrate", folder / "deaths.csv"]
+    if case == "pyramids":
+        words += ["--population", folder / "population.csv", "--years", "2008-2012"]
+        words += ["--fertility", DENMARK / "dk_fertility_wpp2022.csv"]
+    sys.argv[1:] = map(str, [*words, "--out", folder / case])
+    try:
+        lexisfit.cli.main()
+    except SystemExit as end:
+        assert not end.code
     return {"command": time.process_time()}
 
 

@@ -1,48 +1,24 @@
 """The options that say how to read files, which every command on tables takes."""
 
 from dataclasses import dataclass
-from enum import StrEnum
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from . import options
-from .options import pairs, value
+from .options import pairs
 
 if TYPE_CHECKING:
     from lexisfit.datasets.tables.readers import Reader
     from lexisfit.demography import MortalityTable
 
 
-class Across(StrEnum):
-    """The values of --across."""
-
-    cause = "cause"
-    group = "group"
-
-
-class Date(StrEnum):
-    """The values of --population-date and --exposure-date."""
-
-    start = "start"
-    middle = "middle"
-    end = "end"
-
-
-class DateOrder(StrEnum):
-    """The values of --date-order."""
-
-    dmy = "dmy"
-    mdy = "mdy"
-
-
-class Decimal(StrEnum):
-    """The values of --decimal."""
-
-    point = "point"
-    comma = "comma"
+Across = Literal["cause", "group"]
+Date = Literal["start", "middle", "end"]
+DateOrder = Literal["dmy", "mdy"]
+Decimal = Literal["point", "comma"]
 
 
 def _text(metavar: str, help: str) -> Any:
@@ -94,13 +70,13 @@ class Files:
             sheet=self.sheet or None,
             columns=pairs("--column", self.column),
             where=pairs("--where", self.where),
-            across=value(self.across),
+            across=self.across,
             cause_groups=self.cause_groups,
             merge_groups=self._merges(),
             sex_codes=pairs("--sex-codes", self.sex_codes.split(",") if self.sex_codes else None),
-            population_date=value(self.population_date),
-            exposure_date=value(self.exposure_date),
-            decimal=value(self.decimal),
+            population_date=self.population_date,
+            exposure_date=self.exposure_date,
+            decimal=self.decimal,
             encoding=self.encoding,
         )
 
@@ -119,7 +95,7 @@ class Files:
             exposures,
             years=years,
             open_age=open_age if self.open_age is None else self.open_age,
-            exposure_type=value(self.exposure_type),
+            exposure_type=self.exposure_type,
             last_age_closed=self.last_age_closed,
         )
 

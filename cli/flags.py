@@ -18,12 +18,17 @@ _RENAMED = {
     ("correct_exposure", "births"): "monthly-births",
 }
 """The flags that are not named like the argument, by function and argument."""
+_COMMANDS = {"score_forecasts": "forecast", "correct_exposure": "diagnose"}
+"""The functions that are recommended from within other commands."""
 
 
 def flag(remedy: "Remedy") -> str:
     """Give the words to type, such as --open-age 100. An option may need repeating."""
     name = _RENAMED.get((remedy.function or "", remedy.option), remedy.option.replace("_", "-"))
-    return " ".join(f"--{name} {each}".strip() for each in _arguments(name, remedy.value))
+    words = " ".join(f"--{name} {each}".strip() for each in _arguments(name, remedy.value))
+    return (
+        f"lexisfit {_COMMANDS[remedy.function]} {words}" if remedy.function in _COMMANDS else words
+    )
 
 
 def _arguments(name: str, value: Any) -> list[str]:

@@ -2,14 +2,12 @@
 
 import re
 from dataclasses import dataclass
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from . import console, options
-from .options import value
 
 if TYPE_CHECKING:
     from lexisfit.estimation import AgePeriodCohortFit
@@ -17,28 +15,9 @@ if TYPE_CHECKING:
 MODELS = "cbd, m6, m7, lc, apc, rh, plat or plat-full"
 
 
-class JumpOff(StrEnum):
-    """The values of --jump-off."""
-
-    fitted = "fitted"
-    observed = "observed"
-
-
-class Tail(StrEnum):
-    """The values of --tail."""
-
-    linear = "linear"
-    kannisto = "kannisto"
-    constant = "constant"
-
-
-class Resampling(StrEnum):
-    """The values of --resampling."""
-
-    semiparametric = "semiparametric"
-    residual = "residual"
-
-
+JumpOff = Literal["fitted", "observed"]
+Tail = Literal["linear", "kannisto", "constant"]
+Resampling = Literal["semiparametric", "residual"]
 Refits = Annotated[
     int | None, typer.Option("--bootstrap", min=2, metavar="N", help="Bootstrap, with N refits.")
 ]
@@ -63,15 +42,15 @@ class Fitting:
         from lexisfit.datasets.lists.weights import read_weights
 
         weights = self.weights and read_weights(self.weights)
-        return {"link": value(self.link), "clip": self.clip, "weights": weights}
+        return {"link": self.link, "clip": self.clip, "weights": weights}
 
 
 @dataclass
 class Future:
     """How a model is carried forward."""
 
-    jump_off: Annotated[JumpOff, typer.Option(help="The rates to start from.")] = JumpOff.fitted
-    tail: Annotated[Tail, typer.Option(help="The rule above the ages fitted.")] = Tail.linear
+    jump_off: Annotated[JumpOff, typer.Option(help="The rates to start from.")] = "fitted"
+    tail: Annotated[Tail, typer.Option(help="The rule above the ages fitted.")] = "linear"
     cohort_order: Annotated[
         str | None, typer.Option(metavar="P,D,Q", help="The ARIMA order of the cohort effect.")
     ] = None
@@ -85,8 +64,8 @@ class Future:
         if order is not None and not re.fullmatch(r"\d, ?\d, ?\d", order):
             raise typer.BadParameter(f"--cohort-order {order}: write three numbers, as in 1,1,0.")
         return {
-            "jump_off": value(self.jump_off),
-            "tail": value(self.tail),
+            "jump_off": self.jump_off,
+            "tail": self.tail,
             "cohort_order": order and tuple(map(int, order.split(","))),
             "fixed_drift": self.fixed_drift,
         }
@@ -98,7 +77,7 @@ class Running:
 
     resampling: Annotated[
         Resampling, typer.Option(help="How the bootstrap resamples the deaths.")
-    ] = Resampling.semiparametric
+    ] = "semiparametric"
     seed: options.Seed = 0
     jobs: options.Jobs = 1
     scheduler: options.Scheduler = None

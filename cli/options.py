@@ -5,55 +5,18 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import fields
-from enum import StrEnum
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
-
-class Sex(StrEnum):
-    """The values of --sex."""
-
-    female = "female"
-    male = "male"
-
-
-class ExposureType(StrEnum):
-    """The values of --exposure-type."""
-
-    central = "central"
-    initial = "initial"
-
-
-class WithinClass(StrEnum):
-    """The values of --ax."""
-
-    midpoint = "midpoint"
-    constant = "constant"
-
-
-class OpenRule(StrEnum):
-    """The values of --open-rule."""
-
-    constant = "constant"
-    gompertz = "gompertz"
-    kannisto = "kannisto"
-
-
-class Graduation(StrEnum):
-    """The methods of graduation."""
-
-    linear = "linear"
-    composite_link = "composite-link"
-
-
-class Link(StrEnum):
-    """The values of --link."""
-
-    log = "log"
-    logit = "logit"
+Sex = Literal["female", "male"]
+ExposureType = Literal["central", "initial"]
+WithinClass = Literal["midpoint", "constant"]
+OpenRule = Literal["constant", "gompertz", "kannisto"]
+Graduation = Literal["linear", "composite-link"]
+Link = Literal["log", "logit"]
 
 
 def pairs(option: str, items: list[str] | None) -> dict[str, str]:
@@ -65,11 +28,6 @@ def pairs(option: str, items: list[str] | None) -> dict[str, str]:
             raise typer.BadParameter(f"{option} {item}: write NAME=VALUE, once for each name.")
         values[name] = text
     return values
-
-
-def value(choice: StrEnum | None) -> Any:
-    """The plain text of a choice, as the library takes it."""
-    return None if choice is None else choice.value
 
 
 def _parse_span(text: str, *, may_be_open: bool = False) -> tuple[int, float]:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 from . import console, options
 from .files import Files
-from .options import value
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +46,7 @@ class Selection:
         """Read the last table of a run, keep the chosen cells, and print its ledger."""
         table = files.mortality(deaths, exposures, self.years)
         files.done()
-        table = table.select(sex=value(self.sex), ages=self.ages, group=self.group, cause=cause)
+        table = table.select(sex=self.sex, ages=self.ages, group=self.group, cause=cause)
         table = table.regroup(age_width=self.age_width, year_width=self.year_width)
         console.note(table.ledger)
         return table

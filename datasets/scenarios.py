@@ -53,7 +53,9 @@ def read_scenario(path: FilePath) -> Scenario:
     for kind in (kind for kind in _CHANGES if kind in document):
         tables = document[kind] if isinstance(document[kind], list) else [document[kind]]
         for count, table in enumerate(tables, 1):
-            total += _change(kind, table, f"{name}, [[{kind}]]" + f" {count}" * (len(tables) > 1))
+            total += _change(
+                kind, table, f"{name}, [[{kind}]]" + (f" {count}" if len(tables) > 1 else "")
+            )
     return total
 
 

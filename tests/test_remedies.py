@@ -54,7 +54,9 @@ def test_every_remedy_is_an_argument_and_a_flag(nodes):
     assert {
         each for each in found if (each.function.split(".")[-1], each.option) not in arguments
     } == set()
-    assert {flag(each) for each in found} - set(flags(typer.main.get_command(app))) == set()
+    assert {flag(each).split()[-1] for each in found} - set(
+        flags(typer.main.get_command(app))
+    ) == set()
 
 
 def test_the_library_writes_no_flag_and_no_unfilled_remedy(nodes):

@@ -1,28 +1,26 @@
 """The commands that explain a table: by cause, by group, by single age, and by cohort."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from .. import console, options
 from ..files import Files, reading
 from ..model_options import refuse
-from ..options import value
 from ..selection import Selection, selecting
 from .rates import report
 
 if TYPE_CHECKING:
     from lexisfit.demography import MortalityTable
 
-Copula = StrEnum("Copula", ["clayton", "frank"])
-Axis = StrEnum("Axis", ["group", "sex", "year"])
-Standard = StrEnum("Standard", ["european", "world"])
-Comparison = StrEnum(
-    "Comparison", ["decomposition", "gaps", "standardised", "improvement", "composition", "median"]
-)
-Diagnosis = StrEnum("Diagnosis", ["cohorts", "concavity", "exposure"])
+Copula = Literal["clayton", "frank"]
+Axis = Literal["group", "sex", "year"]
+Standard = Literal["european", "world"]
+Comparison = Literal[
+    "decomposition", "gaps", "standardised", "improvement", "composition", "median"
+]
+Diagnosis = Literal["cohorts", "concavity", "exposure"]
 Age = Annotated[
     int | None, typer.Option("--age", min=0, metavar="AGE", help="The age of the life expectancy.")
 ]
@@ -54,10 +52,10 @@ def causes(
     tau: Annotated[
         float, typer.Option(help="Kendall's tau between the causes; 0 is independence.")
     ] = 0,
-    copula: Annotated[Copula, typer.Option(help="The form of that dependence.")] = Copula.clayton,
+    copula: Annotated[Copula, typer.Option(help="The form of that dependence.")] = "clayton",
     age: Age = None,
-    ax: options.Ax = options.WithinClass.midpoint,
-    open_rule: options.Tail = options.OpenRule.constant,
+    ax: options.Ax = "midpoint",
+    open_rule: options.Tail = "constant",
     level: options.Level = 0.95,
     out: options.Report = None,
 ) -> None:
@@ -70,7 +68,7 @@ def causes(
     reductions |= {
         name: _fractions(text) for name, text in options.pairs("--reduce", reduce).items()
     }
-    rules = {"tau": tau, "copula": value(copula), "ax": value(ax), "open_rule": value(open_rule)}
+    rules: dict[str, Any] = {"tau": tau, "copula": copula, "ax": ax, "open_rule": open_rule}
     if not tau:
         refuse("Without --tau the causes are independent", copula=copula != "clayton")
     table = chosen.with_older_ages().read(files, deaths, exposures)
@@ -93,7 +91,7 @@ def causes(
     if out:
         from lexisfit.reports.sections.causes import causes_section
 
-        study = studies.cause_study(table, age, ax=value(ax), open_rule=value(open_rule))
+        study = studies.cause_study(table, age, ax=ax, open_rule=open_rule)
         section = causes_section(table, study)
         section.tables["result"] = result
         if reductions or tau:
@@ -135,16 +133,12 @@ def compare(
     second: Annotated[
         str | None, typer.Option("--to", metavar="LABEL", help="The other side.")
     ] = None,
-    show: Annotated[
-        Comparison, typer.Option(help="The table to print.")
-    ] = Comparison.decomposition,
+    show: Annotated[Comparison, typer.Option(help="The table to print.")] = "decomposition",
     age: Age = None,
     born: Annotated[Any, options.years_option("For the composition: follow these cohorts.")] = None,
-    standard: Annotated[
-        Standard, typer.Option(help="The standard population.")
-    ] = Standard.european,
-    ax: options.Ax = options.WithinClass.midpoint,
-    open_rule: options.Tail = options.OpenRule.constant,
+    standard: Annotated[Standard, typer.Option(help="The standard population.")] = "european",
+    ax: options.Ax = "midpoint",
+    open_rule: options.Tail = "constant",
     level: options.Level = 0.95,
     out: options.Report = None,
 ) -> None:
@@ -172,12 +166,12 @@ def compare(
         )
     if show == "standardised":
         console.note([f"The standard population is that of ages {table.age_range}."])
-    axis: Any = value(by) or _first_axis(table)
+    axis: Any = by or _first_axis(table)
     sides: list[Any] = [
         int(each) if axis == "year" and each and each.isdecimal() else each
         for each in (first, second)
     ]
-    rules = {"age": age, "ax": value(ax), "open_rule": value(open_rule)}
+    rules: dict[str, Any] = {"age": age, "ax": ax, "open_rule": open_rule}
     if show != "composition":
         refuse("--born is for --show composition", born=born)
     if not is_expectancy:
@@ -191,7 +185,7 @@ def compare(
     result = {
         "decomposition": lambda: chosen.shown(estimation.decompose(table, axis, *sides, **rules)),
         "gaps": lambda: estimation.expectancy_gaps(table, axis, sides[0], level=level, **rules),
-        "standardised": lambda: estimation.standardised_rates(table, value(standard), level=level),
+        "standardised": lambda: estimation.standardised_rates(table, standard, level=level),
         "improvement": lambda: estimation.improvement_rates(table, level=level),
         "composition": lambda: estimation.composition(
             table, ages=None if born else chosen.ages, born=born
@@ -214,9 +208,7 @@ def compare(
         if len(table.groups) > 1:
             sections.append(groups_section(whole, studies.group_study(whole, **rules)))
         if len(table.periods) > 1:
-            sections.append(
-                trends_section(table, studies.improvement_study(table, value(standard)))
-            )
+            sections.append(trends_section(table, studies.improvement_study(table, standard)))
         sections[0].tables["result"] = result
         report(context, out, sections, table)
     console.output_table(result)
@@ -234,9 +226,7 @@ def graduate(
     chosen: Selection,
     deaths: options.Deaths,
     exposures: options.Exposures = None,
-    method: Annotated[
-        options.Graduation, typer.Option(help="The curve.")
-    ] = options.Graduation.linear,
+    method: Annotated[options.Graduation, typer.Option(help="The curve.")] = "linear",
     population: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Pyramids by single age, to weight the ages."),
@@ -265,7 +255,7 @@ def graduate(
         result = estimation.ungroup(table, population=pyramids, up_to=up_to).to_frame()
     else:
         refuse("--up-to is for --counts", up_to=up_to is not None)
-        result = estimation.graduate(table, value(method), population=pyramids).to_frame()
+        result = estimation.graduate(table, method, population=pyramids).to_frame()
     if out:
         from lexisfit.reports.sections.graduation import graduation_section
 
@@ -290,7 +280,7 @@ def diagnose(
     population: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Pyramids for that; by default EXPOSURES.")
     ] = None,
-    show: Annotated[Diagnosis, typer.Option(help="The table to print.")] = Diagnosis.cohorts,
+    show: Annotated[Diagnosis, typer.Option(help="The table to print.")] = "cohorts",
     level: options.Level = 0.95,
     out: options.Report = None,
 ) -> None:

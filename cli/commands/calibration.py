@@ -8,7 +8,6 @@ import typer
 
 from .. import console, options
 from ..files import Files, reading
-from ..options import value
 
 if TYPE_CHECKING:
     from lexisfit.estimation import Analysis
@@ -59,8 +58,8 @@ def calibrate(
     migration_years: Annotated[
         Any, options.years_option("Estimate migration in these years; by default the last five.")
     ] = None,
-    ax: options.Ax = options.WithinClass.midpoint,
-    open_rule: options.Tail = options.OpenRule.constant,
+    ax: options.Ax = "midpoint",
+    open_rule: options.Tail = "constant",
     age_width: options.AgeWidth = 1,
     year_width: options.YearWidth = 1,
     title: Annotated[str | None, typer.Option(help="The title of the report.")] = None,
@@ -90,7 +89,7 @@ def calibrate(
         table,
         **inputs,
         female_share=female_share,
-        sex=value(sex),
+        sex=sex,
         group=group,
         years=years,
         ages=ages,
@@ -98,8 +97,8 @@ def calibrate(
         migration_years=migration_years,
         age_width=age_width,
         year_width=year_width,
-        ax=value(ax),
-        open_rule=value(open_rule),
+        ax=ax,
+        open_rule=open_rule,
         jobs=jobs,
         scheduler=scheduler,
     )
@@ -144,10 +143,10 @@ def validate(
     pyramids = files.reader.population(population)
     files.done()
     result = estimation.backtest(
-        table.select(sex=value(sex), years=years, group=group).regroup(
+        table.select(sex=sex, years=years, group=group).regroup(
             age_width=age_width, year_width=year_width
         ),
-        pyramids.narrowed(sex=value(sex), group=group),
+        pyramids.narrowed(sex=sex, group=group),
         start=start,
         end=end,
         ages=ages,

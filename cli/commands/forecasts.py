@@ -19,7 +19,6 @@ from ..model_options import (
     running,
     stop_unless_converged,
 )
-from ..options import value
 from ..selection import Selection, selecting
 from .rates import report
 
@@ -98,7 +97,7 @@ def forecast(
         draws = None
         if refits:
             draws = estimation.bootstrap(
-                each, refits, resampling=value(run.resampling), **run.arguments()
+                each, refits, resampling=run.resampling, **run.arguments()
             ).draws
         forecasts.append(estimation.forecast(each, horizon, draws=draws, **rules))
     console.note(each.method for each in forecasts)

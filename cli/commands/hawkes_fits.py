@@ -1,21 +1,19 @@
 """The commands that fit a Hawkes process."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from .. import console, options
 from ..files import DateOrder, DecimalOption, Encoding
 from ..model_options import refuse
-from ..options import value
 from .hawkes import KERNELS
 
 if TYPE_CHECKING:
     from lexisfit.estimation import HawkesCountFit, HawkesFit
 
-Ties = StrEnum("Ties", ["refuse", "jitter", "strict"])
+Ties = Literal["refuse", "jitter", "strict"]
 _ALL = "none,exponential,erlang,exponentials,power-law"
 
 
@@ -59,7 +57,7 @@ def fit(
     ] = None,
     shocks: Annotated[Path | None, _text("FILE", "More of them, in the same column.")] = None,
     shock_kernel: Annotated[str, _text("NAME", "Their kernel.")] = "exponential",
-    ties: Annotated[Ties, typer.Option(help="What to do with events at one time.")] = Ties.refuse,
+    ties: Annotated[Ties, typer.Option(help="What to do with events at one time.")] = "refuse",
     resolution: Annotated[
         float | None, _text("X", "For jitter: how finely times are given.")
     ] = None,
@@ -89,10 +87,10 @@ def fit(
     from lexisfit.demography.hawkes.summary import CountSummary
     from lexisfit.reports.page.export import to_json
 
-    reading = {
+    reading: dict[str, Any] = {
         "time": time,
-        "date_order": value(date_order),
-        "decimal": value(decimal),
+        "date_order": date_order,
+        "decimal": decimal,
         "encoding": encoding,
     }
     data = datasets.read_events(events, count=count, sheet=sheet, **reading)
@@ -129,10 +127,10 @@ def fit(
             external += list(data.times_of(datasets.read_events(shocks, **reading), "shocks"))
         if not external:
             refuse("There is no --shock", shock_kernel=shock_kernel != "exponential")
-        rules = {
+        rules: dict[str, Any] = {
             "start": start,
             "end": end,
-            "ties": value(ties),
+            "ties": ties,
             "resolution": resolution,
             "seed": seed,
         }
@@ -170,7 +168,9 @@ def fit(
                 "Rescaled residuals\n"
                 + best.residual_tests().rename_axis(None).to_string(float_format="{:.3g}".format)
             )
-        console.output("\n\n".join([*parts, *[f"Forecast. {forecast}"] * bool(forecast)]) + "\n")
+        console.output(
+            "\n\n".join([*parts, *([f"Forecast. {forecast}"] if forecast else [])]) + "\n"
+        )
     console.note(best.notes)
     if not best.converged:
         raise typer.Exit(console.NOT_CONVERGED)

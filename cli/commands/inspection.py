@@ -1,24 +1,14 @@
 """The command that shows how a file is read."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from .. import console, options
 from ..files import Files, reading
 
-
-class Kind(StrEnum):
-    """The values of --as."""
-
-    deaths = "deaths"
-    exposure = "exposure"
-    population = "population"
-    fertility = "fertility"
-    births = "births"
-    rates = "rates"
+Kind = Literal["deaths", "exposure", "population", "fertility", "births", "rates"]
 
 
 @reading
@@ -41,7 +31,7 @@ def inspect(
         result = inspect_with(
             files.reader,
             file,
-            options.value(kind),
+            kind,
             years,
             open_age=files.open_age,
             last_age_closed=files.last_age_closed,

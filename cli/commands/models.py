@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from .. import console, options
 from ..files import Files, reading
 from ..model_options import Fitting, Refits, Running, fitting, refuse, running
-from ..options import value
 from ..selection import Selection, selecting
 from .rates import report
 
@@ -93,7 +91,7 @@ def fit(
     resampled = None
     if refits and fits[0].converged:
         resampled = estimation.bootstrap(
-            fits[0], refits, resampling=value(run.resampling), **run.arguments()
+            fits[0], refits, resampling=run.resampling, **run.arguments()
         )
     if out:
         from lexisfit.estimation.calibration.outlook import comparison_of
@@ -157,11 +155,7 @@ def _print(
         raise typer.Exit(console.NOT_CONVERGED)
 
 
-class Regression(StrEnum):
-    """The values of --method."""
-
-    least_squares = "least-squares"
-    likelihood = "likelihood"
+Regression = Literal["least-squares", "likelihood"]
 
 
 @reading
@@ -174,7 +168,7 @@ def limit_age(
     exposures: options.Exposures = None,
     method: Annotated[
         Regression, typer.Option(help="How each line is fitted. The likelihood takes zero deaths.")
-    ] = Regression.least_squares,
+    ] = "least-squares",
     level: options.Level = 0.95,
     out: options.Report = None,
 ) -> None:
@@ -188,8 +182,8 @@ def limit_age(
     from lexisfit.reports.sections.laws import compensations, limit_age_section
 
     table = replace(chosen, ages=chosen.ages or FIT_AGES).read(files, deaths, exposures)
-    result = estimation.limit_ages(table, method=value(method), level=level)
-    study = limit_age_study(table, value(method), level)
+    result = estimation.limit_ages(table, method=method, level=level)
+    study = limit_age_study(table, method, level)
     console.note(compensations(table, study))
     if out:
         report(context, out, limit_age_section(table, study), table)

@@ -104,9 +104,9 @@ def multistate(
         "censor": {code: text.split(",") for code, text in pairs("--censor", censor).items()},
         "weight": weight,
         "origin": origin,
-        "date_order": options.value(date_order),
+        "date_order": date_order,
         "sheet": sheet,
-        "decimal": options.value(decimal),
+        "decimal": decimal,
         "encoding": encoding,
     }
     if at and not expectancy:

@@ -19,7 +19,6 @@ from ..model_options import (
     running,
     stop_unless_converged,
 )
-from ..options import value
 
 if TYPE_CHECKING:
     from lexisfit.demography import PopulationModel, Scenario
@@ -90,7 +89,7 @@ class Outlook:
         tail_probability(self.level)
         dependency_ratio(np.ones(OPEN_AGE + 1), **self.limits)
         console.check_folder(self.out)
-        model = self.saved.model(migration=self.migration, graduation=value(self.graduation))
+        model = self.saved.model(migration=self.migration, graduation=self.graduation)
         changed = self.changes(model)
         console.note(f"Scenario: {description}." for description, _ in self.changes.changes)
         for doubt in self.saved.notes:
@@ -116,7 +115,7 @@ class Outlook:
             self.mortality.lower(), ages=self.ages, **run.places(), **how.arguments()
         )
         stop_unless_converged(fits)
-        rules = {**future.arguments(), "resampling": value(run.resampling)}
+        rules = {**future.arguments(), "resampling": run.resampling}
         del rules["tail"]
         return fits, rules
 

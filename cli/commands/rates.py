@@ -2,13 +2,12 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .. import console, options
 from ..files import Files, reading
-from ..options import value
 from ..selection import Selection, selecting
 
 if TYPE_CHECKING:
@@ -60,8 +59,8 @@ def lifetable(
     by_cause: Annotated[
         bool, typer.Option("--by-cause", help="Print the multiple-decrement table instead.")
     ] = False,
-    ax: options.Ax = options.WithinClass.midpoint,
-    open_rule: options.Tail = options.OpenRule.constant,
+    ax: options.Ax = "midpoint",
+    open_rule: options.Tail = "constant",
     level: options.Level = 0.95,
     age_width: options.AgeWidth = 1,
     year_width: options.YearWidth = 1,
@@ -81,7 +80,7 @@ def lifetable(
     table: MortalityTable | DeathRateTable
     try:
         table = files.mortality(deaths, exposures, years)
-        table = table.select(sex=value(sex), years=years, group=group).with_exposure("central")
+        table = table.select(sex=sex, years=years, group=group).with_exposure("central")
         table = table.regroup(age_width=age_width, year_width=year_width)
     except NoCountsError:
         if exposures or out or by_cause or files.open_age or max(age_width, year_width) > 1:
@@ -90,14 +89,14 @@ def lifetable(
                 "Give the exposure as a second file, or print the life tables as they are."
             ) from None
         table = files.reader.death_rates(deaths, last_age_closed=files.last_age_closed)
-        table = table.select(sex=value(sex), years=years, group=group)
+        table = table.select(sex=sex, years=years, group=group)
     files.done()
     first, last = ages or (0, math.inf)
     if ages:
         table.select(ages=ages)
         table = table.select(ages=(first, math.inf))
     console.note(table.ledger)
-    rules = {"ax": value(ax), "open_rule": value(open_rule)}
+    rules: dict[str, Any] = {"ax": ax, "open_rule": open_rule}
     result = estimation.life_tables(table, without=without or (), level=level, **rules)
     result = result[result["age"] <= last]
     if out and isinstance(table, MortalityTable):
@@ -107,7 +106,7 @@ def lifetable(
         study = life_table_study(table, result, without=without or (), **rules)
         report(context, out, expectancy_section(study, level), table)
     if by_cause and isinstance(table, MortalityTable):
-        result = estimation.decrement_tables(table, ax=value(ax), open_rule=value(open_rule))
+        result = estimation.decrement_tables(table, ax=ax, open_rule=open_rule)
     console.output_table(result[result["age"] <= last])
 
 

@@ -128,7 +128,7 @@ _EXTENTS = ("_width", "_end")
 def _lines(lines: NDArray[np.intp]) -> str:
     if len(lines) > 2 and lines[-1] - lines[0] < 2 * len(lines):
         return f"lines {lines[0]}-{lines[-1]}"
-    return f"line{'s' * (len(lines) > 1)} {listing(lines, most=5)}"
+    return f"{'lines' if len(lines) > 1 else 'line'} {listing(lines, most=5)}"
 
 
 def _is_value(text: str) -> bool:

@@ -97,7 +97,8 @@ def _chunks(part: Candidate, head: Sheet, hints: Hints) -> Iterator[pd.DataFrame
                 names=[*names, _SPARE],
                 header=None,
                 skiprows=int(head.lines[top]),
-                dtype=dict.fromkeys(labels, "category"),
+                # Asked for categories here, pandas 3 would turn the code 01 into the number 1.
+                dtype=dict.fromkeys(labels, object),
                 keep_default_na=False,
                 na_values={name: [""] for name in [*names, _SPARE] if name not in labels},
                 skip_blank_lines=False,
@@ -110,7 +111,7 @@ def _chunks(part: Candidate, head: Sheet, hints: Hints) -> Iterator[pd.DataFrame
                 chunk.index += int(head.lines[top]) + 1
                 if (line := chunk[_SPARE].first_valid_index()) is not None:
                     raise pd.errors.ParserError(f"line {line!s} has too many values")
-                yield chunk
+                yield chunk.astype(dict.fromkeys(labels, "category"))
         except InputError:
             raise
         except ValueError as error:

@@ -128,7 +128,7 @@ class Tally:
     def _counts(self, chunk: pd.DataFrame, formats: NDArray[np.int_]) -> Array:
         """The counts, with 0 in the columns that a row's format leaves blank."""
         names = [f"{self.prefix}{number}" for number in range(1, COLUMNS + 1)]
-        names += ["lb"] * ("lb" in chunk)
+        names += ["lb"] if "lb" in chunk else []
         counts = np.empty((len(chunk), len(names)), order="F")
         for index, name in enumerate(names):
             if name not in chunk:

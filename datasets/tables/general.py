@@ -90,7 +90,9 @@ def _renamer(sheet: Sheet, publisher: Publisher, request: Request) -> Callable[[
 def _wide_rows(sheet: Sheet, header: Header, body: Body, source: Source) -> Rows:
     # A column that was passed over must not come back under the name of one that is used.
     names = [
-        slot(each) if each.is_value else each.name + "_unused" * (each.name in (*MEASURES, "value"))
+        slot(each)
+        if each.is_value
+        else each.name + ("_unused" if each.name in (*MEASURES, "value") else "")
         for each in header.columns
     ]
     frame = pd.DataFrame(body.cells[:, : len(names)], columns=names, dtype=object)

@@ -70,7 +70,9 @@ def load(path: FilePath, request: Request, *, besides: Collection[str] = ()) -> 
 
     found = _combine(tables, location) if len(tables) > 1 else next(iter(tables.values()))
     others = [part.name for part in parts if part.name not in tables]
-    reason = f"It is read from {listing(tables, most=4)}" + " in the same way" * (len(tables) > 1)
+    reason = f"It is read from {listing(tables, most=4)}" + (
+        " in the same way" if len(tables) > 1 else ""
+    )
     skipped = f", and not from {listing(others, most=4)}." if others else "."
     entry = LedgerEntry(source.name, "noted", len(found.rows.frame), reason + skipped)
     found.rows.ledger.insert(0, entry)

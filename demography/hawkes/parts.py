@@ -100,7 +100,7 @@ class Source:
                 "an array of times, with numpy.where in place of `if`."
             ) from error
         for place in np.flatnonzero(~(np.isfinite(values) & (values >= 0)))[:1]:
-            when = f" at time {times[place]:g}" * (not isinstance(curve, Real))
+            when = f" at time {times[place]:g}" if not isinstance(curve, Real) else ""
             raise InputError(
                 f"The {what} of the {self.name} is {values[place]:g}{when}. Make it finite and not "
                 "negative."

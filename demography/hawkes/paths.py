@@ -58,7 +58,7 @@ class HawkesPaths:
         return unfolded(columns, age=edges[:-1], generation=generations[:-1])
 
     def __repr__(self) -> str:
-        mean = f" on average over {self.replicates:,} replicates" * (self.replicates > 1)
+        mean = f" on average over {self.replicates:,} replicates" if self.replicates > 1 else ""
         size = len(self.events) / self.replicates
         return f"{size:,.7g} events from {self.start:g} to {self.end:g}{mean}"
 

@@ -202,10 +202,13 @@ class HawkesProcess:
             parts = [
                 f"rate {source.rate:g}" if isinstance(source.rate, Real) else "a changing rate"
             ]
-            parts += [source.kernel.name, *[repr(source.marks)] * (source.marks is not UNMARKED)]
-            parts += ["modulated"] * (source.modulation != 1) + ["after a history"] * int(
-                source.state.any()
-            )
+            parts.append(source.kernel.name)
+            if source.marks is not UNMARKED:
+                parts.append(repr(source.marks))
+            if source.modulation != 1:
+                parts.append("modulated")
+            if source.state.any():
+                parts.append("after a history")
             lines.append(f"  {source.name}: {'; '.join(parts)}")
         return "\n".join(lines)
 

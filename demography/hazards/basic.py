@@ -193,7 +193,7 @@ class PiecewiseLinear(Hazard):
         checked = PiecewiseConstant(ages, rates)
         self.ages, self.rates = checked.ages, checked.rates
         areas = np.diff(self.ages) * (self.rates[:-1] + self.rates[1:]) / 2
-        self._loads = np.append(0, np.cumsum(areas))
+        self._to_knots = np.append(0, np.cumsum(areas))
 
     @property
     def breaks(self) -> tuple[float, ...]:
@@ -206,7 +206,7 @@ class PiecewiseLinear(Hazard):
 
     def cumulative(self, start: ArrayLike, end: ArrayLike) -> Array:
         """The area of the trapezia between the two ages."""
-        return self._load(end) - self._load(start)
+        return self._to_age(end) - self._to_age(start)
 
     def life_expectancy(self, age: float = 0) -> float:
         """By Gauss-Legendre quadrature over each year up to the last knot, and 1/μ from there."""
@@ -218,12 +218,12 @@ class PiecewiseLinear(Hazard):
         lived = halves * weights * self.survival(age, cuts[:-1, None] + halves * (nodes + 1))
         return float(lived.sum() + self.survival(age, cuts[-1]) / self.rates[-1])
 
-    def _load(self, age: ArrayLike) -> Array:
+    def _to_age(self, age: ArrayLike) -> Array:
         age = np.maximum(floats(age), self.ages[0])
         age = age if self.rates[-1] else np.minimum(age, self.ages[-1])  # Avoids 0 · ∞.
         knot = np.searchsorted(self.ages, age, side="right") - 1
         mean = (self.rates[knot] + self.rate(age)) / 2
-        return floats(self._loads[knot] + (age - self.ages[knot]) * mean)
+        return floats(self._to_knots[knot] + (age - self.ages[knot]) * mean)
 
     def __repr__(self) -> str:
         return f"PiecewiseLinear({self.ages.size} knots from age {self.ages[0]:g})"

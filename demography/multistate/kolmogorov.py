@@ -56,16 +56,16 @@ def solve(
     previous, steps = None, max(1, 8 // len(grid))
     while len(grid) > 1:
         points = nodes(grid[:-1], grid[1:], steps, graded=True)
-        loads = integrals(points[:-1], points[1:])
-        if steps * len(grid) > _MOST_STEPS or not np.all((loads >= 0) & (loads < 1e15)):
+        halves = integrals(points[:-1], points[1:])
+        if steps * len(grid) > _MOST_STEPS or not np.all((halves >= 0) & (halves < 1e15)):
             raise InputError(
                 f"The intensities between ages {ages[0]:g} and {ages[-1]:g} are too large or too "
                 "rough to integrate. Shorten the range, and list any jump in the hazard's breaks."
             )
-        shift = np.clip((loads[1::2] - loads[::2]) / 6, -loads[1::2], loads[::2])
-        loads[::2] -= shift
-        loads[1::2] += shift
-        factors = exponentials(np.tensordot(loads, basis, 1))
+        shift = np.clip((halves[1::2] - halves[::2]) / 6, -halves[1::2], halves[::2])
+        halves[::2] -= shift
+        halves[1::2] += shift
+        factors = exponentials(np.tensordot(halves, basis, 1))
         while len(factors) > 1:
             paired = factors[:-1:2] @ factors[1::2]
             factors = np.concatenate([paired, factors[len(paired) * 2 :]])

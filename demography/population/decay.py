@@ -45,14 +45,14 @@ class Decay(NamedTuple):
         return cls(np.exp(-loss), mean_staying, np.where(small, series, (1 - mean_staying) / safe))
 
     @classmethod
-    def with_moves(cls, loads: Array) -> Self:
+    def with_moves(cls, exponent: Array) -> Self:
         """Sum the series for a small fraction of hM, and double it back."""
         # Neighbouring cells mostly lie in one age class, which is worked out once.
-        is_new = np.append(True, (loads[..., 1:] != loads[..., :-1]).any(axis=(0, 1, 2)))
-        matrices = np.ascontiguousarray(loads[..., is_new].transpose(2, 3, 0, 1))
+        is_new = np.append(True, (exponent[..., 1:] != exponent[..., :-1]).any(axis=(0, 1, 2)))
+        matrices = np.ascontiguousarray(exponent[..., is_new].transpose(2, 3, 0, 1))
         doublings = max(0, math.ceil(math.log2(-16 * matrices.min() + 1e-300)))
         matrices /= 2**doublings
-        identity = np.eye(len(loads))
+        identity = np.eye(len(exponent))
         second = identity + matrices / (_TERMS + 1)
         for term in range(_TERMS, 2, -1):
             second = identity + matrices @ second / term

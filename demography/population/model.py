@@ -234,7 +234,7 @@ class PopulationModel:
             return Flow(event, state, target, rate, f"The rate of {event}{detail} for {who}")
 
         for cause, rate in rates.causes.items():
-            death = flow("deaths", OUTSIDE, rate, f" from {cause}" * (cause != ALL))
+            death = flow("deaths", OUTSIDE, rate, (f" from {cause}" if cause != ALL else ""))
             yield replace(death, cause=cause)
         yield flow("emigration", OUTSIDE, rates.emigration)
         yield flow("immigration", state, rates.immigration)

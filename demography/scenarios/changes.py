@@ -171,8 +171,10 @@ def _scaling(
         keys, flows = chosen.keys(model), model._flows
         states = [list(model.rates).index(key) for key in keys]
         if not any(state in states for state in flows.states[flows.of(*events)]):
-            hint = f" Its estimate is applied with {Remedy('migration', True, 'model')}." * (
-                events[0] in _MIGRATION
+            hint = (
+                f" Its estimate is applied with {Remedy('migration', True, 'model')}."
+                if events[0] in _MIGRATION
+                else ""
             )
             raise InputError(
                 f"The model has no {' or '.join(events)}{chosen.people}, so there is nothing to "
@@ -191,7 +193,7 @@ def _scaling(
             )
         return model.with_rates({key: scaled(model.rates[key], course) for key in keys})
 
-    pace = f" over {over:g} years" * (over > 0)
+    pace = f" over {over:g} years" if over > 0 else ""
     return Scenario(((f"{text.replace('{}', f'{factor:g}')}{pace}{chosen}", change),))
 
 

@@ -71,7 +71,9 @@ class Course:
         return self.factor if elapsed >= self.over else 1 + (self.factor - 1) * elapsed / self.over
 
     def __repr__(self) -> str:
-        pace = " a year" * self.yearly + f" over {self.over:g} years" * (self.over > 0)
+        pace = (" a year" if self.yearly else "") + (
+            f" over {self.over:g} years" if self.over > 0 else ""
+        )
         return f"({self.factor:g}{pace}{Selection(ages=self.ages, start=self.start, end=self.end)})"
 
 
@@ -132,9 +134,7 @@ class Selection:
         if start < model.start - _FURTHEST_BACK or self.end <= max(start, model.start):
             raise InputError(
                 f"The change{self} does not fit a model that starts in {model.start}. Give "
-                "calendar years"
-                + ", with a later end." * math.isfinite(self.end)
-                + "." * math.isinf(self.end)
+                "calendar years" + (", with a later end." if math.isfinite(self.end) else ".")
             )
         return Course(start, self.end, self.ages)
 
@@ -142,12 +142,16 @@ class Selection:
     def people(self) -> str:
         """The sex and groups, in words."""
         noun = {"female": "women", "male": "men"}.get(str(self.sex))
-        return f" for {noun}" * bool(noun) + f" in group {listing(self.groups)}" * bool(self.groups)
+        return (f" for {noun}" if noun else "") + (
+            f" in group {listing(self.groups)}" if self.groups else ""
+        )
 
     def __str__(self) -> str:
-        ages = f" at ages {span_label(*self.ages)}" * (self.ages != (0, math.inf))
+        ages = f" at ages {span_label(*self.ages)}" if self.ages != (0, math.inf) else ""
         start = "" if self.start is None else f" from {self.start:g}"
-        return self.people + ages + start + f" until {self.end:g}" * math.isfinite(self.end)
+        return (
+            self.people + ages + start + (f" until {self.end:g}" if math.isfinite(self.end) else "")
+        )
 
 
 def number(
@@ -156,8 +160,8 @@ def number(
     """Check that an option is a finite number within limits."""
     is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     if not (is_number and lowest <= value <= highest):
-        limits = f" from {lowest:g}" * (lowest > -math.inf) + f" up to {highest:g}" * (
-            highest < math.inf
+        limits = (f" from {lowest:g}" if lowest > -math.inf else "") + (
+            f" up to {highest:g}" if highest < math.inf else ""
         )
         raise InputError(f"`{name}` is {value!r}. Give a number{limits}, such as {example}.")
     return float(value)

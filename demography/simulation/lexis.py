@@ -3,9 +3,9 @@
 Time runs from the model's start. Someone born a fraction f into cell c spends 1 − f of each cell k
 of age in cell c + k of time, and f in the next. So the hazard that they have met by age k is
 
-    (1 − f) · loads[c, k] + f · loads[c + 1, k]
+    (1 − f) · cumulative[c, k] + f · cumulative[c + 1, k]
 
-where loads adds up the rates along the diagonals. This is exact, whatever the date of birth.
+where cumulative adds up the rates along the diagonals. This is exact, whatever the date of birth.
 """
 
 from dataclasses import dataclass
@@ -77,7 +77,7 @@ class Lexis:
         return cls(per_year, periods, firsts, ladders, arrivals, edges * grid.step)
 
     @cached_property
-    def loads(self) -> Array:
+    def cumulative(self) -> Array:
         """The integrated rate of all flows, by state, cell of birth and age.
 
         Cells of birth start with that of the oldest. If no rate changes, one serves for all.
@@ -86,7 +86,7 @@ class Lexis:
         ages = np.arange(totals.shape[-1])
         born = np.arange(-len(ages), len(self.periods) + 1) if len(self.ladders) > 1 else ages[:1]
         check_size(2 * len(totals) * len(born) * len(ages), _COARSER)
-        loads = np.zeros((len(totals), len(born), len(ages) + 1))
+        cumulative = np.zeros((len(totals), len(born), len(ages) + 1))
         periods = self.periods.take(born[:, None] + ages, mode="clip")
-        np.cumsum(totals[:, periods, ages], axis=-1, out=loads[..., 1:])
-        return floats(loads)
+        np.cumsum(totals[:, periods, ages], axis=-1, out=cumulative[..., 1:])
+        return floats(cumulative)

@@ -31,7 +31,7 @@ _LIFE = np.dtype(
 )
 """`time` is that of the latest event, and `start` that of entering the state; in years."""
 _LANE = np.dtype(
-    [("load", float), ("late", float), ("row", int), ("time", float), ("age", int), ("date", int)]
+    [("hazard", float), ("late", float), ("row", int), ("time", float), ("age", int), ("date", int)]
 )
 """The search for one life's next event. It ends with its `time` and its square, in cells."""
 Rows = NDArray[Any]
@@ -47,24 +47,24 @@ def _put(
 
 
 @inlined
-def _load(loads: Array, place: int, later: int, late: float) -> float:
+def _cumulative_at(cumulative: Array, place: int, later: int, late: float) -> float:
     """The hazard met by a birthday, for someone born a fraction `late` into their cell."""
-    load: float = loads[unsigned(place)]
-    return (1 - late) * load + late * loads[unsigned(place + later)] if later else load
+    hazard: float = cumulative[unsigned(place)]
+    return (1 - late) * hazard + late * cumulative[unsigned(place + later)] if later else hazard
 
 
 @inlined
-def _rates(loads: Array, place: int, later: int) -> tuple[float, float]:
+def _rates(cumulative: Array, place: int, later: int) -> tuple[float, float]:
     """The rates of the two squares that a life line crosses in one cell of age."""
-    first = loads[unsigned(place + 1)] - loads[unsigned(place)]
-    return first, loads[unsigned(place + later + 1)] - loads[unsigned(place + later)]
+    first = cumulative[unsigned(place + 1)] - cumulative[unsigned(place)]
+    return first, cumulative[unsigned(place + later + 1)] - cumulative[unsigned(place + later)]
 
 
 @inlined
 def _invert(
-    loads: Array, shape: tuple[int, ...], lives: Rows, lanes: Rows, per_year: int, horizon: int
+    cumulative: Array, shape: tuple[int, ...], lives: Rows, lanes: Rows, per_year: int, horizon: int
 ) -> None:
-    """Find when the hazard that each life meets adds up to its lane's load, and in which square."""
+    """Find when, and in which square, each life's cumulative hazard reaches its lane's."""
     _, cohorts, width = shape
     top, later = width - 1, width * (cohorts > 1)
     for index in range(len(lives)):
@@ -72,38 +72,39 @@ def _invert(
         lived, birth = (life.time - life.birth) * per_year, life.birth * per_year
         # Beyond the open age, someone has the rates of a person who was born later.
         age, cohort = min(int(lived), top - 1), math.floor(birth)
-        late, cohort, lived, load = (
+        late, cohort, lived, hazard = (
             birth - cohort,
             cohort + int(lived) - age,
             lived - int(lived),
-            lane.load,
+            lane.hazard,
         )
         while True:
             row = (life.state * cohorts + min(max(cohort + top, 0), cohorts - 1)) * width
-            first, second = _rates(loads, row + age, later)
-            load += _load(loads, row + age, later, late)
-            load += min(lived, 1 - late) * first + max(lived - 1 + late, 0) * second
-            whole = _load(loads, row + top, later, late)
-            if load < whole or cohort + late + top >= horizon:
+            first, second = _rates(cumulative, row + age, later)
+            hazard += _cumulative_at(cumulative, row + age, later, late)
+            hazard += min(lived, 1 - late) * first + max(lived - 1 + late, 0) * second
+            whole = _cumulative_at(cumulative, row + top, later, late)
+            if hazard < whole or cohort + late + top >= horizon:
                 break
-            load, cohort, age, lived = load - whole, cohort + 1, top - 1, 0.0
-        lane.row, lane.age, lane.date, lane.late, lane.load = row, 0, cohort, late, load
+            hazard, cohort, age, lived = hazard - whole, cohort + 1, top - 1, 0.0
+        lane.row, lane.age, lane.date, lane.late, lane.hazard = row, 0, cohort, late, hazard
     span = width
     while span > 1:
         half = span // 2
         for index in range(len(lives)):
             lane = lanes[index]
             lane.age += half * (
-                _load(loads, lane.row + lane.age + half, later, lane.late) <= lane.load
+                _cumulative_at(cumulative, lane.row + lane.age + half, later, lane.late)
+                <= lane.hazard
             )
         span -= half
     for index in range(len(lives)):
         lane = lanes[index]
         place, early = lane.row + min(lane.age, top - 1), 1 - lane.late
-        load = lane.load - _load(loads, place, later, lane.late)
-        first, second = _rates(loads, place, later)
-        is_late = (load >= early * first) & (second > 0)
-        within = (load + is_late * early * (second - first)) / (second if is_late else first)
+        hazard = lane.hazard - _cumulative_at(cumulative, place, later, lane.late)
+        first, second = _rates(cumulative, place, later)
+        is_late = (hazard >= early * first) & (second > 0)
+        within = (hazard + is_late * early * (second - first)) / (second if is_late else first)
         lane.time = lane.date + lane.late + lane.age + min(1, within)
         lane.date += lane.age + is_late
 
@@ -113,7 +114,7 @@ def follow(
     states: Integers,
     births: Array,
     entries: Array,
-    loads: Array,
+    cumulative: Array,
     ladders: Array,
     periods: Integers,
     firsts: Integers,
@@ -130,7 +131,7 @@ def follow(
 
     It gives up once another thread sets `stop`.
     """
-    horizon, step, flat = len(periods), 1 / per_year, loads.ravel()
+    horizon, step, flat = len(periods), 1 / per_year, cumulative.ravel()
     founder, ever = 0, len(states)
     waiting, held, spells = np.empty(4 * _ABREAST, _LIFE), 0, [0.0][:0]
     lives, lanes = np.empty(_ABREAST, _LIFE), np.empty(_ABREAST, _LANE)
@@ -145,8 +146,8 @@ def follow(
         size = min(held, _ABREAST)
         held -= size
         for lane in range(size):
-            lives[lane], lanes[lane].load = waiting[held + lane], random.standard_exponential()
-        _invert(flat, loads.shape, lives[:size], lanes, per_year, horizon)
+            lives[lane], lanes[lane].hazard = waiting[held + lane], random.standard_exponential()
+        _invert(flat, cumulative.shape, lives[:size], lanes, per_year, horizon)
         for lane in range(size):
             life, square = lives[lane], lanes[lane]
             state, birth, start, person, parent = (

@@ -128,7 +128,7 @@ class Replicator:
         if self.thinning:
             work += sizes.sum() * world.lexis.ladders.max() / _CANDIDATES_AN_EVENT
         if work * self.replicates > self.most_events:
-            hint = " Thinning also pays for the highest rate at any age." * self.thinning
+            hint = " Thinning also pays for the highest rate at any age." if self.thinning else ""
             raise InputError(
                 f"The population is expected to reach {sizes.max():.3g} individuals, and the run "
                 f"to take the work of {work * self.replicates:.2g} events, above the limit of "
@@ -174,7 +174,7 @@ class Replicator:
     ) -> Iterator[tuple[Tally, Array]]:
         """Run blocks that depend on the model and the size alone, each with its own generator."""
         lexis, flows, stop = world.lexis, world.model._flows, np.zeros(1, np.int64)
-        tables = (lexis.loads, lexis.ladders, lexis.periods, lexis.firsts)
+        tables = (lexis.cumulative, lexis.ladders, lexis.periods, lexis.firsts)
         rules = (flows.targets, flows.of("births"), lexis.per_year)
         length = int(np.clip(_EVENTS_A_BLOCK * self.size / self._events(world), 1, _LARGEST_BLOCK))
         blocks = [

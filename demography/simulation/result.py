@@ -166,7 +166,7 @@ class Simulation:
 
     def __repr__(self) -> str:
         first, last = self.counts[:, [0, -1]].sum(axis=(2, 3, 4)).mean(axis=0)
-        mean = f", on average over {len(self.counts):,} replicates" * (len(self.counts) > 1)
+        mean = f", on average over {len(self.counts):,} replicates" if len(self.counts) > 1 else ""
         return (
             f"Simulation from {first:,.0f} individuals in {self.years[0]} to {last:,.0f} in "
             f"{self.years[-1]}{mean}; seed {self.seed}"

@@ -19,13 +19,13 @@ from lexisfit.demography.tables.labels import choices
 
 CopulaName = Literal["clayton", "frank"]
 _HIGHEST_TAU = 0.9
-_HIGHEST_LOAD = 35
+_HIGHEST_HAZARD = 35
 """Beyond this −log S nobody is left, and the generators would overflow."""
 
 
 @dataclass(frozen=True)
 class Copula:
-    """A family and Kendall's tau. Its functions take and give the load −log S, not S itself."""
+    """A family and Kendall's tau. Its functions take and give the cumulative hazard −log S."""
 
     name: CopulaName = "clayton"
     tau: float = 0
@@ -53,19 +53,19 @@ class Copula:
 
         return float(brentq(excess, 1e-3, 50))
 
-    def generator(self, load: Array) -> Array:
+    def generator(self, hazard: Array) -> Array:
         """φ(S)."""
         if (theta := self.theta) == 0:
-            return load
+            return hazard
         if self.name == "clayton":
-            return floats(np.expm1(theta * load) / theta)
+            return floats(np.expm1(theta * hazard) / theta)
         # Each of the two forms keeps its digits at one end.
-        shortfall = math.exp(-theta) * np.expm1(-theta * np.expm1(-load)) / math.expm1(-theta)
-        direct = np.log(np.expm1(-theta * np.exp(-load)) / math.expm1(-theta))
+        shortfall = math.exp(-theta) * np.expm1(-theta * np.expm1(-hazard)) / math.expm1(-theta)
+        direct = np.log(np.expm1(-theta * np.exp(-hazard)) / math.expm1(-theta))
         return -floats(np.where(shortfall > -0.5, np.log1p(np.maximum(shortfall, -0.5)), direct))
 
     def inverse(self, value: Array) -> Array:
-        """The load whose φ is this value."""
+        """The cumulative hazard whose φ is this value."""
         if (theta := self.theta) == 0:
             return value
         if self.name == "clayton":
@@ -77,10 +77,10 @@ class Copula:
 
 
 @dataclass(frozen=True)
-class Loads:
-    """Loads up to the end of each class, for rates whose last two axes are causes and ages.
+class CumulativeHazards:
+    """−log S up to the end of each class, for rates whose last two axes are causes and ages.
 
-    The open group counts for the mean lifetime in it, which adds 1 to the all-cause load.
+    The open group counts for the mean lifetime in it, which adds 1 to the total.
     """
 
     rates: Array
@@ -94,7 +94,7 @@ class Loads:
         closed = self.rates.sum(axis=-2)[..., :-1]
         dying = np.minimum(widths * closed / (1 + (widths - lived) * closed), 1 - 1e-12)
         steps = np.concatenate([-np.log1p(-dying), np.ones((*closed.shape[:-1], 1))], axis=-1)
-        return floats(np.minimum(steps.cumsum(axis=-1), _HIGHEST_LOAD))
+        return floats(np.minimum(steps.cumsum(axis=-1), _HIGHEST_HAZARD))
 
     @cached_property
     def net(self) -> Array:
@@ -115,10 +115,10 @@ class Loads:
         joint = self.copula.generator(factors[:, None] * self.net).sum(axis=-2, keepdims=True)
         return self._as_rates(self.copula.inverse(joint), independent)[..., 0, :]
 
-    def _as_rates(self, loads: Array, otherwise: Array) -> Array:
-        """Scale the all-cause rate by the growth of some loads, over that of the total."""
+    def _as_rates(self, hazards: Array, otherwise: Array) -> Array:
+        """Scale the all-cause rate by the growth of some cumulative hazards, over the total's."""
         growth = np.diff(self.total, prepend=0)[..., None, :]
-        ratios = np.maximum(np.diff(loads, prepend=0), 0) / np.maximum(growth, 1e-300)
+        ratios = np.maximum(np.diff(hazards, prepend=0), 0) / np.maximum(growth, 1e-300)
         return floats(
             np.where(growth > 0, ratios * self.rates.sum(axis=-2, keepdims=True), otherwise)
         )

@@ -14,7 +14,7 @@ from lexisfit.demography.tables.labels import ALL, SEXES, cell_label, choices, l
 
 from ..inference.intervals import positive_interval
 from ..rates.life_tables import OpenRule
-from .dependence import Copula, CopulaName, Loads
+from .dependence import Copula, CopulaName, CumulativeHazards
 from .schedules import CauseSchedule, cause_schedules
 
 Reductions = Mapping[str, float | Mapping[str, float]]
@@ -45,11 +45,14 @@ def cause_survival(
     """
     dependence, parts = Copula(copula, tau), []
     for each in _by_cause(table, ax, open_rule):
-        loads, columns = Loads(each.rates, each.whole, dependence), each.whole.columns(1)
-        survival = np.exp(-loads.net)
+        hazards, columns = (
+            CumulativeHazards(each.rates, each.whole, dependence),
+            each.whole.columns(1),
+        )
+        survival = np.exp(-hazards.net)
         survival[:, -1] = np.nan
         incidence = (each.rates * columns["Lx"]).cumsum(axis=1)
-        values = {"net_rate": loads.net_rates(), "incidence": incidence, "net_survival": survival}
+        values = {"net_rate": hazards.net_rates(), "incidence": incidence, "net_survival": survival}
         parts.append(each.by_age_and_cause(0, rate=each.rates, **values))
     return tidy(pd.DataFrame(concatenated(parts)))
 
@@ -84,7 +87,7 @@ def cause_gains(
         slopes = expectancy_jacobian(before)[row]
         for scenario in [{cause: 1} for cause in each.causes] if reduce is None else [reduce]:
             factors, name = _factors(each, scenario), " + ".join(scenario)
-            rates = Loads(each.rates, each.whole, dependence).reduced_rates(factors)
+            rates = CumulativeHazards(each.rates, each.whole, dependence).reduced_rates(factors)
             values = np.full(4, np.nan)
             if rates[-1] > 0:
                 after = each.life_table(rates)
@@ -140,7 +143,7 @@ def matching_reduction(
 
     def expectancy(each: CauseSchedule, causes: list[str], fraction: float) -> float:
         factors = _factors(each, dict.fromkeys(causes, fraction))
-        rates = Loads(each.rates, each.whole, dependence).reduced_rates(factors)
+        rates = CumulativeHazards(each.rates, each.whole, dependence).reduced_rates(factors)
         return float(each.life_table(rates)["ex"][each.position(age)]) if rates[-1] > 0 else np.inf
 
     for each in _by_cause(table, ax, open_rule):
@@ -200,10 +203,10 @@ def _gradient(each: CauseSchedule, copula: Copula, factors: Array, slopes: Array
     if copula.tau == 0:
         return np.outer(factors, slopes)
     gradient, ages = np.zeros_like(each.rates), np.arange(len(each.ages))
-    base = Loads(each.rates, each.whole, copula).reduced_rates(factors)
+    base = CumulativeHazards(each.rates, each.whole, copula).reduced_rates(factors)
     for cause, own in enumerate(each.rates):
         steps, moved = 1e-5 * own + 1e-12, np.tile(each.rates, (len(ages), 1, 1))
         moved[ages, cause, ages] += steps
-        changes = Loads(moved, each.whole, copula).reduced_rates(factors) - base
+        changes = CumulativeHazards(moved, each.whole, copula).reduced_rates(factors) - base
         gradient[cause] = changes @ slopes / steps
     return gradient

@@ -89,7 +89,7 @@ class MortalityPaths:
 
     def __repr__(self) -> str:
         fit, layout = self._fits[0], self._fits[0]._layout
-        younger = " Younger ages keep their latest rates." * (int(layout.ages[0]) > 0)
+        younger = " Younger ages keep their latest rates." if int(layout.ages[0]) > 0 else ""
         return (
             f"Death rates at ages {span_label(layout.ages[0], layout.end - 1)} follow the "
             f"{fit.title}.{younger} Older ages start from theirs, with an improvement that fades "

@@ -118,10 +118,10 @@ class Forecast:
             return rates if of == "rate" else Recursion.of(rates, age, self.fit.sex).period()
 
         names = [f"{side}_{100 * level:g}" for level in levels for side in ("lower", "upper")]
-        past = [[values(central, year)[0, 0]] for year in layout.years]
+        past = [[values(central, year)[0, 0], *[np.nan] * len(names)] for year in layout.years]
         future = [limits(values(central, n), values(paths, n), [0], *levels)[0] for n in self.years]
         years = pd.Index([*(layout.years + (layout.year_widths - 1) / 2), *self.years], name="year")
-        return pd.DataFrame([*past, *map(list, future)], years, ["estimate", *names])
+        return pd.DataFrame(np.vstack([past, future]), years, ["estimate", *names])
 
     def indexes(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each index by `name` and `year`, with its limits. A cohort's year is that of birth."""
@@ -174,8 +174,12 @@ class Forecast:
     @property
     def method(self) -> str:
         """How the forecast was made, in words."""
-        draws = f" of {len(self._points):,} draws of the parameters" * (len(self._points) > 1)
-        fading = " Their improvement fades to none at 110." * (self._rules.tail != "constant")
+        draws = (
+            f" of {len(self._points):,} draws of the parameters" if len(self._points) > 1 else ""
+        )
+        fading = (
+            " Their improvement fades to none at 110." if self._rules.tail != "constant" else ""
+        )
         return (
             f"{describe(self.fit, self._rules)} Ages from {self.fit._layout.end} to {OPEN_AGE} "
             f"{TAILS[self._rules.tail]}.{fading} Limits come from {self.n_paths:,} paths{draws}."
@@ -309,7 +313,7 @@ def describe(fit: AgePeriodCohortFit, rules: Rules) -> str:
     order = tuple(rules.cohort_order or model.cohort_order)
     return (
         f"The period indexes follow a random walk with {drift} drift"
-        + f", and the cohort effect an ARIMA{order} model" * bool(model.cohort)
+        + (f", and the cohort effect an ARIMA{order} model" if model.cohort else "")
         + f", from the {rules.jump_off} rates of {last_year(fit)}."
     )
 

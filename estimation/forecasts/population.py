@@ -119,7 +119,7 @@ def forecast_population(
     report_failures(replicates - found, replicates)
     warn_of_trends(doubtful)
     source = f"a {resampling} bootstrap refit and " if resampling else ""
-    lost = f"; {replicates - found:,} more failed" * (found < replicates)
+    lost = f"; {replicates - found:,} more failed" if found < replicates else ""
     method = (
         f"{paths} Bands come from {found:,} replicates, each with {source}a random path{lost}. "
         "They leave out any uncertainty in births and migration."

@@ -136,7 +136,7 @@ def ungroup(
             _require_counts(table, cells, np.ones(len(cells), dtype=bool))
             frames += _single_ages(stratum, cells, base, finer(stratum), up_to)
     reason = "Classes are split into single ages by a penalised composite link model."
-    reason += " Within the open group, that is an extrapolation." * (up_to is not None)
+    reason += " Within the open group, that is an extrapolation." if up_to is not None else ""
     return table.changed(pd.concat(frames), "converted", len(table.cells), reason)
 
 
@@ -206,9 +206,8 @@ def _require_counts(
         )
         if any(np.isnan(cell[name]) for name in table.values):
             problem = f"a count is missing ({cell_label(cell)})"
-            remedy = (
-                f"Select other {Remedy('years')}"
-                + f", or stop short with {Remedy('ages', (0, age - 1))}" * (age > 1)
+            remedy = f"Select other {Remedy('years')}" + (
+                f", or stop short with {Remedy('ages', (0, age - 1))}" if age > 1 else ""
             )
         raise InputError(f"{table.name}: {problem}. {remedy}.")
 

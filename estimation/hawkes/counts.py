@@ -270,12 +270,8 @@ def _series(
             np.bincount(places[(places >= 0) & (places < size)].astype(int), minlength=size)
         )
         left = len(times) - values.sum()
-        return (
-            values,
-            period,
-            [f"The fit leaves out {counted(left, 'event')} outside the window's whole periods."]
-            * bool(left),
-        )
+        note = f"The fit leaves out {counted(left, 'event')} outside the window's whole periods."
+        return values, period, [note] if left else []
     gaps = np.diff(times)
     if period is not None:
         raise InputError(
@@ -292,8 +288,10 @@ def _series(
             f"The periods last {usual:g}, but {counts.label(times[row])} is followed by "
             f"{counts.label(times[row + 1])}. Give each period one row, with 0 if it had no event."
         )
-    notes = [f"The fit leaves out {counted((~kept).sum(), 'period')} outside the window."] * (
-        not kept.all()
-    )
+    note = f"The fit leaves out {counted((~kept).sum(), 'period')} outside the window."
     own = np.diff(times[kept])
-    return counts.counts[kept], float(own.mean()) if len(own) else usual, notes
+    return (
+        counts.counts[kept],
+        float(own.mean()) if len(own) else usual,
+        [] if kept.all() else [note],
+    )

@@ -106,7 +106,7 @@ class HawkesFit(Fit):
         """What was fitted, in a line."""
         window = self._window
         span = f"from {window.source.label(window.start)} to {window.source.label(window.end)}"
-        unit = "; rates are per day" * (window.source.origin is not None)
+        unit = "; rates are per day" if window.source.origin is not None else ""
         events = counted(self.n_observations, "event")
         return f"Hawkes process, kernel {self.model}: {events} {span}{unit}"
 
@@ -146,7 +146,7 @@ def fit_hawkes(
     window = window_of(
         Events.of(events), Events.of(shocks, "shocks"), start, end, ties, resolution, seed
     )
-    families = (family(kernel, terms), *[family(shock_kernel)] * bool(len(window.shocks)))
+    families = (family(kernel, terms), *([family(shock_kernel)] if len(window.shocks) else []))
     if len(window.shocks) and window.shocks[0] >= window.end:
         raise InputError(
             "No shock comes before the end, so their effect is unknown. Leave them out."

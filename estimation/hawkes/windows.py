@@ -72,10 +72,10 @@ def window_of(
         raise InputError(
             f"No event lies from {events.label(start)} to {events.label(end)}. {seen}."
         )
-    notes += [f"The fit is conditional on {counted(earlier, 'event')} before the start."] * bool(
-        earlier
-    )
-    notes += [f"The fit leaves out {counted(later, 'event')} after the end."] * bool(later)
+    if earlier:
+        notes.append(f"The fit is conditional on {counted(earlier, 'event')} before the start.")
+    if later:
+        notes.append(f"The fit leaves out {counted(later, 'event')} after the end.")
     is_tied = times[1:] == times[:-1]
     if (tied := int(is_tied[earlier:].sum())) and ties == "refuse":
         raise InputError(

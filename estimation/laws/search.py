@@ -75,7 +75,7 @@ class Search:
                         x_scale="jac",
                         **_PRECISION,
                     )
-                found += [result] * (result.status > 0)
+                found += [result] if result.status > 0 else []
         if not found:
             return None
         searched = self._on_bounds(min(found, key=lambda result: result.cost).x)

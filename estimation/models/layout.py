@@ -74,7 +74,7 @@ class Layout:
     @property
     def formula(self) -> str:
         """The model's equation."""
-        parts = [f"{BASELINE}[age]"] * self.model.baseline
+        parts = [f"{BASELINE}[age]"] if self.model.baseline else []
         for term in self.model.terms:
             index = f"{term.index}[{'year - age' if term is self.model.cohort else 'year'}]"
             text = term.text.replace("{mean}", f"{self.mean_age:.10g}")

@@ -1,8 +1,8 @@
 """The compiled loops that carry a state's probabilities across intervals, and their gradients.
 
-An interval is a sequence of pieces, each with a *load* for every transition: its intensity,
+An interval is a sequence of pieces, each with an *integral* for every transition: its intensity,
 integrated. Crossing a piece multiplies a row vector by exp(Ω), Ω being the generator made of the
-loads. With λ at least the largest outflow, Ω + λI has no negative entry, so the series
+integrals. With λ at least the largest outflow, Ω + λI has no negative entry, so the series
 
     exp(Ω) = exp(−λ) · Σ (Ω + λI)^k / k!
 
@@ -12,9 +12,9 @@ Intervals come in blocks with the same number of pieces, and the innermost loops
 block's *lanes*, one for each interval, which lets the compiler use vector instructions.
 
     arcs[a]     source, target and transition. A target of −1 is an outflow that is not followed.
-    blocks[b]   first interval, lanes, first column of the loads, steps, and whether moves are
+    blocks[b]   first interval, lanes, first column of the integrals, steps, and whether moves are
                 known not to have happened.
-    loads       by half-step, transition and column. Lane l of step s is column first + s·lanes + l.
+    integrals   by half-step, transition and column. Lane l of step s is column first + s·lanes + l.
 """
 
 import math
@@ -33,7 +33,7 @@ _TRUNCATION = 1e-14
 
 @compiled
 def propagate(
-    loads: Array,
+    integrals: Array,
     blocks: Positions,
     starts: Positions,
     arcs: Positions,
@@ -53,7 +53,7 @@ def propagate(
             half, offset = piece % halves, column + piece // halves * lanes
             for state in range(states):
                 _copy(entering[half, state, offset:], vector[state], 1.0, lanes)
-            shift = _generator(loads[half], offset, lanes, arcs, held, moves, stays)
+            shift = _generator(integrals[half], offset, lanes, arcs, held, moves, stays)
             if shift > _LARGEST_SERIES:
                 _by_squaring(vector, vector, lanes, arcs, moves, stays, shift, False)
             else:
@@ -66,9 +66,14 @@ def propagate(
 
 @compiled
 def pull_back(
-    loads: Array, blocks: Positions, arcs: Positions, entering: Array, by_end: Array, by_load: Array
+    integrals: Array,
+    blocks: Positions,
+    arcs: Positions,
+    entering: Array,
+    by_end: Array,
+    by_integral: Array,
 ) -> None:
-    """Turn the derivatives `by_end` of any function of the ends into those `by_load`."""
+    """Turn the derivatives `by_end` of any function of the ends into those `by_integral`."""
     halves, states = entering.shape[:2]
     vector, adjoint = np.empty((states, LANES)), np.empty((states, LANES))
     moves, stays, terms = _workspace(states, len(arcs))
@@ -81,7 +86,7 @@ def pull_back(
             half, offset = piece % halves, column + piece // halves * lanes
             for state in range(states):
                 _copy(vector[state], entering[half, state, offset:], 1.0, lanes)
-            shift = _generator(loads[half], offset, lanes, arcs, held, moves, stays)
+            shift = _generator(integrals[half], offset, lanes, arcs, held, moves, stays)
             if shift > _LARGEST_SERIES:
                 by_move[:], by_stay[:] = moves, stays
                 _by_squaring(vector, adjoint, lanes, arcs, by_move, by_stay, shift, True)
@@ -94,18 +99,18 @@ def pull_back(
                 )
             for arc in range(len(arcs)):
                 source, target, transition = arcs[arc]
-                _add(by_load[half, transition, offset:], by_stay[source], -1.0, lanes)
+                _add(by_integral[half, transition, offset:], by_stay[source], -1.0, lanes)
                 if target >= 0 and not held:
-                    _add(by_load[half, transition, offset:], by_move[arc], 1.0, lanes)
+                    _add(by_integral[half, transition, offset:], by_move[arc], 1.0, lanes)
 
 
 @compiled
-def mix_halves(loads: Array) -> Array:
+def mix_halves(integrals: Array) -> Array:
     """Give (7·H₁ − H₂)/6 and (7·H₂ − H₁)/6, kept from going negative; see `kolmogorov`."""
-    mixed = np.empty_like(loads)
-    for transition in range(loads.shape[1]):
-        for column in range(loads.shape[2]):
-            first, second = loads[0, transition, column], loads[1, transition, column]
+    mixed = np.empty_like(integrals)
+    for transition in range(integrals.shape[1]):
+        for column in range(integrals.shape[2]):
+            first, second = integrals[0, transition, column], integrals[1, transition, column]
             shift = min(max((second - first) / 6, -second), first)
             mixed[0, transition, column], mixed[1, transition, column] = (
                 first - shift,
@@ -115,19 +120,19 @@ def mix_halves(loads: Array) -> Array:
 
 
 @compiled
-def unmix_halves(loads: Array, by_load: Array) -> None:
+def unmix_halves(integrals: Array, by_integral: Array) -> None:
     """Turn derivatives by the result of `mix_halves` into those by its argument, in place."""
-    for transition in range(loads.shape[1]):
-        for column in range(loads.shape[2]):
-            first, second = loads[0, transition, column], loads[1, transition, column]
-            by_shift = by_load[1, transition, column] - by_load[0, transition, column]
+    for transition in range(integrals.shape[1]):
+        for column in range(integrals.shape[2]):
+            first, second = integrals[0, transition, column], integrals[1, transition, column]
+            by_shift = by_integral[1, transition, column] - by_integral[0, transition, column]
             if second > 7 * first:
-                by_load[0, transition, column] += by_shift
+                by_integral[0, transition, column] += by_shift
             elif first > 7 * second:
-                by_load[1, transition, column] -= by_shift
+                by_integral[1, transition, column] -= by_shift
             else:
-                by_load[0, transition, column] -= by_shift / 6
-                by_load[1, transition, column] += by_shift / 6
+                by_integral[0, transition, column] -= by_shift / 6
+                by_integral[1, transition, column] += by_shift / 6
 
 
 @compiled
@@ -150,15 +155,21 @@ def _add(target: Array, source: Array, factor: float, lanes: int) -> None:
 
 @compiled
 def _generator(
-    loads: Array, offset: int, lanes: int, arcs: Positions, held: int, moves: Array, stays: Array
+    integrals: Array,
+    offset: int,
+    lanes: int,
+    arcs: Positions,
+    held: int,
+    moves: Array,
+    stays: Array,
 ) -> float:
     """Fill `moves` and `stays` with the off-diagonal and the diagonal of Ω + λI, and give λ."""
     stays[:] = 0
     for arc in range(len(arcs)):
         source, target, transition = arcs[arc]
-        _add(stays[source], loads[transition, offset:], 1.0, lanes)
+        _add(stays[source], integrals[transition, offset:], 1.0, lanes)
         if target >= 0:
-            _copy(moves[arc], loads[transition, offset:], 0.0 if held else 1.0, lanes)
+            _copy(moves[arc], integrals[transition, offset:], 0.0 if held else 1.0, lanes)
     shift = 0.0
     for state in range(len(stays)):
         for lane in range(lanes):
@@ -198,9 +209,9 @@ def _series(
         for arc in range(len(arcs)):
             source, target = arcs[arc, 0], arcs[arc, 1]
             if target >= 0:
-                gain, origin, load = outer[target], inner[source], moves[arc]
+                gain, origin, integral = outer[target], inner[source], moves[arc]
                 for lane in range(lanes):
-                    gain[lane] += weight * origin[lane] * load[lane]
+                    gain[lane] += weight * origin[lane] * integral[lane]
     return count
 
 
@@ -232,12 +243,12 @@ def _reverse_series(
         for arc in range(len(arcs)):
             source, target = arcs[arc, 0], arcs[arc, 1]
             if target >= 0:
-                by_gain, origin, load = outer[target], inner[source], moves[arc]
-                by_load, by_origin = by_move[arc], following[source]
+                by_gain, origin, integral = outer[target], inner[source], moves[arc]
+                by_integral, by_origin = by_move[arc], following[source]
                 for lane in range(lanes):
                     share = weight * by_gain[lane]
-                    by_load[lane] += share * origin[lane]
-                    by_origin[lane] += share * load[lane]
+                    by_integral[lane] += share * origin[lane]
+                    by_origin[lane] += share * integral[lane]
         for state in range(len(adjoint)):
             _add(adjoint[state], following[state], 1.0, lanes)
 

@@ -14,7 +14,7 @@ from lexisfit.demography.multistate.states import StateGraph
 from .laws import GompertzLaw, StepLaw, WithDerivatives
 from .parameters import Parameters
 
-_LARGEST_LOAD = 1e10
+_LARGEST_INTEGRAL = 1e10
 """Beyond this, rounding in the fast rates would swamp the slow ones."""
 _FINEST_LEVEL = 14
 _MOST_STEPS = 50_000
@@ -152,7 +152,7 @@ class Intervals:
     def probabilities(self, working: Array, *, most: float = np.inf) -> tuple[Array, PullBack]:
         """The chance of each state at the end, for interval i in column `position[i]`.
 
-        All are NaN if a load is out of range. `most` caps the loads, which keeps every possible
+        All are NaN if an integral is out of range. `most` caps them, which keeps every possible
         path's chance clear of underflow.
         """
         from . import propagation
@@ -163,22 +163,26 @@ class Intervals:
         )
         if np.isfinite(most):
             halves = np.where(halves > 0, most, halves)
-        loads = halves if len(halves) == 1 else propagation.mix_halves(halves)
-        entering = np.empty((len(loads), len(routes.states), loads.shape[2]))
+        integrals = halves if len(halves) == 1 else propagation.mix_halves(halves)
+        entering = np.empty((len(integrals), len(routes.states), integrals.shape[2]))
         ends = np.full((len(routes.states), count), np.nan)
-        if halves.min() >= 0 and halves.max() < _LARGEST_LOAD:
-            propagation.propagate(loads, self.blocks, self.lane_starts, routes.arcs, entering, ends)
+        if halves.min() >= 0 and halves.max() < _LARGEST_INTEGRAL:
+            propagation.propagate(
+                integrals, self.blocks, self.lane_starts, routes.arcs, entering, ends
+            )
         by_state = np.zeros((len(self.parameters.graph.states), count))
         for state, values in zip(routes.states, ends, strict=True):
             by_state[state] += values
 
         def pull_back(by_end: Array, gradient: Array) -> None:
-            by_load = np.zeros_like(loads)
+            by_integral = np.zeros_like(integrals)
             by_end = by_end[routes.states]
-            propagation.pull_back(loads, self.blocks, routes.arcs, entering, by_end, by_load)
+            propagation.pull_back(
+                integrals, self.blocks, routes.arcs, entering, by_end, by_integral
+            )
             if len(halves) == 2:
-                propagation.unmix_halves(halves, by_load)
-            back_to_parameters(by_load, gradient)
+                propagation.unmix_halves(halves, by_integral)
+            back_to_parameters(by_integral, gradient)
 
         return by_state, pull_back
 

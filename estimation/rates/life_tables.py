@@ -285,7 +285,9 @@ def _unknown_rate_problem(table: MortalityTable, open_rule: str) -> str:
     if open_age is not None and open_age >= 0.7 * oldest:
         remedy = f"Pool the oldest ages with {Remedy('open_age', open_age)}"
     if cell["exposure"] == 0 and cell["age"] < oldest:
-        smooth = f", or use {Remedy('open_rule', 'kannisto')}" * bool(cell["age"] >= KANNISTO_AGE)
+        smooth = (
+            f", or use {Remedy('open_rule', 'kannisto')}" if cell["age"] >= KANNISTO_AGE else ""
+        )
         return f"There is no exposure ({cell_label(cell)}), hence no rate. {remedy}{smooth}."
     return (
         f"There are 0 deaths in the open group ({cell_label(cell)}), whose life expectancy 1/m "

@@ -72,7 +72,7 @@ def run(sheet: Sheet, data: Data) -> None:
     )
     caption = (
         "Men's apparent error in exposure by cohort, from the concavity of their death rates"
-        + ", in England and Wales" * (not stand_in)
+        + (", in England and Wales" if not stand_in else "")
     )
     sheet.lines(
         f"{caption}.", {"": errors.loc[1890:1960]}, "Year of birth", "Exposure too high by (%)"

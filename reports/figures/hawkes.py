@@ -76,7 +76,8 @@ def simulated_counts(
     wide = pyramid.groupby(["age", depth])["events"].sum().unstack()
     left = np.zeros(len(wide))
     names = [
-        f"Generation {each}{'+' * (each == _LAST_GENERATION)}" for each in range(wide.shape[1])
+        f"Generation {each}{'+' if each == _LAST_GENERATION else ''}"
+        for each in range(wide.shape[1])
     ]
     for (name, colour), (_, values) in zip(
         drawing.colours(names).items(), wide.items(), strict=True
@@ -126,7 +127,7 @@ def kernel_curves(fits: Sequence[HawkesFit]) -> Figure:
     }
     top = max(each(ages).max() for each in kernels.values())
     axis.set(
-        xlabel="Age" + " (days)" * (window.source.origin is not None),
+        xlabel="Age" + (" (days)" if window.source.origin is not None else ""),
         ylabel="Events per unit of time",
         ylim=(top * 1e-5, top * 2),
     )

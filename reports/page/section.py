@@ -92,7 +92,9 @@ class Section:
         )
         styles = ["text" if shown[name].dtype == object else "number" for name in shown]
         self.tabulate(
-            caption + f" These are the last {most} rows." * (len(frame) > most), rows, styles=styles
+            caption + (f" These are the last {most} rows." if len(frame) > most else ""),
+            rows,
+            styles=styles,
         )
 
     def groups_to_draw(self, groups: Iterable[str]) -> list[str]:

@@ -9,7 +9,7 @@ def number(value: float, style: str = ",.0f") -> str:
     """Format a number with a true minus sign, or a dash if it is missing."""
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞" if value > 0 else "−∞"
-    text = format(value, f"{'+' * style.startswith('+')}z{style.lstrip('+')}")
+    text = format(value, f"+z{style[1:]}" if style.startswith("+") else f"z{style}")
     return text.replace("-", "−")
 
 

@@ -70,7 +70,7 @@ class Sheet:
 
     def conclude(self, claim: str, holds: Any) -> None:
         """Record whether a qualitative conclusion holds."""
-        self.conclusions[claim + " (on stand-in data)" * bool(self.stand_in)] = bool(holds)
+        self.conclusions[claim + (" (on stand-in data)" if self.stand_in else "")] = bool(holds)
 
     def table(self, name: str, caption: str, frame: pd.DataFrame, style: str = ".4g") -> None:
         """Show a frame under its own labels, and export it."""
@@ -102,7 +102,7 @@ class Sheet:
         self.section.show(_pyramids(panels, outline, names), self._marked(caption))
 
     def _marked(self, caption: str) -> str:
-        return "Stand-in data. " * bool(self.stand_in) + caption
+        return ("Stand-in data. " if self.stand_in else "") + caption
 
 
 @as_svg

@@ -103,7 +103,7 @@ def fit_sections(fits: Sequence[HawkesFit], *, horizon: float | None = None) -> 
             "The kernels by AIC; lower is better. With 'none', events do not excite each other.",
             (
                 {
-                    "Kernel": row["model"] + " (not converged)" * (not row["converged"]),
+                    "Kernel": row["model"] + (" (not converged)" if not row["converged"] else ""),
                     "Parameters": row["n_parameters"],
                     "Log-likelihood": number(row["loglik"], ",.2f"),
                     "AIC above the lowest": number(row["aic"] - table["aic"].min(), ",.1f"),

@@ -29,7 +29,7 @@ def comparison_section(kind: str, study: Comparison) -> Section:
     if has_years:
         section.say(
             "The best fit need not give the best forecast: "
-            f"{Remedy('window', function='score_forecasts')} tests that, in a forecast."
+            f"{Remedy('window', function='score_forecasts')} tests that."
         )
     rows = []
     winners: dict[str, list[str]] = {}

@@ -81,8 +81,10 @@ def _model(fit: MultiStateFit) -> Section:
     rows = parameter_rows(
         fit, lambda name: "no finite estimate" if name in fit.unidentified else "fixed"
     )
-    effects = " The laws are for covariates at zero; effects are log hazard ratios." * len(
-        ratios[:1]
+    effects = (
+        " The laws are for covariates at zero; effects are log hazard ratios."
+        if len(ratios)
+        else ""
     )
     section.tabulate(f"Parameters.{effects}", rows)
     if len(known := ratios.dropna()):
@@ -158,7 +160,11 @@ def _checks(fit: MultiStateFit) -> Section:
         section.show(
             survival_curves(curves),
             "Fitted survival over the Kaplan-Meier curve, which allows for delayed entry."
-            + late * " It counts a death when it is first seen, and so lags behind the truth.",
+            + (
+                " It counts a death when it is first seen, and so lags behind the truth."
+                if late
+                else ""
+            ),
         )
         if curves["fitted"].notna().all():
             inside = curves["fitted"].between(curves["lower"], curves["upper"]).iloc[1:].mean()

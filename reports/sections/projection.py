@@ -69,9 +69,12 @@ def _mortality_section(projection: Projection) -> Section:
     section.say(
         "Period life expectancy holds one day's death rates for ever. Cohort life expectancy "
         "follows the people of that age through the rates of later years."
-        + " The groups' rates are weighted by their shares of each age, so a change in "
-        "composition alone changes them too." * (len(projection.model.groups) > 1)
     )
+    if len(projection.model.groups) > 1:
+        section.say(
+            "The groups' rates are weighted by their shares of each age, so a change in "
+            "composition alone changes them too."
+        )
     section.show(
         mortality_outlook(expectancies, section.tables["improvement"]),
         f"Life expectancy, and the average yearly fall in death rates from {start} to {end}.",
@@ -121,7 +124,7 @@ def projection_section(
 
     noun = {"female": "women", "male": "men"}.get(" ".join(main.model.sexes), "people")
     outcomes = "; ".join(
-        f"{name}{', ' * bool(name)}{people(then['population'])} {noun} and a ratio of "
+        f"{name}{', ' if name else ''}{people(then['population'])} {noun} and a ratio of "
         f"{number(then['dependency_ratio'], '.2f')}"
         for name, frame in results.items()
         for then in [frame.iloc[middle - start]]

@@ -44,13 +44,13 @@ def bands_section(
     section.show(
         population_fans([find(level=each, **ages) for each in FAN_LEVELS], has_bands),
         f"{verb} population and dependency ratio."
-        + " The fans hold 50%, 80% and 95% of replicates." * has_bands,
+        + (" The fans hold 50%, 80% and 95% of replicates." if has_bands else ""),
     )
     start, end = indicators["year"].iloc[[0, -1]]
-    middle, band = (start + end + 1) // 2, f"{level:.0%} band" * has_bands
+    middle, band = (start + end + 1) // 2, (f"{level:.0%} band" if has_bands else "")
     section.show(
         pyramids_with_bands(pyramids, sorted({middle, end}), verb, band),
-        f"{verb} pyramids{f' with {band}s' * has_bands}, against that of {start}.",
+        f"{verb} pyramids{f' with {band}s' if band else ''}, against that of {start}.",
     )
     rows, by_year = [], indicators.set_index("year")
     for year in sorted({start, min(start + 10, end), middle, end}):
@@ -66,12 +66,12 @@ def bands_section(
                 else number(ratio.iloc[0], ".3f"),
             }
         )
-    section.tabulate(f"On 1 January of some years{f', with {band}s' * has_bands}.", rows)
+    section.tabulate(f"On 1 January of some years{f', with {band}s' if band else ''}.", rows)
     first, last = indicators.iloc[0], indicators.iloc[-1]
     limits = f" ({people(last['population_lower'])} to {people(last['population_upper'])})"
     section.findings.append(
         f"From {start} to {end}, the population goes from {people(first['population'])} to "
-        f"{people(last['population'])}{limits * has_bands}, and the dependency ratio from "
+        f"{people(last['population'])}{limits if band else ''}, and the dependency ratio from "
         f"{number(first['dependency_ratio'], '.3f')} to {rows[-1]['Dependency ratio']}."
     )
     return section
@@ -89,7 +89,9 @@ def simulation_section(
     """Bands, events and sources of noise, with the tables and `histories` that the run kept."""
     ages = {"working_age": working_age, "retirement_age": retirement_age}
     section, replicates = bands_section(result, level=level, **ages), len(result.counts)
-    scale = f" Each stands for {result.weight:,.4g} people." * (abs(result.weight - 1) > 1e-3)
+    scale = (
+        f" Each stands for {result.weight:,.4g} people." if abs(result.weight - 1) > 1e-3 else ""
+    )
     spread = (
         " Lines are their mean. Bands are the spread of populations of this size."
         if replicates > 1
@@ -106,7 +108,7 @@ def simulation_section(
     causes = flows.get("cause", pd.Series("", flows.index)).replace(ALL, "")
     totals = flows.groupby([flows["event"], causes])["count"].sum() / replicates
     section.tabulate(
-        "The events of the whole run" + ", on average" * (replicates > 1) + ".",
+        "The events of the whole run" + (", on average" if replicates > 1 else "") + ".",
         (
             {"Event": capital(": ".join(filter(None, names))), "Count": number(count)}
             for names, count in zip(totals.index, totals, strict=True)
