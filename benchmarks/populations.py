@@ -78,7 +78,8 @@ def measure(case: str, folder: Path) -> dict[str, float]:
     try:
         lexisfit.cli.main()
     except SystemExit as end:
-        assert not end.code
+        if end.code:
+            raise
     return {"command": time.process_time()}
 
 

@@ -35,6 +35,8 @@ def read_cells(place: str, columns: dict[str, Any], names: Sequence[str]) -> pd.
     cells = {name: _column(f"{place}.{name}", name, values) for name, values in columns.items()}
     if (frame := pd.DataFrame(cells)).empty:
         raise InputError(f"{place} has no rows")
+    if "births" in frame and frame["rate"].max() > 1:
+        raise InputError(f"{place} has over one birth per woman-year")
     return frame
 
 

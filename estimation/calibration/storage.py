@@ -316,6 +316,8 @@ def _decode_fit(saved: Json) -> MortalityFit:
     }
     if tuple(saved["names"]) != names or shapes != {(len(names),)} or saved["sex"] not in SEXES:
         raise InputError("a fit's parameters do not go with its model and its cells")
+    if (estimates[np.array(saved["scales"]) == "log"] > 709).any():
+        raise InputError("a fit has a parameter beyond all numbers")
     return kind(
         **{key: _typed(saved, key, str) for key in ("model", "sex", "group", "link", "formula")},
         converged=_typed(saved, "converged", bool),

@@ -64,6 +64,7 @@ def test_a_deleted_or_repeated_row_is_refused(saved, write, part):
         ("baseline.death_rates.rate", float("nan"), "is not a number"),
         ("baseline.death_rates.age_width", 10**400, "damaged"),
         ("baseline.birth_rates.rate", -0.1, "is not zero or more"),
+        ("baseline.birth_rates.rate", 120, "over one birth per woman-year"),
         ("migration.group", "elsewhere", "lacks or repeats a row"),
         ("tables.mortality.cells.deaths", -1, "is not zero or more"),
     ],
