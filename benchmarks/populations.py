@@ -1,10 +1,10 @@
 """Time work on many populations, and the demo, beside release 1.
 
-    python benchmarks/populations.py [areas] [calibrate] [pyramids] [demo]
+    python benchmarks/populations.py [areas] [calibrate] [demo]
 
 Release 1 is taken from the git history, and runs on the same packages. Each run has a process of
 its own, and the two versions take turns. Times are median CPU seconds; those of the commands
-include starting Python. Memory is the process's peak, on Linux. All four cases take half an hour.
+include starting Python. Memory is the process's peak, on Linux. All three cases take 15 minutes.
 """
 
 import json
@@ -24,7 +24,7 @@ import pandas as pd
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "23d712d"
 DENMARK = ROOT / "datasets" / "denmark"
 AREAS, GROUPS = 7000, 100
-RUNS = {"areas": 3, "calibrate": 1, "pyramids": 1, "demo": 3}
+RUNS = {"areas": 3, "calibrate": 1, "demo": 5}
 
 
 def areas() -> pd.DataFrame:
@@ -46,12 +46,9 @@ def areas() -> pd.DataFrame:
 def write_groups(folder: Path) -> None:
     """Make groups of Denmark's size and rates, each with deaths drawn anew."""
     random = np.random.default_rng(1)
-    for name, source in (("deaths", "deaths_exposures"), ("population", "population_jan1")):
-        whole = pd.read_csv(DENMARK / f"dk_{source}.csv")
-        frame = pd.concat(whole.assign(group=f"area {number}") for number in range(GROUPS))
-        if name == "deaths":
-            frame["deaths"] = random.poisson(frame["deaths"])
-        frame.to_csv(folder / f"{name}.csv", index=False)
+    whole = pd.read_csv(DENMARK / "dk_deaths_exposures.csv")
+    frame = pd.concat(whole.assign(group=f"area {number}") for number in range(GROUPS))
+    frame.assign(deaths=random.poisson(frame["deaths"])).to_csv(folder / "deaths.csv", index=False)
 
 
 def measure(case: str, folder: Path) -> dict[str, float]:
@@ -71,9 +68,6 @@ def measure(case: str, folder: Path) -> dict[str, float]:
         seconds = dict(zip(("validation", "life tables"), np.diff(times), strict=True))
         return seconds | {"both": times[-1] - times[0]}
     words: list[object] = ["demo"] if case == "demo" else ["calibrate", folder / "deaths.csv"]
-    if case == "pyramids":
-        words += ["--population", folder / "population.csv", "--years", "2008-2012"]
-        words += ["--fertility", DENMARK / "dk_fertility_wpp2022.csv"]
     sys.argv[1:] = map(str, [*words, "--out", folder / case])
     try:
         lexisfit.cli.main()

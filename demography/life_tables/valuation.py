@@ -51,8 +51,9 @@ class Recursion:
         return accumulated(gain, self.carry)
 
     def cohort(self, next_year: Array) -> Array:
-        """The value at each age, from the values of the year that follows."""
-        closed = self.gain[..., :-1] + self.carry[..., :-1] * next_year[..., 1:]
+        """The value at each age, from those of the year that follows, which may lack the first."""
+        older = next_year[..., next_year.shape[-1] - self.gain.shape[-1] + 1 :]
+        closed = self.gain[..., :-1] + self.carry[..., :-1] * older
         return np.concatenate([closed, self._open_value[..., None]], axis=-1)
 
     @property

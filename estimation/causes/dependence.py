@@ -39,7 +39,6 @@ class Copula:
     @cached_property
     def theta(self) -> float:
         """The parameter: tau = θ / (θ + 2) for Clayton, and 1 − 4 (1 − Debye(θ)) / θ for Frank."""
-        from scipy.integrate import quad
         from scipy.optimize import brentq
 
         if self.name == "clayton":
@@ -47,8 +46,11 @@ class Copula:
         if self.tau < 1e-3:
             return 9 * self.tau
 
+        nodes, weights = np.polynomial.legendre.leggauss(60)
+
         def excess(theta: float) -> float:
-            debye = quad(lambda time: time / math.expm1(time), 0, theta)[0] / theta
+            times = theta * (nodes + 1) / 2
+            debye = weights @ (times / np.expm1(times)) / 2
             return float(1 - 4 * (1 - debye) / theta - self.tau)
 
         return float(brentq(excess, 1e-3, 50))

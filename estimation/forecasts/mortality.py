@@ -248,8 +248,10 @@ class Forecast:
         """For each year, the estimate and the limits at some ages."""
         end = years[-1] + cohort * int(OPEN_AGE - ages[0])
         both = self._simulate(max(1, end - last_year(self.fit)))
-        columns, backwards = ages - both[0].first_age, range(end, years.start - 1, -1)
-        streams = [_values(paths, backwards, cohort, interest) for paths in both]
+        columns, backwards = ages - ages[0], range(end, years.start - 1, -1)
+        # After the last year that is asked for, only the ages that its people have reached matter.
+        youngest = {year: int(ages[0]) + max(year - years[-1], 0) for year in backwards}
+        streams = [_values(paths, youngest, cohort, interest) for paths in both]
         return [
             limits(central, paths, columns, level)
             for year, central, paths in zip(backwards, *streams, strict=True)
@@ -335,12 +337,13 @@ def _cohort_trend(
 
 
 def _values(
-    paths: Paths, backwards: range, cohort: bool, interest: float | None
+    paths: Paths, youngest: dict[int, int], cohort: bool, interest: float | None
 ) -> Iterator[Array]:
-    """Yield the values at every age, from the last year back, which is how a cohort's add up."""
+    """Yield each year's values from its `youngest` age, the last year first as a cohort needs."""
     values = None
-    for year in backwards:
-        step = Recursion.of(paths.rates(year), paths.first_age, paths.fit.sex, interest)
+    for year, age in youngest.items():
+        rates = paths.rates(year)[:, age - paths.first_age :]
+        step = Recursion.of(rates, age, paths.fit.sex, interest)
         values = step.cohort(values) if cohort and values is not None else step.period()
         yield values
 

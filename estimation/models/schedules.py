@@ -109,7 +109,7 @@ class Schedules:
         line = last[..., -1:] + slope[..., None] * distances
         beyond = expit(line) if tail == "kannisto" else central_rates(line, link)
         classes = np.searchsorted(self.ages, ages, side="right") - 1
-        within = rates[..., classes]
+        within = rates.take(classes, axis=-1)
         for gap in np.flatnonzero(ages >= (self.ages + self.widths)[classes]):
             below, above = classes[gap], classes[gap] + 1
             share = (ages[gap] + 0.5 - middles[below]) / (middles[above] - middles[below])

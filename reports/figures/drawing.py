@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.collections import PolyCollection
 from matplotlib.colors import Colormap, Normalize, to_hex
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -200,20 +199,18 @@ def lexis_map(
     """Colour each cell's rectangle of years and ages. Cells with no value stay grey."""
     left, bottom = floats(cells["year"]), floats(cells["age"])
     right, top = left + floats(cells.get("year_width", 1)), bottom + drawn_widths(cells)
-    corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
-    known = np.isfinite(floats(values))
-    tiles = PolyCollection(
-        corners.transpose(2, 0, 1)[known],  # type: ignore[arg-type]
-        array=floats(values)[known],
-        norm=norm,
-        cmap=ramp,
-        linewidths=0,
-        antialiaseds=False,
-        rasterized=True,
-    )
-    axis.add_collection(tiles)
-    axis.set(xlim=(left.min(), right.max()), ylim=(bottom.min(), top.max()), facecolor="#c9ced4")
+    # One mesh on all the edges, in which a wide cell fills several tiles.
+    years, ages = np.union1d(left, right), np.union1d(bottom, top)
+    mesh = np.full((len(ages) - 1, len(years) - 1), np.nan)
+    spans = [
+        *ages.searchsorted([bottom, top]).tolist(),
+        *years.searchsorted([left, right]).tolist(),
+    ]
+    for first_age, end_age, first_year, end_year, value in zip(*spans, floats(values), strict=True):
+        mesh[first_age:end_age, first_year:end_year] = value
     axis.grid(False)
+    tiles = axis.pcolormesh(years, ages, mesh, norm=norm, cmap=ramp, rasterized=True)
+    axis.set(xlim=(left.min(), right.max()), ylim=(bottom.min(), top.max()), facecolor="#c9ced4")
     return tiles
 
 

@@ -10,6 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import FixedLocator
 
 LINE = 11.5
 _TICK, _GAP = 7, 5
@@ -56,6 +57,9 @@ def lay_out(figure: Figure) -> None:
         )
         panel.yaxis.set_label_coords(-(reaches[panel] + _GAP) / across, 0.5)
         panel.xaxis.set_label_coords(0.5, -(_down(panel.xaxis) + _GAP) / ups[row])
+    for scale in (scale for panel in places for scale in (panel.xaxis, panel.yaxis)):
+        # Otherwise the ticks are sought again and again, and those out of view are made too.
+        scale.set_major_locator(FixedLocator(_ticks(scale)))
     for bar in bars:
         rows = [place.rowspan.start for panel, place in places.items() if _is_map(panel)]
         bottom, top = bottoms[max(rows)], (bottoms + ups)[min(rows)]
@@ -64,13 +68,17 @@ def lay_out(figure: Figure) -> None:
         )
 
 
+def _ticks(scale: Axis) -> list[float]:
+    low, high = sorted(scale.get_view_interval())
+    slack = 1e-9 * min(high - low, abs(low) or 1), 1e-9 * (high - low)
+    return [tick for tick in scale.get_majorticklocs() if low - slack[0] <= tick <= high + slack[1]]
+
+
 def _labels(scale: Axis, side: str) -> list[str]:
     options = scale.get_tick_params()
     if not (options.get(side, True) or options.get("labelright")):
         return []
-    ticks, (low, high) = scale.get_majorticklocs(), sorted(scale.get_view_interval())
-    labels = scale.get_major_formatter().format_ticks(list(ticks))
-    return [label for tick, label in zip(ticks, labels, strict=True) if low <= tick <= high]
+    return scale.get_major_formatter().format_ticks(_ticks(scale))
 
 
 def _across(scale: Axis) -> float:
