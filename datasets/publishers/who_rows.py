@@ -39,8 +39,9 @@ def country_rows(part: Candidate, head: Sheet, hints: Hints) -> Iterator[pd.Data
     wanted = {*asked, *(code for code, name in names.items() if folded(name) in map(folded, asked))}
     seen: dict[str, str] = {}
     for chunk in _chunks(part, head, hints):
-        is_placeless = (chunk["country"] == "") & chunk["frmat"].notna() & (chunk["frmat"] != "")
-        for line in chunk.index[is_placeless][:1]:
+        chunk["country"] = chunk["country"].astype("category")
+        formats = chunk["frmat"][chunk["country"] == ""]
+        for line in formats.index[formats.notna() & (formats != "")][:1]:
             raise InputError(f"{head.location}, line {line}: country is missing. Fill it in.")
         codes = [code for code in chunk["country"].cat.categories if code]
         seen |= {code: f"{code} {names.get(code, '')}".strip() for code in codes}
@@ -50,7 +51,9 @@ def country_rows(part: Candidate, head: Sheet, hints: Hints) -> Iterator[pd.Data
         if chosen and chosen[0] in codes:
             hints.found["who country"] = chosen[0]
             is_chosen = chunk["country"] == chosen[0]
-            yield chunk if is_chosen.all() else chunk[is_chosen]
+            rows = chunk if is_chosen.all() else chunk[is_chosen]
+            labels = rows.columns.intersection(LABEL_COLUMNS)
+            yield rows.assign(**{name: rows[name].astype("category") for name in labels})
     if not seen:
         raise InputError(f"{head.location}: the table has no rows. Download it again.")
     if asked and not wanted & set(seen):
@@ -82,7 +85,7 @@ def _chunks(part: Candidate, head: Sheet, hints: Hints) -> Iterator[pd.DataFrame
     if part.sheet is not None:
         frame = pd.DataFrame(head.cells[top + 1 :, : len(names)], head.lines[top + 1 :], names)
         counts = frame.drop(columns=labels)
-        yield frame[labels].astype("category").join(counts.mask(counts == ""))
+        yield frame[labels].join(counts.mask(counts == ""))
         return
     encoding = stated_encoding(part.part.start(16), head.location, hints.encoding) or "latin-1"
     with part.part.open() as raw:
@@ -111,7 +114,7 @@ def _chunks(part: Candidate, head: Sheet, hints: Hints) -> Iterator[pd.DataFrame
                 chunk.index += int(head.lines[top]) + 1
                 if (line := chunk[_SPARE].first_valid_index()) is not None:
                     raise pd.errors.ParserError(f"line {line!s} has too many values")
-                yield chunk.astype(dict.fromkeys(labels, "category"))
+                yield chunk
         except InputError:
             raise
         except ValueError as error:

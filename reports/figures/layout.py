@@ -57,9 +57,9 @@ def lay_out(figure: Figure) -> None:
         )
         panel.yaxis.set_label_coords(-(reaches[panel] + _GAP) / across, 0.5)
         panel.xaxis.set_label_coords(0.5, -(_down(panel.xaxis) + _GAP) / ups[row])
-    for scale in (scale for panel in places for scale in (panel.xaxis, panel.yaxis)):
+    for axis in (axis for panel in places for axis in (panel.xaxis, panel.yaxis)):
         # Otherwise the ticks are sought again and again, and those out of view are made too.
-        scale.set_major_locator(FixedLocator(_ticks(scale)))
+        axis.set_major_locator(FixedLocator(_ticks(axis)))
     for bar in bars:
         rows = [place.rowspan.start for panel, place in places.items() if _is_map(panel)]
         bottom, top = bottoms[max(rows)], (bottoms + ups)[min(rows)]
