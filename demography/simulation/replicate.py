@@ -1,8 +1,8 @@
 """Run one replicate: draw its environment and its founders, and follow them in blocks."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..population.age_grid import AgeGrid
 from ..population.model import PopulationModel, check_model
 from ..population.projection import Projection, project, solve
 from ..runtime.replicates import check_size, progress
+from ..runtime.threads import stoppable_pool
 from .environment import Environment
 from .founders import Founders, Immigrants, Residents
 from .lexis import Integers, Lexis
@@ -189,13 +190,13 @@ class Replicator:
             arguments: list[Any] = [*founders, *tables, *rules, *tally, self.histories, own, stop]
             return tally, follow(*arguments)
 
-        # Compiled code ignores Ctrl-C, so it runs in other threads while this one waits.
-        pool = ThreadPoolExecutor(self.threads)
-        try:
-            with progress("People", len(blocks) if self.replicates == 1 else 0) as done:
-                for result in pool.map(run, blocks, random.spawn(len(blocks))):
-                    done(1)
-                    yield result
-        finally:
-            stop[0] = 1
-            pool.shutdown(cancel_futures=True)
+        generators = random.spawn(len(blocks))
+        with (
+            progress("People", len(blocks) if self.replicates == 1 else 0) as done,
+            stoppable_pool(self.threads, stop) as pool,
+        ):
+            for result in pool.map(run, takewhile(lambda _: not stop[0], blocks), generators):
+                if stop[0]:
+                    break
+                done(1)
+                yield result
