@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, Remedy
-from .cells import CELL, PERIOD, POPULATION, STRATUM, Span, bounds, first_rows, sorted_by, tidy
+from .cells import CELL, PERIOD, POPULATION, STRATUM, Span, bounds, sorted_by, strata_of, tidy
 from .grids import add_up, merge_classes, pool_oldest, shared_starts
 from .labels import (
     ALL,
@@ -52,8 +52,7 @@ class Table:
     @cached_property
     def _strata(self) -> list[tuple[int, int, str, str]]:
         """The year, the length of the period, the group and the sex of each schedule."""
-        firsts = first_rows(self.cells)
-        return list(zip(*(self.cells[n].to_numpy()[firsts].tolist() for n in STRATUM), strict=True))
+        return strata_of(self.cells)
 
     @property
     def name(self) -> str:

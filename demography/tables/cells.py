@@ -44,6 +44,12 @@ def first_rows(cells: pd.DataFrame, keys: list[str] = STRATUM) -> Indices:
     return np.flatnonzero(is_first)
 
 
+def strata_of(cells: pd.DataFrame) -> list[tuple[int, int, str, str]]:
+    """Give the year, the length of the period, the group and the sex of each run of rows."""
+    firsts = first_rows(cells)
+    return list(zip(*(cells[name].to_numpy()[firsts].tolist() for name in STRATUM), strict=True))
+
+
 def runs(cells: pd.DataFrame, keys: list[str] = STRATUM) -> list[slice]:
     """Give the positions of each run of rows that share `keys`."""
     return [slice(*ends) for ends in pairwise([*first_rows(cells, keys).tolist(), len(cells)])]

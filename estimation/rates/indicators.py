@@ -96,17 +96,17 @@ def improvement_rates(table: MortalityTable | pd.DataFrame, *, level: float = 0.
         raise InputError(f"{table.name}: improvement needs two periods or more. Give more years.")
     cells = merge_classes(table.cells, shared_starts(table.cells, POPULATION))
     cells = cells[(cells["exposure"] > 0) & cells["deaths"].notna()]
-    classes = cells.groupby([*POPULATION, *AGE])
     times, columns = np.unique(cells["year"] + cells["year_width"] / 2, return_inverse=True)
+    times = times - times[:1]
+    cells = cells.assign(rate=cells["deaths"] / cells["exposure"], time=times[columns])
+    classes = cells.groupby([*POPULATION, *AGE])
     deaths, exposure = matrices = np.zeros((2, classes.ngroups, len(times)))
     matrices[:, classes.ngroup(), columns] = floats(cells[["deaths", "exposure"]]).T
-    counts, times, is_seen = Counts(deaths, exposure, "log"), times - times[:1], exposure > 0
+    counts, is_seen = Counts(deaths, exposure, "log"), exposure > 0
     lines, covariance = fit_line(counts, times)
     scatter = counts.pearson(on_line(lines, times)) / np.maximum(is_seen.sum(axis=1) - 2, 1)
     margin = normal_quantile(level) * np.sqrt(covariance[:, 1, 1] * np.maximum(scatter, 1))
-    ends = cells.assign(rate=cells["deaths"] / cells["exposure"], time=times[columns])
-    by_class = ends.groupby([*POPULATION, *AGE])[["rate", "time"]]
-    first, last = by_class.first(), by_class.last()
+    first, last = classes[["rate", "time"]].first(), classes[["rate", "time"]].last()
     years = (last["time"] - first["time"]).where((first["rate"] > 0) & (last["rate"] > 0))
     change = np.exp(np.log((last["rate"] / first["rate"]).where(years > 0)) / years)
     result = pd.DataFrame(

@@ -4,7 +4,7 @@ from itertools import pairwise, product
 
 import pandas as pd
 
-from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, first_rows, named
+from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, named, strata_of
 from lexisfit.demography.tables.labels import counted, listing, span_label
 
 from ..parsing.coordinates import read_coordinates
@@ -93,8 +93,7 @@ def _note_missing(rows: Rows, cells: pd.DataFrame, name: str) -> None:
 
 
 def _note_absent_schedules(rows: Rows, cells: pd.DataFrame) -> None:
-    firsts = first_rows(cells)
-    strata = set(zip(*(cells[name].to_numpy()[firsts].tolist() for name in STRATUM), strict=True))
+    strata = set(strata_of(cells))
     periods, people = sorted({each[:2] for each in strata}), sorted({each[2:] for each in strata})
     ends_and_starts = ((sum(one), other[0]) for one, other in pairwise(periods))
     gaps = [span_label(end, start - 1) for end, start in ends_and_starts if start > end]
