@@ -1,8 +1,10 @@
 """Put random paths of fitted mortality into a population model."""
 
+import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +43,8 @@ class MortalityPaths:
     The fits replace the death rates at their own ages. Older ages start from the model's rates of
     its first year, and improve as a forecast's tail does. Younger ages keep them. Causes keep their
     shares, and a scenario's factors still apply. The shocks to the populations' period indexes are
-    correlated as they were in the past.
+    correlated as they were in the past. A path goes on beyond the horizon, for as long as anyone
+    born by then lives, so that cohorts can be followed.
 
     Args:
         fits: A fit for each sex and group, all to the same years. One for both sexes, or for all
@@ -138,13 +141,11 @@ class MortalityPaths:
     ) -> PopulationModel:
         fits = self._fits
         sets, own_trends = [point[None] for point in points], [[trend] for trend in trends]
-        futures = simulate(
-            fits, sets, own_trends, rules, steps=rules.horizon, paths=1, random=random
-        )
+        futures = simulate(fits, sets, own_trends, rules, steps=rules.reach, paths=1, random=random)
         # A year that was not fitted, though later ones were, keeps the rates before it.
         years = [
             *fits[0]._layout.years.tolist(),
-            *(last_year(fits[0]) + 1 + np.arange(rules.horizon)),
+            *range(last_year(fits[0]) + 1, last_year(fits[0]) + 1 + rules.horizon),
         ]
         years = years[max(int(np.searchsorted(years, model.start, side="right")) - 1, 0) :]
         return model.with_rates(
@@ -176,14 +177,50 @@ def _with_future(
             "several groups. Leave out the Interaction or freeze_composition."
         )
     latest = floats([evaluate(base, _AGES + 0.5, start) + 0 * _AGES for base in bases])
-    first, end = paths.first_age, paths.fit._layout.end
-    future = floats([paths.rates(year)[0] for year in years])
-    by_year = np.tile(latest.sum(axis=0), (len(years), 1))
-    by_year[:, first:end] = hazards_of(future, first, sex)[:, : end - first]
-    by_year[:, end:] *= (future / paths.starting_rates())[:, end - first :]
-    total = ByPeriod(tuple(years), tuple(PiecewiseConstant(_AGES, each) for each in by_year))
+    total = _ForecastRate(paths, sex, latest.sum(axis=0), years)
     deaths: dict[str, Rate] = {}
     for (cause, old), share in zip(rates.causes.items(), filled_shares(latest), strict=True):
         factors = old.factors if isinstance(old, Adjusted) else ()
         deaths[cause] = Adjusted(total, (PiecewiseConstant(_AGES, share), *factors))
     return replace(rates, deaths=deaths)
+
+
+@dataclass(frozen=True, eq=False)
+class _ForecastRate:
+    """One path's force of mortality by age and date, for the `years` of a run and those after it.
+
+    Only cohort values need the later years, so they are worked out when first asked for.
+    """
+
+    paths: Paths
+    sex: str
+    latest: Array
+    years: list[int]
+
+    def __call__(self, age: Array, time: float) -> Array:
+        part = self._during if time < self.years[-1] + 1 else self._after
+        return part(age, time)
+
+    def stamp(self, time: float) -> int:
+        """The rates change only from one calendar year to the next."""
+        return math.floor(time)
+
+    def __repr__(self) -> str:
+        return f"{self.paths.fit.title} from {self.years[0]}"
+
+    @cached_property
+    def _during(self) -> ByPeriod:
+        return self._by_period(self.years)
+
+    @cached_property
+    def _after(self) -> ByPeriod:
+        return self._by_period(range(self.years[-1] + 1, self.years[-1] + 1 + OPEN_AGE))
+
+    def _by_period(self, years: Sequence[int]) -> ByPeriod:
+        paths = self.paths
+        first, end = paths.first_age, paths.fit._layout.end
+        future = floats([paths.rates(year)[0] for year in years])
+        by_year = np.tile(self.latest, (len(years), 1))
+        by_year[:, first:end] = hazards_of(future, first, self.sex)[:, : end - first]
+        by_year[:, end:] *= (future / paths.starting_rates())[:, end - first :]
+        return ByPeriod(tuple(years), tuple(PiecewiseConstant(_AGES, each) for each in by_year))

@@ -156,7 +156,7 @@ class Forecast:
         """
         first = self._checked_age(self.fit._layout.ages[0] if cohort_age is None else cohort_age)
         ages = np.arange(first, OPEN_AGE + 1)
-        paths = self._one(path, self._steps_to(year) + len(ages))
+        paths = self._one(path, self._steps_to(year) + OPEN_AGE - first)
         rates = paths.rates(year)[0]
         if cohort_age is not None:
             rates = floats(
@@ -165,8 +165,12 @@ class Forecast:
         return pd.DataFrame(schedule(floats(ages), rates, "midpoint", self.fit.sex).columns())
 
     def hazard(self, *, path: int | None = None) -> ByPeriod:
-        """The force of mortality by age and date, which is 0 below the ages fitted."""
-        paths, years = self._one(path, len(self.years)), [last_year(self.fit), *self.years]
+        """The force of mortality by age and date, which is 0 below the ages fitted.
+
+        It goes on beyond the horizon, for as long as anyone born by then lives.
+        """
+        paths = self._one(path, self._rules.reach)
+        years = range(last_year(self.fit), last_year(self.fit) + self._rules.reach + 1)
         ages = np.arange(paths.first_age, OPEN_AGE + 1)
         forces = (hazards_of(paths.rates(year)[0], paths.first_age, self.fit.sex) for year in years)
         return ByPeriod(tuple(years), tuple(PiecewiseConstant(ages, each) for each in forces))

@@ -33,6 +33,11 @@ class Rules:
     cohort_order: Order | None = None
     fixed_drift: bool = False
 
+    @property
+    def reach(self) -> int:
+        """The years until those born at the horizon are in the open group."""
+        return self.horizon + OPEN_AGE
+
     def check(self, fit: AgePeriodCohortFit) -> None:
         """Refuse a fit that cannot be forecast in this way."""
         if not isinstance(fit, AgePeriodCohortFit):
@@ -74,7 +79,7 @@ class Rules:
         if model.cohort is None:
             return None
         block = fit._layout.blocks[model.cohort.index]
-        steps = _new_cohorts(fit, self.horizon + OPEN_AGE)
+        steps = _new_cohorts(fit, self.reach)
         order = self.cohort_order or model.cohort_order
         return CohortTrend.fit(floats(block.labels), point[block.positions], order, steps)
 

@@ -11,6 +11,8 @@ from lexisfit.demography import InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 
 Order = tuple[int, int, int]
+_BATCH = 100_000
+"""About how many shocks are drawn at once, which bounds the memory beside the result."""
 
 
 @dataclass(frozen=True)
@@ -51,16 +53,16 @@ class RandomWalks:
         if random is not None and not fixed_drift:
             scale = np.sqrt(self.freedom / random.chisquare(self.freedom, (*shape[:2], 1)))
 
-        def shock() -> Array:
-            if random is None:
-                return np.zeros(shape)
-            return floats(scale * random.standard_normal(shape) @ self.root)
-
-        drift = self.drift[:, None] + (not fixed_drift) * shock() / np.sqrt(self.span)
-        result = np.empty((len(lengths) + 1, *shape))
+        # First the drift's error, then each step's shock: more steps only lengthen the same paths.
+        result = np.zeros((len(lengths) + 1, *shape))
+        if random is not None:
+            for part in np.array_split(result, min(len(result), 1 + result.size // _BATCH)):
+                part[:] = scale * random.standard_normal(part.shape) @ self.root
+        drift = self.drift[:, None] + (not fixed_drift) * result[0] / np.sqrt(self.span)
         result[0] = self.last[:, None]
+        result[1:] *= np.sqrt(lengths)[:, None, None, None]
         for step, length in enumerate(lengths):
-            result[step + 1] = result[step] + length * drift + np.sqrt(length) * shock()
+            result[step + 1] += result[step] + length * drift
         return result
 
 

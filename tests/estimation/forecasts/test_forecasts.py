@@ -223,6 +223,51 @@ def test_the_projected_pyramid_thins_at_the_forecast_rates(fits):
     assert people[2012, 31] / people[2011, 30] == pytest.approx(np.exp(-0.001))
 
 
+def test_projected_cohorts_follow_the_trend_beyond_the_horizon(fits):
+    fit, model = fits["lc"], closed_population(["male"])
+    baseline, sensitivity, level = (
+        fit.term(name)["estimate"].to_numpy() for name in ("baseline", "sensitivity", "level")
+    )
+    # The boys of 2010 are 60 in 2070, and each year of their age is one year of the trend.
+    levels = level[-1] + (level[-1] - level[0]) / 29 * np.arange(61, 112)
+    rates = np.exp(baseline + sensitivity * levels[:30])
+    falls = sensitivity[20:].mean() * (levels[30:] - level[-1]) * np.linspace(1, 0, 22)[1:]
+    forces = np.concatenate(
+        [np.full(60, 0.001), np.log((2 + rates) / (2 - rates)), 0.001 * np.exp(falls)]
+    )
+    alive = np.exp(forces - forces.cumsum())
+    expected = (alive * -np.expm1(-forces) / forces)[:-1].sum() + alive[-1] / forces[-1]
+    for horizon in (1, 300):
+        central = estimation.MortalityPaths([fit]).central(model, horizon)
+        run = demography.project(central, horizon=horizon, step=1)
+        assert run.life_expectancy(cohort=True)["ex"][0] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(("model", "seed"), [("lc", None), ("lc", 1), ("apc", None)])
+def test_no_projected_life_expectancy_depends_on_the_horizon(fits, model, seed):
+    paths, start = estimation.MortalityPaths([fits[model]]), closed_population(["male"])
+    tables = []
+    for horizon in (2, 40):
+        future = paths.central(start, horizon)
+        if seed:
+            future = paths(start, horizon, np.random.default_rng(seed))
+        run = demography.project(future, horizon=horizon, step=1)
+        tables.append([run.life_expectancy(cohort=cohort)["ex"][:3] for cohort in (False, True)])
+    assert_allclose(*tables, rtol=1e-10)
+
+
+@pytest.mark.parametrize("horizon", [1, 300])
+def test_the_newborn_of_the_last_year_are_followed_for_life(denmark, horizon):
+    fit = fit_model(denmark.mortality.select(sex="male", years=(2000, 2012)), "apc", clip=3)
+    future = forecast(fit, horizon, paths=2, seed=1)
+    year, hazard = future.years[-1], future.hazard()
+    table = future.life_table(year, cohort_age=0)
+    found = future.life_expectancy(0, cohort=True, since=year)["estimate"][year]
+    assert found == pytest.approx(table["ex"][0])
+    forces = [hazard(np.array([age + 0.5]), year + age)[0] for age in range(110)]
+    assert_allclose(-np.expm1(-np.array(forces)), table["qx"][:110], atol=1e-12)
+
+
 def width(model, fits, **options):
     result = estimation.forecast_population(
         model, fits, horizon=8, replicates=150, step=1, seed=1, **options
