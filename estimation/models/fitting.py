@@ -55,6 +55,8 @@ def fit_model(
             ages and years, or a frame with `weight` and some of `year`, `age`, `cohort`, `sex` and
             `group`. The default is 1.
     """
+    if model == "li-lee":
+        raise InputError("The Li-Lee model has a fit for each sex and group. Use fit_li_lee.")
     model = model if isinstance(model, AgePeriodCohort) else AgePeriodCohort.named(model)
     model = model if link is None else replace(model, link=link)
     table = demography.mortality_table(table)
