@@ -1,6 +1,5 @@
 """Spell the library's options as the command line takes them."""
 
-import math
 import shlex
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +32,7 @@ def flag(remedy: "Remedy") -> str:
 
 def _arguments(name: str, value: Any) -> list[str]:
     """What follows the flag, each time that it is given."""
+    from lexisfit.demography.tables.cells import spans
     from lexisfit.demography.tables.labels import span_label
 
     if value is ... or value is True:
@@ -43,7 +43,7 @@ def _arguments(name: str, value: Any) -> list[str]:
     if not isinstance(value, list | tuple):
         return [shlex.quote(str(value))]
     if name.endswith(("years", "ages")):
-        return [span_label(value[0], math.inf if value[1] is None else value[1])]
+        return [",".join(span_label(*span) for span in spans(value))]
     if isinstance(value[0], str):
         return [shlex.quote(item) for item in value]
     return [" ".join(f"{item:g}" for item in value)]

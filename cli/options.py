@@ -37,7 +37,13 @@ def _parse_span(text: str, *, may_be_open: bool = False) -> tuple[int, float]:
         if first <= last:
             return first, last
     example = "65, 55-89 or 65+" if may_be_open else "2010 or 1990-2010"
-    raise typer.BadParameter(f"{text!r} is not a number or a rising range. Write {example}.")
+    fault = "a list, but one range is needed" if "," in text else "not a number or a rising range"
+    raise typer.BadParameter(f"{text!r} is {fault}. Write {example}.")
+
+
+def _parse_years(text: str) -> tuple[int, float] | list[tuple[int, float]]:
+    listed = [_parse_span(part) for part in text.split(",")]
+    return listed if len(listed) > 1 else listed[0]
 
 
 def years_option(help: str) -> Any:
@@ -66,7 +72,15 @@ Exposures = Annotated[
 ]
 SexFilter = Annotated[Sex | None, typer.Option(case_sensitive=False, help="Keep one sex.")]
 Group = Annotated[str | None, typer.Option(metavar="LABEL", help="Keep one group.")]
-Years = Annotated[Any, years_option("Keep these years: 2010 or 1990-2010.")]
+Years = Annotated[
+    Any,
+    typer.Option(
+        "--years",
+        parser=_parse_years,
+        metavar="YEARS",
+        help="Keep these years: 2010, 1990-2010 or 1990-2019,2022.",
+    ),
+]
 Ages = Annotated[Any, ages_option("Keep these ages: 55-89.")]
 OpenAge = Annotated[
     int | None, typer.Option(min=0, metavar="AGE", help="Pool the ages from here up.")

@@ -60,6 +60,8 @@ class Remedy:
 def _literal(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(None if each == np.inf else _literal(each) for each in value)
+    if isinstance(value, list):
+        return [_literal(each) for each in value]
     return value.item() if isinstance(value, np.generic) else value
 
 

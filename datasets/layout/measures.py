@@ -8,6 +8,7 @@ from pathlib import Path
 from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import MEASURES
+from lexisfit.demography.tables.cells import Bounds
 from lexisfit.demography.tables.labels import listing
 
 from ..hints import Hints
@@ -43,7 +44,7 @@ class Request:
 
     kind: str | None
     hints: Hints
-    years: tuple[int, float] | None = None
+    years: list[Bounds] | None = None
 
 
 def is_unnamed(header: Header, quantifier: Callable[..., bool]) -> bool:

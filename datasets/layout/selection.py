@@ -9,6 +9,7 @@ from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.parsing.spans import parse_period
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import column_name, folded
+from lexisfit.demography.tables.cells import Bounds, as_years
 from lexisfit.demography.tables.labels import choices, listing, span_label
 
 from ..hints import Hints
@@ -99,7 +100,7 @@ def _keep(rows: Rows, name: str, label: str, remark: str) -> Rows:
     return rows.take(kept)
 
 
-def keep_years(rows: Rows, years: tuple[int, float] | None) -> Rows:
+def keep_years(rows: Rows, years: list[Bounds] | None) -> Rows:
     """Keep the periods that touch `years`, so that a fault in another year is no obstacle."""
     if years is None or not rows.has("year") or rows.has("year_width") or rows.has("year_end"):
         return rows
@@ -109,7 +110,7 @@ def keep_years(rows: Rows, years: tuple[int, float] | None) -> Rows:
     outside = [
         label
         for label, (start, _) in periods.items()
-        if start > years[1] or ends[label] <= years[0]
+        if all(start > last or ends[label] <= first for first, last in years)
     ]
     if len(outside) == labels.nunique():
         first = min(start for start, _ in periods.values() if start > 0 or len(periods) == 1)
@@ -117,9 +118,9 @@ def keep_years(rows: Rows, years: tuple[int, float] | None) -> Rows:
     return rows.take(~labels.isin(outside))
 
 
-def no_years(location: str, years: tuple[int, float], covered: str) -> InputError:
+def no_years(location: str, years: list[Bounds], covered: str) -> InputError:
     """The error for years that a file does not have."""
     return NoYearsError(
-        f"{location}: no row is left for {Remedy('years', years, '')}. "
+        f"{location}: no row is left for {Remedy('years', as_years(years), '')}. "
         f"The table covers {covered}; choose years that it has."
     )

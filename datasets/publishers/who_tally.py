@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.errors import InputError
 from lexisfit.demography.intake.parsing.spans import whole_number
+from lexisfit.demography.tables.cells import touching
 from lexisfit.demography.tables.labels import ALL, span_label
 
 from ..cause_groups import Grouping
@@ -57,8 +58,7 @@ class Tally:
         years = self._decoded(chunk, "year", whole_number, "is not a year")
         self.years |= set(np.unique(years))
         if self.request.years:
-            first, last = self.request.years
-            wanted = (years >= first) & (years <= last)
+            wanted = touching(self.request.years, years)
             chunk, years = chunk[wanted], years[wanted]
         if chunk.empty:
             return
@@ -93,7 +93,7 @@ class Tally:
         """Give each key once, with its counts."""
         if not self.keys:
             covered = span_label(min(self.years), max(self.years))
-            raise no_years(self.location, self.request.years or (0, 0), covered)
+            raise no_years(self.location, self.request.years or [(0, 0)], covered)
         identities = pd.concat(self.identities)
         for line in identities.index[identities.duplicated()][:1]:
             raise InputError(

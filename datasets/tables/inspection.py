@@ -15,7 +15,7 @@ from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS
 from lexisfit.demography.intake.population import read_pyramids
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.base import Table
-from lexisfit.demography.tables.cells import CELL, Span, tidy
+from lexisfit.demography.tables.cells import CELL, Years, require_each, spans, tidy
 from lexisfit.demography.tables.grids import pool_oldest
 from lexisfit.demography.tables.labels import (
     choices,
@@ -107,7 +107,7 @@ def inspect(
     path: FilePath,
     *,
     kind: str | None = None,
-    years: Span | None = None,
+    years: Years | None = None,
     **options: Unpack[ReadOptions],
 ) -> Inspection:
     """Read one file on its own.
@@ -124,7 +124,7 @@ def inspect(
 
 
 def inspect_with(
-    reader: Reader, path: FilePath, kind: str | None, years: Span | None, **ages: Any
+    reader: Reader, path: FilePath, kind: str | None, years: Years | None, **ages: Any
 ) -> Inspection:
     """Inspect a file with a reader that is set up. `ages` are `open_age` and `last_age_closed`."""
     if kind is not None and kind not in SERVES:
@@ -132,6 +132,8 @@ def inspect_with(
     found = reader.load(path, kind, years)
     rows = found.rows
     table = _validated(rows, kind, **ages)
+    if years is not None and "year" in table.cells:
+        require_each(spans(years), table.cells["year"], table.cells.get("year_width", 1), str(path))
     if isinstance(table, MortalityTable):
         table = reader.grouped(table, found)
     dates = {"start": "1 January", "middle": "mid-year", "end": "31 December", None: ""}

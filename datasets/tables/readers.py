@@ -21,7 +21,7 @@ from lexisfit.demography.intake.checks.stocks import LONGEST_GAP
 from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS, OpenAge
 from lexisfit.demography.intake.parsing.coordinates import read_coordinates
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.tables.cells import Span, bounds
+from lexisfit.demography.tables.cells import Years, spans
 from lexisfit.demography.tables.kinds import ExposureType
 from lexisfit.demography.tables.labels import ALL
 
@@ -53,9 +53,9 @@ class Reader:
         if error is None:
             self.hints.refuse_unused()
 
-    def load(self, path: FilePath, kind: str | None, years: Span | None = None) -> Found:
+    def load(self, path: FilePath, kind: str | None, years: Years | None = None) -> Found:
         """Give the rows of a file, less the causes that lie within others."""
-        found = load(path, Request(kind, self.hints, None if years is None else bounds(years)))
+        found = load(path, Request(kind, self.hints, None if years is None else spans(years)))
         if found.rows.has("cause"):
             self.hints.used.add(("cause_groups", ""))
             if not found.is_grouped:
@@ -76,7 +76,7 @@ class Reader:
         deaths: FilePath,
         exposures: FilePath | None = None,
         *,
-        years: Span | None = None,
+        years: Years | None = None,
         exposure_type: ExposureType | None = None,
         open_age: OpenAge = None,
         last_age_closed: bool = False,
@@ -99,15 +99,15 @@ class Reader:
         )
         return self.grouped(table if years is None else table.select(years=years), found)
 
-    def _exposures(self, path: FilePath, years: Span | None) -> Rows:
+    def _exposures(self, path: FilePath, years: Years | None) -> Rows:
         rows = self.load(path, "exposure").rows
         if years is None:
             return rows
         # A population needs its neighbours, to be averaged or interpolated.
         margin = LONGEST_GAP if rows.has("population") else 0
-        first, last = bounds(years)
+        wider = [(first - margin, last + margin) for first, last in spans(years)]
         with suppress(InputError):
-            rows = keep_years(rows, (first - margin, last + margin))
+            rows = keep_years(rows, wider)
         return rows
 
     def grouped(self, table: MortalityTable, found: Found) -> MortalityTable:
@@ -177,7 +177,7 @@ def read_mortality(
     deaths: FilePath,
     exposures: FilePath | None = None,
     *,
-    years: Span | None = None,
+    years: Years | None = None,
     exposure_type: ExposureType | None = None,
     open_age: OpenAge = None,
     last_age_closed: bool = False,
@@ -185,8 +185,8 @@ def read_mortality(
 ) -> MortalityTable:
     """Read deaths and exposure from one file or two, in any format of docs/formats.md.
 
-    `years` are selected while reading. See `demography.mortality_table` for the next three
-    arguments, and `ReadOptions` for the others.
+    `years`, as in `Table.select`, are selected while reading. See `demography.mortality_table`
+    for the next three arguments, and `ReadOptions` for the others.
     """
     with Reader(**options) as reader:
         return reader.mortality(

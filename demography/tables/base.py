@@ -10,7 +10,24 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, Remedy
-from .cells import CELL, PERIOD, POPULATION, STRATUM, Span, bounds, sorted_by, strata_of, tidy
+from .cells import (
+    CELL,
+    PERIOD,
+    POPULATION,
+    STRATUM,
+    Bounds,
+    Span,
+    Years,
+    as_years,
+    bounds,
+    joined,
+    require_each,
+    sorted_by,
+    spans,
+    strata_of,
+    tidy,
+    touching,
+)
 from .grids import add_up, merge_classes, pool_oldest, shared_starts
 from .labels import (
     ALL,
@@ -23,6 +40,7 @@ from .labels import (
     listing,
     period_label,
     span_label,
+    spans_label,
 )
 from .ledger import Action, LedgerEntry, Source
 
@@ -76,9 +94,11 @@ class Table:
 
     @property
     def year_range(self) -> str:
-        """The years covered, in words."""
-        first, end = self.periods[0][0], max(map(sum, self.periods))
-        return period_label(first, end - first)
+        """The years covered, in words. A few gaps are shown, but not all those between censuses."""
+        runs = joined((year, year + width - 1) for year, width in self.periods)
+        if len(runs) > 4:
+            runs = [(runs[0][0], runs[-1][1])]
+        return listing(period_label(first, last - first + 1) for first, last in runs)
 
     @property
     def age_range(self) -> str:
@@ -96,12 +116,15 @@ class Table:
         self,
         *,
         sex: str | None = None,
-        years: Span | None = None,
+        years: Years | None = None,
         ages: Span | None = None,
         group: str | None = None,
         cause: str | None = None,
     ) -> Self:
-        """Keep one sex, group or cause, and the cells that touch `ages` and `years`."""
+        """Keep one sex, group or cause, and the cells that touch `ages` and `years`.
+
+        A tuple (first, last) is a range. `years` may also be a list, such as [(1990, 2019), 2022].
+        """
         table = self
         for column, label in (("sex", sex), ("group", group), ("cause", cause)):
             if label is None:
@@ -115,9 +138,9 @@ class Table:
             kept = table.cells[labels == str(label)]
             table = replace(table, cells=kept)
         if years is not None:
-            table = table._select_span("year", years, table.year_range)
+            table = table._select_spans("year", spans(years))
         if ages is not None:
-            table = table._select_span("age", ages, table.age_range)
+            table = table._select_spans("age", [bounds(ages)])
         return table
 
     def narrowed(self, *, sex: str | None = None, group: str | None = None) -> Self:
@@ -127,22 +150,24 @@ class Table:
             group=None if self.groups == [ALL] else group,
         )
 
-    def _select_span(self, column: str, span: Span, covered: str) -> Self:
-        first, last = bounds(span)
+    def _select_spans(self, column: str, listed: list[Bounds]) -> Self:
         start, width = self.cells[column], self.cells[f"{column}_width"]
-        touches = (start <= last) & (start + width > first)
-        if not touches.any():
+        if not touching(listed, start, width).any():
+            covered = self.age_range if column == "age" else self.year_range
             raise InputError(
-                f"{self.name}: no row is left for {Remedy(f'{column}s', (first, last))}. "
+                f"{self.name}: no row is left for {Remedy(f'{column}s', as_years(listed))}. "
                 f"The table covers {covered}; choose {column}s that it has."
             )
-        beyond = touches & ((start < first) | (start + width - 1 > last))
+        require_each(listed, start, width, self.name)
+        touches, listed = touching(listed, start, width), joined(listed)
+        within = [(start >= first) & (start + width - 1 <= last) for first, last in listed]
+        beyond = touches & ~np.any(within, axis=0)
         names = dict.fromkeys(map(interval_label, start[beyond], width[beyond]))
         return self.changed(
             self.cells if touches.all() else self.cells[touches],
             "noted",
             beyond.sum(),
-            f"The selection of {column}s {span_label(first, last)} cuts through "
+            f"The selection of {column}s {spans_label(listed)} cuts through "
             f"{listing(names)}, which is kept whole.",
         )
 

@@ -1,15 +1,17 @@
 """The columns that locate a cell, and the frames in which users get cells."""
 
 import math
+from collections.abc import Iterable
 from itertools import pairwise
 from numbers import Real
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..arrays import Indices
-from ..errors import InputError
-from .labels import ALL, UNDATED, Cell, cell_label, in_natural_order
+from ..arrays import Indices, Mask, floats
+from ..errors import InputError, Remedy
+from .labels import ALL, UNDATED, Cell, cell_label, in_natural_order, spans_label
 
 PERIOD = ["year", "year_width"]
 POPULATION = ["group", "sex"]
@@ -20,6 +22,9 @@ CELL = [*STRATUM, *AGE]
 OLDEST_AGE = 150
 Span = int | tuple[int, float | None] | range
 """One year or age, or the first and the last of a range, both included; None has no end."""
+Years = Span | list[int] | list[tuple[int, int]] | list[Span]
+"""One span, or a list of them, such as [(1990, 2019), 2022]."""
+Bounds = tuple[int, float]
 
 
 def records(frame: pd.DataFrame) -> list[Cell]:
@@ -72,7 +77,7 @@ def sorted_by(cells: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return cells.reset_index(drop=True)
 
 
-def bounds(span: Span) -> tuple[int, float]:
+def bounds(span: Span) -> Bounds:
     """Give the first and the last year or age of a span."""
     if isinstance(span, int | np.integer):
         return int(span), int(span)
@@ -83,6 +88,49 @@ def bounds(span: Span) -> tuple[int, float]:
         if isinstance(first, Real) and isinstance(last, Real) and first <= last:
             return span[0], float(last) if math.isinf(last) else int(float(last))
     raise InputError(f"{span!r} is not a span. Give one number, or a tuple (first, last) in order.")
+
+
+def spans(years: Years) -> list[Bounds]:
+    """Give the first and the last year of each span listed, in order."""
+    if not isinstance(years, list):
+        return [bounds(years)]
+    if not years:
+        raise InputError("The list of years is empty. Give at least one year, or None for all.")
+    return sorted(set(map(bounds, years)))
+
+
+def as_years(listed: list[Bounds]) -> Bounds | list[Span]:
+    """Write spans as a user would: one as a tuple, and several as a list."""
+    if len(listed) == 1:
+        return listed[0]
+    return [first if first == last else (first, last) for first, last in listed]
+
+
+def touching(listed: Iterable[Bounds], start: ArrayLike, width: ArrayLike = 1) -> Mask:
+    """Mark the intervals [start, start + width) that share a year or an age with some span."""
+    starts, ends = floats(start), floats(start) + floats(width)
+    return np.any([(starts <= last) & (ends > first) for first, last in listed], axis=0)
+
+
+def require_each(listed: list[Bounds], start: ArrayLike, width: ArrayLike, name: str) -> None:
+    """Refuse a list of years if some of its spans touch a period and others touch none."""
+    present = [span for span in listed if touching([span], start, width).any()]
+    if present and (absent := [span for span in listed if span not in present]):
+        raise InputError(
+            f"{name}: no row is for {spans_label(absent)}. List only the years that it has: "
+            f"{Remedy('years', as_years(present))}."
+        )
+
+
+def joined(listed: Iterable[Bounds]) -> list[Bounds]:
+    """Join the spans that overlap or follow on from one another."""
+    result: list[Bounds] = []
+    for first, last in sorted(listed):
+        if result and first <= result[-1][1] + 1:
+            result[-1] = result[-1][0], max(last, result[-1][1])
+        else:
+            result.append((first, last))
+    return result
 
 
 def tidy(frame: pd.DataFrame) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from ..errors import DataWarning, InputError, Remedy
 from .base import CountTable, Table
 from .cells import CELL, PERIOD, POPULATION, records
 from .grids import add_up, merge_classes, shared_starts
-from .labels import ALL, REMAINDER, cell_label, counted, listing
+from .labels import ALL, REMAINDER, cell_label, counted, listing, period_label
 
 ExposureType = Literal["central", "initial"]
 
@@ -64,6 +64,13 @@ class MortalityTable(CountTable):
         periods = new_periods[~new_periods.index.duplicated()].loc[cells["year"]]
         cells = cells.assign(**{name: periods[name].to_numpy() for name in PERIOD})
         reason = f"Years are pooled into periods of up to {year_width}."
+        held = {year + step for year, width in self.periods for step in range(width)}
+        if partial := [
+            period_label(year, width)
+            for year, width in new_periods.drop_duplicates().to_numpy()
+            if not held.issuperset(range(year, year + width))
+        ]:
+            reason += f" Some years are missing from {listing(partial)}."
         return table.changed(add_up(cells, self.keys), "merged", len(table.cells), reason)
 
     def all_causes(self) -> Self:

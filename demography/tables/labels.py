@@ -29,6 +29,11 @@ def span_label(first: float, last: float) -> str:
     return interval_label(first, last - first + 1)
 
 
+def spans_label(spans: Iterable[tuple[float, float]]) -> str:
+    """Name several runs of years: 1990-2019, 2022."""
+    return listing(span_label(*span) for span in spans)
+
+
 def period_label(year: float, width: float = 1) -> str:
     """Name a period: 2010 or 1983-1987."""
     return "the period observed" if year == UNDATED else interval_label(year, width)

@@ -22,7 +22,7 @@ from lexisfit.demography.life_tables.period import WithinClass
 from lexisfit.demography.population.model import check_female_share
 from lexisfit.demography.runtime.replicates import run_each
 from lexisfit.demography.tables.base import Table
-from lexisfit.demography.tables.cells import PERIOD, Span, bounds
+from lexisfit.demography.tables.cells import PERIOD, Span, Years, bounds, spans
 from lexisfit.demography.tables.labels import ALL, population_label
 
 from ..inference.mortality_fit import MortalityFit
@@ -59,7 +59,7 @@ def calibrate(
     female_share: float | None = None,
     sex: str | None = None,
     group: str | None = None,
-    years: Span | None = None,
+    years: Years | None = None,
     ages: Span | None = None,
     backtest_years: tuple[int, int] | None = None,
     migration_years: Span | None = None,
@@ -84,7 +84,7 @@ def calibrate(
         female_share: That share, given outright.
         sex: Keep one sex.
         group: Keep one group.
-        years: Keep these years of mortality. The projection starts in the last of them.
+        years: Keep this range or list of years of mortality. The projection starts in the last.
         ages: The ages to which the models are fitted, by default 50-89. Life tables and the
             projection always use every age.
         backtest_years: The two pyramids of the back-test; by default the last 15 years.
@@ -99,10 +99,14 @@ def calibrate(
     check_rules(ax, open_rule)
     if female_share is not None:
         check_female_share(female_share)
+    if isinstance(backtest_years, list):
+        bounds(tuple(backtest_years))
+    # Each listed year is saved as a pair, so that two years cannot be taken for one range.
+    listed = [] if years is None else spans(years)
     options = {
         "sex": sex,
         "group": group,
-        "years": None if years is None else bounds(years),
+        "years": listed[0] if len(listed) == 1 else listed or None,
         "ages": None if ages is None else bounds(ages),
         "female_share": female_share,
         "backtest_years": backtest_years,

@@ -8,7 +8,7 @@ import pandas as pd
 from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable, Remedy
 from lexisfit.demography.life_tables.period import WithinClass
 from lexisfit.demography.tables.base import Table
-from lexisfit.demography.tables.cells import Span, bounds
+from lexisfit.demography.tables.cells import Span, Years, spans
 from lexisfit.demography.tables.labels import UNDATED, listing, period_label, span_label
 
 from ..population import baseline
@@ -95,7 +95,7 @@ class PyramidParts:
 
     def baseline(
         self,
-        years: Span | None,
+        years: Years | None,
         causes: MortalityTable | None,
         ax: WithinClass,
     ) -> Baseline:
@@ -103,7 +103,7 @@ class PyramidParts:
         history = self.history
         if self.fertility is None or history.population.sexes == ["male"]:
             raise InputError("It needs women, who give birth: calibrate on both sexes.")
-        until = float("inf") if years is None else bounds(years)[1]
+        until = float("inf") if years is None else max(last for _, last in spans(years))
         first_year = baseline.latest_year(history.population, history.keys, until=until)
         pyramid = history.pyramid(first_year)
         baseline.require_all_ages(pyramid)

@@ -6,6 +6,7 @@ from importlib.metadata import version
 import pandas as pd
 
 from lexisfit.demography.errors import Remedy, spelling, spelt
+from lexisfit.demography.tables.cells import as_years, bounds
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
 from ..page.section import Section
@@ -54,6 +55,15 @@ def data_section(
     return section
 
 
+def _as_given(name: str, value: object) -> object:
+    """Restore the tuples that JSON has made into lists."""
+    if not isinstance(value, list):
+        return value
+    if name == "years" and any(isinstance(each, list | tuple) for each in value):
+        return as_years([bounds(tuple(each)) for each in value])
+    return tuple(value)
+
+
 def inputs_section(
     sources: Iterable[Source],
     options: Mapping[str, object],
@@ -68,7 +78,7 @@ def inputs_section(
     )
     spell = spelling.get()
     given = [
-        spell(Remedy(name, tuple(value) if isinstance(value, list) else value, ""))
+        spell(Remedy(name, _as_given(name, value), ""))
         for name, value in options.items()
         if value is not None and value is not False and not (name.endswith("_width") and value == 1)
     ]

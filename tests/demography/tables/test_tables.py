@@ -197,8 +197,9 @@ def test_regrouping_keeps_the_totals(denmark):
 
 
 def test_a_list_of_years_is_not_taken_for_a_span(denmark):
+    assert denmark.mortality.select(years=[1990, 2000]).periods == [(1990, 1), (2000, 1)]
     with pytest.raises(InputError, match="tuple"):
-        denmark.mortality.select(years=[1990, 2010])
+        denmark.mortality.select(ages=[50, 89])
 
 
 @pytest.mark.parametrize(
