@@ -22,6 +22,7 @@ from .laws.fertility import FertilityFit, fit_fertility
 from .laws.limit_age import compensation_law, limit_ages
 from .laws.mortality import fit_law
 from .models.fitting import fit_model
+from .models.li_lee import fit_li_lee
 from .models.result import AgePeriodCohortFit
 from .models.specification import AgePeriodCohort, Constraint, Term
 from .multistate.fitting import fit_multistate
@@ -75,6 +76,7 @@ __all__ = [
     "fit_hawkes",
     "fit_hawkes_counts",
     "fit_law",
+    "fit_li_lee",
     "fit_model",
     "fit_multistate",
     "forecast",

@@ -30,7 +30,7 @@ from .rates import report
 @fitting
 def forecast(
     context: typer.Context,
-    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"{MODELS}.")],
+    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"li-lee, {MODELS}.")],
     files: Files,
     chosen: Selection,
     how: Fitting,
@@ -65,9 +65,14 @@ def forecast(
     from lexisfit import estimation
     from lexisfit.demography.runtime.replicates import run_each
     from lexisfit.demography.tables.cells import tidy
+    from lexisfit.estimation.models.li_lee import LI_LEE
 
     model, rules = model.lower(), {**future.arguments(), **run.arguments(), "paths": paths}
-    estimation.AgePeriodCohort.named(model)
+    if model == LI_LEE.name:
+        reason = "li-lee fits the populations together, not one at a time"
+        refuse(reason, bootstrap=refits, score=window is not None)
+    else:
+        estimation.AgePeriodCohort.named(model)
     if refits is None:
         refuse("Nothing is resampled without --bootstrap", resampling=run.resampling == "residual")
     table = chosen.read(files, deaths, exposures).all_causes()
@@ -89,8 +94,11 @@ def forecast(
         console.output_table(tidy(pd.concat(scores, names=["sex", "group"]).reset_index([0, 1])))
         return
 
-    fit = partial(estimation.fit_model, model=model, **how.arguments())
-    fits = run_each(fit, table.populations(), **run.places())
+    if model == LI_LEE.name:
+        fits = estimation.fit_li_lee(table, **how.arguments())
+    else:
+        fit = partial(estimation.fit_model, model=model, **how.arguments())
+        fits = run_each(fit, table.populations(), **run.places())
     stop_unless_converged(fits)
     forecasts = []
     for each in fits:

@@ -48,7 +48,7 @@ class Outlook:
         options.Graduation | None, typer.Option(help="Smooth the death rates of age classes first.")
     ] = None
     mortality: Annotated[
-        str | None, typer.Option(metavar="MODEL", help=f"Forecast mortality by {MODELS}.")
+        str | None, typer.Option(metavar="MODEL", help=f"Forecast by li-lee, {MODELS}.")
     ] = None
     ages: Annotated[
         Any, options.ages_option("Fit it to these ages; by default the calibration's.")

@@ -17,6 +17,7 @@ from lexisfit.demography.tables.labels import ALL
 
 from ..graduation.tables import Method, graduate
 from ..models.fitting import fit_model
+from ..models.li_lee import LI_LEE, fit_li_lee
 from ..models.result import AgePeriodCohortFit
 from ..models.specification import AgePeriodCohort
 from ..population.baseline import latest_year
@@ -93,10 +94,12 @@ class Calibration(Contents):
 
         Sexes or groups that the pyramid does not tell apart are added together. The `ages` are by
         default those of the calibration. `jobs` and `scheduler` are as for `calibrate`, and the
-        other options are those of `fit_model`.
+        other options are those of `fit_model`. The model may also be `li-lee`, as in `fit_li_lee`.
         """
         table = self.mortality.all_causes().select(ages=self.fit_ages if ages is None else ages)
         fit, parts = partial(fit_model, model=model, **options), self._like_pyramid(table)
+        if model == LI_LEE.name:
+            return fit_li_lee(parts, **options)
         return run_each(fit, parts.populations(), jobs=jobs, scheduler=scheduler)
 
     def _like_pyramid(self, table: MortalityTable) -> MortalityTable:

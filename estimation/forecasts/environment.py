@@ -27,6 +27,7 @@ from lexisfit.demography.tables.labels import ALL, population_label, span_label
 
 from ..inference.mortality_fit import OPEN_AGE
 from ..inference.resampling import Resampling, check_resampling, refit
+from ..models.li_lee import LiLeeFit
 from ..models.result import AgePeriodCohortFit
 from .doubts import warn_of_doubts, warn_of_trends
 from .mortality import describe
@@ -123,7 +124,7 @@ class MortalityPaths:
         rules, trends = self._prepare(model, horizon)
         points, unsettled = [fit._estimates for fit in self._fits], 0
         if self._resampling:
-            refits = [refit(fit, self._resampling, random) for fit in self._fits]
+            refits = _refits(self._fits, self._resampling, random)
             points = [point for point in refits if point is not None]
             if len(points) < len(refits):
                 return None
@@ -165,6 +166,23 @@ class MortalityPaths:
         if key[0] == ALL and any(group != ALL for group, _ in known):
             remedy = "The fits are by group, so leave out freeze_composition, which merges them"
         raise InputError(f"There is no fit for {population_label(*key)}. {remedy}.")
+
+
+def _refits(
+    fits: list[AgePeriodCohortFit], resampling: Resampling, random: np.random.Generator
+) -> list[Array | None]:
+    """Each fit's new parameters. Li-Lee fits share one refit of their common term."""
+    commons: dict[AgePeriodCohortFit, Array | None] = {}
+    points = []
+    for fit in fits:
+        if not isinstance(fit, LiLeeFit):
+            points.append(refit(fit, resampling, random))
+            continue
+        if fit._common not in commons:
+            commons[fit._common] = refit(fit._common, resampling, random)
+        common, own = commons[fit._common], refit(fit._own, resampling, random)
+        points.append(None if common is None or own is None else fit._joined(common, own))
+    return points
 
 
 def _with_future(

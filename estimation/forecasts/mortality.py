@@ -18,6 +18,7 @@ from lexisfit.demography.tables.cells import tidy
 from lexisfit.demography.tables.labels import listing, population_label, span_label
 
 from ..inference.mortality_fit import OPEN_AGE, Tail
+from ..models.li_lee import LiLeeFit
 from ..models.result import AgePeriodCohortFit
 from ..models.schedules import TAILS
 from .doubts import warn_of_doubts, warn_of_draws, warn_of_tail, warn_of_trends
@@ -280,7 +281,8 @@ def forecast(
     """Carry the period indexes on as a random walk with drift, and the cohort effect by ARIMA.
 
     Args:
-        fit: A model fitted to three periods or more.
+        fit: A model fitted to three periods or more. The own level of a Li-Lee fit is an AR(1)
+            process, and with one seed all the fits of `fit_li_lee` share their paths.
         horizon: The years to forecast, after the last one fitted.
         paths: The paths for each draw. By default there are about 2,000 in all.
         draws: Sets of parameters, from a bootstrap or `fit.draw`. Each gets a trend of its own.
@@ -317,11 +319,15 @@ def describe(fit: AgePeriodCohortFit, rules: Rules) -> str:
     """Say how a fit is carried forward."""
     model, drift = fit._layout.model, "fixed" if rules.fixed_drift else "uncertain"
     order = tuple(rules.cohort_order or model.cohort_order)
-    return (
-        f"The period indexes follow a random walk with {drift} drift"
-        + (f", and the cohort effect an ARIMA{order} model" if model.cohort else "")
-        + f", from the {rules.jump_off} rates of {last_year(fit)}."
-    )
+    trends = f"The period indexes follow a random walk with {drift} drift"
+    if isinstance(fit, LiLeeFit):
+        trends = (
+            f"The common level follows a random walk with {drift} drift, and each population's own "
+            "level a stationary AR(1) model"
+        )
+    if model.cohort:
+        trends += f", and the cohort effect an ARIMA{order} model"
+    return f"{trends}, from the {rules.jump_off} rates of {last_year(fit)}."
 
 
 def _points(fit: AgePeriodCohortFit, draws: pd.DataFrame) -> Array:

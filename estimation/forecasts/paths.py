@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from lexisfit.demography.tables.labels import choices, listing, population_label
 
 from ..inference.counts import Counts, central_rates
 from ..inference.mortality_fit import OPEN_AGE, Tail
+from ..models.li_lee import LiLeeFit
 from ..models.result import AgePeriodCohortFit
 from ..models.schedules import Schedules
 from .trends import CohortTrend, Order, RandomWalks
@@ -40,6 +41,10 @@ class Rules:
 
     def check(self, fit: AgePeriodCohortFit) -> None:
         """Refuse a fit that cannot be forecast in this way."""
+        if isinstance(fit, list | tuple):
+            raise InputError(
+                "A forecast is of one population. Give each fit in turn, with the same seed."
+            )
         if not isinstance(fit, AgePeriodCohortFit):
             raise InputError(
                 "A forecast needs the result of fit_model. A law has no trend in time."
@@ -179,25 +184,64 @@ def simulate(
     the result is the central forecast.
     """
     layout = fits[0]._layout
-    histories = [
-        Schedules.of(fit._layout).indexes(each) for fit, each in zip(fits, points, strict=True)
-    ]
-    sizes = [history.shape[-1] for history in histories]
-    check_size(len(points[0]) * paths * (steps * (sum(sizes) + len(fits)) + 8 * OPEN_AGE))
+    past = _PastIndexes.of(fits, points)
+    held = past.values.shape[-1] + len(fits)
+    check_size(len(points[0]) * paths * (steps * held + 8 * OPEN_AGE))
     times = layout.years + (layout.year_widths - 1) / 2
     lengths = np.diff(last_year(fits[0]) + 1 + np.arange(steps), prepend=times[-1])
     period, cohort = (None, None) if random is None else random.spawn(2)
-    walks = RandomWalks.fit(floats(times), np.concatenate(histories, axis=-1))
+    walks = RandomWalks.fit(floats(times), past.values, past.stationary)
     indexes = walks.simulate(floats(lengths), paths, period, rules.fixed_drift)
     results = []
-    for position, own in enumerate(np.split(indexes, np.cumsum(sizes)[:-1], axis=-1)):
-        fit, effects = fits[position], None
+    for position, columns in enumerate(past.columns):
+        fit, own, effects = fits[position], indexes[..., columns], None
         if fit._layout.model.cohort:
             effects = np.empty((len(points[0]), paths, _new_cohorts(fit, steps)))
             for row, trend in enumerate(filter(None, trends[position])):
                 effects[row] = trend.simulate(effects.shape[-1], paths, cohort)
         results.append(Paths(fit, rules, points[position], own, effects))
     return results
+
+
+@dataclass(frozen=True)
+class _PastIndexes:
+    """The period indexes of some fits, in which one that they share stands once.
+
+    A Li-Lee fit brings the own levels of all its populations, so that a seed gives each of them its
+    part of the same joint paths, even when they are forecast one at a time.
+
+    Attributes:
+        values: By set of parameters, period and index.
+        columns: Those of each fit's terms.
+        stationary: The columns that return to 0.
+    """
+
+    values: Array
+    columns: list[slice]
+    stationary: list[int]
+
+    @classmethod
+    def of(cls, fits: Sequence[AgePeriodCohortFit], points: Sequence[Array]) -> Self:
+        series: list[Array] = []
+        columns, stationary, starts = [], [], {}
+        for fit, sets in zip(fits, points, strict=True):
+            indexes = np.moveaxis(Schedules.of(fit._layout).indexes(sets), -1, 0)
+            if not isinstance(fit, LiLeeFit):
+                columns.append(slice(len(series), len(series) + len(indexes)))
+                series.extend(indexes)
+                continue
+            if fit._common not in starts:
+                starts[fit._common] = len(series)
+                series.append(indexes[0])
+                for own in fit._family:
+                    level = own._estimates[own._layout.blocks["level"].positions]
+                    stationary.append(len(series))
+                    series.append(np.broadcast_to(level, indexes[1].shape))
+            start, distance = starts[fit._common], 1 + fit._family.index(fit._own)
+            series[start + distance] = indexes[1]
+            # A slice of the two columns spares a copy of the paths.
+            columns.append(slice(start, start + distance + 1, distance))
+        return cls(np.stack(series, axis=-1), columns, stationary)
 
 
 def last_year(fit: AgePeriodCohortFit) -> int:

@@ -1,6 +1,7 @@
 """The time-series models that carry period indexes and cohort effects forward."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,6 +12,8 @@ from lexisfit.demography import InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 
 Order = tuple[int, int, int]
+_MOST_PERSISTENCE = 0.98
+"""A year. It keeps an index with a trend stationary, at a half-life of 34 years."""
 _BATCH = 100_000
 """About how many shocks are drawn at once, which bounds the memory beside the result."""
 
@@ -20,24 +23,36 @@ class RandomWalks:
     """index(t + h) = index(t) + h · drift + √h · root · z, for standard normal z.
 
     There is one walk for each set of parameters, on the first axis. The indexes are on the last.
+    One with a `persistence` φ below 1 is an AR(1) process about 0 instead. It has no drift, keeps
+    φʰ of its value, and has √((1 − φ²ʰ) / (1 − φ²)) in place of √h.
     """
 
     last: Array
     drift: Array
+    persistence: Array
     root: Array
     span: float
     freedom: int
 
     @classmethod
-    def fit(cls, times: Array, indexes: Array) -> Self:
-        """Estimate the drift and the covariance of the steps, which may differ in length."""
+    def fit(cls, times: Array, indexes: Array, stationary: Sequence[int] = ()) -> Self:
+        """Estimate the drift and the covariance of the steps, which may differ in length.
+
+        The indexes at the `stationary` positions are regressed on their previous values instead.
+        """
         lengths, span = np.diff(times)[:, None], float(times[-1] - times[0])
         drift = (indexes[:, -1] - indexes[:, 0]) / span
-        shocks = (np.diff(indexes, axis=1) - lengths * drift[:, None]) / np.sqrt(lengths)
+        before, after = indexes[:, :-1], indexes[:, 1:]
+        persistence, own = np.ones_like(drift), list(stationary)
+        slopes = (before * after).sum(axis=1) / np.maximum((before**2).sum(axis=1), 1e-300)
+        yearly = np.clip(slopes[:, own], 0, 1) ** (1 / lengths.mean())
+        drift[:, own], persistence[:, own] = 0, np.minimum(yearly, _MOST_PERSISTENCE)
+        kept, spread = _decay(persistence[:, None], lengths)
+        shocks = (after - kept * before - lengths * drift[:, None]) / spread
         sizes, axes = np.linalg.eigh(shocks.transpose(0, 2, 1) @ shocks / (len(lengths) - 1))
         # The symmetric root is unique, so paths do not depend on the signs of eigenvectors.
         root = axes * np.sqrt(np.maximum(sizes, 0))[:, None] @ axes.transpose(0, 2, 1)
-        return cls(indexes[:, -1], drift, root, span, len(lengths) - 1)
+        return cls(indexes[:, -1], drift, persistence, root, span, len(lengths) - 1)
 
     def simulate(
         self, lengths: Array, paths: int, random: np.random.Generator | None, fixed_drift: bool
@@ -58,12 +73,22 @@ class RandomWalks:
         if random is not None:
             for part in np.array_split(result, min(len(result), 1 + result.size // _BATCH)):
                 part[:] = scale * random.standard_normal(part.shape) @ self.root
-        drift = self.drift[:, None] + (not fixed_drift) * result[0] / np.sqrt(self.span)
+        drift, persistence = self.drift[:, None], self.persistence[:, None]
+        if not fixed_drift:
+            drift = drift + np.where(persistence == 1, result[0], 0) / np.sqrt(self.span)
+        kept, spread = _decay(persistence, lengths[:, None, None, None])
         result[0] = self.last[:, None]
-        result[1:] *= np.sqrt(lengths)[:, None, None, None]
+        result[1:] *= spread
         for step, length in enumerate(lengths):
-            result[step + 1] += result[step] + length * drift
+            result[step + 1] += kept[step] * result[step] + length * drift
         return result
+
+
+def _decay(persistence: Array, lengths: Array) -> tuple[Array, Array]:
+    """The share of an index that outlasts a step, and the step's shock in units of a year's."""
+    kept, is_walk = persistence**lengths, persistence == 1
+    variance = (1 - kept**2) / np.where(is_walk, 1, 1 - persistence**2)
+    return kept, np.sqrt(np.where(is_walk, lengths, variance))
 
 
 @dataclass(frozen=True)

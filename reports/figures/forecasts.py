@@ -39,7 +39,7 @@ def index_and_rate_fans(forecast: Forecast) -> Figure:
     """Each index, and the death rates at three ages."""
     fit = forecast.fit
     names = [term.index for term in fit.specification.terms]
-    titles = [*map(capital, names), "Death rates"]
+    titles = [*(capital(name.replace("_", " ")) for name in names), "Death rates"]
     figure, axes = drawing.panels(
         titles, columns=3 if len(titles) in (3, 5) else 2, share=False, height=2.8
     )
