@@ -17,7 +17,11 @@ _RENAMED = {
     ("correct_exposure", "births"): "monthly-births",
 }
 """The flags that are not named like the argument, by function and argument."""
-_COMMANDS = {"score_forecasts": "forecast", "correct_exposure": "diagnose"}
+_COMMANDS = {
+    "score_forecasts": "forecast",
+    "forecast_mortality": "forecast auto",
+    "correct_exposure": "diagnose",
+}
 """The functions that are recommended from within other commands."""
 
 

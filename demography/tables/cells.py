@@ -109,7 +109,8 @@ def as_years(listed: list[Bounds]) -> Bounds | list[Span]:
 def touching(listed: Iterable[Bounds], start: ArrayLike, width: ArrayLike = 1) -> Mask:
     """Mark the intervals [start, start + width) that share a year or an age with some span."""
     starts, ends = floats(start), floats(start) + floats(width)
-    return np.any([(starts <= last) & (ends > first) for first, last in listed], axis=0)
+    touches = [(starts <= last) & (ends > first) for first, last in listed]
+    return np.asarray(np.any(touches, axis=0), dtype=bool)
 
 
 def require_each(listed: list[Bounds], start: ArrayLike, width: ArrayLike, name: str) -> None:

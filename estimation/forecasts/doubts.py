@@ -1,22 +1,30 @@
 """Warn of the forecasts that the arithmetic allows but the data do not support."""
 
+import math
 import warnings
 
 import numpy as np
 
 from lexisfit.demography import ConvergenceWarning, DataWarning, Remedy
-from lexisfit.demography.arrays import Array
+from lexisfit.demography.arrays import Array, Mask, floats
 from lexisfit.demography.life_tables.valuation import Recursion
-from lexisfit.demography.tables.labels import population_label
+from lexisfit.demography.tables.cells import as_years, joined
+from lexisfit.demography.tables.labels import population_label, spans_label
 
 from ..inference.mortality_fit import OPEN_AGE
 from ..models.result import AgePeriodCohortFit
 from .paths import Rules, last_year, simulate
-from .trends import CohortTrend
+from .shocks import find_shocks, log_levels
+from .trends import CohortTrend, RandomWalks
 
 _LOOK_AHEAD = 20
 _OLD_AGE = 70
-_MOSTLY_NOISE = 0.7
+_FEWEST_DEATHS = 3200
+"""With fewer a year, chance moves the death rate by over 2.5%, more than nations' real steps do."""
+_NEAR = 3
+"""A shock within this many periods of the last is always told."""
+_WIDER, _STEEPER = 1.25, 0.001
+"""So is any that multiplies the steps, or changes the yearly trend, by more than this."""
 
 
 def warn_of_trends(failed: int) -> None:
@@ -31,18 +39,11 @@ def warn_of_trends(failed: int) -> None:
 
 
 def warn_of_doubts(fit: AgePeriodCohortFit, rules: Rules, trend: CohortTrend | None) -> None:
-    """Warn of indexes that are mostly noise, and of a cohort effect that breaks with the past."""
+    """Warn of too few deaths, of shocks, and of a cohort effect that breaks with the past."""
     layout, who = fit._layout, population_label(fit.group, fit.sex)
-    positions = layout.blocks[layout.model.period[0].index].positions
-    steps = np.diff(np.eye(len(positions)), axis=0)
-    steps -= steps.mean(axis=0)
-    noise = np.trace(steps @ fit._covariance[np.ix_(positions, positions)] @ steps.T)
-    if noise > _MOSTLY_NOISE * ((steps @ fit._estimates[positions]) ** 2).sum():
-        _warn(
-            f"For {who}, most of the change from year to year is chance in the deaths. The "
-            "forecast takes it for real shocks, so its bands are too wide. Pool years with "
-            f"{Remedy('year_width')}."
-        )
+    default = Remedy("horizon", rules.horizon, function="forecast_mortality")
+    for message in filter(None, [_few_deaths(fit, default), _shocks(fit, default)]):
+        _warn(f"For {who}, {message}")
     if trend is None:
         return
     sets = [fit._estimates[None]]
@@ -61,6 +62,80 @@ def warn_of_doubts(fit: AgePeriodCohortFit, rules: Rules, trend: CohortTrend | N
             "afterwards. The cohort effect has probably taken over a curve in age or time. Compare "
             f"with other models, by {Remedy('window', function='score_forecasts')}."
         )
+
+
+def _few_deaths(fit: AgePeriodCohortFit, default: Remedy) -> str | None:
+    """Say if chance drives the random walk.
+
+    With D deaths a year, in periods of w years, it adds a variance of 2 / (D · w²) a year. The
+    fitted index is no guide to that, as a model with free loadings fits it to the noisiest ages.
+    """
+    widths = fit._layout.year_widths
+    deaths = float(np.median(_by_period(fit, fit._counts.deaths).sum(axis=1) / widths))
+    if deaths * np.median(widths) ** 2 >= _FEWEST_DEATHS:
+        return None
+    # With a margin, as the median of the pooled periods will differ a little.
+    enough = math.ceil(math.sqrt(1.1 * _FEWEST_DEATHS / max(deaths, 1)))
+    # A variance from fewer periods would leave the bands as wide as before.
+    can_pool = widths.sum() >= 8 * enough and (widths == 1).all()
+    pooling = f" Or pool years, with {Remedy('year_width', enough)}." if can_pool else ""
+    return (
+        f"the ages fitted have only about {deaths:,.0f} deaths a year. The forecast takes the "
+        "chance in the deaths for real change, so its bands are too wide and its trend is "
+        f"unsteady. The default forecaster tells the two apart: {default}.{pooling}"
+    )
+
+
+def _shocks(fit: AgePeriodCohortFit, default: Remedy) -> str | None:
+    """Name the shocks, if they matter, and say what they do to the forecast."""
+    layout, counts = fit._layout, fit._counts
+    times = floats(layout.years + layout.year_widths / 2)
+    deaths, exposure = _by_period(fit, counts.deaths)[None], _by_period(fit, counts.exposure)[None]
+    shocks = find_shocks(times, layout.ages + layout.widths / 2, deaths, exposure)
+    if not shocks.any() or (~shocks).sum() < 3:
+        return None
+    (level,), _ = log_levels(deaths, exposure, np.ones((1, len(layout.ages)), dtype=bool))
+    walk = RandomWalks.fit(times, level[None, :, None])
+    calm = RandomWalks.fit(times[~shocks], level[None, ~shocks, None])
+    drift, calm_drift = walk.drift.item(), calm.drift.item()
+    is_steeper = abs(drift - calm_drift) > _STEEPER
+    is_wider = walk.root.item() > _WIDER * calm.root.item()
+    if not (shocks[-_NEAR:].any() or is_steeper or is_wider):
+        return None
+
+    text = f"mortality in {spans_label(_spans(fit, shocks))} lies far above its trend, as in a "
+    text += "war or an epidemic, yet the random walk takes every year for an ordinary one."
+    if shocks[-1]:
+        text += " The forecast starts from the raised rates, and never comes back from them."
+    if is_steeper:
+        text += f" The death rate's trend is {drift:+.1%} a year instead of {calm_drift:+.1%}."
+    if is_wider:
+        text += (
+            f" Its yearly steps, which set the width of the bands, are {walk.root.item():.1%} "
+            f"instead of {calm.root.item():.1%}."
+        )
+    if (counts.weights * shocks[layout.year_of] % 1).any():
+        text += (
+            " A fractional weight does not reach the random walk, since each year keeps an index "
+            "of its own: drop those weights."
+        )
+    return (
+        f"{text} Fit or calibrate on {Remedy('years', as_years(_spans(fit, ~shocks)))}, or use the "
+        f"default forecaster, which sets shocks aside: {default}."
+    )
+
+
+def _by_period(fit: AgePeriodCohortFit, values: Array) -> Array:
+    """Arrange a value for each cell fitted by period and age class, with 0 for the others."""
+    layout = fit._layout
+    grid = np.zeros((len(layout.years), len(layout.ages)))
+    grid[layout.year_of, layout.age_of] = values
+    return grid
+
+
+def _spans(fit: AgePeriodCohortFit, periods: Mask) -> list[tuple[int, float]]:
+    firsts, widths = fit._layout.years[periods], fit._layout.year_widths[periods]
+    return joined(zip(firsts.tolist(), (firsts + widths - 1).tolist(), strict=True))
 
 
 def warn_of_tail(fit: AgePeriodCohortFit, rules: Rules) -> None:
