@@ -12,7 +12,7 @@ from . import console, options
 if TYPE_CHECKING:
     from lexisfit.estimation import AgePeriodCohortFit
 
-MODELS = "cbd, m6, m7, lc, apc, rh, plat or plat-full"
+MODELS = "cbd, m6, m7, lc, apc, rh, rh-hv, plat or plat-full"
 
 
 JumpOff = Literal["fitted", "observed"]

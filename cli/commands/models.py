@@ -40,7 +40,7 @@ def fit(
 
     \b
     Laws: gompertz, makeham, weibull, kannisto, gamma-gompertz, siler, heligman-pollard.
-    Models: cbd, m6, m7, lc, apc, rh, plat, plat-full.
+    Models: cbd, m6, m7, lc, apc, rh, rh-hv, plat, plat-full.
     Fertility, from a table of births or rates: gaussian, hadwiger.
     The words laws and models compare all that suit the table.
     """
@@ -115,11 +115,11 @@ def _names(model: str) -> list[str]:
     from lexisfit.demography import InputError
     from lexisfit.demography.tables.labels import choices
     from lexisfit.estimation.laws.families import FERTILITY_CURVES, LAWS
-    from lexisfit.estimation.models.specification import MODELS
+    from lexisfit.estimation.models.specification import COMPARED, MODELS
 
-    kinds = [list(LAWS), list(MODELS), list(FERTILITY_CURVES)]
     if model.lower() in _SETS:
-        return kinds[_SETS.index(model.lower())]
+        return list(LAWS if model.lower() == "laws" else COMPARED)
+    kinds = [list(LAWS), list(MODELS), list(FERTILITY_CURVES)]
     names = list(dict.fromkeys(name.strip().replace("_", "-") for name in model.lower().split(",")))
     known = [name for kind in kinds for name in kind]
     for name in set(names) - set(known):

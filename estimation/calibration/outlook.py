@@ -29,7 +29,7 @@ from ..inference.mortality_fit import MortalityFit
 from ..laws.families import LAWS
 from ..models.comparison import fit_several
 from ..models.fitting import fit_model
-from ..models.specification import MODELS
+from ..models.specification import COMPARED
 from .studies import Study, latest
 
 Comparison = Study[list[MortalityFit]]
@@ -61,7 +61,7 @@ def model_study(parts: Sequence[MortalityTable], **running: Any) -> Comparison:
     if len(parts[0].periods) < 2 * _CLIP:
         return Study(omitted={"comparison": f"It needs {2 * _CLIP} periods or more."})
     if all(is_single(part.cells) for part in parts):
-        return _compare(parts, [name for name in MODELS if name != "plat-full"], _CLIP, running)
+        return _compare(parts, [name for name in COMPARED if name != "plat-full"], _CLIP, running)
     study = _compare(parts, ["cbd", "lc"], 0, running)
     study.omitted["cohort effects"] = "The models with cohort effects need single ages and years."
     return study

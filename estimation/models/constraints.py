@@ -2,6 +2,7 @@
 
 The changes of parameters that leave every rate as it is are found numerically. A constraint is
 taken only if it rules out one of them. So the count of free parameters is right for any cells.
+The one exception is a model's ban on a trend in the cohort effect, which is always taken.
 """
 
 from collections.abc import Iterator
@@ -26,16 +27,19 @@ def choose_constraints(layout: Layout, counts: Counts) -> tuple[Array, Array]:
     idle, rows, totals = _idle_directions(layout), [], []
     given = layout.model.constraints
     named = [(_row(layout, each), each.total) for each in (*given, *_usual(layout.model))]
-    for position, (row, total) in enumerate([*named, *_anchors(layout, counts)]):
+    ban = [] if layout.model.cohort_trend else [(layout.cohort_slope, 0.0)]
+    for position, (row, total) in enumerate([*ban, *named, *_anchors(layout, counts)], -len(ban)):
         effect = row @ idle
         if np.linalg.norm(effect) > _NEGLIGIBLE * np.linalg.norm(row):
             idle = idle @ np.linalg.svd(effect[None])[2][1:].T
-            rows.append(row)
-            totals.append(total)
-        elif position < len(given):
+        elif position >= len(given):
+            continue
+        elif position >= 0:
             raise InputError(
                 f"{given[position]} would change the fitted rates, or repeats another. Remove it."
             )
+        rows.append(row)
+        totals.append(total)
     if idle.size:
         weights = (idle**2).sum(axis=1)
         loose = [layout.names[each] for each in np.flatnonzero(weights > weights.max() / 2)]
@@ -91,6 +95,10 @@ def _row(layout: Layout, constraint: Constraint) -> Array:
 def _idle_directions(layout: Layout) -> Array:
     """An orthonormal basis of the null space of the design, at a point of no special kind."""
     point = np.random.default_rng(0).normal(size=layout.size)
+    if not layout.model.cohort_trend:
+        # Off the ban, it would seem to fix the scale of a cohort effect that has a free loading.
+        slope = layout.cohort_slope
+        point -= slope * (slope @ point) / (slope @ slope)
     gram = layout.information(layout.derivatives(point), np.ones(len(layout.age_of)))
     sizes = np.sqrt(np.maximum(np.diag(gram), 1e-12))
     factor, pivots, rank, _ = lapack.dpstrf(gram / sizes / sizes[:, None], tol=1e-10)

@@ -31,6 +31,10 @@ from .result import AgePeriodCohortFit
 from .solver import Solver
 from .specification import AgePeriodCohort
 
+STEEP_COHORTS = "The cohort effect has a steep trend"
+_STEEPEST = 0.02
+"""By year of birth, in units of the predictor: about the whole pace at which mortality falls."""
+
 
 def fit_model(
     table: MortalityTable | pd.DataFrame,
@@ -47,7 +51,8 @@ def fit_model(
 
     Args:
         table: Deaths and exposure, which is converted to the type that the link needs.
-        model: A specification, or one of `cbd`, `m6`, `m7`, `lc`, `apc`, `rh`, `plat`, `plat-full`.
+        model: A specification, or one of `cbd`, `m6`, `m7`, `lc`, `apc`, `rh`, `rh-hv`, `plat`
+            and `plat-full`.
         link: `logit` of q, for binomial deaths on initial exposure; or `log` of m, for Poisson
             deaths on central exposure. By default the first three presets have the logit.
         clip: Leave out this many of the oldest cohorts, and of the youngest.
@@ -79,11 +84,8 @@ def fit_model(
     if problem:
         notes.append(problem)
         warnings.warn(problem, ConvergenceWarning, stacklevel=2)
-    elif solver.is_loose(covariance):
-        notes.append(
-            "The data hardly tell the trend in time from that in cohorts. The fitted rates are "
-            "sound, but the parameters, and so any forecast, are not."
-        )
+    elif solver.has_ridge:
+        notes += _ridge_notes(solver, point, covariance)
     return AgePeriodCohortFit(
         model=model.name,
         title=model.title,
@@ -102,6 +104,26 @@ def fit_model(
         _solver=solver,
         _exposed=exposed,
     )._completed(notes)
+
+
+def _ridge_notes(solver: Solver, point: Array, covariance: Array) -> list[str]:
+    """Say if a forecast would rest on how the trend is split between years and cohorts."""
+    layout = solver.layout
+    slope = layout.cohort_slope @ point * layout.derivatives(point)[-1].mean()
+    if solver.is_loose(covariance):
+        doubt = (
+            "The data hardly tell the trend in time from that in cohorts. The fitted rates are "
+            "sound, but the parameters, and so any forecast, are not."
+        )
+    elif abs(slope) > _STEEPEST:
+        doubt = (
+            f"{STEEP_COHORTS}, of {slope:+.1%} a year, which it has traded with the trend in time. "
+            "The fitted rates are sound, but a forecast depends on that trade, and its bands do "
+            "not show it."
+        )
+    else:
+        return []
+    return [f"{doubt} {layout.model._trend_remedy}"]
 
 
 def _check_cells(table: MortalityTable, cells: pd.DataFrame, model: AgePeriodCohort) -> None:
@@ -146,6 +168,11 @@ def _estimate(
             f"last values are shown. Widen {Remedy('ages')} or {Remedy('years')}, raise "
             f"{Remedy('clip')}, or fit a simpler model."
         )
+        if solver.has_ridge:
+            problem = (
+                f"{NO_ESTIMATE} was found: the likelihood still rises as years and cohorts trade "
+                f"a trend. The last values are shown. {layout.model._trend_remedy}"
+            )
         return solver, point, np.full((layout.size,) * 2, np.nan), problem
 
     # In the limit those cells are fitted exactly, and have no say in the other parameters.

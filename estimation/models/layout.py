@@ -123,6 +123,34 @@ class Layout:
         """The loading and the index of each term in which both are estimated."""
         return [(t.loading, t.index) for t in self.model.terms if isinstance(t.loading, str)]
 
+    @cached_property
+    def alike(self) -> list[list[Term]]:
+        """The period terms, and the cohort term, if a free loading is among them.
+
+        Within each list, a free loading can take in any multiple of another and keep the rates.
+        """
+        kinds = [list(self.model.period), self.model.terms[len(self.model.period) :]]
+        return [kind for kind in kinds if any(isinstance(term.loading, str) for term in kind)]
+
+    def shapes(self, terms: list[Term], point: Array) -> Array:
+        """The loading of each term, free or not, by age."""
+        return np.array(
+            [
+                point[self.blocks[term.loading].positions]
+                if isinstance(term.loading, str)
+                else self.loading(term, self.ages + (self.widths - 1) / 2)
+                for term in terms
+            ]
+        )
+
+    @cached_property
+    def cohort_slope(self) -> Array:
+        """The weights on the parameters that give the cohort effect's least-squares slope."""
+        block, row = self.blocks[self.model.terms[-1].index], np.zeros(self.size)
+        centred = block.labels - block.labels.mean()
+        row[block.positions] = centred / (centred @ centred)
+        return row
+
     def score(self, derivatives: Array, values: Array) -> Array:
         """Xᵀ · values, for the design X."""
         return floats(

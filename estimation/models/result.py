@@ -1,6 +1,6 @@
 """A fitted age-period-cohort model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -83,6 +83,21 @@ class AgePeriodCohortFit(MortalityFit):
     def _rates(self, points: Array, year: int | None, open_age: int, tail: Tail) -> Array:
         schedules = Schedules.of(self._layout)
         return schedules.rates(schedules.fitted(points, year), open_age, tail)
+
+    @property
+    def _steadied(self) -> "AgePeriodCohortFit":
+        """The same estimates, without the uncertainty of scaling by a sum that is near 0."""
+        counts = self._counts.weighted
+        solver = self._solver.steadied(counts, self._estimates) if self.converged else self._solver
+        if solver is self._solver:
+            return self
+        return replace(self, _solver=solver, _covariance=solver.covariance(counts, self._estimates))
+
+    def _working_draws(self, n: int, seed: int | np.random.Generator | None) -> Array:
+        if (steady := self._steadied) is self:
+            return super()._working_draws(n, seed)
+        # Divided by a sum that may be 0, the parameters are far from normal; before that, near it.
+        return np.array([self._solver.rescaled(draw) for draw in steady._working_draws(n, seed)])
 
     def _refit(self, deaths: Array) -> Array | None:
         counts = self._counts

@@ -51,9 +51,10 @@ class AgePeriodCohort:
     """A model of mortality by age, year and year of birth.
 
     Many sets of parameters give the same rates. Constraints choose one, and are added as needed:
-    a free loading sums to 1; cohort effects sum to 0, and have no linear or quadratic trend that
-    the other terms can take over; beside a baseline, an index sums to 0. Among several period
-    terms, free loadings instead stay aligned with the singular vectors from which they start.
+    a free loading sums to 1, unless its sum is 0; cohort effects sum to 0, and have no linear or
+    quadratic trend that the other terms can take over; beside a baseline, an index sums to 0. Among
+    several period terms, free loadings instead stay aligned with the singular vectors from which
+    they start.
 
     Attributes:
         period: The terms whose index varies by year.
@@ -62,6 +63,8 @@ class AgePeriodCohort:
         link: `logit` for binomial deaths, or `log` for Poisson.
         constraints: Used before the usual ones. One that would change the rates is refused.
         cohort_order: The order (p, d, q) of the ARIMA model that forecasts the cohort effect.
+        cohort_trend: False requires Σ (cohort − mean cohort) · effect[cohort] = 0 (Hunt and
+            Villegas 2015). Beside a free loading that restricts the rates, and saves a parameter.
     """
 
     period: Sequence[Term]
@@ -72,12 +75,15 @@ class AgePeriodCohort:
     cohort_order: tuple[int, int, int] = (1, 1, 0)
     name: str = "custom"
     title: str = "Age-period-cohort model"
+    cohort_trend: bool = True
 
     def __post_init__(self) -> None:
         if self.link not in ("log", "logit"):
             raise InputError(f"Unknown link {self.link!r}. {choices(self.link, ['log', 'logit'])}")
         if not self.period or not all(isinstance(term, Term) for term in self.terms):
             raise InputError("Give period as a list of one Term or more, and cohort as a Term.")
+        if not (self.cohort or self.cohort_trend):
+            raise InputError("The model has no cohort effect. Give one, or leave out cohort_trend.")
         names = self.age_parameters + [term.index for term in self.terms]
         if len(set(names)) < len(names):
             raise InputError(f"The parameters {names} do not all differ. Rename one.")
@@ -86,7 +92,7 @@ class AgePeriodCohort:
 
     @staticmethod
     def named(name: str) -> "AgePeriodCohort":
-        """Give a preset: `cbd`, `m6`, `m7`, `lc`, `apc`, `rh`, `plat` or `plat-full`."""
+        """Give a preset: `cbd`, `m6`, `m7`, `lc`, `apc`, `rh`, `rh-hv`, `plat` or `plat-full`."""
         if name not in MODELS:
             raise InputError(f"Unknown model {name!r}. {choices(name, MODELS)}")
         return MODELS[name]
@@ -110,6 +116,13 @@ class AgePeriodCohort:
     def is_smooth(self) -> bool:
         """Whether no parameter belongs to one age, so that the formula holds at any."""
         return not self.age_parameters
+
+    @property
+    def _trend_remedy(self) -> str:
+        """What to do when years and cohorts trade a trend."""
+        if self.name == "rh":
+            return "Use the model rh-hv, whose cohort effect has no trend."
+        return "Give the specification cohort_trend=False, so that its cohort effect has no trend."
 
 
 def _above_mean(age: Array, mean: float) -> Array:
@@ -158,6 +171,15 @@ _PRESETS = [
         cohort=_COHORT,
         link="log",
     ),
+    AgePeriodCohort(
+        name="rh-hv",
+        title="Renshaw-Haberman model with no cohort trend",
+        baseline=True,
+        period=_LEE_CARTER,
+        cohort=_COHORT,
+        link="log",
+        cohort_trend=False,
+    ),
     *(
         AgePeriodCohort(
             name=name,
@@ -179,3 +201,5 @@ _PRESETS = [
     ),
 ]
 MODELS = {model.name: model for model in _PRESETS}
+COMPARED = [name for name in MODELS if name != "rh-hv"]
+"""The presets that a comparison of all models takes. It leaves out a special case of `rh`."""

@@ -174,6 +174,7 @@ def test_renshaw_haberman_finds_a_maximum_beyond_its_ridge_and_says_it_is_weak(d
     fit = fit_model(denmark.mortality.select(sex="female", ages=(50, 89)), "rh", clip=3)
     assert fit.converged
     assert "hardly tell the trend in time from that in cohorts" in fit.summary()
+    assert "Use the model rh-hv" in fit.summary()
     cells = fit.residuals
     excess = (cells["deaths"] - cells["expected"]) * fit.term("level")["estimate"][
         cells["year"]
