@@ -110,8 +110,9 @@ def refuse(reason: str, *groups: object, **others: object) -> None:
 def stop_unless_converged(fits: "list[AgePeriodCohortFit]") -> None:
     """Pass on the notes of the fits behind a forecast, and exit if one has failed."""
     from lexisfit.estimation.inference.cells import NO_ESTIMATE, OVERDISPERSION
+    from lexisfit.estimation.models.fitting import STEEP_COHORTS
 
-    said = (NO_ESTIMATE, OVERDISPERSION)
+    said = (NO_ESTIMATE, OVERDISPERSION, STEEP_COHORTS)
     console.note(note for each in fits for note in each.notes if not note.startswith(said))
     if wide := [each.dispersion for each in fits if each.overdispersed]:
         console.note(

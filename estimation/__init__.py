@@ -2,11 +2,14 @@
 
 from .calibration.analysis import Analysis, analyse
 from .calibration.calibrate import calibrate
+from .calibration.hindcast import Hindcast, hindcast
 from .calibration.result import Calibration
 from .causes.decomposition import decompose, expectancy_gaps
 from .causes.effects import cause_gains, cause_survival, matching_reduction
 from .exposure.correction import correct_exposure
 from .exposure.phantoms import concavity, suspect_cohorts
+from .forecasts.auto.forecaster import forecast_paths
+from .forecasts.auto.joint import JointForecast, forecast_mortality
 from .forecasts.environment import MortalityPaths
 from .forecasts.mortality import Forecast, forecast
 from .forecasts.population import PopulationForecast, forecast_population
@@ -49,7 +52,9 @@ __all__ = [
     "Graduation",
     "HawkesCountFit",
     "HawkesFit",
+    "Hindcast",
     "Intensity",
+    "JointForecast",
     "MortalityFit",
     "MortalityPaths",
     "MultiStateFit",
@@ -80,8 +85,11 @@ __all__ = [
     "fit_model",
     "fit_multistate",
     "forecast",
+    "forecast_mortality",
+    "forecast_paths",
     "forecast_population",
     "graduate",
+    "hindcast",
     "improvement_rates",
     "life_tables",
     "likelihood_ratio_test",

@@ -121,6 +121,8 @@ def _names(model: str) -> list[str]:
         return list(LAWS if model.lower() == "laws" else COMPARED)
     kinds = [list(LAWS), list(MODELS), list(FERTILITY_CURVES)]
     names = list(dict.fromkeys(name.strip().replace("_", "-") for name in model.lower().split(",")))
+    if "li-lee" in names:
+        raise InputError("li-lee fits all sexes and groups together. Use lexisfit forecast li-lee.")
     known = [name for kind in kinds for name in kind]
     for name in set(names) - set(known):
         raise InputError(f"Unknown model {name!r}. {choices(name, known)}")

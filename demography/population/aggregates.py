@@ -30,14 +30,10 @@ class Mixture:
 
     def period_expectancy(self, age: int, group: int | None) -> Array:
         """∫ exp(−∫ rate) from `age` up, by year and sex."""
-        results = []
-        for rates in self._rates(group):
-            loss = rates[:, age * self.grid.per_year :] * self.grid.step
-            lived = Decay.without_moves(loss).mean_staying
-            with np.errstate(divide="ignore"):
-                lived[:, -1] = 1 / loss[:, -1]
-            results.append((np.exp(loss - np.cumsum(loss, axis=1)) * lived).sum(axis=1))
-        return floats(results) * self.grid.step
+        first = age * self.grid.per_year
+        return floats(
+            [expectancy(rates[:, first:], self.grid.step) for rates in self._rates(group)]
+        )
 
     def cohort_expectancy(self, age: int, group: int | None) -> Array:
         """By year and sex, from e(age, time) = years lived in a step + survivors · e(a step on).
@@ -81,6 +77,15 @@ class Mixture:
 
     def _sizes(self, year: int) -> Sizes:
         return dict(zip(self.model.groups, self.people[year].sum(axis=(1, 2)), strict=True))
+
+
+def expectancy(rates: Array, step: float = 1) -> Array:
+    """The years left, from rates in cells of `step` years on the last axis. The last is open."""
+    loss = rates * step
+    lived = Decay.without_moves(loss).mean_staying
+    with np.errstate(divide="ignore"):
+        lived[..., -1] = 1 / loss[..., -1]
+    return floats((np.exp(loss - np.cumsum(loss, axis=-1)) * lived).sum(axis=-1) * step)
 
 
 _FOR_EVER = 1e14

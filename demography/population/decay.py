@@ -33,7 +33,11 @@ class Decay(NamedTuple):
         """Work them out for `length` years, from rates by flow and age and the events of loss."""
         if not flows.of("moves").any():
             return cls.without_moves(flows.by_state(rates, *losses) * length)
-        return cls.with_moves(generator(flows, rates, *losses) * length)
+        side_by_side = rates.reshape(
+            len(rates), -1
+        )  # The ages of all replicates, if there are any.
+        parts = cls.with_moves(generator(flows, side_by_side, *losses) * length)
+        return cls(*(each.reshape(*each.shape[:3], *rates.shape[1:]) for each in parts))
 
     @classmethod
     def without_moves(cls, loss: Array) -> Self:
@@ -79,7 +83,7 @@ def carried(people: Array, operator: Array) -> Array:
     """n · operator, for people by group, sex and age."""
     if operator.ndim == people.ndim:
         return people * operator
-    return floats(np.einsum("gsa,ghsa->hsa", people, operator))
+    return floats(np.einsum("gs...,ghs...->hs...", people, operator))
 
 
 def expected(operator: Array, values: Array) -> Array:

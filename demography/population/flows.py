@@ -91,11 +91,14 @@ class Flows:
 
 
 class Sampler:
-    """Gives the rates on a date by flow and age: the very same array, while none has changed."""
+    """Gives the rates on a date by flow and age: the very same array, while none has changed.
 
-    def __init__(self, flows: Flows, ages: Array) -> None:
+    With a `batch` of (n,), an axis for n replicates stands before that of age.
+    """
+
+    def __init__(self, flows: Flows, ages: Array, batch: tuple[int, ...] = ()) -> None:
         self.flows, self.ages = flows.items, ages
-        self._rates = np.zeros((len(flows.items), ages.size))
+        self._rates = np.zeros((len(flows.items), *batch, ages.size))
         # Many flows share a part, such as a scenario's factor, which is asked only once.
         self._parts: dict[int, tuple[Rate, list[int]]] = {}
         for row, flow in enumerate(self.flows):
@@ -124,5 +127,5 @@ class Sampler:
                     "use numpy.where in place of `if`. That of an Interaction also takes the "
                     "sizes, by the name of each group. ByPeriod takes Hazards."
                 ) from error
-            self._rates[row] = checked(values, self.ages, name)
+            self._rates[row] = checked(values, self.ages, name, self._rates.ndim - 1)
         return self._rates

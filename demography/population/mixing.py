@@ -129,13 +129,13 @@ class WeightedSum:
 
     def __call__(self, ages: Array, time: float) -> Array:
         """The rate at some ages on one date."""
-        values = [
-            np.broadcast_to(checked(evaluate(rate, ages, time), ages, "A group's rate"), ages.shape)
-            for rate in self.rates
-        ]
-        return floats(
-            (floats(values) * (self.weights(ages, time) if self.weights else 1)).sum(axis=0)
+        values = (
+            checked(evaluate(each, ages, time), ages, "A group's rate", 2) for each in self.rates
         )
+        weights = (
+            self.weights(ages, time) if self.weights else np.ones((len(self.rates), len(ages)))
+        )
+        return floats(sum(value * weight for value, weight in zip(values, weights, strict=True)))
 
     def stamp(self, time: float) -> Hashable:
         """See `rates.stamp`."""

@@ -171,28 +171,12 @@ def project(model: PopulationModel, *, horizon: int, step: float = 0.125) -> Pro
 
 def solve(model: PopulationModel, horizon: int, grid: AgeGrid) -> Projection:
     """Project, with arguments that have been checked."""
-    flows, people = model._flows, grid.spread(model)
-    sample, advance = Sampler(flows, grid.middles), _Stepper(flows, grid.step)
-
-    def sizes(people: Array) -> Sizes | None:
-        totals = people.sum(axis=(1, 2)).tolist() if flows.interacting else None
-        return totals and dict(zip(model.groups, totals, strict=True))
-
+    years, people = Years(model, grid), grid.spread(model)
     # The groups' mix at exact ages needs the fine cells.
     keep = (lambda cells: cells) if len(model.groups) > 1 else grid.by_year_of_age
-    pyramids, happened = [keep(people)], np.zeros((int(horizon), len(flows.items)))
+    pyramids, happened = [keep(people)], np.zeros((int(horizon), len(model._flows.items)))
     for year in range(int(horizon)):
-        for part in range(grid.per_year):
-            time = model.start + year + (part + 0.5) * grid.step
-            later, events = advance(people, sample(time, sizes(people)))
-            if flows.interacting:  # Again, at the sizes of the step's middle.
-                later, events = advance(people, sample(time, sizes((people + later) / 2)))
-            people, happened[year] = later, happened[year] + events
-            if not events.max() < 1e200:
-                raise InputError(
-                    f"The population explodes by {model.start + year}. Check that births are per "
-                    "person-year, not per thousand."
-                )
+        people, happened[year] = years.advance(people, model.start + year)
         pyramids.append(keep(people))
     kept = np.array(pyramids)
     counts = grid.by_year_of_age(kept) if len(model.groups) > 1 else kept
@@ -210,6 +194,43 @@ def checked_grid(model: PopulationModel, horizon: int, step: float) -> AgeGrid:
         raise InputError(f"The step is {step}. It must divide one year, like 1, 0.25 or 0.01.")
     warn_of_dates(model, horizon, step)
     return AgeGrid.for_model(model, round(1 / step))
+
+
+class Years:
+    """Carries people by group, sex and cell of age through whole years.
+
+    With a `batch` of (n,), n replicates go side by side, on an axis before that of age. Their rates
+    may differ. An Interaction needs them one at a time.
+    """
+
+    def __init__(self, model: PopulationModel, grid: AgeGrid, batch: tuple[int, ...] = ()) -> None:
+        self.model, self.grid = model, grid
+        self._sample = Sampler(model._flows, grid.middles, batch)
+        self._step = _Stepper(model._flows, grid.step)
+
+    def advance(self, people: Array, year: int) -> tuple[Array, Array]:
+        """Give the people at the end of a calendar year, and its events by flow."""
+        happened = np.zeros(())
+        for part in range(self.grid.per_year):
+            time = year + (part + 0.5) * self.grid.step
+            later, events = self._step(people, self.rates(people, time))
+            if self.model._flows.interacting:  # Again, at the sizes of the step's middle.
+                later, events = self._step(people, self.rates((people + later) / 2, time))
+            people, happened = later, happened + events
+            if not events.max() < 1e200:
+                raise InputError(
+                    f"The population explodes by {year}. Check that births are per person-year, "
+                    "not per thousand."
+                )
+        return people, happened
+
+    def rates(self, people: Array, time: float) -> Array:
+        """The rates on a date, by flow and cell of age."""
+        sizes: Sizes | None = None
+        if self.model._flows.interacting:
+            totals = people.reshape(len(people), -1).sum(axis=1).tolist()
+            sizes = dict(zip(self.model.groups, totals, strict=True))
+        return self._sample(time, sizes)
 
 
 class _Stepper:
@@ -232,15 +253,16 @@ class _Stepper:
         older[..., -1] += halfway[..., -1]
         lived = (carried(people + older, mean_staying) / 2 + self.mean_arrived) * self.length
         people = carried(older, staying) + self.arrived
-        events = np.einsum("fa,fa->f", rates, lived.reshape(-1, lived.shape[-1])[states])
+        events = np.einsum("f...a,f...a->f...", rates, lived.reshape(-1, *rates.shape[1:])[states])
 
         # The newborn enter at mid-step. Their own children matter only if fertility starts at age
         # 0, and one generation of those keeps the second order.
         for has_children in (True, False):
-            born = (self.joins @ events).reshape(*self.flows.shape, 1)
-            infant_years = carried(born, mean_staying[..., :1]).ravel() * self.length / 2
+            born = (self.joins @ events).reshape(*people.shape[:-1], 1)
+            infant_years = carried(born, mean_staying[..., :1]) * self.length / 2
             counted = self.is_birth if has_children else ~self.is_birth
-            events += np.where(counted, rates[:, 0] * infant_years[states], 0)
+            more = rates[..., 0] * infant_years.reshape(-1, *events.shape[1:])[states]
+            events[counted] += more[counted]
         people[..., :1] += carried(born, staying[..., :1])
         events[self.is_arrival] = self.immigrants
         return people, events
@@ -252,4 +274,4 @@ class _Stepper:
         arrivals = self.flows.by_state(rates, "immigration") * self.length**2 / 2
         self.arrived = carried(arrivals, self.decay.mean_staying)
         self.mean_arrived = carried(arrivals, self.decay.mean_arrived)
-        self.immigrants = rates[self.is_arrival].sum(axis=1) * self.length**2
+        self.immigrants = rates[self.is_arrival].sum(axis=-1) * self.length**2

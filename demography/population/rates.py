@@ -118,12 +118,15 @@ def joint_stamp(rates: tuple[Rate, ...], time: float) -> Hashable:
     return tuple(mark for rate in rates if (mark := stamp(rate, time)) is not None) or None
 
 
-def checked(values: Array, ages: Array, name: str) -> Array:
-    """Give a value for each age, and refuse any that is negative or not finite."""
-    if values.shape not in ((), (1,), ages.shape):
+def checked(values: Array, ages: Array, name: str, axes: int = 1) -> Array:
+    """Give a value for each age, and refuse any that is negative or not finite.
+
+    With two `axes`, there may be a row for each replicate.
+    """
+    if values.ndim > axes or values.shape[-1:] not in ((), (1,), ages.shape):
         raise InputError(f"{name} has {values.size} values for {ages.size} ages. Give one each.")
     if not (values.min() >= 0 and values.max() < math.inf):
-        values = np.broadcast_to(values, ages.shape)
+        values, ages = (each.ravel() for each in np.broadcast_arrays(values, ages))
         first = np.argmax(~np.isfinite(values) | (values < 0))
         raise InputError(
             f"{name} is {values[first]:g} at age {ages[first]:g}. "

@@ -2,6 +2,7 @@
 
 import platform
 import warnings
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 
@@ -13,6 +14,7 @@ from lexisfit.demography import (
     DataWarning,
     FertilityTable,
     InputError,
+    MonthlyBirths,
     MortalityTable,
     PopulationTable,
     Remedy,
@@ -23,8 +25,10 @@ from lexisfit.demography.population.model import check_female_share
 from lexisfit.demography.runtime.replicates import run_each
 from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.cells import PERIOD, Span, Years, bounds, spans
-from lexisfit.demography.tables.labels import ALL, population_label
+from lexisfit.demography.tables.labels import ALL, listing, population_label
 
+from ..exposure.correction import correct_exposure
+from ..exposure.phantoms import suspect_cohorts
 from ..inference.mortality_fit import MortalityFit
 from ..laws.families import LAWS
 from ..laws.mortality import fit_law
@@ -56,6 +60,7 @@ def calibrate(
     population: PopulationTable | pd.DataFrame | None = None,
     fertility: FertilityTable | pd.DataFrame | None = None,
     births: BirthsTable | pd.DataFrame | None = None,
+    monthly_births: MonthlyBirths | pd.DataFrame | None = None,
     female_share: float | None = None,
     sex: str | None = None,
     group: str | None = None,
@@ -63,6 +68,7 @@ def calibrate(
     ages: Span | None = None,
     backtest_years: tuple[int, int] | None = None,
     migration_years: Span | None = None,
+    shocks: Years | None = None,
     age_width: int = 1,
     year_width: int = 1,
     ax: WithinClass = "midpoint",
@@ -70,7 +76,7 @@ def calibrate(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> Calibration:
-    """Estimate all that the tables allow: life tables, fits, a back-test and a population model.
+    """Estimate all that the tables allow: life tables, fits, a back-test and a forecast.
 
     The tables may cover different years and age classes. The result's `origins` say what came
     from where, and its `omitted` what could not be made.
@@ -81,7 +87,9 @@ def calibrate(
         population: Pyramids on 1 January.
         fertility: Fertility rates, or births by the mother's age.
         births: Births by sex, for the share of girls.
-        female_share: That share, given outright.
+        monthly_births: Births by month. If some cohort's exposure is suspect, the exposure is
+            rebuilt from them and the pyramids, by `correct_exposure`.
+        female_share: The share of girls, given outright.
         sex: Keep one sex.
         group: Keep one group.
         years: Keep this range or list of years of mortality. The projection starts in the last.
@@ -89,6 +97,8 @@ def calibrate(
             projection always use every age.
         backtest_years: The two pyramids of the back-test; by default the last 15 years.
         migration_years: The years whose migration can be projected; by default the last five.
+        shocks: The years of wars or epidemics, which the forecast keeps out of its trend and its
+            starting level. By default they are found from the data; `[]` says there are none.
         age_width: Pool the ages of `mortality` into classes this wide.
         year_width: Pool its years into periods this long.
         ax: The rule for Chiang's a; see `life_tables`.
@@ -111,6 +121,7 @@ def calibrate(
         "female_share": female_share,
         "backtest_years": backtest_years,
         "migration_years": None if migration_years is None else bounds(migration_years),
+        "shocks": None if shocks is None else [] if shocks == [] else spans(shocks),
         "age_width": age_width,
         "year_width": year_width,
         "ax": ax,
@@ -121,11 +132,14 @@ def calibrate(
         whole = demography.mortality_table(mortality, open_age="auto")
         causes = None if causes is None else _cause_table(causes).narrowed(sex=sex, group=group)
     mortality = whole.select(sex=sex, group=group, years=years)
+    if population is not None:
+        population = demography.population_table(population).narrowed(sex=sex, group=group)
+    if monthly_births is not None:
+        with record.noting():
+            mortality = _corrected(mortality, population, monthly_births, record)
     mortality = mortality.regroup(age_width=age_width, year_width=year_width)
     if ages is not None:
         mortality.select(ages=ages)
-    if population is not None:
-        population = demography.population_table(population).narrowed(sex=sex, group=group)
     if fertility is not None:
         fertility = demography.fertility_table(fertility, women=whole).narrowed(group=group)
     births = None if births is None else demography.births_table(births)
@@ -170,7 +184,7 @@ def calibrate(
     tables: list[Table | BirthsTable | None] = [mortality, causes, population, fertility, births]
     ledger = [entry for table in tables if table for entry in table.ledger] + record.ledger
     packages = {name: version(name) for name in ("lexisfit", "numpy", "pandas", "scipy")}
-    return Calibration(
+    calibration = Calibration(
         mortality=mortality,
         causes=causes,
         population=population,
@@ -187,6 +201,38 @@ def calibrate(
         versions={**packages, "python": platform.python_version()},
         _baseline=start,
     )
+    try:
+        forecaster = calibration._fitted_forecaster
+    except InputError as error:
+        if shocks:
+            raise
+        return replace(calibration, omitted=record.omitted | {"forecast": str(error)})
+    return replace(calibration, _forecaster=forecaster)
+
+
+def _corrected(
+    table: MortalityTable,
+    population: PopulationTable | None,
+    births: MonthlyBirths | pd.DataFrame,
+    record: Provenance,
+) -> MortalityTable:
+    """Rebuild the exposure for the months of birth, but only if some cohort calls for it."""
+    if population is None:
+        raise InputError(
+            f"{Remedy('monthly_births')} needs the pyramids of 1 January. Give "
+            f"{Remedy('population')}."
+        )
+    births, tests = demography.monthly_births(births), suspect_cohorts(table)
+    if not (cohorts := sorted(set(tests.loc[tests["suspect"], "cohort"]))):
+        record.origins["Exposure"] = "as given: no cohort is suspect, so none is corrected"
+        return table
+    corrected = correct_exposure(table, population, births)
+    left = suspect_cohorts(corrected).query("suspect")["cohort"]
+    record.origins["Exposure"] = (
+        f"rebuilt from the pyramids and the births by month, for the suspect cohorts of "
+        f"{listing(cohorts)}; suspect afterwards: {listing(sorted(set(left))) or 'none'}"
+    )
+    return corrected
 
 
 def _cause_table(causes: MortalityTable | pd.DataFrame) -> MortalityTable:

@@ -10,6 +10,7 @@ from lexisfit.demography import BirthsTable, FertilityTable, MortalityTable, Pop
 from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
+from ..forecasts.auto.forecaster import Forecaster
 from ..inference.mortality_fit import MortalityFit
 from ..population.backtest import Backtest
 from ..population.baseline import Baseline
@@ -51,6 +52,8 @@ class Contents:
     options: Mapping[str, Any]
     versions: Mapping[str, str]
     _baseline: Baseline | None
+    _forecaster: Forecaster | None = None
+    """None if the forecast is omitted, or if the file is of format 1."""
 
     @property
     def sources(self) -> tuple[Source, ...]:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable, Remedy
@@ -12,10 +11,10 @@ from lexisfit.demography.tables.cells import Span, Years, spans
 from lexisfit.demography.tables.labels import UNDATED, listing, period_label, span_label
 
 from ..population import baseline
-from ..population.backtest import Backtest, backtest, missing_fertility
+from ..population.backtest import Backtest, backtest
 from ..population.baseline import Baseline
 from ..population.migration import DEFAULT_YEARS, migration_span, residual_migration
-from ..population.observed import History, fertility_for
+from ..population.observed import History, fertility_for, missing_fertility, without_open_group
 from ..rates.life_tables import OpenRule
 from .findings import Provenance
 
@@ -35,9 +34,7 @@ class PyramidParts:
 
     def __post_init__(self) -> None:
         rates = self.history.mortality
-        if self.open_rule != "constant":
-            # The user does not trust the open group's own rate, so nothing is tested on it.
-            rates = replace(rates, cells=rates.cells[np.isfinite(rates.cells["age_width"])])
+        rates = rates if self.open_rule == "constant" else without_open_group(rates)
         self.comparable = replace(self.history, mortality=rates).comparable()
         tables: list[Table] = [self.comparable.mortality, self.comparable.population]
         if self.fertility is not None:
@@ -88,10 +85,15 @@ class PyramidParts:
         if span is None:
             self.record.omitted["migration"] = self._needs_two_pyramids
             return None
+        fertility = self.fertility
+        if fertility is not None and missing_fertility(fertility, *span):
+            fertility = None
         self.record.origins["Migration"] = (
             f"residual of the pyramids of {span_label(*span)} in {history.population.name}"
+            + ("" if fertility else ", without the newborn, for lack of those years' fertility")
         )
-        return residual_migration(history, *span)
+        share = baseline.share_of_girls(self.female_share, self.births, span[1] - 1)[0]
+        return residual_migration(history, *span, fertility, share)
 
     def baseline(
         self,

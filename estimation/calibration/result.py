@@ -2,26 +2,31 @@
 
 import os
 import warnings
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationModel
+from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationModel, Remedy
 from lexisfit.demography.population.model import Key
 from lexisfit.demography.runtime.replicates import run_each
 from lexisfit.demography.tables.cells import POPULATION, Span
 from lexisfit.demography.tables.labels import ALL
 
+from ..forecasts.auto.fitting import fit_forecaster, fit_history
+from ..forecasts.auto.forecaster import Forecaster
+from ..forecasts.auto.population import REPLICATES, forecast_model
+from ..forecasts.population import PopulationForecast
 from ..graduation.tables import Method, graduate
 from ..models.fitting import fit_model
 from ..models.li_lee import LI_LEE, fit_li_lee
 from ..models.result import AgePeriodCohortFit
 from ..models.specification import AgePeriodCohort
 from ..population.baseline import latest_year
-from ..population.observed import step_hazards, vital_rates
+from ..population.observed import History, step_hazards, vital_rates, without_open_group
 from ..rates.life_tables import complete_schedules, life_tables
 from ..saving import write_files
 from . import storage
@@ -50,16 +55,23 @@ class Calibration(Contents):
             return life_tables(table, ax=ax, open_rule=open_rule)
 
     def model(
-        self, *, migration: bool = False, graduation: Method | None = None
+        self, *, migration: bool = False, graduation: Method | None = None, forecast: bool = False
     ) -> PopulationModel:
         """The latest pyramid, with the latest rates held constant.
 
         The population is closed unless `migration` is set. With a method of `graduate`, the death
         rates are the graduated ones of all causes together.
+
+        With `forecast`, the rates of death, birth and migration are the central default forecast
+        instead. `forecast_paths` gives that model its random paths in a simulation.
         """
         baseline = self._baseline
         if baseline is None:
             raise InputError(f"This calibration cannot be projected. {self.omitted['projection']}")
+        if forecast:
+            if graduation is not None:
+                raise InputError(f"Forecast rates are smooth. Leave out {Remedy('graduation')}.")
+            return self._fitted_forecaster.model(baseline.pyramid, baseline.female_share)
         if migration and self.migration is None:
             raise InputError(f"This calibration has no migration. {self.omitted['migration']}")
         keys = list(product(baseline.pyramid.groups, baseline.pyramid.sexes))
@@ -75,6 +87,57 @@ class Calibration(Contents):
         moving = self.migration if migration else None
         rates = vital_rates(keys, deaths, baseline.birth_rates, moving, baseline.female_share)
         return PopulationModel(baseline.pyramid, rates, female_share=baseline.female_share)
+
+    def forecast(
+        self,
+        *,
+        horizon: int,
+        replicates: int = REPLICATES,
+        scenario: Callable[[PopulationModel], PopulationModel] | None = None,
+        step: float = 1,
+        seed: int | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+    ) -> PopulationForecast:
+        """Forecast the latest pyramid, with bands for mortality, fertility and migration.
+
+        The method and its record against history are in docs/forecasts.md.
+
+        Args:
+            horizon: Whole years to forecast.
+            replicates: The number of random paths.
+            scenario: A change on top of the forecast. With one seed, the paths are those of the
+                run without it, so the difference between the two is the scenario's alone.
+            step: As for `demography.project`. Forecast rates change once a year.
+            seed: Fixes every result, whatever `jobs` and `scheduler` are.
+            jobs: The processes to use; −1 for one on each core.
+            scheduler: The address of a Dask scheduler to use instead.
+        """
+        model = self.model(forecast=True)
+        model = model if scenario is None else scenario(model)
+        return forecast_model(
+            model, horizon, replicates, step, seed, jobs=jobs, scheduler=scheduler
+        )
+
+    @cached_property
+    def _fitted_forecaster(self) -> Forecaster:
+        """The one that was saved, or else one fitted to the tables."""
+        if "forecast" in self.omitted:
+            raise InputError(f"This calibration has no forecast. {self.omitted['forecast']}")
+        if self._forecaster is not None:
+            return self._forecaster
+        shocks, causes = self.options.get("shocks"), self.causes or self.mortality
+        shocks = shocks and [tuple(span) for span in shocks]
+        if self._baseline is None or self.population is None or self.fertility is None:
+            return fit_forecaster(self._trusted(self.mortality), causes, shocks)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):  # They are in `notes`.
+            history = History.of(self.mortality, self.population)
+        history = replace(history, counted=self._trusted(history.counted))
+        start, share = self._baseline.pyramid.years[0], self._baseline.female_share
+        return fit_history(history, self.fertility, causes, start, share, shocks)
+
+    def _trusted(self, table: MortalityTable) -> MortalityTable:
+        return table if self.options["open_rule"] == "constant" else without_open_group(table)
 
     @property
     def fit_ages(self) -> Span:

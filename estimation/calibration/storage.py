@@ -1,5 +1,6 @@
-"""The saved form of a Calibration: JSON, format version 1, described in docs/calibration.md.
+"""The saved form of a Calibration: JSON, format version 2, described in docs/calibration.md.
 
+Version 1 is the same without the key `forecast`.
 Every key is spelled out here, so that renaming an attribute cannot change the format.
 """
 
@@ -26,7 +27,7 @@ from lexisfit.demography import (
 from lexisfit.demography.arrays import floats
 from lexisfit.demography.population.model import check_female_share
 from lexisfit.demography.tables.base import Table
-from lexisfit.demography.tables.cells import AGE, PERIOD, POPULATION, bounds
+from lexisfit.demography.tables.cells import AGE, PERIOD, POPULATION, bounds, spans
 from lexisfit.demography.tables.kinds import ExposureType
 from lexisfit.demography.tables.labels import SEXES
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
@@ -44,8 +45,9 @@ from ..rates.life_tables import check_rules
 from ..saving import plain
 from .contents import Contents
 from .saved_cells import check_agreement, check_grid, read_cells
+from .saved_forecaster import decode_forecaster, encode_forecaster
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Json = dict[str, Any]
 Given = TypeVar("Given")
 Made = TypeVar("Made")
@@ -83,6 +85,7 @@ def encode(calibration: Contents) -> str:
         "ledger": _encode_ledger(calibration.ledger),
         "fits": [_encode_fit(fit) for fit in calibration.fits],
         "baseline": _optional(_encode_baseline, calibration._baseline),
+        "forecast": _optional(encode_forecaster, calibration._forecaster),
         "migration": _optional(_encode_frame, calibration.migration),
         "backtests": [_encode_backtest(test) for test in calibration.backtests],
         "tables": {name: _optional(_encode_table, getattr(calibration, name)) for name in _TABLES},
@@ -148,7 +151,11 @@ def _decode(document: Json) -> Contents:
         _baseline=_optional(_decode_baseline, document["baseline"]),
     )
     check_agreement(contents)
-    return contents
+    if document["format_version"] == 1 or document["forecast"] is None:
+        return contents
+    return replace(
+        contents, _forecaster=decode_forecaster(document["forecast"], contents._baseline)
+    )
 
 
 def _typed(saved: Json, key: str, kind: Any, of: Any = object) -> Any:
@@ -164,6 +171,8 @@ def _decode_options(options: Json) -> Json:
     check_rules(_typed(options, "ax", str), _typed(options, "open_rule", str))
     if options["ages"] is not None:
         bounds(tuple(_typed(options, "ages", list, int | float | None)))
+    if options.get("shocks"):
+        spans([tuple(span) for span in _typed(options, "shocks", list, list)])
     level: list[Any] = [options]
     for _ in range(_DEEPEST):
         inner = (each.values() if isinstance(each, dict) else each for each in level)

@@ -12,6 +12,7 @@ from lexisfit.demography.tables.cells import as_years, joined
 from lexisfit.demography.tables.labels import population_label, spans_label
 
 from ..inference.mortality_fit import OPEN_AGE
+from ..models.fitting import STEEP_COHORTS
 from ..models.result import AgePeriodCohortFit
 from .paths import Rules, last_year, simulate
 from .shocks import find_shocks, log_levels
@@ -44,6 +45,9 @@ def warn_of_doubts(fit: AgePeriodCohortFit, rules: Rules, trend: CohortTrend | N
     default = Remedy("horizon", rules.horizon, function="forecast_mortality")
     for message in filter(None, [_few_deaths(fit, default), _shocks(fit, default)]):
         _warn(f"For {who}, {message}")
+    for note in fit.notes:
+        if note.startswith(STEEP_COHORTS):
+            _warn(note)
     if trend is None:
         return
     sets = [fit._estimates[None]]

@@ -1,16 +1,15 @@
 """Forecast death rates, life expectancy and annuities from an age-period-cohort model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from lexisfit.demography import ByPeriod, InputError, PiecewiseConstant
-from lexisfit.demography.arrays import Array, floats, tail_probability
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import schedule
 from lexisfit.demography.life_tables.valuation import Recursion, hazards_of
 from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
@@ -23,6 +22,7 @@ from ..models.result import AgePeriodCohortFit
 from ..models.schedules import TAILS
 from .doubts import warn_of_doubts, warn_of_draws, warn_of_tail, warn_of_trends
 from .paths import JumpOff, Paths, Rules, last_year, simulate
+from .summaries import checked_age, limits, rates_and_values, values
 from .trends import CohortTrend, Order
 
 LIMITS = ["estimate", "lower", "upper"]
@@ -63,19 +63,9 @@ class Forecast:
         With an `interest`, the columns `annuity`, `annuity_lower` and `annuity_upper` are added.
         """
         layout = self.fit._layout
-        ages, years = np.arange(layout.ages[0], min(layout.end, OPEN_AGE)), self.years
-        frame = pd.MultiIndex.from_product([years, ages], names=["year", "age"]).to_frame(False)
-        frame = frame.assign(sex=self.fit.sex, group=self.fit.group, age_width=1.0)
-        central, paths = self._simulate(self._rules.horizon)
-        rates = [
-            limits(central.rates(year), paths.rates(year), ages - ages[0], level) for year in years
-        ]
-        frame[["rate", "lower", "upper"]] = np.concatenate(rates)
-        del paths
-        interests = {"ex": None} if interest is None else {"ex": None, "annuity": interest}
-        for name, rate in interests.items():
-            values = self._summary(ages, years, cohort, rate, level)
-            frame[[name, f"{name}_lower", f"{name}_upper"]] = np.concatenate(values)
+        ages = np.arange(layout.ages[0], min(layout.end, OPEN_AGE))
+        frame = rates_and_values(self._futures, ages, self.years, cohort, interest, level)
+        frame = frame.assign(sex=self.fit.sex, group=self.fit.group)
         return tidy(frame[["year", "sex", *frame.columns.drop(["year", "sex"])]])
 
     def life_expectancy(
@@ -114,13 +104,13 @@ class Forecast:
         layout, (central, paths) = self.fit._layout, self._simulate(len(self.years))
         column = self._checked_age(age) - central.first_age
 
-        def values(each: Paths, year: int) -> Array:
+        def shown(each: Paths, year: int) -> Array:
             rates = each.rates(year)[:, column:]
             return rates if of == "rate" else Recursion.of(rates, age, self.fit.sex).period()
 
         names = [f"{side}_{100 * level:g}" for level in levels for side in ("lower", "upper")]
-        past = [[values(central, year)[0, 0], *[np.nan] * len(names)] for year in layout.years]
-        future = [limits(values(central, n), values(paths, n), [0], *levels)[0] for n in self.years]
+        past = [[shown(central, year)[0, 0], *[np.nan] * len(names)] for year in layout.years]
+        future = [limits(shown(central, n), shown(paths, n), [0], *levels)[0] for n in self.years]
         years = pd.Index([*(layout.years + (layout.year_widths - 1) / 2), *self.years], name="year")
         return pd.DataFrame(np.vstack([past, future]), years, ["estimate", *names])
 
@@ -138,8 +128,8 @@ class Forecast:
         frames = []
         for name, first, middle, spread in series:
             steps = np.arange(size := middle.shape[-1])
-            values = limits(middle.reshape(-1, size), spread.reshape(-1, size), steps, level)
-            frame = pd.DataFrame(values, columns=LIMITS)
+            found = limits(middle.reshape(-1, size), spread.reshape(-1, size), steps, level)
+            frame = pd.DataFrame(found, columns=LIMITS)
             frames.append(pd.DataFrame({"name": name, "year": first + steps}).join(frame))
         return pd.concat(frames, ignore_index=True)
 
@@ -223,11 +213,7 @@ class Forecast:
         return max(1, year - last_year(self.fit))
 
     def _checked_age(self, age: int) -> int:
-        if age not in range(first := self.fit._layout.ages[0], OPEN_AGE + 1):
-            raise InputError(
-                f"Age {age} has no rates. Give a whole age from {first} to {OPEN_AGE}."
-            )
-        return int(age)
+        return checked_age(age, self.fit._layout.ages[0])
 
     def _by_year(
         self,
@@ -244,24 +230,13 @@ class Forecast:
             self._steps_to(year)
         if not (years := range(first, last + 1)):
             raise InputError(f"There is no year from {first} to {last}. Give them in order.")
-        values = self._summary(np.array([self._checked_age(age)]), years, cohort, interest, level)
-        return pd.DataFrame(np.concatenate(values), pd.Index(years, name="year"), LIMITS)
+        found = values(
+            self._futures, np.array([self._checked_age(age)]), years, cohort, interest, level
+        )
+        return pd.DataFrame(found, pd.Index(years, name="year"), LIMITS)
 
-    def _summary(
-        self, ages: Array, years: range, cohort: bool, interest: float | None, level: float
-    ) -> list[Array]:
-        """For each year, the estimate and the limits at some ages."""
-        end = years[-1] + cohort * int(OPEN_AGE - ages[0])
-        both = self._simulate(max(1, end - last_year(self.fit)))
-        columns, backwards = ages - ages[0], range(end, years.start - 1, -1)
-        # After the last year that is asked for, only the ages that its people have reached matter.
-        youngest = {year: int(ages[0]) + max(year - years[-1], 0) for year in backwards}
-        streams = [_values(paths, youngest, cohort, interest) for paths in both]
-        return [
-            limits(central, paths, columns, level)
-            for year, central, paths in zip(backwards, *streams, strict=True)
-            if year in years
-        ][::-1]
+    def _futures(self, year: int) -> tuple[Paths, Paths]:
+        return self._simulate(max(1, year - last_year(self.fit)))
 
 
 def forecast(
@@ -344,23 +319,3 @@ def _cohort_trend(
     fit: AgePeriodCohortFit, rules: Rules, points: Array, row: int, _: np.random.Generator
 ) -> CohortTrend | None:
     return rules.cohort_trend(fit, points[row])
-
-
-def _values(
-    paths: Paths, youngest: dict[int, int], cohort: bool, interest: float | None
-) -> Iterator[Array]:
-    """Yield each year's values from its `youngest` age, the last year first as a cohort needs."""
-    values = None
-    for year, age in youngest.items():
-        rates = paths.rates(year)[:, age - paths.first_age :]
-        step = Recursion.of(rates, age, paths.fit.sex, interest)
-        values = step.cohort(values) if cohort and values is not None else step.period()
-        yield values
-
-
-def limits(central: Array, paths: Array, columns: ArrayLike, *levels: float) -> Array:
-    """The central value and two percentiles for each level, with a row for each of some columns."""
-    shares = [each for tail in map(tail_probability, levels) for each in (tail, 1 - tail)]
-    chosen = np.asarray(columns, dtype=int)
-    percentiles = np.quantile(paths.T[chosen], shares, axis=1, overwrite_input=True)
-    return np.column_stack([central[0, chosen], *percentiles])

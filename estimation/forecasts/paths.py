@@ -58,7 +58,7 @@ class Rules:
             raise InputError(
                 f"The {fit.title} hardly tells the trend in time from that in cohorts, for "
                 f"{population_label(fit.group, fit.sex)}, so its forecast would be arbitrary. "
-                f"Widen {Remedy('ages')} or {Remedy('years')}, or use apc or lc."
+                f"{fit.specification._trend_remedy}"
             )
         if self.cohort_order and not fit._layout.model.cohort:
             raise InputError(
@@ -68,10 +68,7 @@ class Rules:
             raise InputError(
                 f"A trend and its variance need three periods or more. Widen {Remedy('years')}."
             )
-        if not (
-            isinstance(self.horizon, int | np.integer) and 1 <= self.horizon <= LONGEST_HORIZON
-        ):
-            raise InputError(f"The horizon is {self.horizon}. Give 1 to {LONGEST_HORIZON} years.")
+        check_horizon(self.horizon)
         for name, kind in (("jump_off", JumpOff), ("tail", Tail)):
             if (value := getattr(self, name)) not in get_args(kind):
                 raise InputError(f"Unknown {name} {value!r}. {choices(value, get_args(kind))}")
@@ -109,6 +106,11 @@ class Paths:
     def first_age(self) -> int:
         """The age at which the rates start."""
         return int(self.fit._layout.ages[0])
+
+    @property
+    def sex(self) -> str:
+        """Whose rates they are."""
+        return self.fit.sex
 
     def rates(self, year: int) -> Array:
         """Central rates by single age, up to the open group, in a fitted or a later year."""
@@ -242,6 +244,12 @@ class _PastIndexes:
             # A slice of the two columns spares a copy of the paths.
             columns.append(slice(start, start + distance + 1, distance))
         return cls(np.stack(series, axis=-1), columns, stationary)
+
+
+def check_horizon(horizon: int) -> None:
+    """Refuse a number of years that cannot be forecast."""
+    if not (isinstance(horizon, int | np.integer) and 1 <= horizon <= LONGEST_HORIZON):
+        raise InputError(f"The horizon is {horizon}. Give 1 to {LONGEST_HORIZON} years.")
 
 
 def last_year(fit: AgePeriodCohortFit) -> int:

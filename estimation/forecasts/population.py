@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import pandas as pd
 from lexisfit import demography
 from lexisfit.demography import PopulationModel, Projection
 from lexisfit.demography.arrays import Array, percentiles
+from lexisfit.demography.population.aggregates import expectancy
 from lexisfit.demography.population.outcomes import (
     RETIREMENT_AGE,
     WORKING_AGE,
@@ -28,7 +29,7 @@ from .trends import Order
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PopulationForecast:
-    """A projection on the central forecast of mortality, and the spread of its replicates.
+    """A projection on the central forecast, and the spread of its replicates.
 
     Attributes:
         central: The projection with the fitted parameters and no shocks.
@@ -43,6 +44,8 @@ class PopulationForecast:
     failed: int
     method: str
     seed: int
+    _death_rates: Array = field(default_factory=lambda: np.empty(0))
+    """Those of all groups together, laid out like `counts`."""
 
     def indicators(
         self,
@@ -67,6 +70,15 @@ class PopulationForecast:
         lower, upper = percentiles(self.counts, level)
         columns = {"population": central.counts.sum(axis=1), "lower": lower, "upper": upper}
         return by_age(columns, year=central.years, sex=central.model.sexes)
+
+    def life_expectancy(self, age: int = 0, *, level: float = 0.95) -> pd.DataFrame:
+        """Period life expectancy `ex` at an exact age by year and sex, with `lower` and `upper`.
+
+        It holds the death rates of that calendar year for ever, for all groups together.
+        """
+        frame = self.central.life_expectancy(age).drop(columns="age")
+        lower, upper = percentiles(expectancy(self._death_rates[..., int(age) :]), level)
+        return frame.assign(lower=lower.ravel(), upper=upper.ravel())
 
     def __repr__(self) -> str:
         return f"{self.central!r}\n{self.method}"
@@ -109,13 +121,14 @@ def forecast_population(
     )
     central = demography.project(paths.central(model, horizon), horizon=horizon, step=step)
     shape, seed = (replicates, *central.counts.sum(axis=1).shape), fixed_seed(seed)
-    check_size(2 * math.prod(shape))
+    check_size(3 * math.prod(shape))
 
-    counts, found, doubtful = np.empty((max(replicates, 0), *shape[1:])), 0, 0
+    (counts, rates), found, doubtful = np.empty((2, max(replicates, 0), *shape[1:])), 0, 0
     task = _Replicate(model, paths, horizon, step)
     runs = run_replicates(task, replicates, seed=seed, jobs=jobs, scheduler=scheduler)
-    for people, unsettled in filter(None, runs):
-        counts[found], found, doubtful = people, found + 1, doubtful + unsettled
+    for people, own_rates, unsettled in filter(None, runs):
+        counts[found], rates[found] = people, own_rates
+        found, doubtful = found + 1, doubtful + unsettled
     report_failures(replicates - found, replicates)
     warn_of_trends(doubtful)
     source = f"a {resampling} bootstrap refit and " if resampling else ""
@@ -124,20 +137,22 @@ def forecast_population(
         f"{paths} Bands come from {found:,} replicates, each with {source}a random path{lost}. "
         "They leave out any uncertainty in births and migration."
     )
-    return PopulationForecast(central, counts[:found], replicates - found, method, seed)
+    return PopulationForecast(
+        central, counts[:found], replicates - found, method, seed, rates[:found]
+    )
 
 
 @dataclass(frozen=True)
 class _Replicate:
-    """Gives the people by year, sex and age, and the count of ARIMA fits that did not converge."""
+    """Gives people and death rates by year, sex and age, and the count of failed ARIMA fits."""
 
     model: PopulationModel
     paths: MortalityPaths
     horizon: int
     step: float
 
-    def __call__(self, _: int, random: np.random.Generator) -> tuple[Array, int] | None:
+    def __call__(self, _: int, random: np.random.Generator) -> tuple[Array, Array, int] | None:
         if (drawn := self.paths._draw(self.model, self.horizon, random)) is None:
             return None
         run = demography.project(drawn[0], horizon=self.horizon, step=self.step)
-        return run.counts.sum(axis=1), drawn[1]
+        return run.counts.sum(axis=1), run._mixture.by_year_of_age, drawn[1]

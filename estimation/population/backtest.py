@@ -15,7 +15,7 @@ from lexisfit.demography.tables.labels import ALL, counted
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
 from .migration import class_totals, migration_span, residual_migration
-from .observed import History, fertility_for, missing_years
+from .observed import History, fertility_for, missing_fertility
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,22 +94,10 @@ def backtest(
         migration_years: Apply the mean migration of these years, which must precede `start`:
             the residual of the years under test would match the pyramid by construction.
     """
-    if end <= start:
-        raise InputError(
-            f"{Remedy('end', end)} is not after {Remedy('start', start)}. Give two years in order."
-        )
+    check_order(start, end)
     history = History.of(mortality, population).comparable()
     observed = history.until(start, end).pyramid(end).cells
     tables: list[Table] = [history.mortality, history.population]
-    migration = earlier = None
-    if migration_years is not None:
-        first, after = migration_span(migration_years)
-        if after > start:
-            raise InputError(
-                f"{Remedy('migration_years', (first, after - 1))} reaches into the years under "
-                f"test, which would prove nothing. End it in {start - 1} or earlier."
-            )
-        migration, earlier = residual_migration(history, first, after), (first, after - 1)
     births = None
     if fertility is not None and ages is None and history.population.sexes != ["male"]:
         births = fertility_for(demography.fertility_table(fertility), history.population.groups)
@@ -119,16 +107,21 @@ def backtest(
                 f"{births.name}: there is no fertility for {missing}. Choose years within "
                 f"{births.year_range}, or leave out {Remedy('fertility')}."
             )
+    migration = earlier = None
+    if migration_years is not None:
+        first, after = migration_span(migration_years)
+        if after > start:
+            raise InputError(
+                f"{Remedy('migration_years', (first, after - 1))} reaches into the years under "
+                f"test, which would prove nothing. End it in {start - 1} or earlier."
+            )
+        known = None if births is None or missing_fertility(births, first, after) else births
+        migration = residual_migration(history, first, after, known, female_share)
+        earlier = first, after - 1
     model = history.model(
         start, end, fertility=births, migration=migration, female_share=female_share
     )
-    is_compared = _comparable(history, observed, start, end, ages, births is not None)
-    if not is_compared.any():
-        raise InputError(
-            f"{history.population.name}: no age class of {end} consists of the cohorts selected in "
-            f"{start}. Widen {Remedy('ages', function='')}, or bring {Remedy('start')} and "
-            f"{Remedy('end')} closer."
-        )
+    is_compared = comparable_classes(history, observed, start, end, ages, births is not None)
     counts = demography.project(model, horizon=end - start).counts[-1]
     cells = observed[[*POPULATION, *AGE]].assign(
         observed=observed["population"], simulated=class_totals(counts, observed)
@@ -143,10 +136,12 @@ def backtest(
     return Backtest(start, end, earlier, cells.reset_index(drop=True), sources, tuple(ledger))
 
 
-def missing_fertility(fertility: FertilityTable, start: int, end: int) -> str:
-    """Name the years of a back-test that have no fertility; empty if there are none."""
-    keys = [(group, "female") for group in fertility.groups]
-    return missing_years(fertility, keys, range(start, end))
+def check_order(start: int, end: int) -> None:
+    """Refuse two pyramids that are not in order."""
+    if end <= start:
+        raise InputError(
+            f"{Remedy('end', end)} is not after {Remedy('start', start)}. Give two years in order."
+        )
 
 
 def relative_errors(cells: pd.DataFrame) -> "pd.Series[float]":
@@ -159,7 +154,7 @@ def _mean_errors(cells: pd.DataFrame) -> dict[str, float]:
     return {str(sex): float(error) for sex, error in means.items()}
 
 
-def _comparable(
+def comparable_classes(
     history: History, observed: pd.DataFrame, start: int, end: int, ages: Span | None, births: bool
 ) -> "pd.Series[bool]":
     """Mark the final classes made wholly of cohorts that are selected, and have rates all along."""
@@ -176,4 +171,11 @@ def _comparable(
             oldest = last + 1
     lower, upper = observed["age"], observed[AGE].sum(axis=1)
     years = end - start
-    return lower.ge(youngest + years) & upper.le(oldest + years) & upper.le(last_rate)
+    is_compared = lower.ge(youngest + years) & upper.le(oldest + years) & upper.le(last_rate)
+    if not is_compared.any():
+        raise InputError(
+            f"{history.population.name}: no age class of {end} consists of the cohorts selected in "
+            f"{start}. Widen {Remedy('ages', function='')}, or bring {Remedy('start')} and "
+            f"{Remedy('end')} closer."
+        )
+    return is_compared

@@ -2,20 +2,32 @@
 
 import warnings
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import exprel
 
-from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationTable, project
+from lexisfit import demography
+from lexisfit.demography import (
+    DataWarning,
+    FertilityTable,
+    InputError,
+    MortalityTable,
+    PopulationTable,
+    Remedy,
+    project,
+)
 from lexisfit.demography.arrays import Array, Indices, floats
 from lexisfit.demography.population.age_grid import class_rows
+from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE
 from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, tidy
 
-from .observed import History
+from .observed import History, fertility_for, missing_fertility
 
 DEFAULT_YEARS = 5
+_CLOSING_ROUNDS = 2
 
 
 def net_migration(
@@ -23,12 +35,17 @@ def net_migration(
     population: PopulationTable | pd.DataFrame,
     *,
     years: Span | None = None,
+    fertility: FertilityTable | pd.DataFrame | None = None,
+    female_share: float = DEFAULT_FEMALE_SHARE,
 ) -> pd.DataFrame:
     """Estimate the mean yearly net migration by age during `years`, by default the last five.
 
     A cohort's residual is its size in the later pyramid less the survivors of the earlier one.
     It is corrected for the migrants who died in between, and shared among the ages that the
     cohort passed through. Errors in the pyramids end up in it too.
+
+    With `fertility`, those born between the pyramids have a residual as well, and the result closes
+    the balancing equation. Without it, the older children stand for them.
 
     Returns:
         For each sex, group and age class: `net` people a year; its positive part, the flow
@@ -42,7 +59,14 @@ def net_migration(
             f"{history.population.name}: migration needs two pyramids, with death rates for the "
             "years between them. Add a year."
         )
-    return tidy(residual_migration(history, *span))
+    if fertility is not None:
+        fertility = fertility_for(demography.fertility_table(fertility), history.population.groups)
+        if missing := missing_fertility(fertility, *span):
+            raise InputError(
+                f"{fertility.name}: there is no fertility for {missing}. Choose years within "
+                f"{fertility.year_range}, or leave out {Remedy('fertility')}."
+            )
+    return tidy(residual_migration(history, *span, fertility, female_share))
 
 
 def migration_span(years: Span) -> tuple[int, int]:
@@ -51,7 +75,9 @@ def migration_span(years: Span) -> tuple[int, int]:
     return first, int(last) + 1
 
 
-def residual_migration(history: History, start: int, end: int) -> pd.DataFrame:
+def residual_migration(
+    history: History, start: int, end: int, fertility: FertilityTable | None, female_share: float
+) -> pd.DataFrame:
     """Estimate the migration between 1 January of `start` and of `end`."""
     classes = history.pyramid(end).cells[[*POPULATION, *AGE]]
     widest = classes["age_width"].replace(np.inf, 1).max()
@@ -65,16 +91,45 @@ def residual_migration(history: History, start: int, end: int) -> pd.DataFrame:
             DataWarning,
             stacklevel=3,
         )
-    net, exposure = sum(_between(history, *pair) for pair in pairwise(dates)) / floats(end - start)
-    net, exposure = (class_totals(values, classes) for values in (net, exposure))
+    flows = sum(_between(history, *pair) for pair in pairwise(dates)) / floats(end - start)
+    net, exposure = (class_totals(values, classes) for values in flows)
+    if fertility is None or history.ages[0] > 0 or history.population.sexes == ["male"]:
+        return _as_flows(classes, net, exposure)
+    # The newborn's residual depends on the others' migration, which brings mothers and infants.
+    for _ in range(_CLOSING_ROUNDS):
+        options: dict[str, Any] = {"fertility": fertility, "female_share": female_share}
+        options["migration"] = _as_flows(classes, net, exposure)
+        missing = sum(_unexplained(history, *pair, options) for pair in pairwise(dates))
+        net = net + class_totals(floats(missing), classes) / (end - start)
+    return _as_flows(classes, net, exposure)
+
+
+def _as_flows(classes: pd.DataFrame, net: Array, exposure: Array) -> pd.DataFrame:
     leaving = np.divide(-net, exposure, out=np.zeros_like(net), where=(net < 0) & (exposure > 0))
     return classes.assign(net=net, immigration=np.maximum(net, 0), emigration_rate=leaving)
 
 
+def _unexplained(history: History, start: int, end: int, options: dict[str, Any]) -> Array:
+    """The people whom a projection still lacks, placed at the ages that the newborn passed."""
+    history, gap = history.until(start, end), end - start
+    projected = project(history.model(start, end, **options), horizon=gap, step=0.5).counts[-1]
+    classes = history.pyramid(end).cells
+    missing = (classes["population"] - class_totals(projected, classes)).where(
+        classes[AGE].sum(axis=1) <= history.ages[1], 0
+    )
+    years_lived = np.maximum(gap - 0.5 - np.arange(projected.shape[-1]), 0)
+    by_population = missing.groupby([classes[name] for name in POPULATION]).sum()
+    return np.outer(by_population, years_lived / years_lived.sum())
+
+
 def class_totals(by_age: Array, classes: pd.DataFrame) -> Array:
-    """Add up counts by population and year of age into the classes of a whole pyramid."""
-    rows = _class_of(classes, by_age.shape[-1])
-    return floats(np.bincount(rows.ravel(), by_age.ravel())[: len(classes)])
+    """Add up counts by population and year of age into the classes of a whole pyramid.
+
+    Counts by group, sex and age may have an axis of replicates before those, which is kept.
+    """
+    rows = _class_of(classes, by_age.shape[-1]).ravel()
+    totals = [np.bincount(rows, each)[: len(classes)] for each in by_age.reshape(-1, len(rows))]
+    return floats(totals).reshape(*by_age.shape[:-3], -1)
 
 
 def _class_of(classes: pd.DataFrame, size: int) -> Indices:

@@ -45,10 +45,14 @@ _OLDEST_COMPARED = 100
 
 @dataclass(frozen=True)
 class History:
-    """All-cause mortality and pyramids for the same sexes and groups."""
+    """All-cause mortality and pyramids for the same sexes and groups.
+
+    Every cell of `mortality` has a rate. In `counted`, those without exposure stay empty.
+    """
 
     mortality: MortalityTable
     population: PopulationTable
+    counted: MortalityTable
 
     @classmethod
     def of(
@@ -77,7 +81,8 @@ class History:
                 DataWarning,
                 stacklevel=3,
             )
-        return cls(_fill_unexposed(deaths.observed()), people)
+        deaths = deaths.observed()
+        return cls(_fill_unexposed(deaths), people, deaths)
 
     def comparable(self) -> Self:
         """Pool the pyramids from the open age of the rates, or from 100.
@@ -169,6 +174,11 @@ class History:
         return PopulationModel(pyramid, rates, female_share=female_share)
 
 
+def without_open_group(table: MortalityTable) -> MortalityTable:
+    """For a user who does not trust the open group's own death rate."""
+    return replace(table, cells=table.cells[np.isfinite(table.cells["age_width"])])
+
+
 def vital_rates(
     keys: Iterable[Key],
     deaths: Mapping[Key, Rate | dict[str, Rate]],
@@ -246,6 +256,12 @@ def missing_years(table: Table, keys: Iterable[Key], years: Iterable[int]) -> st
         if missing := sorted(set(years) - covered):
             return f"{listing(missing)} ({population_label(*key)})"
     return ""
+
+
+def missing_fertility(fertility: FertilityTable, start: int, end: int) -> str:
+    """Name the years between two pyramids that have no fertility; empty if there are none."""
+    keys = [(group, "female") for group in fertility.groups]
+    return missing_years(fertility, keys, range(start, end))
 
 
 def _by_period(cells: pd.DataFrame, *, ends: bool = False) -> dict[Key, Rate]:

@@ -1,0 +1,1 @@
+"""The default forecaster of mortality, fertility and migration. See docs/forecasts.md."""

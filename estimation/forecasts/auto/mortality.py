@@ -1,0 +1,76 @@
+"""Fit the surface of log death rates, for all sexes and groups together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lexisfit.demography.arrays import Array, floats
+
+from .blocks import Block
+from .constants import Constants
+from .process import Observations
+from .schedules import class_shares, smooth_schedules
+from .surfaces import AGES, Layer, Surface, totals
+
+_VOLATILITY = {"all": 1, "sex": 1, "group": 1, "both": 0.5}
+"""The usual volatility of each partition's layer."""
+
+
+class Evidence(NamedTuple):
+    """The fixed pattern, and how each partition of the populations has departed from it."""
+
+    base: Array
+    trend: Array
+    departures: dict[str, Observations]
+
+
+def fit_mortality(block: Block, constants: Constants) -> Surface:
+    """From `deaths` and central `exposure`."""
+    base, trend, departures = mortality_evidence(block, constants)
+    layers = (
+        Layer.fit(
+            constants.mortality if name == "all" else constants.gaps,
+            members,
+            departures[name],
+            _VOLATILITY[name],
+        )
+        for name, members in block.partitions().items()
+    )
+    return Surface(block.keys, block.last_year, base, trend, tuple(layers))
+
+
+def mortality_evidence(block: Block, constants: Constants) -> Evidence:
+    """Compare each period's deaths with those of the recent schedule, on the common trend."""
+    deaths, holds, process = block["deaths"], block.holds, constants.mortality
+    fading = np.interp(AGES, [process.knots[-1], AGES[-1]], [1, 0])
+    trend = floats(constants.improvement) @ process.basis(AGES) * fading
+    standard = _standard(block, constants)
+    typical = (class_shares(standard, holds) * np.exp(standard)).mean(axis=0)
+    class_trend = holds @ (typical * trend) / (holds @ typical)
+    exposure = block["exposure"] * np.exp(np.outer(block.times - block.last_year, class_trend))
+
+    recent = block.recent(exposure, exposure)
+    base = smooth_schedules(
+        standard, block.recent(deaths, exposure), recent, holds, block.partitions()
+    )
+    rates = class_shares(base, holds) * np.exp(base)
+    bands, design = block.bands(process, (recent @ holds * rates).sum(axis=0))
+    deaths, expected = deaths @ bands, exposure * (rates @ holds.T)[:, None] @ bands
+    departures = {}
+    for name, members in block.partitions().items():
+        counts, means = totals(deaths, members), totals(expected, members)
+        departures[name] = block.yearly(*block.log_ratios(counts, means), design)
+        # The next partition is measured against what this one really did.
+        expected = expected * (counts / np.maximum(means, 1e-300))[members]
+    return Evidence(base, trend, departures)
+
+
+def _standard(block: Block, constants: Constants) -> Array:
+    from scipy.interpolate import PchipInterpolator
+
+    logs = {
+        sex: PchipInterpolator(constants.standard["age"], constants.standard[sex])(AGES)
+        for sex in ("female", "male")
+    }
+    logs["total"] = (logs["female"] + logs["male"]) / 2
+    return floats([logs[sex] for _, sex in block.keys])
