@@ -8,7 +8,8 @@ command rewrites constants.json. The second learns anew without each nation in t
 given scorer judge that nation's forecasts.
 
 The patterns are plain means. The constants of each process minimise the continuous ranked
-probability score of its forecasts, from every year since 1980 and up to 20 years ahead.
+probability score of its forecasts, from every year since 1980 and up to 20 years ahead. Its
+caution is then the least with which the 80% bands held 80% of what happened.
 """
 
 import argparse
@@ -17,12 +18,13 @@ import runpy
 import warnings
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
-from scipy.special import expit, logit, ndtr
+from scipy.special import expit, logit, ndtr, ndtri
 
 from lexisfit import demography
 from lexisfit.demography.runtime.replicates import one_thread
@@ -47,11 +49,20 @@ FREE = {
     "migration": (*COMMON, "level_memory"),
 }
 STARTS = {
-    "mortality": Process(MORTALITY_KNOTS, (), 0.015, 0.008, 0.015, 1, 0.9, 0.8, 0.3, 15, 0.1),
-    "gaps": Process(MORTALITY_KNOTS, (), 0.005, 0.003, 0.005, 1, 0.9, 0.8, 0.2, 10, 0.1),
-    "fertility": Process(FERTILITY_KNOTS, (), 0.02, 0.025, 0.01, 0.97, 0.85, 0, 0.2, 10, 0.1),
-    "migration": Process(MIGRATION_KNOTS, (), 0.001, 0.0006, 0.001, 0.7, 0.95, 0, 0.4, 15, 0.1),
+    "mortality": Process(MORTALITY_KNOTS, (), 0.018, 0.012, 0.02, 1, 0.85, 0.8, 0.3, 15, 0.1),
+    "gaps": Process(MORTALITY_KNOTS, (), 0.002, 0.005, 0.003, 1, 0.9, 0.8, 0.2, 10, 0.1),
+    "fertility": Process(FERTILITY_KNOTS, (), 0.03, 0.05, 0.015, 0.9, 0.85, 0, 0.2, 10, 0.1),
+    "migration": Process(MIGRATION_KNOTS, (), 0.0013, 0.0007, 0.0003, 0.7, 0.95, 0, 0.4, 15, 0.02),
 }
+
+
+class Errors(NamedTuple):
+    """Forecasts of one horizon."""
+
+    error: np.ndarray
+    spread: np.ndarray
+    is_known: np.ndarray
+    volatility: np.ndarray
 
 
 @dataclass
@@ -166,10 +177,11 @@ def importance(name, known):
     return weights / weights.sum()
 
 
-def score(process, seen, weights, is_cumulative):
-    """The mean score of the bands and of their weighted mean, with each horizon counting alike.
+def errors(process, seen, weights, is_cumulative):
+    """Yield each horizon's errors, with the standard deviations that were forecast for them.
 
-    Migration is judged by its sum over the years, which is what reaches the pyramid.
+    They are by origin, series and outcome: each band, and last their weighted mean. Migration is
+    judged by its sum over the years, which is what reaches the pyramid.
     """
     first, size = FIRST_ORIGIN - 1 - FIRST_YEAR, len(weights)
     beliefs = list(follow(process, seen))[first:]
@@ -178,8 +190,7 @@ def score(process, seen, weights, is_cumulative):
     view = outcomes @ seen.design @ np.eye(size, 2 * size)
     values, chance = seen.values[first:] @ outcomes.T, seen.chance[first:] @ outcomes.T**2
     passing = np.einsum("soi,ij,soj->so", *(view[..., :size], process.likeness, view[..., :size]))
-    counted, power = np.append(weights, 1), np.eye(2 * size)
-    response = variance = shocks = truth = luck = total = 0
+    power, (response, shocks, truth, luck) = np.eye(2 * size), [0] * 4
     for horizon in range(1, HORIZONS[-1] + 1):
         response = is_cumulative * response + view @ power
         shocks = shocks + ((response @ process.changes) * response).sum(axis=-1)
@@ -190,13 +201,33 @@ def score(process, seen, weights, is_cumulative):
         if horizon not in HORIZONS:
             continue
         reach, years = response @ process.transition, horizon if is_cumulative else 1
-        variance = ((reach @ covariance) * reach).sum(axis=-1) + luck
+        variance = ((reach @ covariance) * reach).sum(axis=-1)
         variance += volatility[..., None] ** 2 * (shocks + years * process.noise**2 * passing)
-        z = (truth - (reach @ mean[..., None])[..., 0]) / np.sqrt(variance)
+        spread = np.sqrt(process.caution**2 * variance + luck)
+        yield Errors(truth - (reach @ mean[..., None])[..., 0], spread, luck < 1, volatility)
+
+
+def score(process, seen, weights, is_cumulative):
+    """The mean log score over the horizons, in which the bands count as much as their mean."""
+    total = 0
+    for each in errors(process, seen, weights, is_cumulative):
+        z = each.error / each.spread
         density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-        ranked = np.sqrt(variance) * (z * (2 * ndtr(z) - 1) + 2 * density - np.pi**-0.5)
-        total += np.log(np.average(ranked, weights=counted * (luck < 1)))
-    return total / len(HORIZONS)
+        ranked = each.spread * (z * (2 * ndtr(z) - 1) + 2 * density - np.pi**-0.5)
+        total += np.log(np.average(ranked, weights=np.append(weights, 1) * each.is_known))
+    # The usual volatility is 1 by definition, so that it suits a series that is too short to tell.
+    return total / len(HORIZONS) + np.log(each.volatility).mean() ** 2 / 10
+
+
+def cautious(process, seen, weights, is_cumulative):
+    """Raise the caution until the 80% bands of the weighted mean have held, at every horizon."""
+    ratios = [
+        np.quantile(abs(each.error / each.spread)[..., -1][each.is_known[..., -1]], 0.8)
+        / ndtri(0.9)
+        for each in errors(process, seen, weights, is_cumulative)
+    ]
+    print(np.round(ratios, 2), process.caution)
+    return replace(process, caution=process.caution * max(np.mean(ratios), 1))
 
 
 def learn_process(name, start, seen, weights):
@@ -215,14 +246,16 @@ def learn_process(name, start, seen, weights):
         np.array([(logit if n in SHARES else np.log)(getattr(each, n)) for n in FREE[name]])
         for each in (STARTS[name], start)
     )
-    return process(minimize(loss, point, method="BFGS", options={"gtol": 1e-3}).x)
+    best = minimize(loss, point, method="BFGS", options={"gtol": 1e-3}).x
+    return cautious(process(best), seen, weights, name == "migration")
 
 
 def learn(nations, start=None):
     """All the constants. A `start` only shortens the search."""
     known = patterns(nations)
     for name, seen in observations(nations, known).items():
-        process = replace(getattr(start or known, name), sizes=sizes(seen, name == "migration"))
+        process = getattr(start or known, name)
+        process = replace(process, sizes=sizes(seen, name == "migration"), caution=1)
         process = learn_process(name, process, seen, importance(name, known))
         known = replace(known, **{name: process})
     return known

@@ -46,7 +46,7 @@ def _arguments(name: str, value: Any) -> list[str]:
         value = [",".join(pairs)] if name == "sex-codes" else pairs
     if not isinstance(value, list | tuple):
         return [shlex.quote(str(value))]
-    if name.endswith(("years", "ages")):
+    if name.endswith(("years", "ages", "shocks")):
         return [",".join(span_label(*span) for span in spans(value))]
     if isinstance(value[0], str):
         return [shlex.quote(item) for item in value]

@@ -81,6 +81,14 @@ Years = Annotated[
         help="Keep these years: 2010, 1990-2010 or 1990-2019,2022.",
     ),
 ]
+Shocks = Annotated[
+    Any,
+    typer.Option(
+        parser=lambda text: [] if text.strip().lower() == "none" else _parse_years(text),
+        metavar="YEARS",
+        help="Keep these out of the forecast's trend, or none; by default they are found.",
+    ),
+]
 Ages = Annotated[Any, ages_option("Keep these ages: 55-89.")]
 OpenAge = Annotated[
     int | None, typer.Option(min=0, metavar="AGE", help="Pool the ages from here up.")

@@ -41,10 +41,15 @@ class Selection:
         )
 
     def read(
-        self, files: Files, deaths: Path, exposures: Path | None, cause: str | None = None
+        self,
+        files: Files,
+        deaths: Path,
+        exposures: Path | None,
+        cause: str | None = None,
+        open_age: object = None,
     ) -> "MortalityTable":
         """Read the last table of a run, keep the chosen cells, and print its ledger."""
-        table = files.mortality(deaths, exposures, self.years)
+        table = files.mortality(deaths, exposures, self.years, open_age)
         files.done()
         table = table.select(sex=self.sex, ages=self.ages, group=self.group, cause=cause)
         table = table.regroup(age_width=self.age_width, year_width=self.year_width)

@@ -14,12 +14,18 @@ from lexisfit.estimation import (
     Forecast,
     HawkesCountFit,
     HawkesFit,
+    Hindcast,
+    JointForecast,
     MortalityFit,
     MultiStateFit,
     PopulationForecast,
 )
 from lexisfit.estimation.calibration.calibrate import TITLES
-from lexisfit.estimation.calibration.outlook import projection_study, stable_study
+from lexisfit.estimation.calibration.outlook import (
+    mortality_forecast_study,
+    projection_study,
+    stable_study,
+)
 
 from .page.report import Report
 from .page.section import Section
@@ -30,6 +36,7 @@ from .sections import (
     forecasts,
     graduation,
     hawkes,
+    hindcast,
     inference,
     laws,
     life_tables,
@@ -83,6 +90,17 @@ def _(forecast: Forecast) -> Report:
 
 
 @report_of.register
+def _(forecast: JointForecast) -> Report:
+    return Report([forecasts.default_forecast_section(mortality_forecast_study(forecast))])
+
+
+@report_of.register
+def _(test: Hindcast) -> Report:
+    sections = [hindcast.hindcast_section(test), data_section(test.ledger)]
+    return Report([*sections, inputs_section(test.sources, {})])
+
+
+@report_of.register
 def _(forecast: PopulationForecast) -> Report:
     return Report([simulation.bands_section(forecast)])
 
@@ -112,14 +130,16 @@ def _(calibration: Calibration) -> Report:
 @report_of.register
 def _(analysis: Analysis) -> Report:
     calibration = analysis.calibration
+    data = data_section(calibration.ledger, calibration.origins, calibration.notes)
+    rates_seen, by_cause, expectancy, *others = _mortality_sections(analysis)
+    # Life expectancy leads the findings on the past, though the causes come first in the body.
+    data.findings, expectancy.findings = expectancy.findings, []
     sections = [
-        data_section(calibration.ledger, calibration.origins, calibration.notes),
-        *_mortality_sections(analysis),
+        *_forecast_sections(analysis),
+        *(data, rates_seen, by_cause, expectancy, *others),
         *_population_sections(analysis),
         inputs_section(calibration.sources, calibration.options, calibration.versions),
     ]
-    # Life expectancy leads the findings, though the causes come first in the body.
-    sections[0].findings, sections[3].findings = sections[3].findings, []
     said = " ".join(finding for section in sections for finding in section.findings)
     sections[-1].findings += [f"Warning: {note}" for note in calibration.notes if note not in said]
 
@@ -133,6 +153,20 @@ def _(analysis: Analysis) -> Report:
         subtitle += f" That leaves out {counted(gaps, 'cell')} with a missing count."
     files = {"calibration.json": calibration.to_json()}
     return Report(sections, "Calibration report", subtitle, series="calibration", files=files)
+
+
+def _forecast_sections(analysis: Analysis) -> list[Section]:
+    studies = analysis.studies
+    mortality = forecasts.default_forecast_section(studies["mortality forecast"])
+    if "population forecast" not in studies:
+        return [mortality]
+    study = studies["population forecast"]
+    people = simulation.bands_section(study.results["forecast"])
+    people.title, people.tables = "Forecast of the population", study.tables
+    test = Section("Hindcast").leave_out(*studies["hindcast"].omitted.values())
+    if studies["hindcast"].results:
+        test = hindcast.hindcast_section(studies["hindcast"].results["hindcast"])
+    return [people, test, mortality]
 
 
 def _mortality_sections(analysis: Analysis) -> list[Section]:
@@ -163,13 +197,10 @@ def _mortality_sections(analysis: Analysis) -> list[Section]:
     if "laws" in studies:
         sections.append(inference.comparison_section("law", studies["laws"]))
         if len(groups := at_the_ends(table.groups)) < len(table.groups):
-            sections[-1].say(
-                f"Only the groups {' and '.join(groups)} are compared and forecast here."
-            )
+            sections[-1].say(f"Only the groups {' and '.join(groups)} are compared here.")
         sections += [
             inference.comparison_section("model", studies["models"]),
             laws.limit_age_section(table.select(ages=calibration.fit_ages), studies["limit ages"]),
-            forecasts.models_forecast_section(studies["forecasts"]),
         ]
     return sections
 

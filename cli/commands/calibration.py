@@ -8,6 +8,7 @@ import typer
 
 from .. import console, options
 from ..files import Files, reading
+from ..model_options import refuse
 
 if TYPE_CHECKING:
     from lexisfit.estimation import Analysis
@@ -45,6 +46,10 @@ def calibrate(
     births: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Births by sex, for the share of girls.")
     ] = None,
+    monthly_births: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Births by month: correct suspect cohorts' exposure."),
+    ] = None,
     female_share: options.FemaleShare = None,
     sex: options.SexFilter = None,
     years: options.Years = None,
@@ -58,6 +63,7 @@ def calibrate(
     migration_years: Annotated[
         Any, options.years_option("Estimate migration in these years; by default the last five.")
     ] = None,
+    shocks: options.Shocks = None,
     ax: options.Ax = "midpoint",
     open_rule: options.Tail = "constant",
     age_width: options.AgeWidth = 1,
@@ -71,6 +77,7 @@ def calibrate(
     Writes report.html, calibration.json and tables/*.csv.
     """
     from lexisfit import estimation
+    from lexisfit.datasets.tables.birth_months import read_with
     from lexisfit.estimation.calibration.findings import Findings
 
     record, reader = Findings(), files.reader
@@ -83,6 +90,7 @@ def calibrate(
             "population": population and reader.population(population),
             "fertility": fertility and reader.fertility(fertility, fertility_exposure, women=table),
             "births": births and reader.births(births),
+            "monthly_births": monthly_births and read_with(monthly_births, reader.hints),
         }
     files.done()
     calibration = estimation.calibrate(
@@ -95,6 +103,7 @@ def calibrate(
         ages=ages,
         backtest_years=backtest_years,
         migration_years=migration_years,
+        shocks=shocks,
         age_width=age_width,
         year_width=year_width,
         ax=ax,
@@ -126,6 +135,17 @@ def validate(
     migration_years: Annotated[
         Any, options.years_option("Apply the migration of these years, all before --start.")
     ] = None,
+    forecast: Annotated[
+        bool, typer.Option("--forecast", help="Forecast the rates, from what was known at --start.")
+    ] = False,
+    shocks: options.Shocks = None,
+    level: options.Level = 0.95,
+    replicates: Annotated[
+        int | None, typer.Option(min=2, metavar="N", help="Paths for the band; by default 400.")
+    ] = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
     age_width: options.AgeWidth = 1,
     year_width: options.YearWidth = 1,
     as_json: options.AsJson = False,
@@ -133,36 +153,49 @@ def validate(
 ) -> None:
     """Compare a simulated pyramid with the historical one."""
     from lexisfit import estimation
+    from lexisfit.demography import InputError
     from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE
     from lexisfit.reports.page.export import to_json
 
-    table = files.mortality(deaths, exposures, years)
+    paths: dict[str, Any] = {"shocks": shocks, "level": level, "seed": seed, "jobs": jobs}
+    paths |= {"scheduler": scheduler} | ({"replicates": replicates} if replicates else {})
+    if forecast:
+        refuse("--forecast forecasts migration too", migration_years=migration_years)
+    else:
+        given = {"shocks": shocks is not None, "level": level != 0.95, "replicates": replicates}
+        refuse("Without --forecast nothing is forecast", scheduler=scheduler, **given)
+    table = files.mortality(deaths, exposures, years, "auto" if forecast else None)
     births = (
         files.reader.fertility(fertility, fertility_exposure, women=table) if fertility else None
     )
-    pyramids = files.reader.population(population)
+    pyramids = files.reader.population(population).narrowed(sex=sex, group=group)
     files.done()
-    result = estimation.backtest(
-        table.select(sex=sex, years=years, group=group).regroup(
-            age_width=age_width, year_width=year_width
-        ),
-        pyramids.narrowed(sex=sex, group=group),
-        start=start,
-        end=end,
-        ages=ages,
-        fertility=births and births.narrowed(group=group),
-        female_share=DEFAULT_FEMALE_SHARE if female_share is None else female_share,
-        migration_years=migration_years,
-    )
+    table = table.select(sex=sex, years=years, group=group)
+    table = table.regroup(age_width=age_width, year_width=year_width)
+    births = births and births.narrowed(group=group)
+    test: dict[str, Any] = {"start": start, "end": end, "ages": ages}
+    test["female_share"] = DEFAULT_FEMALE_SHARE if female_share is None else female_share
+    result: estimation.Backtest
+    if not forecast:
+        result = estimation.backtest(
+            table, pyramids, fertility=births, migration_years=migration_years, **test
+        )
+    elif births:
+        result = hindcast = estimation.hindcast(table, pyramids, births, **test, **paths)
+        console.note(hindcast.notes)
+    else:
+        raise InputError("--forecast forecasts the births too. Give --fertility.")
     console.note(result.ledger)
     if out:
+        from lexisfit.reports.sections.hindcast import hindcast_section
         from lexisfit.reports.sections.population import backtest_section
         from lexisfit.reports.sections.provenance import data_section
 
-        sections = [backtest_section([result]), data_section(result.ledger)]
-        console.report(
-            out, sections, f"From {start} to {end}.", result.sources, options.given(context)
-        )
+        section = hindcast_section(hindcast) if forecast else backtest_section([result])
+        used = options.given(context)
+        used = {name: used[name] for name in used if forecast or name not in paths}
+        subtitle = f"From {start} to {end}."
+        console.report(out, [section, data_section(result.ledger)], subtitle, result.sources, used)
     if as_json:
         console.output(to_json(result.to_dict()))
     else:

@@ -1,7 +1,7 @@
 """The command that forecasts mortality."""
 
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,6 +22,13 @@ from ..model_options import (
 from ..selection import Selection, selecting
 from .rates import report
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from lexisfit.demography import MortalityTable
+    from lexisfit.estimation import JointForecast
+    from lexisfit.reports.page.section import Section
+
 
 @reading
 @selecting
@@ -30,7 +37,10 @@ from .rates import report
 @fitting
 def forecast(
     context: typer.Context,
-    model: Annotated[str, typer.Argument(metavar="MODEL", help=f"li-lee, {MODELS}.")],
+    model: Annotated[
+        str,
+        typer.Argument(metavar="MODEL", help=f"auto, which needs no choices; li-lee; or {MODELS}."),
+    ],
     files: Files,
     chosen: Selection,
     how: Fitting,
@@ -57,6 +67,10 @@ def forecast(
             "--score", metavar="N", help="Instead, score the forecasts from each run of N years."
         ),
     ] = None,
+    shocks: options.Shocks = None,
+    by_cause: Annotated[
+        bool, typer.Option("--by-cause", help="With auto: print each cause's death rate instead.")
+    ] = False,
     out: options.Report = None,
 ) -> None:
     """Forecast death rates and life expectancy, with intervals, for each sex and group."""
@@ -68,6 +82,36 @@ def forecast(
     from lexisfit.estimation.models.li_lee import LI_LEE
 
     model, rules = model.lower(), {**future.arguments(), **run.arguments(), "paths": paths}
+    if model == "auto":
+        refuse(
+            "auto fits no named model",
+            how,
+            future,
+            bootstrap=refits,
+            score=window is not None,
+            resampling=run.resampling == "residual",
+        )
+        if by_cause:
+            refuse("--by-cause prints only rates", cohort=cohort, interest=interest is not None)
+        table = chosen.read(files, deaths, exposures, open_age="auto")
+        joint = estimation.forecast_mortality(
+            table, horizon, shocks=shocks, paths=paths, seed=run.seed
+        )
+        console.note([joint.method, *joint.notes])
+        result = (
+            joint.causes(level=level)
+            if by_cause
+            else joint.to_frame(level=level, cohort=cohort, interest=interest)
+        )
+        if out:
+            report(context, out, _joint_section(joint, table, result), table)
+        console.output_table(result)
+        return
+    refuse(
+        "Only auto sets shocks aside and forecasts causes",
+        shocks=shocks is not None,
+        by_cause=by_cause,
+    )
     if model == LI_LEE.name:
         reason = "li-lee fits the populations together, not one at a time"
         refuse(reason, bootstrap=refits, score=window is not None)
@@ -119,3 +163,21 @@ def forecast(
         section.tables["forecast"] = result
         report(context, out, section, table)
     console.output_table(result)
+
+
+def _joint_section(
+    joint: "JointForecast", table: "MortalityTable", result: "pd.DataFrame"
+) -> "Section":
+    from lexisfit import estimation
+    from lexisfit.demography import DataWarning
+    from lexisfit.estimation.calibration.findings import Findings
+    from lexisfit.estimation.calibration.outlook import mortality_forecast_study
+    from lexisfit.reports.sections.forecasts import default_forecast_section
+
+    past, record = None, Findings()
+    # The past is only drawn, and a table that stops short of an open group has none.
+    with record.noting(DataWarning), record.optional("life tables"):
+        past = estimation.life_tables(table.all_causes())
+    section = default_forecast_section(mortality_forecast_study(joint, past))
+    section.tables["forecast"] = result
+    return section

@@ -25,10 +25,6 @@ if TYPE_CHECKING:
     from lexisfit.estimation import AgePeriodCohortFit, Calibration
     from lexisfit.reports.page.section import Section
 
-Step = Annotated[
-    float, typer.Option(metavar="YEARS", help="The side of the cells of age and time.")
-]
-
 
 @dataclass
 class Outlook:
@@ -44,11 +40,15 @@ class Outlook:
     migration: Annotated[
         bool, typer.Option("--migration", help="Apply the estimated migration every year.")
     ] = False
+    forecast: Annotated[
+        bool, typer.Option("--forecast", help="Forecast mortality, fertility and migration.")
+    ] = False
     graduation: Annotated[
         options.Graduation | None, typer.Option(help="Smooth the death rates of age classes first.")
     ] = None
     mortality: Annotated[
-        str | None, typer.Option(metavar="MODEL", help=f"Forecast by li-lee, {MODELS}.")
+        str | None,
+        typer.Option(metavar="MODEL", help=f"Forecast only mortality: li-lee, {MODELS}."),
     ] = None
     ages: Annotated[
         Any, options.ages_option("Fit it to these ages; by default the calibration's.")
@@ -82,6 +82,7 @@ class Outlook:
         """The model with the scenarios, and without them. Options are checked before a long run."""
         import numpy as np
 
+        from lexisfit.demography import InputError
         from lexisfit.demography.arrays import tail_probability
         from lexisfit.demography.population.age_grid import OPEN_AGE
         from lexisfit.demography.population.outcomes import dependency_ratio
@@ -89,7 +90,13 @@ class Outlook:
         tail_probability(self.level)
         dependency_ratio(np.ones(OPEN_AGE + 1), **self.limits)
         console.check_folder(self.out)
-        model = self.saved.model(migration=self.migration, graduation=self.graduation)
+        if self.forecast:
+            refuse("--forecast has its own mortality", mortality=self.mortality)
+        elif str(self.mortality).lower() == "auto":
+            raise InputError("The default forecaster is not named by --mortality. Give --forecast.")
+        model = self.saved.model(
+            migration=self.migration, graduation=self.graduation, forecast=self.forecast
+        )
         changed = self.changes(model)
         console.note(f"Scenario: {description}." for description, _ in self.changes.changes)
         for doubt in self.saved.notes:
@@ -98,11 +105,11 @@ class Outlook:
             console.note(
                 [f"--horizon counts years, so the run ends in {model.start + self.horizon}."]
             )
-        if not self.migration and self.saved.migration is not None:
+        if not (self.migration or self.forecast) and self.saved.migration is not None:
             console.note(["Migration is left out; --migration applies it."])
         return changed, model
 
-    def forecast(
+    def fits(
         self, how: Fitting, future: Future, run: Running
     ) -> "tuple[list[AgePeriodCohortFit], dict[str, Any]]":
         """The fits of --mortality, if it is given, and the rules for their paths."""
@@ -133,6 +140,8 @@ class Outlook:
             unused += [*vars(Fitting()), *vars(Future()), "resampling"]
         rates = "On forecast mortality" if self.mortality else "From the latest rates"
         subtitle = f"{rates}, {'with' if self.migration else 'without'} migration."
+        if self.forecast:
+            subtitle = "On forecast mortality, fertility and migration."
         used = {name: item for name, item in options.given(context).items() if name not in unused}
         sections = [*sections, data_section(saved.ledger, saved.origins, saved.notes)]
         console.report(self.out, sections, subtitle, saved.sources, used, series="population")
@@ -151,27 +160,37 @@ def project(
     how: Fitting,
     future: Future,
     run: Running,
-    step: Step = 0.125,
+    step: Annotated[
+        float | None,
+        typer.Option(metavar="YEARS", help="The solver's step: 0.125, or 1 with --forecast."),
+    ] = None,
     replicates: Annotated[
         int | None,
-        typer.Option(min=2, metavar="N", help="Replicates for the bands; by default 200."),
+        typer.Option(min=2, metavar="N", help="Paths for the bands: 200, or 400 with --forecast."),
     ] = None,
 ) -> None:
     """Project a calibrated population: at its latest rates, under scenarios, or on a forecast."""
+    import pandas as pd
+
     from lexisfit import demography, estimation
 
     model, reference = outlook.models()
-    fits, rules = outlook.forecast(how, future, run)
+    fits, rules = outlook.fits(how, future, run)
+    if step is None:
+        step = context.params["step"] = 1.0 if outlook.forecast else 0.125
     span: dict[str, Any] = {"horizon": outlook.horizon, "step": step}
-    if fits:
-        bands = estimation.forecast_population(
-            model, fits, replicates=replicates or 200, **span, **rules, **run.arguments()
-        )
+    running: dict[str, Any] = run.arguments() | ({"replicates": replicates} if replicates else {})
+    bands = None
+    if outlook.forecast:
+        bands = outlook.saved.forecast(scenario=outlook.changes, **span, **running)
+    elif fits:
+        bands = estimation.forecast_population(model, fits, **span, **rules, **running)
+    if bands:
         console.note([bands.method])
         result, indicators = bands.central, bands.indicators(level=outlook.level, **outlook.limits)
     else:
         refuse(
-            "Without --mortality nothing is random",
+            "Without --forecast or --mortality nothing is random",
             level=outlook.level != 0.95,
             replicates=replicates,
             scheduler=run.scheduler,
@@ -183,13 +202,16 @@ def project(
         from lexisfit.reports.sections.projection import outlook_sections, projection_section
         from lexisfit.reports.sections.simulation import bands_section
 
-        if fits:
+        if bands:
             section = bands_section(bands, level=outlook.level, **outlook.limits)
+            section.tables["life_expectancy_bands"] = pd.concat(
+                bands.life_expectancy(age, level=outlook.level).assign(age=age) for age in (0, 65)
+            )
             if outlook.scenario:
-                central = estimation.MortalityPaths(fits, **rules).central(
-                    reference, outlook.horizon
-                )
-                plain = demography.project(central, **span).indicators(**outlook.limits)
+                if fits:
+                    paths = estimation.MortalityPaths(fits, **rules)
+                    reference = paths.central(reference, outlook.horizon)
+                plain = demography.project(reference, **span).indicators(**outlook.limits)
                 section.tables["projection_without_it"] = plain
                 section.say("projection_without_it.csv has the central path without the scenario.")
         else:
@@ -201,7 +223,7 @@ def project(
                 }
             study = projection_study(runs, **outlook.limits)
             section = projection_section(study, stable_study(model), constant=not outlook.scenario)
-        unused = [] if fits else ["level", *vars(run)]
+        unused = [] if bands else ["level", *vars(run)]
         outlook.report(context, [section, *outlook_sections(result)], unused)
     console.output_table(indicators)
 
@@ -220,7 +242,10 @@ def simulate(
         int | None,
         typer.Option(min=1, metavar="N", help="Individuals at the start; by default everyone."),
     ] = None,
-    replicates: Annotated[int, typer.Option(min=1, metavar="N", help="Independent runs.")] = 1,
+    replicates: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Independent runs: 1, or 50 with --forecast."),
+    ] = None,
     cir: Annotated[
         str | None,
         typer.Option(
@@ -237,7 +262,9 @@ def simulate(
         list[float] | None,
         typer.Option(metavar="DATE", help="With --out: add a panel seen then. Repeatable."),
     ] = None,
-    step: Step = 0.25,
+    step: Annotated[
+        float, typer.Option(metavar="YEARS", help="The side of the cells of age and time.")
+    ] = 0.25,
     max_events: Annotated[
         float, typer.Option(metavar="N", help="Refuse a run that would need more events.")
     ] = 1e10,
@@ -245,11 +272,12 @@ def simulate(
     """Simulate a calibrated population exactly, one individual at a time."""
     from lexisfit import demography, estimation
     from lexisfit.demography.simulation.records import check_censuses
+    from lexisfit.estimation.forecasts.auto.forecaster import forecaster_of
 
     if not outlook.out:
         refuse(
             "Without --out no file is written",
-            level=outlook.level != 0.95,
+            level=outlook.level != 0.95 and not outlook.forecast,
             tables=tables,
             histories=histories,
             census=census or None,
@@ -259,16 +287,24 @@ def simulate(
         check_censuses(census, model.start, outlook.horizon)
     environment: Any = None
     if cir is not None:
-        refuse("--cir is an environment of its own", mortality=outlook.mortality)
+        refuse(
+            "--cir is an environment of its own",
+            mortality=outlook.mortality,
+            forecast=outlook.forecast,
+        )
         try:
             speed, volatility = map(float, cir.split(","))
         except ValueError:
             raise typer.BadParameter(f"--cir {cir}: write two numbers, as in 0.2,0.05.") from None
         environment = demography.CoxIngersollRoss(speed, 1, volatility, 1, "multiply")
-    fits, rules = outlook.forecast(how, future, run)
+    fits, rules = outlook.fits(how, future, run)
     if fits:
         environment = estimation.MortalityPaths(fits, **rules)
         console.note([environment])
+    if outlook.forecast:
+        environment = estimation.forecast_paths
+        console.note(forecaster_of(model).notes)
+    replicates = context.params["replicates"] = replicates or (50 if outlook.forecast else 1)
     result = demography.simulate(
         model,
         horizon=outlook.horizon,
@@ -293,4 +329,7 @@ def simulate(
             result, level=outlook.level, histories=histories, censuses=census, **outlook.limits
         )
         outlook.report(context, [section, *composition_sections(result)], [])
-    console.output_table(result.indicators(**outlook.limits))
+    if outlook.forecast:
+        console.output_table(result.bands(level=outlook.level, **outlook.limits))
+    else:
+        console.output_table(result.indicators(**outlook.limits))

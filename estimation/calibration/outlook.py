@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
-from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -11,7 +10,6 @@ import pandas as pd
 from lexisfit import demography
 from lexisfit.demography import (
     ConvergenceWarning,
-    DataWarning,
     MortalityTable,
     PopulationModel,
     Projection,
@@ -20,21 +18,22 @@ from lexisfit.demography import (
 from lexisfit.demography.population.stable import groups_mix
 from lexisfit.demography.runtime.replicates import run_each
 from lexisfit.demography.tables.cells import tidy
-from lexisfit.demography.tables.labels import ALL, in_natural_order, population_label
+from lexisfit.demography.tables.labels import ALL, at_the_ends, in_natural_order, population_label
 
-from ..forecasts.mortality import Forecast, forecast
+from ..forecasts.auto.joint import JointForecast
+from ..forecasts.mortality import LIMITS
+from ..forecasts.summaries import FAN_LEVELS
 from ..inference.cells import is_single
 from ..inference.comparison import compare_fits
 from ..inference.mortality_fit import MortalityFit
 from ..laws.families import LAWS
 from ..models.comparison import fit_several
-from ..models.fitting import fit_model
 from ..models.specification import COMPARED
 from .studies import Study, latest
 
 Comparison = Study[list[MortalityFit]]
 """Its results are each population's fits, by group and sex."""
-_CLIP, _HORIZON, _PATHS, _FEWEST_PERIODS = 3, 30, 1000, 10
+_CLIP = 3
 
 
 def comparison_of(populations: Sequence[list[MortalityFit]]) -> Comparison:
@@ -85,20 +84,29 @@ def _compare(
     return study
 
 
-def forecast_study(parts: Sequence[MortalityTable]) -> Study[Forecast]:
-    """Forecast each population by two models, whose difference shows the risk in choosing one."""
-    study = Study[Forecast]()
-    if len(parts[0].periods) < _FEWEST_PERIODS:
-        study.omitted["forecasts"] = f"It needs {_FEWEST_PERIODS} periods or more."
-        return study
-    for part, model in product(parts, ("cbd", "lc")):
-        group, sex = part.groups[0], part.sexes[0]
-        with (
-            study.noting(DataWarning),
-            study.optional(f"{model} for {population_label(group, sex)}"),
-        ):
-            fit = fit_model(part, model)
-            study.results[group, sex, model] = forecast(fit, _HORIZON, paths=_PATHS, seed=0)
+def mortality_forecast_study(
+    future: JointForecast, life_tables: pd.DataFrame | None = None
+) -> Study[pd.DataFrame]:
+    """Life expectancy at the first age and at 65: a fan in `results` for each, after what was seen.
+
+    Of more than three groups, only the first and the last are taken.
+    """
+    study = Study[pd.DataFrame](notes=list(future.notes), options={"method": future.method})
+    for age in dict.fromkeys([future.ages[0], 65 if 65 in future.ages else future.ages[0]]):
+        fan = future.fan(age, FAN_LEVELS, groups=at_the_ends(future.groups))
+        fan = fan.assign(age=age, group=fan.get("group", ALL))
+        if life_tables is not None:
+            past = life_tables.assign(group=life_tables.get("group", ALL))
+            past = past.merge(fan[["sex", "group", "age"]].drop_duplicates())
+            past = past.assign(
+                year=past["year"] + (past.get("year_width", 1) - 1) / 2, observed=past["ex"]
+            )
+            fan = pd.concat([past[["year", "sex", "group", "age", "observed"]], fan])
+        study.results[age] = fan.reset_index(drop=True)
+    fans = pd.concat(study.results.values()).dropna(subset="estimate")
+    fans = fans.rename(columns={"lower_95": "lower", "upper_95": "upper"}).astype({"year": int})
+    columns = ["year", *LIMITS, "model", "sex", "age", "group"]
+    study.tables["forecast_life_expectancy"] = tidy(fans.assign(model="auto")[columns])
     return study
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from lexisfit.demography import DataWarning, InputError, MortalityTable, PopulationModel, Remedy
 from lexisfit.demography.population.model import Key
 from lexisfit.demography.runtime.replicates import run_each
-from lexisfit.demography.tables.cells import POPULATION, Span
+from lexisfit.demography.tables.cells import POPULATION, Span, Years
 from lexisfit.demography.tables.labels import ALL
 
 from ..forecasts.auto.fitting import fit_forecaster, fit_history
@@ -126,8 +126,7 @@ class Calibration(Contents):
             raise InputError(f"This calibration has no forecast. {self.omitted['forecast']}")
         if self._forecaster is not None:
             return self._forecaster
-        shocks, causes = self.options.get("shocks"), self.causes or self.mortality
-        shocks = shocks and [tuple(span) for span in shocks]
+        shocks, causes = self._shocks, self.causes or self.mortality
         if self._baseline is None or self.population is None or self.fertility is None:
             return fit_forecaster(self._trusted(self.mortality), causes, shocks)
         with warnings.catch_warnings(action="ignore", category=DataWarning):  # They are in `notes`.
@@ -135,6 +134,11 @@ class Calibration(Contents):
         history = replace(history, counted=self._trusted(history.counted))
         start, share = self._baseline.pyramid.years[0], self._baseline.female_share
         return fit_history(history, self.fertility, causes, start, share, shocks)
+
+    @property
+    def _shocks(self) -> Years | None:
+        listed = self.options.get("shocks")
+        return None if listed is None else [(first, last) for first, last in listed]
 
     def _trusted(self, table: MortalityTable) -> MortalityTable:
         return table if self.options["open_rule"] == "constant" else without_open_group(table)

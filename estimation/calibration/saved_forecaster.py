@@ -18,7 +18,7 @@ from ..forecasts.auto.surfaces import AGES, Layer, Surface
 from ..population.baseline import Baseline
 
 Json = dict[str, Any]
-_SIZES = ("shock", "drift", "noise", "ageing")
+_SIZES = ("shock", "drift", "noise", "ageing", "caution")
 _SHARES = ("level_memory", "drift_memory", "common", "trust")
 _LARGEST = 1e3
 """No log rate, rate of migration or age comes near this."""
@@ -92,12 +92,11 @@ def _decode_surface(place: str, saved: Json) -> Surface:
 
 def _decode_layer(place: str, saved: Json, populations: int) -> Layer:
     size, series = len(saved["knots"]), len(saved["volatility"])
-    process = Process(
-        **{name: _numbers(place, saved, name, (size,), 0).tolist() for name in ("knots", "sizes")},
-        **{name: _numbers(place, saved, name, (), 0).item() for name in _SIZES},
-        **{name: _numbers(place, saved, name, (), 0, 1).item() for name in _SHARES},
-        reach=_numbers(place, saved, "reach", (), 1e-3).item(),
-    )
+    fields = {name: _numbers(place, saved, name, (size,), 0) for name in ("knots", "sizes")}
+    fields |= {name: _numbers(place, saved, name, (), 0) for name in _SIZES}
+    fields |= {name: _numbers(place, saved, name, (), 0, 1) for name in _SHARES}
+    fields["reach"] = _numbers(place, saved, "reach", (), 1e-3)
+    process = Process(**{name: each.tolist() for name, each in fields.items()})
     if (np.diff(process.knots) <= 0).any():
         raise InputError(f"{place}.knots are not in order")
     return Layer(

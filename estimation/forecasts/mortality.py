@@ -22,7 +22,7 @@ from ..models.result import AgePeriodCohortFit
 from ..models.schedules import TAILS
 from .doubts import warn_of_doubts, warn_of_draws, warn_of_tail, warn_of_trends
 from .paths import JumpOff, Paths, Rules, last_year, simulate
-from .summaries import checked_age, limits, rates_and_values, values
+from .summaries import checked_age, fan_columns, limits, rates_and_values, values
 from .trends import CohortTrend, Order
 
 LIMITS = ["estimate", "lower", "upper"]
@@ -108,11 +108,11 @@ class Forecast:
             rates = each.rates(year)[:, column:]
             return rates if of == "rate" else Recursion.of(rates, age, self.fit.sex).period()
 
-        names = [f"{side}_{100 * level:g}" for level in levels for side in ("lower", "upper")]
-        past = [[shown(central, year)[0, 0], *[np.nan] * len(names)] for year in layout.years]
+        no_limits = [np.nan] * 2 * len(levels)
+        past = [[shown(central, year)[0, 0], *no_limits] for year in layout.years]
         future = [limits(shown(central, n), shown(paths, n), [0], *levels)[0] for n in self.years]
         years = pd.Index([*(layout.years + (layout.year_widths - 1) / 2), *self.years], name="year")
-        return pd.DataFrame(np.vstack([past, future]), years, ["estimate", *names])
+        return pd.DataFrame(np.vstack([past, future]), years, fan_columns(levels))
 
     def indexes(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each index by `name` and `year`, with its limits. A cohort's year is that of birth."""

@@ -1,6 +1,6 @@
 """From the paths of one population's death rates to estimates and limits, by year and age."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,9 @@ from lexisfit.demography.arrays import Array, tail_probability
 from lexisfit.demography.life_tables.valuation import Recursion
 
 from ..inference.mortality_fit import OPEN_AGE
+
+FAN_LEVELS = (0.5, 0.8, 0.95)
+"""The nested bands of a fan."""
 
 
 class RatePaths(Protocol):
@@ -54,7 +57,12 @@ def rates_and_values(
 
 
 def values(
-    futures: Futures, ages: Array, years: range, cohort: bool, interest: float | None, level: float
+    futures: Futures,
+    ages: Array,
+    years: range,
+    cohort: bool,
+    interest: float | None,
+    *levels: float,
 ) -> Array:
     """Life expectancy, or with an `interest` an annuity: estimate and limits by year and age."""
     end = years[-1] + cohort * int(OPEN_AGE - ages[0])
@@ -63,7 +71,7 @@ def values(
     youngest = {year: int(ages[0]) + max(year - years[-1], 0) for year in backwards}
     streams = [_backwards(paths, youngest, cohort, interest) for paths in futures(end)]
     found = [
-        limits(central, paths, columns, level)
+        limits(central, paths, columns, *levels)
         for year, central, paths in zip(backwards, *streams, strict=True)
         if year in years
     ]
@@ -76,6 +84,14 @@ def limits(central: Array, paths: Array, columns: ArrayLike, *levels: float) -> 
     chosen = np.asarray(columns, dtype=int)
     percentiles = np.quantile(paths.T[chosen], shares, axis=1, overwrite_input=True)
     return np.column_stack([central[0, chosen], *percentiles])
+
+
+def fan_columns(levels: Sequence[float]) -> list[str]:
+    """Name the columns of `limits`: estimate, lower_95, upper_95 and so on."""
+    return [
+        "estimate",
+        *(f"{side}_{100 * level:g}" for level in levels for side in ("lower", "upper")),
+    ]
 
 
 def checked_age(age: int, first: int) -> int:

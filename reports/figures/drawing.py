@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import ALL, population_label
+from lexisfit.estimation.forecasts.summaries import FAN_LEVELS
 
 from ..page.words import capital
 from .layout import lay_out
@@ -212,9 +213,6 @@ def lexis_map(
     tiles = axis.pcolormesh(years, ages, mesh, norm=norm, cmap=ramp, rasterized=True)
     axis.set(xlim=(left.min(), right.max()), ylim=(bottom.min(), top.max()), facecolor="#c9ced4")
     return tiles
-
-
-FAN_LEVELS = (0.5, 0.8, 0.95)
 
 
 def fan(axis: Axes, years: Any, values: ArrayLike, colour: str) -> dict[str, Any]:

@@ -8,11 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from lexisfit.estimation import Forecast
+from lexisfit.estimation.forecasts.summaries import FAN_LEVELS, fan_columns
 
 from ..page.words import capital
 from . import drawing
-from .drawing import BLUE, FAN_LEVELS, GREEN, INK, SEX_COLOURS, VERMILION, as_svg, title_of
+from .drawing import BLUE, GREEN, INK, SEX_COLOURS, VERMILION, as_svg, title_of
 
+_YEARS_SHOWN = 80
 INDICATORS = ("population", "dependency_ratio")
 
 
@@ -31,6 +33,29 @@ def expectancy_fans(forecasts: Sequence[Forecast], fans: Sequence[pd.DataFrame])
         )
     drawing.label_axes(axes, "Year", "Years")
     drawing.legend(figure, {"Fitted": line, **entries})
+    return figure
+
+
+@as_svg
+def joint_fans(fans: pd.DataFrame) -> Figure:
+    """Life expectancy by sex and group: the `observed` values if there are any, and then a fan."""
+    parts = list(fans.groupby(["group", "sex"], sort=False))
+    figure, axes = drawing.panels(
+        [title_of(str(sex), str(group)) for (group, sex), _ in parts], height=2.8
+    )
+    entries: dict[str, object] = {}
+    for axis, ((_, sex), own) in zip(axes, parts, strict=True):
+        if "observed" in own:
+            past = own[own["year"] > own["year"].max() - _YEARS_SHOWN]
+            (entries["Observed"],) = axis.plot(
+                past["year"], past["observed"], ".-", color=INK, linewidth=0.8
+            )
+        own = own.dropna(subset="estimate")
+        entries |= drawing.fan(
+            axis, own["year"], own[fan_columns(FAN_LEVELS)], SEX_COLOURS[str(sex)]
+        )
+    drawing.label_axes(axes, "Year", "Years")
+    drawing.legend(figure, entries)
     return figure
 
 

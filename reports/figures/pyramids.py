@@ -12,7 +12,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from lexisfit.demography import Projection
 from lexisfit.demography.tables.labels import ALL, population_label, span_label
-from lexisfit.estimation import Backtest
+from lexisfit.estimation import Backtest, Hindcast
+from lexisfit.estimation.calibration.hindcast import SOURCES
 from lexisfit.estimation.population.backtest import relative_errors
 
 from ..page.words import capital
@@ -20,6 +21,8 @@ from . import drawing
 from .drawing import AGE_AXIS, GREY, INK, SEX_COLOURS, as_svg, title_of
 
 OPEN_AGE_SHOWN = 100
+_WIDEST_ERROR = 60
+"""In per cent. The band of a handful of centenarians would squeeze the other ages."""
 
 
 def draw_pyramid(
@@ -76,6 +79,65 @@ def backtest_pyramid(cells: list[pd.DataFrame], tests: Sequence[Backtest]) -> Fi
                 errors, drawing.drawn_ages(own), marker + style, color=colour
             )
     right.set_xlabel("Simulated less historical (% of historical)")
+    drawing.legend(figure, entries)
+    return figure
+
+
+@as_svg
+def hindcast_pyramid(cells: pd.DataFrame, test: Hindcast) -> Figure:
+    """The forecast pyramid and its band over the historical one, and the same as a share of it."""
+    sexes = sorted(cells["sex"].unique(), reverse=True)
+    figure, (left, right) = drawing.panels(
+        [f"Pyramid in {test.end}", "Error, within the band or not"], height=4.6
+    )
+    handles = draw_pyramid(left, cells, "observed", "simulated")
+    entries: dict[str, object] = dict(
+        zip(("Historical", f"Forecast from {test.start}"), handles, strict=True)
+    )
+    entries[f"{test.level:.0%} band"] = Patch(color=INK, alpha=0.3, linewidth=0)
+    right.axvline(0, color=INK, linewidth=0.8)
+    for sex in sexes:
+        own, colour = cells[cells["sex"] == sex], SEX_COLOURS[sex]
+        widths = drawing.drawn_widths(own)
+        edges = np.append(own["age"], own["age"].iloc[-1] + widths[-1])
+        lower, upper = (
+            own[name] / widths * (-1 if sex == "male" else 1) for name in ("lower", "upper")
+        )
+        left.stairs(
+            upper, edges, baseline=lower, orientation="horizontal", fill=True, color=INK, alpha=0.3
+        )
+        observed, ages = own["observed"].where(own["observed"] > 0), drawing.drawn_ages(own)
+        central, lower, upper = (
+            100 * (own[name] / observed - 1) for name in ("simulated", "lower", "upper")
+        )
+        right.fill_betweenx(ages, lower, upper, color=colour, alpha=0.18, linewidth=0)
+        (entries[title_of(sex)],) = right.plot(central, ages, color=colour)
+    reach = 1.03 * (cells["upper"] / drawing.drawn_widths(cells)).max()
+    left.set_xlim(
+        min(left.get_xlim()[0], -reach * ("male" in sexes)), max(left.get_xlim()[1], reach)
+    )
+    right.set_xlim(np.clip(right.get_xlim(), -_WIDEST_ERROR, _WIDEST_ERROR).tolist())
+    right.set_xlabel("Forecast less historical (% of historical)")
+    drawing.legend(figure, entries)
+    return figure
+
+
+@as_svg
+def error_sources(cells: pd.DataFrame) -> Figure:
+    """The parts of a hindcast's error by age, for each sex and all groups together."""
+    sums = cells.groupby(["sex", "age", "age_width"], as_index=False)[["observed", *SOURCES]].sum()
+    parts, entries = list(sums.groupby("sex")), {}
+    figure, axes = drawing.panels([title_of(str(sex)) for sex, _ in parts], height=2.6)
+    for axis, (_, own) in zip(axes, parts, strict=True):
+        axis.axhline(0, color=GREY, linewidth=0.8)
+        for (name, colour), style in zip(
+            drawing.colours(SOURCES).items(), ("-", "--", ":"), strict=True
+        ):
+            errors = 100 * own[name] / own["observed"].where(own["observed"] > 0)
+            (entries[capital(name)],) = axis.plot(
+                drawing.drawn_ages(own), errors, style, color=colour
+            )
+    drawing.label_axes(axes, AGE_AXIS, "Error (% of historical)")
     drawing.legend(figure, entries)
     return figure
 

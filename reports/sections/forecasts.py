@@ -1,38 +1,60 @@
-"""The section on forecasts of mortality."""
+"""The sections on forecasts of mortality."""
 
 from collections.abc import Sequence
 
 import pandas as pd
 
-from lexisfit.demography.tables.cells import tidy
-from lexisfit.demography.tables.labels import population_label
+from lexisfit.demography.tables.cells import records, tidy
+from lexisfit.demography.tables.labels import ALL, population_label
 from lexisfit.estimation import Forecast
 from lexisfit.estimation.calibration.studies import Study
 from lexisfit.estimation.forecasts.mortality import LIMITS
+from lexisfit.estimation.forecasts.summaries import FAN_LEVELS
 
-from ..figures.drawing import FAN_LEVELS, title_of
-from ..figures.forecasts import expectancy_fans, index_and_rate_fans
+from ..figures.drawing import title_of
+from ..figures.forecasts import expectancy_fans, index_and_rate_fans, joint_fans
 from ..page.section import Section
 from ..page.words import age_name, joined, triple
 
 
-def models_forecast_section(study: Study[Forecast]) -> Section:
-    """Each population's forecasts by several models, in brief."""
-    if "forecasts" in study.omitted:
-        return Section("Forecast").leave_out(study.omitted["forecasts"])
-    section = Section("Forecast")
-    if study.results:
-        section = forecast_section(list(study.results.values()), in_detail=False)
-    if study.notes:
-        section.blocks[:0], section.findings = Section("").warn(study.notes).blocks, []
-    section.leave_out(*study.omitted.values(), preface="")
-    return section.say("The command lexisfit forecast has other models, and can add a bootstrap.")
+def default_forecast_section(study: Study[pd.DataFrame]) -> Section:
+    """Life expectancy by the default forecaster."""
+    section = Section("Forecast of mortality", tables=dict(study.tables))
+    if study.omitted:
+        return section.leave_out(*study.omitted.values())
+    section.say(study.options["method"]).warn(study.notes)
+    for age, fans in study.results.items():
+        section.show(
+            joint_fans(fans),
+            f"Period life expectancy at {age_name(age)}. The fans hold 50%, 80% and 95% of the "
+            "paths.",
+        )
+    table = study.tables["forecast_life_expectancy"]
+    first, last = table["year"].agg(["min", "max"])
+    rows: dict[str, dict[str, str]] = {}
+    for each in records(table[table["year"].isin([first, last])]):
+        name = title_of(each["sex"], each.get("group", ALL))
+        rows.setdefault(name, {"Population": name})[
+            f"At {age_name(each['age'])}, {each['year']}"
+        ] = triple((each[limit] for limit in LIMITS), ".1f")
+    section.tabulate("Period life expectancy, with 95% intervals.", rows.values())
+    final = table[(table["year"] == last) & (table["age"] == table["age"].min())]
+    if len(final) <= 2:
+        outcomes = (
+            f"{triple((each[limit] for limit in LIMITS), '.1f')} years for "
+            + population_label(each.get("group", ALL), each["sex"])
+            for each in records(final)
+        )
+        section.findings.append(
+            f"Life expectancy at {age_name(final['age'].min())} in {last} is forecast at "
+            f"{joined(outcomes)}."
+        )
+    section.findings += study.notes
+    return section
 
 
-def forecast_section(
-    forecasts: Sequence[Forecast], interest: float | None = None, *, in_detail: bool = True
-) -> Section:
-    """Fans of life expectancy, and a table of it; `in_detail`, also fans of indexes and rates."""
+def forecast_section(forecasts: Sequence[Forecast], interest: float | None = None) -> Section:
+    """Fans of a named model's life expectancy, indexes and rates, and a table of the first."""
     section = Section("Forecast")
     for method in dict.fromkeys(each.method for each in forecasts):
         section.say(method)
@@ -47,7 +69,7 @@ def forecast_section(
         expectancy_fans(shown, expectancies),
         f"Period life expectancy at {age_name(age)}, fitted and forecast. {fans}",
     )
-    for each in shown if in_detail else ():
+    for each in shown:
         who = population_label(each.fit.group, each.fit.sex)
         section.show(
             index_and_rate_fans(each),

@@ -132,7 +132,7 @@ def projection_section(
     first = next(iter(results.values())).iloc[0]
     section.findings.append(
         f"In {start} there were {people(first['population'])} {noun}, and the old-age dependency "
-        f"ratio was {number(first['dependency_ratio'], '.2f')}. Projected for {middle}: "
+        f"ratio was {number(first['dependency_ratio'], '.2f')}. Projected for {middle}{held}: "
         f"{outcomes}."
     )
     _add_stable(section, stable)

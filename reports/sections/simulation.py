@@ -8,8 +8,8 @@ from lexisfit.demography import InputError, Simulation
 from lexisfit.demography.population.outcomes import RETIREMENT_AGE, WORKING_AGE
 from lexisfit.demography.tables.labels import ALL, counted
 from lexisfit.estimation import PopulationForecast
+from lexisfit.estimation.forecasts.summaries import FAN_LEVELS
 
-from ..figures.drawing import FAN_LEVELS
 from ..figures.forecasts import INDICATORS, population_fans
 from ..figures.population import noise_lines
 from ..figures.pyramids import pyramids_with_bands
@@ -68,9 +68,10 @@ def bands_section(
         )
     section.tabulate(f"On 1 January of some years{f', with {band}s' if band else ''}.", rows)
     first, last = indicators.iloc[0], indicators.iloc[-1]
+    goes = "goes" if isinstance(result, Simulation) else "is forecast to go"
     limits = f" ({people(last['population_lower'])} to {people(last['population_upper'])})"
     section.findings.append(
-        f"From {start} to {end}, the population goes from {people(first['population'])} to "
+        f"From {start} to {end}, the population {goes} from {people(first['population'])} to "
         f"{people(last['population'])}{limits if band else ''}, and the dependency ratio from "
         f"{number(first['dependency_ratio'], '.3f')} to {rows[-1]['Dependency ratio']}."
     )

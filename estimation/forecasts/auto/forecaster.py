@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from lexisfit.demography import InputError, PopulationModel, PopulationTable, Remedy, VitalRates
-from lexisfit.demography.arrays import Array
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.population.mixing import WeightedSum
 from lexisfit.demography.population.rates import Adjusted, Rate, times
 from lexisfit.demography.tables.labels import ALL
@@ -149,7 +149,7 @@ class ForecastRate:
         values = values.take(ages.astype(int), axis=-1, mode="clip")
         if self.kind == "immigration":  # A flow, which must not go on through the open group.
             values = values * (ages < OPEN_AGE)
-        return values[0] if len(values) == 1 else values
+        return floats(values[0] if len(values) == 1 else values)
 
     def stamp(self, time: float) -> int:
         """The rates change on 1 January."""

@@ -1,8 +1,9 @@
 """The default forecast of mortality, for all the sexes, groups and causes of a table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,11 @@ from lexisfit.demography.arrays import Array, percentiles
 from lexisfit.demography.population.outcomes import unfolded
 from lexisfit.demography.runtime.replicates import fixed_seed, generator_of, one_thread
 from lexisfit.demography.tables.cells import Years, tidy
-from lexisfit.demography.tables.labels import span_label
+from lexisfit.demography.tables.labels import choices, span_label
 
 from ...inference.mortality_fit import OPEN_AGE
 from ..paths import check_horizon
-from ..summaries import Futures, checked_age, rates_and_values, values
+from ..summaries import Futures, checked_age, fan_columns, rates_and_values, values
 from .fitting import fit_forecaster
 from .forecaster import Draw, Forecaster
 
@@ -43,6 +44,17 @@ class JointForecast:
     _forecaster: Forecaster
 
     @property
+    def ages(self) -> range:
+        """The ages of the table's closed classes. Older ones count towards life expectancy."""
+        first, end = self._forecaster.ages
+        return range(first, min(end, OPEN_AGE))
+
+    @property
+    def groups(self) -> list[str]:
+        """The groups forecast; `all` for a population that is not split."""
+        return sorted({group for group, _ in self._forecaster.surfaces["mortality"].keys})
+
+    @property
     def shocks(self) -> tuple[int, ...]:
         """The past years that were kept out of the trend and the starting level."""
         return self._forecaster.shocks
@@ -65,20 +77,39 @@ class JointForecast:
         self, *, level: float = 0.95, cohort: bool = False, interest: float | None = None
     ) -> pd.DataFrame:
         """Death rates and life expectancy by year, sex and age, as in `Forecast.to_frame`."""
-        options = {"years": self.years, "cohort": cohort, "interest": interest, "level": level}
-        return self._for_each(partial(rates_and_values, ages=self._ages, **options))
+        options: dict[str, Any] = {
+            "years": self.years,
+            "cohort": cohort,
+            "interest": interest,
+            "level": level,
+        }
+        return self._for_each(partial(rates_and_values, ages=np.array(self.ages), **options))
 
     def life_expectancy(
         self, age: int = 0, *, cohort: bool = False, level: float = 0.95
     ) -> pd.DataFrame:
         """The years `ex` left at an exact age, by year and sex, with `lower` and `upper`."""
-        ages = np.array([checked_age(age, self._forecaster.ages[0])])
+        frame = self.fan(age, [level], cohort=cohort)
+        return frame.rename(
+            columns=dict(zip(fan_columns([level]), ("ex", "lower", "upper"), strict=True))
+        )
+
+    def fan(
+        self,
+        age: int,
+        levels: Sequence[float],
+        *,
+        cohort: bool = False,
+        groups: Sequence[str] | None = None,
+    ) -> pd.DataFrame:
+        """Life expectancy with limits at several `levels`, named as in `Forecast.fan`."""
+        ages = np.array([checked_age(age, self.ages[0])])
 
         def frame(futures: Futures) -> pd.DataFrame:
-            found = values(futures, ages, self.years, cohort, None, level)
-            return pd.DataFrame(found, columns=["ex", "lower", "upper"]).assign(year=self.years)
+            found = values(futures, ages, self.years, cohort, None, *levels)
+            return pd.DataFrame(found, columns=fan_columns(levels)).assign(year=self.years)
 
-        return self._for_each(frame)
+        return self._for_each(frame, groups)
 
     def causes(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each cause's death `rate` by year, sex and age, with `lower` and `upper`.
@@ -89,7 +120,11 @@ class JointForecast:
             raise InputError(
                 "The deaths are not split by cause. Add a column 'cause' to the table."
             )
-        forecaster, ages, found = self._forecaster.only("mortality", "causes"), self._ages, []
+        forecaster, ages, found = (
+            self._forecaster.only("mortality", "causes"),
+            np.array(self.ages),
+            [],
+        )
         keys = pd.DataFrame(forecaster.surfaces["causes"].keys, columns=["group", "sex", "cause"])
         draws = self._draws(forecaster, self.years[-1])
         for year in self.years:
@@ -108,18 +143,17 @@ class JointForecast:
         span = span_label(self.years[0], self.years[-1])
         return "\n".join([f"Default forecast of mortality for {span}", self.method, *self.notes])
 
-    @property
-    def _ages(self) -> Array:
-        first, end = self._forecaster.ages
-        return np.arange(first, min(end, OPEN_AGE))
-
     def _draws(self, forecaster: Forecaster, year: int) -> tuple[Draw, Draw]:
         # The streams are those of the replicates of a population's forecast.
         generators = [generator_of(self.seed, each).spawn(1)[0] for each in range(self.n_paths)]
         with one_thread():
             return forecaster.draw(year), forecaster.draw(year, generators)
 
-    def _for_each(self, summary: Callable[[Futures], pd.DataFrame]) -> pd.DataFrame:
+    def _for_each(
+        self, summary: Callable[[Futures], pd.DataFrame], groups: Sequence[str] | None = None
+    ) -> pd.DataFrame:
+        for group in set(groups or ()) - set(self.groups):
+            raise InputError(f"The forecast has no group {group!r}. {choices(group, self.groups)}")
         forecaster = self._forecaster.only("mortality")
         draws = lru_cache(partial(self._draws, forecaster))
 
@@ -130,6 +164,7 @@ class JointForecast:
         frame = pd.concat(
             summary(partial(futures, row)).assign(group=group, sex=sex)
             for row, (group, sex) in enumerate(forecaster.surfaces["mortality"].keys)
+            if not groups or group in groups
         )
         return tidy(frame[["year", "sex", *frame.columns.drop(["year", "sex"])]])
 

@@ -66,7 +66,8 @@ def residuals(pyramids: Block, mortality: Block, shape: Array, changes: list[int
     if not spans:
         return None
     columns = dict(zip(("net", "exposure"), np.stack(found, axis=2), strict=True))
-    return Block(pyramids.keys, *np.transpose(spans), AGES.astype(int), AGES + 1, columns)
+    years, lengths = np.transpose(spans)
+    return Block(pyramids.keys, years, lengths, AGES.astype(int), AGES + 1, columns)
 
 
 def nothing_known(pyramids: Block) -> Block:

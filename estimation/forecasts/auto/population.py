@@ -9,7 +9,7 @@ import numpy as np
 
 from lexisfit import demography
 from lexisfit.demography import PopulationModel
-from lexisfit.demography.arrays import Array
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.population.age_grid import AgeGrid
 from lexisfit.demography.population.aggregates import filled_shares
 from lexisfit.demography.population.projection import Years, checked_grid
@@ -110,8 +110,8 @@ class _Batch:
             death_rates.append(grid.by_year_of_age(mixed) / cells)
             if year < start + self.horizon:
                 people = self._with_chance(years.advance(people, year)[0], rates, generators)
-        by_replicate = (np.moveaxis(each, 2, 0) for each in (counts, death_rates))
-        return Outcome(*by_replicate, np.moveaxis(grid.by_year_of_age(people), 2, 0))
+        parts = (counts, death_rates, grid.by_year_of_age(people))
+        return Outcome(*(np.moveaxis(floats(each), 2, 0) for each in parts))
 
     def _with_chance(
         self, people: Array, death_rates: Array, generators: list[np.random.Generator]

@@ -23,7 +23,7 @@ from lexisfit.demography.arrays import Array, floats
 
 UNSEEN = 1e6
 """The variance of an observation that was not made."""
-_VOLATILITIES = 2.0 ** np.arange(-2, 5)
+_VOLATILITIES = 1.6 ** np.arange(-3, 6)
 """The models that are averaged: a series may be this many times as restless as is usual."""
 _VOLATILITY_SPREAD = 0.6
 """The standard deviation of the log volatility, before any data are seen."""
@@ -50,6 +50,8 @@ class Process:
         reach: The distance in age over which the rest's correlation falls by a factor e.
         trust: The power of the likelihood in weighing the volatilities. It is below 1, since
             the equations are only roughly true.
+        caution: The factor on every random path's departure from the central one, which made past
+            bands cover. It stands for the error of the model itself.
     """
 
     knots: Sequence[float]
@@ -63,6 +65,7 @@ class Process:
     common: float
     reach: float
     trust: float
+    caution: float = 1
 
     def basis(self, ages: ArrayLike) -> Array:
         """Straight lines between the knots, and level beyond them: weights by knot and age."""
@@ -145,5 +148,5 @@ def follow(process: Process, seen: Observations, usual: float = 1) -> Iterator[B
         yield Belief(
             np.einsum("vs,vsi->si", weights, mean),
             np.einsum("vs,vsij->sij", weights, covariance),
-            np.sqrt(squares @ weights),
+            usual * _VOLATILITIES @ weights,
         )

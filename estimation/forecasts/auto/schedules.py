@@ -44,9 +44,8 @@ def _covariance() -> Array:
     narrowing = np.interp(AGES, [65, 110], [1, 0.2])
     detail = np.interp(AGES, [20, 35], [0.15, 0.025])
     infancy = np.diag(np.interp(AGES, [0, 2], [0.3, 0]) ** 2)
-    return (
-        0.1**2 + bump(0.8 * narrowing, 40) + bump(0.25 * narrowing, 10) + bump(detail, 2) + infancy
-    )
+    broad = bump(0.8 * narrowing, 40) + bump(0.25 * narrowing, 10)
+    return floats(0.1**2 + broad + bump(detail, 2) + infancy)
 
 
 def _departure(

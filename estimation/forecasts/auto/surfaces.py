@@ -7,13 +7,12 @@ is how their gaps stay plausible.
 """
 
 from collections import deque
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from lexisfit.demography.arrays import Array, Indices, floats
 from lexisfit.demography.runtime.replicates import check_size
@@ -64,7 +63,7 @@ class Layer:
             unrest = np.exp(_UNREST * floats([each.standard_normal() for each in generators]))
             shape = (years + 2, series, width + size)
             normals = np.stack([each.standard_normal(shape) for each in generators], axis=2)
-            normals *= unrest[:, None]
+            normals *= process.caution * unrest[:, None]
             state = state + normals[0, ..., :width] @ self.root
             changes = normals[1:] * self.volatility[:, None, None]
             changes[..., :width] = changes[..., :width] @ _root(process.changes)
@@ -123,9 +122,9 @@ def streams(generators: Generators | None, count: int) -> list[Generators | None
     return list(zip(*(each.spawn(count) for each in generators), strict=True))
 
 
-def numbered(labels: Sequence[Hashable]) -> Indices:
+def numbered(labels: Sequence[str]) -> Indices:
     """Give like labels one number, from 0 up."""
-    return np.asarray(pd.Series(labels).factorize()[0], dtype=np.intp)
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def totals(values: Array, members: Indices) -> Array:
