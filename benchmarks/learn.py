@@ -9,7 +9,7 @@ given scorer judge that nation's forecasts.
 
 The patterns are plain means. The constants of each process minimise the continuous ranked
 probability score of its forecasts, from every year since 1980 and up to 20 years ahead. Its
-caution is then the least with which the 80% bands held 80% of what happened.
+caution and unrest are then set so that the 80% and 95% bands held what happened.
 """
 
 import argparse
@@ -34,18 +34,19 @@ from lexisfit.estimation.forecasts.auto.process import UNSEEN, Observations, Pro
 from lexisfit.estimation.forecasts.auto.surfaces import AGES
 
 FIRST_YEAR, FIRST_ORIGIN, LAST_YEAR = 1955, 1980, 2019
-HORIZONS = (1, 3, 6, 10, 15, 20)
+HORIZONS, LEVELS = (1, 3, 6, 10, 15, 20), (0.8, 0.95)
 STANDARD_AGES = (0, 1, 3, 10, 14, 18, 22, 30, 40, 50, 60, 70, 80, 90, 97)
 MORTALITY_KNOTS = (0, 5, 20, 30, 40, 50, 60, 70, 80, 90, 100)
 FERTILITY_KNOTS = (17, 22, 27, 32, 37, 42)
 MIGRATION_KNOTS = (3, 13, 22, 31, 42, 55, 70, 85)
 SHARES = ("level_memory", "drift_memory", "common", "trust")
 """These lie between 0 and 1; the others are positive."""
-COMMON = ("shock", "drift", "noise", "drift_memory", "common", "reach", "trust")
+COMMON = ("shock", "drift", "noise", "drift_memory", "common", "reach")
+# Nations would have migration ignore its own volatility, which a town or a group cannot afford.
 FREE = {
-    "mortality": (*COMMON, "ageing"),
-    "gaps": (*COMMON, "ageing"),
-    "fertility": (*COMMON, "level_memory"),
+    "mortality": (*COMMON, "trust", "ageing"),
+    "gaps": (*COMMON, "trust", "ageing"),
+    "fertility": (*COMMON, "trust", "level_memory"),
     "migration": (*COMMON, "level_memory"),
 }
 STARTS = {
@@ -203,7 +204,7 @@ def errors(process, seen, weights, is_cumulative):
         reach, years = response @ process.transition, horizon if is_cumulative else 1
         variance = ((reach @ covariance) * reach).sum(axis=-1)
         variance += volatility[..., None] ** 2 * (shocks + years * process.noise**2 * passing)
-        spread = np.sqrt(process.caution**2 * variance + luck)
+        spread = np.sqrt(variance + luck)
         yield Errors(truth - (reach @ mean[..., None])[..., 0], spread, luck < 1, volatility)
 
 
@@ -220,14 +221,22 @@ def score(process, seen, weights, is_cumulative):
 
 
 def cautious(process, seen, weights, is_cumulative):
-    """Raise the caution until the 80% bands of the weighted mean have held, at every horizon."""
-    ratios = [
-        np.quantile(abs(each.error / each.spread)[..., -1][each.is_known[..., -1]], 0.8)
-        / ndtri(0.9)
-        for each in errors(process, seen, weights, is_cumulative)
-    ]
-    print(np.round(ratios, 2), process.caution)
-    return replace(process, caution=process.caution * max(np.mean(ratios), 1))
+    """Widen the bands of the weighted mean until those of 80% and 95% held, at every horizon."""
+    needed = np.max(
+        [
+            np.quantile(abs(each.error / each.spread)[..., -1][each.is_known[..., -1]], LEVELS)
+            for each in errors(process, seen, weights, is_cumulative)
+        ],
+        axis=0,
+    )
+    normal = ndtri((np.arange(400) + 0.5) / 400)
+
+    def limits(unrest):
+        return np.quantile(abs(np.outer(normal, np.exp(unrest * normal))), LEVELS)
+
+    # The tails are made as heavy as they were, and never lighter than a Student's t of about 8.
+    unrest = min(np.arange(0.25, 0.8, 0.05), key=lambda each: np.ptp(needed / limits(each)))
+    return replace(process, caution=float(max(needed / limits(unrest))), unrest=float(unrest))
 
 
 def learn_process(name, start, seen, weights):
@@ -255,7 +264,7 @@ def learn(nations, start=None):
     known = patterns(nations)
     for name, seen in observations(nations, known).items():
         process = getattr(start or known, name)
-        process = replace(process, sizes=sizes(seen, name == "migration"), caution=1)
+        process = replace(process, sizes=sizes(seen, name == "migration"))
         process = learn_process(name, process, seen, importance(name, known))
         known = replace(known, **{name: process})
     return known

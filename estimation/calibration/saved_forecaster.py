@@ -18,7 +18,7 @@ from ..forecasts.auto.surfaces import AGES, Layer, Surface
 from ..population.baseline import Baseline
 
 Json = dict[str, Any]
-_SIZES = ("shock", "drift", "noise", "ageing", "caution")
+_SIZES = ("shock", "drift", "noise", "ageing", "caution", "unrest")
 _SHARES = ("level_memory", "drift_memory", "common", "trust")
 _LARGEST = 1e3
 """No log rate, rate of migration or age comes near this."""

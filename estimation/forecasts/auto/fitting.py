@@ -64,10 +64,11 @@ def fit_history(
 ) -> Forecaster:
     """Fit fertility and migration too, for a forecast from the pyramid of `start`.
 
-    Fertility and causes are taken up to the last year of deaths, or the year before `start`.
+    The other tables are taken up to the last year of deaths, or the year before `start`.
     """
-    table, population = history.counted, history.population.select(years=(0, start))
+    table = history.counted
     last = max(sum(table.periods[-1]), start) - 1
+    population = history.population.select(years=(max(start - _LONGEST_PAST, 0), last + 1))
     causes = None if causes is None else _up_to(causes, last)
     fertility = _up_to(fertility_for(fertility, population.groups), last)
     fertility = fertility if fertility.groups == [ALL] else _of_groups(fertility, population.groups)
@@ -75,14 +76,15 @@ def fit_history(
     mortality, notes = forecaster.surfaces["mortality"], list(forecaster.notes)
     for key in set(history.keys) - set(mortality.keys):
         raise InputError(f"{table.name} has no exposure for {population_label(*key)}. Add it.")
-    pyramids = Block.of(population.select(years=_recent(population)).cells, ["population"])
+    pyramids = Block.of(population.cells, ["population"])
     spread = pyramids.holds * class_shares(mortality.base, pyramids.holds)[:, None]
     people = pyramids["population"] @ spread
-    women = _women(people, pyramids.keys, fertility.groups, female_share)
+    residents = people[:, pyramids.years.searchsorted(start)]
+    women = _women(residents, pyramids.keys, fertility.groups, female_share)
     cells = fertility.select(years=_recent(fertility)).cells
     if fertility.periods[0][0] == UNDATED:
-        cells = cells.assign(year=pyramids.last_year)
-    births = fertility_block(cells, women[:, -1])
+        cells = cells.assign(year=start)
+    births = fertility_block(cells, women)
     with one_thread():
         surfaces = {"fertility": fit_fertility(births, constants.learnt(), notes)}
         moves = migration.residuals(
@@ -106,7 +108,7 @@ def fit_history(
             moves = moves.without(is_one_off)
         surfaces["migration"] = migration.fit_migration(moves, constants.learnt())
     # Smoothing keeps the size of single cohorts out of the flow of immigrants.
-    residents = floats(gaussian_filter1d(people[:, -1], 3))
+    residents = floats(gaussian_filter1d(residents, 3))
     return replace(
         forecaster,
         surfaces={**forecaster.surfaces, **surfaces},

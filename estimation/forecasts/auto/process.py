@@ -50,8 +50,9 @@ class Process:
         reach: The distance in age over which the rest's correlation falls by a factor e.
         trust: The power of the likelihood in weighing the volatilities. It is below 1, since
             the equations are only roughly true.
-        caution: The factor on every random path's departure from the central one, which made past
-            bands cover. It stands for the error of the model itself.
+        caution: The median factor on a random path's departure from the central one.
+        unrest: The standard deviation of that factor's logarithm. These two made past bands cover,
+            and stand for the error of the model itself.
     """
 
     knots: Sequence[float]
@@ -66,6 +67,7 @@ class Process:
     reach: float
     trust: float
     caution: float = 1
+    unrest: float = 0
 
     def basis(self, ages: ArrayLike) -> Array:
         """Straight lines between the knots, and level beyond them: weights by knot and age."""

@@ -22,8 +22,6 @@ from .process import Observations, Process, follow
 
 AGES = np.arange(OPEN_AGE + 1.0)
 Generators = Sequence[np.random.Generator]
-_UNREST = 0.35
-"""The standard deviation of a path's log volatility: the future may be calmer or wilder."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,9 @@ class Layer:
         size, state = width // 2, self.mean[:, None]
         changes = np.zeros((years + 1, series, 1, width + size))
         if generators is not None:
-            unrest = np.exp(_UNREST * floats([each.standard_normal() for each in generators]))
+            unrest = np.exp(
+                process.unrest * floats([each.standard_normal() for each in generators])
+            )
             shape = (years + 2, series, width + size)
             normals = np.stack([each.standard_normal(shape) for each in generators], axis=2)
             normals *= process.caution * unrest[:, None]
