@@ -7,9 +7,9 @@ Each nation's folder has deaths.csv, population.csv and fertility.csv, by single
 command rewrites constants.json. The second learns anew without each nation in turn, and has the
 given scorer judge that nation's forecasts.
 
-The patterns are plain means. The constants of each process minimise the continuous ranked
-probability score of its forecasts, from every year since 1980 and up to 20 years ahead. Its
-caution and unrest are then set so that the 80% and 95% bands held what happened.
+The patterns are plain means and covariances. The other constants of each process minimise the
+continuous ranked probability score of its forecasts, from every year since 1980 and up to 20 years
+ahead. Its caution and unrest are then set so that the 80% and 95% bands held what happened.
 """
 
 import argparse
@@ -41,12 +41,12 @@ FERTILITY_KNOTS = (17, 22, 27, 32, 37, 42)
 MIGRATION_KNOTS = (3, 13, 22, 31, 42, 55, 70, 85)
 SHARES = ("level_memory", "drift_memory", "common", "trust")
 """These lie between 0 and 1; the others are positive."""
-COMMON = ("shock", "drift", "noise", "drift_memory", "common", "reach")
-# Nations would have migration ignore its own volatility, which a town or a group cannot afford.
+COMMON, WEIGHING = ("shock", "drift", "noise", "drift_memory"), ("common", "reach", "trust")
 FREE = {
-    "mortality": (*COMMON, "trust", "ageing"),
-    "gaps": (*COMMON, "trust", "ageing"),
-    "fertility": (*COMMON, "trust", "level_memory"),
+    "mortality": (*COMMON, *WEIGHING, "ageing"),
+    "gaps": (*COMMON, *WEIGHING, "ageing"),
+    "fertility": (*COMMON, *WEIGHING, "level_memory"),
+    # Left to choose, nations would ignore their own volatility, which a town cannot afford to.
     "migration": (*COMMON, "level_memory"),
 }
 STARTS = {
@@ -155,13 +155,25 @@ def side_by_side(parts):
     return Observations(np.hstack(values), np.hstack(chance), np.array(designs))
 
 
-def sizes(seen, are_rates):
-    """How much each band changes in ten years beyond chance, relative to the others."""
+def with_shape(process, seen):
+    """Take the sizes and the correlations of the knots from the changes over ten years."""
     chance = seen.chance[10:] + seen.chance[:-10]
-    changes = np.where(chance < 0.01, seen.values[10:] - seen.values[:-10], np.nan)
-    excess = np.nanmean(changes**2 - (0 if are_rates else chance), axis=(0, 1))
-    spread = np.sqrt(np.maximum(excess, excess.max() / 25))
-    return spread / spread.mean()
+    is_known = chance < 0.01
+    changes = np.where(is_known, seen.values[10:] - seen.values[:-10], 0)
+    pairs = np.einsum("ysi,ysj->ij", 1.0 * is_known, 1.0 * is_known)
+    covariance = np.einsum("ysi,ysj->ij", changes, changes) / pairs
+    beyond_chance = np.diag(covariance) - np.average(chance, (0, 1), is_known)
+    sizes = np.sqrt(np.maximum(beyond_chance, beyond_chance.max() / 25))
+
+    def shaped(point):
+        common, reach = float(expit(point[0])), float(np.exp(point[1]))
+        return replace(process, sizes=sizes / sizes.mean(), common=common, reach=reach)
+
+    def misfit(point):
+        gaps = shaped(point).likeness - covariance / sizes.mean() ** 2
+        return (np.triu(gaps, 1) ** 2).sum() + 1e-3 * point[0] ** 2
+
+    return shaped(minimize(misfit, [0, 2.5]).x)
 
 
 def importance(name, known):
@@ -186,7 +198,7 @@ def errors(process, seen, weights, is_cumulative):
     """
     first, size = FIRST_ORIGIN - 1 - FIRST_YEAR, len(weights)
     beliefs = list(follow(process, seen))[first:]
-    mean, covariance, volatility = (np.array(each) for each in zip(*beliefs, strict=True))
+    mean, covariance, volatility, _ = (np.array(each) for each in zip(*beliefs, strict=True))
     outcomes = np.vstack([np.eye(size), weights])
     view = outcomes @ seen.design @ np.eye(size, 2 * size)
     values, chance = seen.values[first:] @ outcomes.T, seen.chance[first:] @ outcomes.T**2
@@ -263,8 +275,7 @@ def learn(nations, start=None):
     """All the constants. A `start` only shortens the search."""
     known = patterns(nations)
     for name, seen in observations(nations, known).items():
-        process = getattr(start or known, name)
-        process = replace(process, sizes=sizes(seen, name == "migration"))
+        process = with_shape(getattr(start or known, name), seen)
         process = learn_process(name, process, seen, importance(name, known))
         known = replace(known, **{name: process})
     return known

@@ -1,10 +1,10 @@
-"""Time work on many populations, and the demo, beside release 1.
+"""Time work on many populations, the demo and a population's forecast, beside release 1.
 
-    python benchmarks/populations.py [areas] [calibrate] [demo]
+    python benchmarks/populations.py [areas] [calibrate] [demo] [forecast]
 
 Release 1 is taken from the git history, and runs on the same packages. Each run has a process of
 its own, and the two versions take turns. Times are median CPU seconds; those of the commands
-include starting Python. Memory is the process's peak, on Linux. All three cases take 15 minutes.
+include starting Python. Memory is the process's peak, on Linux. All four cases take 15 minutes.
 """
 
 import json
@@ -16,6 +16,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ import pandas as pd
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "23d712d"
 DENMARK = ROOT / "datasets" / "denmark"
 AREAS, GROUPS = 7000, 100
-RUNS = {"areas": 3, "calibrate": 1, "demo": 5}
+RUNS = {"areas": 3, "calibrate": 1, "demo": 5, "forecast": 3}
 
 
 def areas() -> pd.DataFrame:
@@ -51,11 +52,35 @@ def write_groups(folder: Path) -> None:
     frame.assign(deaths=random.poisson(frame["deaths"])).to_csv(folder / "deaths.csv", index=False)
 
 
+def forecast_replicate() -> dict[str, float]:
+    """The milliseconds of one more replicate of Denmark's next 50 years, with its 15 causes.
+
+    Release 1 has only `forecast_population`, here on Lee-Carter. Each runs with its defaults.
+    """
+    from lexisfit import datasets, estimation
+
+    denmark = datasets.load_denmark()
+    tables = {name: getattr(denmark, name) for name in ("causes", "population", "fertility")}
+    calibration = estimation.calibrate(denmark.mortality, **tables)
+    forecast, counts = getattr(calibration, "forecast", None), (50, 450)
+    if forecast is None:
+        model, fits = calibration.model(migration=True), calibration.fit_models("lc", ages=(0, 98))
+        forecast, counts = partial(estimation.forecast_population, model, fits), (2, 22)
+    seconds = []
+    for replicates in counts:
+        start = time.process_time()
+        forecast(horizon=50, replicates=replicates, seed=1)
+        seconds.append(time.process_time() - start)
+    return {"milliseconds a replicate": 1000 * (seconds[1] - seconds[0]) / (counts[1] - counts[0])}
+
+
 def measure(case: str, folder: Path) -> dict[str, float]:
     """Run one case in this process."""
     import lexisfit.cli
 
     assert Path(lexisfit.cli.__file__).is_relative_to(os.environ["PYTHONPATH"])
+    if case == "forecast":
+        return forecast_replicate()
     if case == "areas":
         from lexisfit import demography, estimation
 

@@ -18,7 +18,7 @@ from ..forecasts.auto.surfaces import AGES, Layer, Surface
 from ..population.baseline import Baseline
 
 Json = dict[str, Any]
-_SIZES = ("shock", "drift", "noise", "ageing", "caution", "unrest")
+_SIZES = ("shock", "drift", "noise", "ageing", "caution")
 _SHARES = ("level_memory", "drift_memory", "common", "trust")
 _LARGEST = 1e3
 """No log rate, rate of migration or age comes near this."""
@@ -69,7 +69,10 @@ def _encode_surface(surface: Surface) -> Json:
     names = ("knots", "sizes", *_SIZES, *_SHARES, "reach")
     layers = [
         {name: floats(getattr(layer.process, name)).tolist() for name in names}
-        | {name: getattr(layer, name) for name in ("members", "mean", "root", "volatility")}
+        | {
+            name: getattr(layer, name)
+            for name in ("members", "mean", "root", "volatility", "unrest")
+        }
         for layer in surface.layers
     ]
     fixed = {name: getattr(surface, name) for name in ("keys", "year", "base", "trend")}
@@ -105,6 +108,7 @@ def _decode_layer(place: str, saved: Json, populations: int) -> Layer:
         _numbers(place, saved, "mean", (series, 2 * size)),
         _numbers(place, saved, "root", (series, 2 * size, 2 * size)),
         _numbers(place, saved, "volatility", (series,), 0),
+        _numbers(place, saved, "unrest", (series,), 0, 3),
     )
 
 

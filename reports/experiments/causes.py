@@ -210,7 +210,7 @@ def _migration(sheet: Sheet, nation: Nation, ours: float) -> None:
     sheet.score("Net migration in 2008", "97369", net, "vintage", reason)
     sheet.say(
         f"By the paper's formula over all ages, net migration is {net:,.0f}. The cases below use "
-        f"our own residual, {ours:,.0f}, which follows deaths by cohort and covers the newborn too."
+        f"our own residual, {ours:,.0f}, which follows deaths by cohort and counts the newborn too."
     )
 
 

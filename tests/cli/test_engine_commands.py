@@ -3,10 +3,11 @@ import signal
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from commands import run, table
+from commands import document, run, table
 
 
 @pytest.fixture(scope="module")
@@ -109,3 +110,50 @@ def test_ctrl_c_stops_a_run_of_hours_and_leaves_no_file(saved, tmp_path):
     assert (process.returncode, output) == (130, "")
     assert "Traceback" not in errors
     assert not list(tmp_path.iterdir())
+
+
+def test_both_commands_forecast_with_bands(saved, danish_calibration, write, tmp_path):
+    plan = write("[[remove_cause]]\ncause = 'cancer'\n", "plan.toml")
+    options = (saved, "--horizon", 5, "--forecast", "--replicates", 20, "--seed", 3)
+    projected = table("project", *options)
+    direct = danish_calibration.forecast(horizon=5, replicates=20, seed=3).indicators()
+    assert_allclose(projected, direct)
+    simulated = table("simulate", *options, "--size", 200_000, "--step", 1)
+    for name in ("population_lower", "population_upper"):  # The same paths, so the same limits.
+        growth = [each[name][5] / each[name][0] for each in (simulated, projected)]
+        assert growth[0] == pytest.approx(growth[1], abs=0.003)
+    changed = table("project", *options, "--scenario", plan, "--out", tmp_path / "out")
+    assert (changed["population_lower"] > projected["population_lower"])[1:].all()
+    without = pd.read_csv(tmp_path / "out" / "tables" / "projection_without_it.csv")
+    assert_allclose(without["population"], projected["population"])
+    for clash in (["--mortality", "lc"], ["--graduation", "linear"], ["--clip", 3]):
+        assert f"leave out {clash[0]}" in run("project", *options, *clash, status=2).stderr.lower()
+
+
+def test_validate_forecasts_from_the_start(denmark):
+    deaths, people, births = (
+        denmark.folder / f"dk_{name}.csv"
+        for name in ("deaths_exposures", "population_jan1", "fertility_wpp2022")
+    )
+    words = ("validate", deaths, "--population", people, "--start", 2000, "--end", 2005)
+    result = document(*words, "--forecast", "--fertility", births, "--replicates", 50)
+    held = [each["lower"] <= each["observed"] <= each["upper"] for each in result["cells"]]
+    assert result["coverage"] == sum(held) / 200 > 0.8
+    assert "Give --fertility" in run(*words, "--forecast", status=2).stderr
+    assert "leave out --shocks" in run(*words, "--shocks", "none", status=2).stderr
+
+
+def test_forecast_auto_prints_the_columns_of_any_model(denmark, tmp_path):
+    words = (denmark.folder / "dk_deaths_exposures.csv", "--horizon", 2, "--paths", 20)
+    auto = table("forecast", "auto", *words, "--ages", "60-89", "--out", tmp_path)
+    named = table("forecast", "lc", *words, "--ages", "60-89")
+    assert list(auto) == list(named)
+    assert_allclose(auto[["year", "age", "ex"]], named[["year", "age", "ex"]], atol=0.6)
+    assert "1995 and is kept" in run("forecast", "auto", *words, "--shocks", 1995).stderr.replace(
+        ",", ""
+    )
+    assert "leave out --shocks" in run("forecast", "lc", *words, "--shocks", 1995, status=2).stderr
+    causes = table(
+        "forecast", "auto", denmark.folder / "dk_deaths_by_cause.csv", *words[1:], "--by-cause"
+    )
+    assert causes["cause"].nunique() == 15

@@ -82,8 +82,8 @@ def browser():
 @pytest.mark.parametrize(
     ("report", "figures"),
     [
-        ("danish_report", 23),
-        ("labelled_report", 23),
+        ("danish_report", 28),
+        ("labelled_report", 27),
         ("multistate_report", 4),
         ("hawkes_report", 4),
     ],
@@ -108,6 +108,7 @@ def test_the_findings_come_first_and_from_the_data(danish_report, danish_calibra
     findings = text[text.index("<main>") : text.index("<nav")]
     women, men = danish_calibration.life_tables().query("year == 2012 and age == 0")["ex"]
     assert f"{women:.1f} years for women and {men:.1f} years for men" in findings
+    assert re.findall(r"<li>(\w+ \w+)", findings)[:2] == ["From 2013", "Forecast from"]
     assert "causes of death in 1983-1987" in findings
     assert all(source.sha256 in text for source in danish_calibration.sources)
 
@@ -116,8 +117,8 @@ def test_labels_stay_text_in_the_page_and_the_figures(labelled_report):
     text = labelled_report.read_text(encoding="utf-8")
     assert "<script" not in text
     figures = [base64.b64decode(code) for code in re.findall(r"svg\+xml;base64,([^\"]+)", text)]
-    by_group = ElementTree.fromstring(figures[1])
-    assert set(LABELS) <= {element.text for element in by_group.findall(".//{*}text")}
+    texts = (ElementTree.fromstring(figure).findall(".//{*}text") for figure in figures)
+    assert any(set(LABELS) <= {element.text for element in own} for own in texts)
 
 
 def test_labels_cannot_become_formulas_in_tables(labelled_report):

@@ -15,8 +15,9 @@ from .blocks import Block
 from .constants import Constants
 from .surfaces import AGES, Layer, Surface, numbered, totals
 
-_VOLATILITY = 2
-"""A cause's share usually moves this much more than the rate of all causes."""
+_DRIFT, _DRIFT_MEMORY = 0.03, 0.95
+"""A cause's share moves as all-cause rates do, but with a stronger and more lasting drift. These
+were judged on past forecasts of Danish and French causes."""
 _BORROWED_DEATHS = 3
 """What a class borrows from the shares of its sex at nearby ages, lest a rare cause be absent."""
 
@@ -43,7 +44,7 @@ def fit_causes(
     usual = _shares(totals(recent, sexes) @ nearby)[sexes]
     shares = _shares(recent + _BORROWED_DEATHS * usual)
 
-    process = constants.mortality
+    process = replace(constants.mortality, drift=_DRIFT, drift_memory=_DRIFT_MEMORY)
     bands, design = block.bands(process, everything.sum(axis=(0, 1)) @ block.holds)
     expected = everything[:, None] * shares[:, :, None]
     counts, means = (np.concatenate(totals(each @ bands, sexes)) for each in (deaths, expected))
@@ -55,7 +56,7 @@ def fit_causes(
         block.last_year,
         np.log(np.maximum(np.concatenate(shares)[:, classes], 1e-30)),
         0 * AGES,
-        (Layer.fit(process, members, seen, _VOLATILITY),),
+        (Layer.fit(process, members, seen),),
     )
 
 

@@ -53,13 +53,14 @@ def fit_fertility(block: Block, constants: Constants, notes: list[str]) -> Surfa
     total = np.exp(base + first.mean[0, :size] @ process.basis(AGES)).sum(axis=1).mean()
     if excess := float(np.log(total / np.clip(total, *_FAMILIAR))):
         notes.append(
-            f"Total fertility is {total:.2f}, and the forecast's constants come from nations with "
+            f"Total fertility is {total:.1f}, and the forecast's constants come from nations with "
             f"{_FAMILIAR[0]} to {_FAMILIAR[1]}. It returns to that range slowly, with wider bands."
         )
         first = Layer.fit(process, 0 * groups, common._replace(values=common.values - excess))
     slow = Process(process.knots, [1] * size, _SLOW_SHOCK, 0, 0, _SLOW_MEMORY, 0, 0, 1, 1, 0)
     start, known = np.repeat([[excess, 0.0]], size, axis=1), np.zeros((1, 2 * size, 2 * size))
-    layers = [first, Layer(slow, 0 * groups, start, known, floats([1 + 2 * min(abs(excess), 1)]))]
+    volatility = floats([1 + 2 * min(abs(excess), 1)])
+    layers = [first, Layer(slow, 0 * groups, start, known, volatility, np.zeros(1))]
     if len(groups) > 1:
         layers.append(Layer.fit(constants.fertility, groups, own, _GROUP_VOLATILITY))
     return Surface(block.keys, block.last_year, base, 0 * AGES, tuple(layers))

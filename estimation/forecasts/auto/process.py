@@ -117,11 +117,15 @@ class Observations(NamedTuple):
 
 
 class Belief(NamedTuple):
-    """The mean and the covariance of each series' levels and drifts, and its volatility."""
+    """The mean and the covariance of each series' levels and drifts, and its volatility.
+
+    `doubt` is the standard deviation of the log volatility.
+    """
 
     mean: Array
     covariance: Array
     volatility: Array
+    doubt: Array
 
 
 def follow(process: Process, seen: Observations, usual: float = 1) -> Iterator[Belief]:
@@ -131,7 +135,8 @@ def follow(process: Process, seen: Observations, usual: float = 1) -> Iterator[B
     shape = (len(squares), seen.values.shape[1], 2 * size)
     mean, covariance = np.zeros(shape), scales * process.long_run * np.ones((*shape[:2], 1, 1))
     noise = scales * process.noise**2 * (design @ process.likeness @ design.swapaxes(-1, -2))
-    prior = -((np.log(_VOLATILITIES[:, None]) / _VOLATILITY_SPREAD) ** 2) / 2
+    logs = np.log(_VOLATILITIES)
+    prior = -((logs[:, None] / _VOLATILITY_SPREAD) ** 2) / 2
     loglik = np.zeros(shape[:2])
     for values, chance in zip(seen.values, seen.chance, strict=True):
         mean, covariance = mean @ step.T, step @ covariance @ step.T + scales * process.changes
@@ -151,4 +156,5 @@ def follow(process: Process, seen: Observations, usual: float = 1) -> Iterator[B
             np.einsum("vs,vsi->si", weights, mean),
             np.einsum("vs,vsij->sij", weights, covariance),
             usual * _VOLATILITIES @ weights,
+            np.sqrt((weights * (logs[:, None] - logs @ weights) ** 2).sum(axis=0)),
         )

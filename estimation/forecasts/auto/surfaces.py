@@ -34,6 +34,7 @@ class Layer:
         mean: The levels and then the drifts, by series.
         root: A square root of their covariance.
         volatility: How restless each series is, where 1 is as the process has it.
+        unrest: That of the process, or more for a series whose volatility is in greater doubt.
     """
 
     process: Process
@@ -41,12 +42,14 @@ class Layer:
     mean: Array
     root: Array
     volatility: Array
+    unrest: Array
 
     @classmethod
     def fit(cls, process: Process, members: Indices, seen: Observations, usual: float = 1) -> Self:
         """Follow the series up to their last year."""
         (last,) = deque(follow(process, seen, usual), maxlen=1)
-        return cls(process, members, last.mean, _root(last.covariance), last.volatility)
+        unrest = np.maximum(last.doubt, process.unrest)
+        return cls(process, members, last.mean, _root(last.covariance), last.volatility, unrest)
 
     def paths(self, years: int, generators: Generators | None) -> Array:
         """The values in this year and some later ones, by year, population, path and knot.
@@ -58,12 +61,10 @@ class Layer:
         size, state = width // 2, self.mean[:, None]
         changes = np.zeros((years + 1, series, 1, width + size))
         if generators is not None:
-            unrest = np.exp(
-                process.unrest * floats([each.standard_normal() for each in generators])
-            )
+            unrest = np.outer(self.unrest, [each.standard_normal() for each in generators])
             shape = (years + 2, series, width + size)
             normals = np.stack([each.standard_normal(shape) for each in generators], axis=2)
-            normals *= process.caution * unrest[:, None]
+            normals *= process.caution * np.exp(unrest)[..., None]
             state = state + normals[0, ..., :width] @ self.root
             changes = normals[1:] * self.volatility[:, None, None]
             changes[..., :width] = changes[..., :width] @ _root(process.changes)

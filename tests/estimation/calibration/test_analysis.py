@@ -15,20 +15,25 @@ def test_the_studies_are_what_the_public_functions_give(danish_analysis, denmark
     studies, men = danish_analysis.studies, denmark.mortality.select(sex="male", ages=(50, 89))
     fits = {fit.model: fit for fit in studies["models"].results["all", "male"]}
     assert fits["m7"].loglik == estimation.fit_model(men, "m7", clip=3).loglik
-    forecast = estimation.forecast(estimation.fit_model(men, "lc"), 30, paths=1000, seed=0)
-    fan = studies["forecasts"].results["all", "male", "lc"].fan(65, [0.8])
-    assert_allclose(fan.loc[2013:], forecast.life_expectancy(65, level=0.8))
-    fitted = forecast.fit.life_table(year=1990).set_index("age")["ex"][65]
-    assert fan["estimate"][1990] == pytest.approx(fitted)
+    future = estimation.forecast_mortality(denmark.mortality, 30, paths=400, seed=0)
+    shown = danish_analysis.tables["forecast_life_expectancy"].query("age == 65")
+    columns = ["lower", "upper"]
+    assert_allclose(shown[columns], future.life_expectancy(65)[columns])
+    test = studies["hindcast"].results["hindcast"]
+    assert (test.start, test.end) == (1998, 2013)
+    assert_allclose(
+        test.cells["observed"], danish_analysis.calibration.backtests[0].cells["observed"]
+    )
     projection = demography.project(danish_analysis.calibration.model(migration=True), horizon=100)
     assert_frame_equal(danish_analysis.tables["projection_with_migration"], projection.indicators())
     assert "groups" not in studies
 
 
 def test_a_study_says_why_it_is_left_out():
-    studies = estimation.analyse(estimation.calibrate(samples.mortality(seed=1))).studies
-    assert studies["forecasts"].omitted == {"forecasts": "It needs 10 periods or more."}
-    assert not studies["forecasts"].results
+    tables = {"population": samples.pyramid(), "fertility": samples.fertility()}
+    studies = estimation.analyse(estimation.calibrate(samples.mortality(seed=1), **tables)).studies
+    assert "It needs a pyramid before that of 2000" in studies["hindcast"].omitted["hindcast"]
+    assert not studies["hindcast"].results
 
 
 def test_fits_and_their_warnings_do_not_depend_on_where_they_run():

@@ -59,7 +59,7 @@ def test_a_fit_that_failed_is_saved_as_such(tmp_path):
 def test_format_version_1_opens_whole():
     loaded = Calibration.load(VERSION_1)
     saved = json.loads(VERSION_1.read_text(encoding="utf-8"))
-    assert json.loads(loaded.to_json()) == saved
+    assert json.loads(loaded.to_json()) == saved | {"format_version": 2, "forecast": None}
     assert loaded.fits[0].parameters["estimate"]["slope"] == saved["fits"][0]["estimates"][1]
     size = demography.project(loaded.model(migration=True), horizon=1).size()
     assert size.iloc[0] == pytest.approx(sum(saved["baseline"]["pyramid"]["cells"]["population"]))

@@ -67,6 +67,11 @@ def test_a_deleted_or_repeated_row_is_refused(saved, write, part):
         ("baseline.birth_rates.rate", 120, "over one birth per woman-year"),
         ("migration.group", "elsewhere", "lacks or repeats a row"),
         ("tables.mortality.cells.deaths", -1, "is not zero or more"),
+        ("forecast.people.0", -1, "forecast.people has a value that is no number from 0"),
+        ("forecast.surfaces.mortality.base.0", None, "mortality.base has a value that is no"),
+        ("forecast.surfaces.mortality.trend", [1, 2], "damaged"),
+        ("forecast.surfaces.causes.layers.0.sizes", "1", "sizes has a value that is no number"),
+        ("forecast.surfaces.migration.layers.0.knots", 0, "knots are not in order"),
     ],
 )
 def test_an_impossible_value_is_refused_with_its_place(saved, write, column, value, words):
@@ -78,6 +83,7 @@ def test_an_impossible_value_is_refused_with_its_place(saved, write, column, val
 def test_a_part_that_is_gone_or_of_another_type_is_refused(saved, write):
     parts = ["baseline", "baseline.female_share", "migration", "options", "options.ax", "notes"]
     parts += ["tables.population", "tables.mortality", "fits.0.estimates", "backtests.0.start"]
+    parts += ["forecast.ages", "forecast.surfaces.fertility", "forecast.surfaces.causes.keys"]
     for part in parts:
         for value in (None, "text", [[1]]):
             document, (parent, _, key) = copy.deepcopy(saved), part.rpartition(".")

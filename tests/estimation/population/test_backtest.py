@@ -136,3 +136,32 @@ def test_a_pyramid_cut_short_is_pointed_out(denmark):
     frame = denmark.population.select(ages=(0, 79)).to_frame().drop(columns="age_width")
     with pytest.warns(demography.DataWarning, match="stop at age 79"):
         estimation.net_migration(denmark.mortality, frame)
+
+
+def test_french_migration_closes_the_balancing_equation(french_calibration):
+    sizes = demography.project(french_calibration.model(migration=True), horizon=1).size()
+    assert sizes[2009] == pytest.approx(62_465_709, abs=100)
+    # The model's births and deaths come from rates, and differ from the counts by about a thousand.
+    balance = 62_465_709 - 62_134_866 - 796_044 + 532_131
+    assert french_calibration.migration["net"].sum() == pytest.approx(balance, abs=1500)
+
+
+@pytest.mark.parametrize("censuses", [False, True])
+def test_the_newborn_who_migrate_are_found(censuses):
+    rates = PiecewiseConstant(range(91), samples.true_rate(np.arange(91) + 0.5))
+    births = PiecewiseConstant(range(15, 50, 5), [*samples.fertility()["rate"], 0])
+    arrivals = PiecewiseConstant([0, 1, 20, 40], [900, 0, 300, 0])
+    vital = {"female": VitalRates(rates, births, immigration=arrivals)}
+    run = demography.project(PopulationModel(samples.pyramid(sexes=["female"]), vital), horizon=5)
+    frame = demography.population_table(run.pyramids()).with_open_age(90).to_frame()
+    tables = (
+        samples.mortality(YEARS, ["female"]),
+        frame[frame["year"] % (5 if censuses else 1) == 0],
+    )
+    fertility = pd.concat(map(samples.fertility, YEARS))
+    assert estimation.net_migration(*tables, fertility=fertility)["net"].sum() == pytest.approx(
+        6900, rel=0.003
+    )
+    assert estimation.net_migration(*tables)["net"].sum() != pytest.approx(6900, rel=0.02)
+    with pytest.raises(InputError, match="no fertility for 2001"):
+        estimation.net_migration(*tables, fertility=samples.fertility())
