@@ -35,6 +35,8 @@ from lexisfit.estimation.forecasts.auto.surfaces import AGES
 
 FIRST_YEAR, FIRST_ORIGIN, LAST_YEAR = 1955, 1980, 2019
 HORIZONS, LEVELS = (1, 3, 6, 10, 15, 20), (0.8, 0.95)
+NEAR = 2
+"""The horizons that do not set the caution: single bad winters would widen every later band."""
 STANDARD_AGES = (0, 1, 3, 10, 14, 18, 22, 30, 40, 50, 60, 70, 80, 90, 97)
 MORTALITY_KNOTS = (0, 5, 20, 30, 40, 50, 60, 70, 80, 90, 100)
 FERTILITY_KNOTS = (17, 22, 27, 32, 37, 42)
@@ -176,8 +178,8 @@ def with_shape(process, seen):
     return shaped(minimize(misfit, [0, 2.5]).x)
 
 
-def importance(name, known):
-    """What each band counts for: in life expectancy, in births, or in people."""
+def importance(name, known, age=0):
+    """What each band counts for: in life expectancy at an age, in births, or in people."""
     process = getattr(known, name)
     if name == "fertility":
         weights = np.exp(known.births)
@@ -186,7 +188,7 @@ def importance(name, known):
     else:
         rates = np.exp(np.interp(AGES, known.standard["age"], known.standard["female"]))
         alive = np.exp(-np.cumsum(rates))
-        weights = process.basis(AGES) @ (rates * np.cumsum(alive[::-1])[::-1])
+        weights = process.basis(AGES) @ (rates * np.cumsum(alive[::-1])[::-1] * (age <= AGES))
     return weights / weights.sum()
 
 
@@ -232,15 +234,20 @@ def score(process, seen, weights, is_cumulative):
     return total / len(HORIZONS) + np.log(each.volatility).mean() ** 2 / 10
 
 
-def cautious(process, seen, weights, is_cumulative):
-    """Widen the bands of the weighted mean until those of 80% and 95% held, at every horizon."""
-    needed = np.max(
-        [
-            np.quantile(abs(each.error / each.spread)[..., -1][each.is_known[..., -1]], LEVELS)
-            for each in errors(process, seen, weights, is_cumulative)
-        ],
-        axis=0,
-    )
+def cautious(process, seen, weightings, is_cumulative):
+    """Widen the bands of each weighted mean until those of 80% and 95% held, from six years on.
+
+    Twelve nations tell the width that others need only roughly, so one standard error is added.
+    """
+    count = seen.values.shape[1]
+    resamples, limits_seen = np.random.default_rng(0).integers(count, size=(200, count)), []
+    for weights in weightings:
+        for each in list(errors(process, seen, weights, is_cumulative))[NEAR:]:
+            misses = np.where(each.is_known, abs(each.error / each.spread), np.nan)[..., -1]
+            spread = np.std([np.nanquantile(misses[:, own], LEVELS) for own in resamples], axis=0)
+            limits_seen.append((np.nanquantile(misses, LEVELS), spread))
+    widths, doubts = np.swapaxes(limits_seen, 0, 1)
+    needed = widths.max(axis=0) + doubts.mean(axis=0)
     normal = ndtri((np.arange(400) + 0.5) / 400)
 
     def limits(unrest):
@@ -268,7 +275,7 @@ def learn_process(name, start, seen, weights):
         for each in (STARTS[name], start)
     )
     best = minimize(loss, point, method="BFGS", options={"gtol": 1e-3}).x
-    return cautious(process(best), seen, weights, name == "migration")
+    return process(best)
 
 
 def learn(nations, start=None):
@@ -277,6 +284,8 @@ def learn(nations, start=None):
     for name, seen in observations(nations, known).items():
         process = with_shape(getattr(start or known, name), seen)
         process = learn_process(name, process, seen, importance(name, known))
+        weightings = [importance(name, known, age) for age in (0, 65)]
+        process = cautious(process, seen, weightings, name == "migration")
         known = replace(known, **{name: process})
     return known
 

@@ -1,5 +1,6 @@
 """Fit the surface of log death rates, for all sexes and groups together."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from .surfaces import AGES, Layer, Surface, totals
 
 _VOLATILITY = {"all": 1, "sex": 1, "group": 1, "both": 0.5}
 """The usual volatility of each partition's layer."""
+_OWN_YEARS, _OWN_MEMORY = 20, 0.98
 
 
 class Evidence(NamedTuple):
@@ -27,7 +29,7 @@ class Evidence(NamedTuple):
 def fit_mortality(block: Block, constants: Constants) -> Surface:
     """From `deaths` and central `exposure`."""
     base, trend, departures = mortality_evidence(block, constants)
-    layers = (
+    layers = [
         Layer.fit(
             constants.mortality if name == "all" else constants.gaps,
             members,
@@ -35,8 +37,31 @@ def fit_mortality(block: Block, constants: Constants) -> Surface:
             _VOLATILITY[name],
         )
         for name, members in block.partitions().items()
-    )
+    ]
+    layers.append(_own_trend(layers[0], departures["all"]))
     return Surface(block.keys, block.last_year, base, trend, tuple(layers))
+
+
+def _own_trend(common: Layer, seen: Observations) -> Layer:
+    """Doubt of the common trend, in a population that has long gone another way.
+
+    This layer is 0 on the central path. It adds to the paths a lasting drift, of the size that
+    brings the population's own trend of the last 20 years to the edge of the 95% band.
+    """
+    process, size = common.process, len(common.process.knots)
+    values, chance = seen.values[-_OWN_YEARS:, 0], seen.chance[-_OWN_YEARS:, 0]
+    weights = 1 / (chance + process.noise**2)
+    years = np.arange(len(values))[:, None] + 0 * values
+    years -= np.average(years, axis=0, weights=weights)
+    precision = (weights * years**2).sum(axis=0) + 1
+    slopes = (weights * years * values).sum(axis=0) / precision
+    # The process's own drift fades, and so counts as a lasting one of half its size.
+    allowed = common.volatility * process.drift * floats(process.sizes)
+    lacking = np.sqrt(np.maximum(slopes**2 - 1 / precision - allowed**2, 0)) / 2
+    root = np.zeros((1, 2 * size, 2 * size))
+    root[0, 0, size:] = np.sign(slopes) * lacking
+    lasting = replace(process, drift_memory=_OWN_MEMORY, ageing=0, caution=1)
+    return Layer(lasting, common.members, 0 * common.mean, root, np.zeros(1), np.zeros(1))
 
 
 def mortality_evidence(block: Block, constants: Constants) -> Evidence:

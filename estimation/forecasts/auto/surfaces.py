@@ -32,7 +32,7 @@ class Layer:
         process: How they move.
         members: The series that each population follows.
         mean: The levels and then the drifts, by series.
-        root: A square root of their covariance.
+        root: A matrix R such that their covariance is RᵀR.
         volatility: How restless each series is, where 1 is as the process has it.
         unrest: That of the process, or more for a series whose volatility is in greater doubt.
     """
