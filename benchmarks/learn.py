@@ -140,9 +140,11 @@ def observations(nations, known):
         found["mortality"].append((each.deaths, departures["all"]))
         found["gaps"].append((each.deaths, departures["sex"]))
         found["fertility"].append(
-            (each.births, fertility.fertility_evidence(each.births, known)[1])
+            (each.births, fertility.fertility_evidence(each.births, known).common)
         )
-        found["migration"].append((each.moves, migration.migration_evidence(each.moves, known)[1]))
+        found["migration"].append(
+            (each.moves, migration.migration_evidence(each.moves, known).common)
+        )
     return {name: side_by_side(parts) for name, parts in found.items()}
 
 

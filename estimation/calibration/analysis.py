@@ -133,6 +133,7 @@ def _of_the_future(
     running = running | {"replicates": paths, "seed": 0}
     result = calibration.forecast(horizon=_FORECAST_YEARS, **running)
     tables = {"population_forecast": result.indicators(), "forecast_pyramids": result.pyramids()}
+    tables["forecast_drivers"] = result.drivers()
     found["population forecast"] = Study(tables=tables, results={"forecast": result})
     study = found["hindcast"] = Study[Hindcast]()
     with study.optional("hindcast"), warnings.catch_warnings(action="ignore", category=DataWarning):

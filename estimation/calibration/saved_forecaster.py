@@ -73,6 +73,7 @@ def _encode_surface(surface: Surface) -> Json:
             name: getattr(layer, name)
             for name in ("members", "mean", "root", "volatility", "unrest")
         }
+        | {"one_sided": int(layer.is_one_sided)}
         for layer in surface.layers
     ]
     fixed = {name: getattr(surface, name) for name in ("keys", "year", "base", "trend")}
@@ -109,6 +110,7 @@ def _decode_layer(place: str, saved: Json, populations: int) -> Layer:
         _numbers(place, saved, "root", (series, 2 * size, 2 * size)),
         _numbers(place, saved, "volatility", (series,), 0),
         _numbers(place, saved, "unrest", (series,), 0, 3),
+        bool(_whole(place, saved, "one_sided", (), 1)),
     )
 
 

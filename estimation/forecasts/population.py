@@ -9,14 +9,16 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import PopulationModel, Projection
-from lexisfit.demography.arrays import Array, percentiles
-from lexisfit.demography.population.aggregates import expectancy
+from lexisfit.demography.arrays import Array, floats, percentiles
+from lexisfit.demography.population.age_grid import AgeGrid
+from lexisfit.demography.population.aggregates import expectancy, filled_shares
 from lexisfit.demography.population.outcomes import (
     RETIREMENT_AGE,
     WORKING_AGE,
     by_age,
     dependency_ratio,
 )
+from lexisfit.demography.population.projection import Years
 from lexisfit.demography.runtime.replicates import check_size, fixed_seed, run_replicates
 
 from ..inference.resampling import Resampling, report_failures
@@ -25,6 +27,8 @@ from .doubts import warn_of_trends
 from .environment import MortalityPaths
 from .paths import JumpOff
 from .trends import Order
+
+DRIVERS = ("total_fertility", "net_migration")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +50,8 @@ class PopulationForecast:
     seed: int
     _death_rates: Array = field(default_factory=lambda: np.empty(0))
     """Those of all groups together, laid out like `counts`."""
+    _drivers: Array = field(default_factory=lambda: np.empty(0))
+    """DRIVERS by replicate and year; empty if they are not random."""
 
     def indicators(
         self,
@@ -80,8 +86,32 @@ class PopulationForecast:
         lower, upper = percentiles(expectancy(self._death_rates[..., int(age) :]), level)
         return frame.assign(lower=lower.ravel(), upper=upper.ravel())
 
+    def drivers(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each year's `total_fertility` and `net_migration`, with `_lower` and `_upper` limits."""
+        central = self.central
+        model, grid = central.model, central._mixture.grid
+        years, flows = Years(model, grid), central.indicators()[:-1]
+        fertility = [
+            total_fertility(model, grid, years.rates(people, year), people)
+            for year, people in zip(central.years[:-1], central.counts, strict=False)
+        ]
+        values = np.column_stack([fertility, flows["immigration"] - flows["emigration"]])
+        limits = percentiles(self._drivers if self._drivers.size else values[None], level)
+        frame = pd.DataFrame({"year": central.years[:-1]})
+        for column, name in enumerate(DRIVERS):
+            frame[name] = values[:, column]
+            frame[f"{name}_lower"], frame[f"{name}_upper"] = limits[..., column]
+        return frame
+
     def __repr__(self) -> str:
         return f"{self.central!r}\n{self.method}"
+
+
+def total_fertility(model: PopulationModel, grid: AgeGrid, rates: Array, people: Array) -> Array:
+    """Σ over ages of the birth rate of all women, from rates by flow and people by year of age."""
+    births = grid.by_year_of_age(model._flows.by_state(rates, "births")) * grid.step
+    women = model.female_share if model.sexes == ("total",) else 1
+    return floats((filled_shares(people) * births).sum(axis=(0, 1, -1)) / women)
 
 
 def forecast_population(

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from lexisfit.estimation import Forecast
+from lexisfit.estimation.forecasts.population import DRIVERS
 from lexisfit.estimation.forecasts.summaries import FAN_LEVELS, fan_columns
 
 from ..page.words import capital
@@ -110,4 +111,20 @@ def population_fans(levels: list[pd.DataFrame], has_bands: bool) -> Figure:
     axes[0].yaxis.set_major_formatter(drawing.plain_ticks())
     if has_bands:
         drawing.legend(figure, entries)
+    return figure
+
+
+@as_svg
+def driver_fans(levels: list[pd.DataFrame]) -> Figure:
+    """Total fertility and net migration, from their frames at each of FAN_LEVELS."""
+    figure, axes = drawing.panels(["Total fertility", "Net migration"], share=False, height=2.8)
+    for axis, name in zip(axes, DRIVERS, strict=True):
+        limits = (frame[[f"{name}_lower", f"{name}_upper"]] for frame in levels)
+        entries = drawing.fan(
+            axis, levels[0]["year"], np.column_stack([levels[0][name], *limits]), BLUE
+        )
+    drawing.label_axes(axes, "Year", "Children per woman")
+    axes[1].set_ylabel("People a year")
+    axes[1].yaxis.set_major_formatter(drawing.plain_ticks())
+    drawing.legend(figure, entries)
     return figure

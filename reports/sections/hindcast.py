@@ -19,7 +19,9 @@ def hindcast_section(test: Hindcast) -> Section:
     section.say(
         f"The forecaster is given only what was known on 1 January {test.start}, and forecasts the "
         f"pyramid of {test.end}. Neighbouring ages err together, so the share of classes that one "
-        f"{band} holds can lie well above or below {test.level:.0%}."
+        f"{band} holds can lie well above or below {test.level:.0%}. The patterns towards which the "
+        "forecaster leans were learnt from twelve nations up to 2019, so for those years it has "
+        "some hindsight."
     )
     section.warn(f"As seen from {test.start}: {note}" for note in test.notes)
     for group in section.groups_to_draw(in_natural_order(test.cells["group"])):
@@ -33,7 +35,7 @@ def hindcast_section(test: Hindcast) -> Section:
     finding = (
         f"Forecast from {test.start}, the pyramid of {test.end} is missed by "
         f"{number(sum(errors.values()) / len(errors), '.1%')} in the average age class, and the "
-        f"{band} holds {test.coverage:.0%} of the classes. Their total was forecast at "
+        f"{band} holds {test.coverage:.0%} of the classes. Together they were forecast at "
         f"{people(total['simulated'])} ({people(total['lower'])} to {people(total['upper'])}), and "
         f"came to {people(total['observed'])}."
     )

@@ -10,7 +10,7 @@ from lexisfit.demography.tables.labels import ALL, counted
 from lexisfit.estimation import PopulationForecast
 from lexisfit.estimation.forecasts.summaries import FAN_LEVELS
 
-from ..figures.forecasts import INDICATORS, population_fans
+from ..figures.forecasts import INDICATORS, driver_fans, population_fans
 from ..figures.population import noise_lines
 from ..figures.pyramids import pyramids_with_bands
 from ..page.section import Paragraph, Section
@@ -46,6 +46,8 @@ def bands_section(
         f"{verb} population and dependency ratio."
         + (" The fans hold 50%, 80% and 95% of replicates." if has_bands else ""),
     )
+    if isinstance(result, PopulationForecast):
+        _add_drivers(section, result, level)
     start, end = indicators["year"].iloc[[0, -1]]
     middle, band = (start + end + 1) // 2, (f"{level:.0%} band" if has_bands else "")
     section.show(
@@ -69,13 +71,23 @@ def bands_section(
     section.tabulate(f"On 1 January of some years{f', with {band}s' if band else ''}.", rows)
     first, last = indicators.iloc[0], indicators.iloc[-1]
     goes = "goes" if isinstance(result, Simulation) else "is forecast to go"
-    limits = f" ({people(last['population_lower'])} to {people(last['population_upper'])})"
+    limits = f" ({band}: {people(last['population_lower'])} to {people(last['population_upper'])})"
     section.findings.append(
         f"From {start} to {end}, the population {goes} from {people(first['population'])} to "
         f"{people(last['population'])}{limits if band else ''}, and the dependency ratio from "
         f"{number(first['dependency_ratio'], '.3f')} to {rows[-1]['Dependency ratio']}."
     )
     return section
+
+
+def _add_drivers(section: Section, result: PopulationForecast, level: float) -> None:
+    drivers = result.drivers(level=level)
+    if (drivers["total_fertility_lower"] < drivers["total_fertility_upper"]).any():
+        section.tables["forecast_drivers"] = drivers
+        section.show(
+            driver_fans([result.drivers(level=each) for each in FAN_LEVELS]),
+            "The fertility and the migration behind it.",
+        )
 
 
 def simulation_section(

@@ -149,7 +149,7 @@ def test_forecast_auto_prints_the_columns_of_any_model(denmark, tmp_path):
     named = table("forecast", "lc", *words, "--ages", "60-89")
     assert list(auto) == list(named)
     assert_allclose(auto[["year", "age", "ex"]], named[["year", "age", "ex"]], atol=0.6)
-    assert "1995 and is kept" in run("forecast", "auto", *words, "--shocks", 1995).stderr.replace(
+    assert "1995 is kept" in run("forecast", "auto", *words, "--shocks", 1995).stderr.replace(
         ",", ""
     )
     assert "leave out --shocks" in run("forecast", "lc", *words, "--shocks", 1995, status=2).stderr

@@ -82,8 +82,8 @@ def browser():
 @pytest.mark.parametrize(
     ("report", "figures"),
     [
-        ("danish_report", 28),
-        ("labelled_report", 27),
+        ("danish_report", 29),
+        ("labelled_report", 28),
         ("multistate_report", 4),
         ("hawkes_report", 4),
     ],

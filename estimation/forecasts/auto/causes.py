@@ -18,6 +18,8 @@ from .surfaces import AGES, Layer, Surface, numbered, totals
 _DRIFT, _DRIFT_MEMORY = 0.03, 0.95
 """A cause's share moves as all-cause rates do, but with a stronger and more lasting drift. These
 were judged on past forecasts of Danish and French causes."""
+_STEEPEST, _MOST_VOLATILE = 0.05, 2
+"""That drift multiplies a share by about e before it has faded."""
 _BORROWED_DEATHS = 3
 """What a class borrows from the shares of its sex at nearby ages, lest a rare cause be absent."""
 
@@ -49,15 +51,26 @@ def fit_causes(
     expected = everything[:, None] * shares[:, :, None]
     counts, means = (np.concatenate(totals(each @ bands, sexes)) for each in (deaths, expected))
     members = (sexes[:, None] * len(causes) + np.arange(len(causes))).ravel()
-    seen = block.yearly(*block.log_ratios(counts, means), design)
+    # The years before a cause was first counted say nothing of its trend.
+    is_counted = np.cumsum(counts.sum(axis=-1, keepdims=True), axis=1) > 0
+    seen = block.yearly(*block.log_ratios(counts, means * is_counted), design)
     classes = np.maximum(block.ages.searchsorted(AGES, side="right") - 1, 0)
     return Surface(
         tuple((*key, cause) for key, cause in product(keys, causes)),
         block.last_year,
         np.log(np.maximum(np.concatenate(shares)[:, classes], 1e-30)),
         0 * AGES,
-        (Layer.fit(process, members, seen),),
+        (_tamed(Layer.fit(process, members, seen)),),
     )
+
+
+def _tamed(layer: Layer) -> Layer:
+    """Keep a jump, as at a change of coding or in an epidemic, from passing for a lasting trend."""
+    levels, drifts = np.hsplit(layer.mean, 2)
+    mean = np.hstack([levels, np.clip(drifts, -_STEEPEST, _STEEPEST)])
+    calming = np.minimum(_MOST_VOLATILE / layer.volatility, 1)
+    root = layer.root * calming[:, None, None]
+    return replace(layer, mean=mean, root=root, volatility=layer.volatility * calming)
 
 
 def _shares(deaths: Array) -> Array:

@@ -18,8 +18,9 @@ _FEW_BIRTHS = 100
 """Years are pooled for the age pattern until they have about this many at each fertile age."""
 _FERTILE_YEARS = 20
 _GROUP_VOLATILITY = 0.5
-_FAMILIAR = 1.1, 2.3
-_SLOW_SHOCK, _SLOW_MEMORY = 0.02, 0.98
+_FAMILIAR = 0.8, 1.1, 2.3, 3.2
+"""The nations' total fertility lies between the inner two. Beyond the outer, they say little."""
+_SLOW_SHOCK, _SLOW_MEMORY = 0.02, 0.985
 """Judged, not learnt: they leave the level of the far future open by a tenth either way."""
 
 
@@ -27,6 +28,8 @@ class Evidence(NamedTuple):
     """The fixed pattern, the departure of all groups from it, and each group's from theirs."""
 
     base: Array
+    lead: Array
+    """How far the recent log rates lie above the nations', at each knot."""
     common: Observations
     own: Observations
 
@@ -44,23 +47,26 @@ def fertility_block(cells: pd.DataFrame, women: Array) -> Block:
 def fit_fertility(block: Block, constants: Constants, notes: list[str]) -> Surface:
     """From `births` and `exposure`.
 
-    The level towards which fertility leans is itself in doubt, and wanders slowly. Where total
-    fertility lies beyond the range that the constants have seen, that level starts with the excess.
+    The schedule towards which fertility leans is itself in doubt, and wanders slowly. Where total
+    fertility lies well beyond the nations' range, that schedule starts as the population's own.
     """
-    (base, common, own), groups = fertility_evidence(block, constants), np.arange(len(block.keys))
-    process, size = constants.fertility, len(constants.fertility.knots)
-    first = Layer.fit(process, 0 * groups, common)
-    total = np.exp(base + first.mean[0, :size] @ process.basis(AGES)).sum(axis=1).mean()
-    if excess := float(np.log(total / np.clip(total, *_FAMILIAR))):
+    base, lead, common, own = fertility_evidence(block, constants)
+    process, size, groups = constants.fertility, lead.shape[1], np.arange(len(block.keys))
+    total = np.exp(base + lead @ process.basis(AGES)).sum(axis=1).mean()
+    strangeness = float(np.interp(total, _FAMILIAR, [1, 0, 0, 1]))
+    if strangeness:
         notes.append(
-            f"Total fertility is {total:.1f}, and the forecast's constants come from nations with "
-            f"{_FAMILIAR[0]} to {_FAMILIAR[1]}. It returns to that range slowly, with wider bands."
+            f"Total fertility is {total:.1f}, and the forecast was developed on nations with "
+            f"{_FAMILIAR[1]} to {_FAMILIAR[2]}. It moves slowly towards theirs, with wider bands."
         )
-        first = Layer.fit(process, 0 * groups, common._replace(values=common.values - excess))
+    excess = strangeness * lead.mean(axis=0)
+    common = common._replace(values=common.values - common.design @ excess)
     slow = Process(process.knots, [1] * size, _SLOW_SHOCK, 0, 0, _SLOW_MEMORY, 0, 0, 1, 1, 0)
-    start, known = np.repeat([[excess, 0.0]], size, axis=1), np.zeros((1, 2 * size, 2 * size))
-    volatility = floats([1 + 2 * min(abs(excess), 1)])
-    layers = [first, Layer(slow, 0 * groups, start, known, volatility, np.zeros(1))]
+    start, known = np.append(excess, 0 * excess)[None], np.zeros((1, 2 * size, 2 * size))
+    layers = [
+        Layer.fit(process, 0 * groups, common),
+        Layer(slow, 0 * groups, start, known, floats([1 + strangeness]), np.zeros(1)),
+    ]
     if len(groups) > 1:
         layers.append(Layer.fit(constants.fertility, groups, own, _GROUP_VOLATILITY))
     return Surface(block.keys, block.last_year, base, 0 * AGES, tuple(layers))
@@ -85,6 +91,7 @@ def fertility_evidence(block: Block, constants: Constants) -> Evidence:
     common = (weights * values).sum(axis=0, keepdims=True) / total
     return Evidence(
         np.log(by_age) - lead @ basis,
+        lead,
         block.yearly(common, 1 / total, design),
         block.yearly(values - common, chance, design),
     )

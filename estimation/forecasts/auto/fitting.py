@@ -30,6 +30,7 @@ _LONGEST_PAST = 60
 """Earlier years no longer tell on the forecast."""
 _FEWEST_DEATHS = 50
 _SHORT_SERIES = 10
+_STALE = 3
 _MODERN = 1970
 _OLD_AGE = 70
 
@@ -43,7 +44,7 @@ def fit_forecaster(
     _check_deaths(table, block, notes)
     with one_thread():
         is_shock = _shock_periods(table, block, shocks, notes)
-        surfaces = {"mortality": fit_mortality(block.without(is_shock), constants.learnt())}
+        surfaces = {"mortality": fit_mortality(block, is_shock, constants.learnt())}
         years = _years_of(block, is_shock)
         if causes is not None and causes.causes != [ALL]:
             if causes.periods[0][0] == UNDATED:
@@ -103,10 +104,14 @@ def fit_history(
             if (is_one_off := migration.one_off_periods(moves)).any():
                 notes.append(
                     f"The migration of {_label(_years_of(moves, is_one_off))} is unlike that "
-                    "of the years around it, as after a census, and is kept out of the forecast."
+                    "of the years around it, as after a census or a sudden wave, and is kept "
+                    "out of the forecast."
                 )
             moves = moves.without(is_one_off)
         surfaces["migration"] = migration.fit_migration(moves, constants.learnt())
+    for name, surface in {"Deaths": mortality, "Birth rates": surfaces["fertility"]}.items():
+        if surface.year < start - _STALE:
+            notes.append(f"{name} are known only up to {surface.year}, and forecast from there.")
     # Smoothing keeps the size of single cohorts out of the flow of immigrants.
     residents = floats(gaussian_filter1d(residents, 3))
     return replace(
@@ -166,8 +171,7 @@ def _check_deaths(table: MortalityTable, block: Block, notes: list[str]) -> None
     check_size(len(block.keys) * 4 * len(AGES) ** 2, f"fewer groups, as with {Remedy('group')}")
     if (span := block.last_year + 1 - block.years[0]) < _SHORT_SERIES:
         notes.append(
-            f"With {counted(span, 'year')} of deaths, the trend is mostly that of other nations, "
-            "and the bands are wider for it."
+            f"With {counted(span, 'year')} of deaths, the trend is mostly that of other nations."
         )
     if block.last_year < _MODERN:
         notes.append(
@@ -206,10 +210,12 @@ def _shock_periods(
             )
     if is_shock.any():
         years = _label(_years_of(block, is_shock))
-        finding = f"Mortality in {years} lies far above its trend" if shocks is None else ""
+        finding = f"Mortality in {years} lies well above its trend, so it is"
+        finding = finding if shocks is None else f"The shock listed for {years} is"
+        over = "The central forecast takes it to be over; the bands allow for it to last. "
         notes.append(
-            f"{finding or f'A shock is listed for {years}'}, and is kept out of the trend and the "
-            f"starting level. Choose other years, or none, with {Remedy('shocks')}."
+            f"{finding} kept out of the trend and the starting level. "
+            f"{over if is_shock[-1] else ''}Choose other years, or none, with {Remedy('shocks')}."
         )
     return is_shock
 
@@ -240,5 +246,7 @@ def _surviving_births(
     return {
         year: survival * (rates[:, period] * women[:, row]).sum(axis=-1)
         for row, (year, period) in enumerate(zip(pyramids.years.tolist(), periods, strict=False))
-        if period >= 0 and year < births.years[period] + births.lengths[period]
+        if period >= 0
+        and year < births.years[period] + births.lengths[period]
+        and births["exposure"][:, period].any(axis=-1).all()
     }

@@ -20,6 +20,8 @@ from .surfaces import Future, Generators, Surface, streams
 
 SURFACES = ("mortality", "causes", "fertility", "migration")
 _HIGHEST_LOG_RATE = 1.0
+_NO_SHARE = 1e-20
+"""A cause with no deaths has a finite logarithm, far below this."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,7 +113,8 @@ class Draw:
             weights = self.futures["causes"].at(year)
             count = len(self.forecaster.surfaces["mortality"].keys)
             by_cause = weights.reshape(count, -1, *weights.shape[1:])
-            return np.reshape(softmax(by_cause, axis=1), weights.shape)
+            shares = np.reshape(softmax(by_cause, axis=1), weights.shape)
+            return np.where(shares > _NO_SHARE, shares, 0)
         net, people = self.futures["migration"].at(year), self.forecaster.people
         assert people is not None
         return np.maximum(-net, 0) if kind == "emigration" else np.maximum(net, 0) * people[:, None]

@@ -68,9 +68,10 @@ class JointForecast:
     def method(self) -> str:
         """How the forecast was made, in words."""
         return (
-            f"Death rates start from a smooth schedule for {self.years[0] - 1}. They follow their "
-            "own recent trend, which gives way to one common to many nations. Sexes and groups "
-            f"move together. Limits come from {self.n_paths:,} paths."
+            "Death rates start from their latest ordinary level, smoothed by age. They follow "
+            "their own recent trend, which gives way to one common to many nations. Sexes and "
+            f"groups move together. Limits come from {self.n_paths:,} paths, and are tested up to "
+            "20 years ahead."
         )
 
     def to_frame(

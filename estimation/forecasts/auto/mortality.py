@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
-from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography.arrays import Array, Mask, floats
 
 from .blocks import Block
 from .constants import Constants
@@ -16,6 +17,7 @@ from .surfaces import AGES, Layer, Surface, totals
 _VOLATILITY = {"all": 1, "sex": 1, "group": 1, "both": 0.5}
 """The usual volatility of each partition's layer."""
 _OWN_YEARS, _OWN_MEMORY = 20, 0.98
+_SHOCK_MEMORY = 0.95
 
 
 class Evidence(NamedTuple):
@@ -26,9 +28,9 @@ class Evidence(NamedTuple):
     departures: dict[str, Observations]
 
 
-def fit_mortality(block: Block, constants: Constants) -> Surface:
-    """From `deaths` and central `exposure`."""
-    base, trend, departures = mortality_evidence(block, constants)
+def fit_mortality(block: Block, shocks: Mask, constants: Constants) -> Surface:
+    """From `deaths` and central `exposure`, without the periods that are `shocks`."""
+    base, trend, departures = mortality_evidence(block.without(shocks), constants)
     layers = [
         Layer.fit(
             constants.mortality if name == "all" else constants.gaps,
@@ -39,7 +41,29 @@ def fit_mortality(block: Block, constants: Constants) -> Surface:
         for name, members in block.partitions().items()
     ]
     layers.append(_own_trend(layers[0], departures["all"]))
-    return Surface(block.keys, block.last_year, base, trend, tuple(layers))
+    surface = Surface(block.keys, block.last_year, base, trend, tuple(layers))
+    if shocks[-1]:
+        return replace(surface, layers=(*layers, _lasting_shock(block, surface)))
+    return surface
+
+
+def _lasting_shock(block: Block, surface: Surface) -> Layer:
+    """Doubt that a shock in the last period is over.
+
+    This layer is 0 on the central path and on half the others. The rest keep a part of the excess,
+    which fades slowly, and one in ten keeps all of it or more.
+    """
+    common, logs = surface.layers[0], surface.future(surface.year, None).at(surface.year)[:, 0]
+    rates, exposure = class_shares(logs, block.holds) * np.exp(logs), block["exposure"][:, -1]
+    by_age = (exposure @ block.holds * rates).sum(axis=0)
+    bands, _ = block.bands(common.process, by_age)
+    deaths, expected = block["deaths"][:, -1].sum(axis=0) @ bands, block.holds @ by_age @ bands
+    # A hundred deaths at the usual rate keep chance in a small band from passing for an excess.
+    excess = np.maximum(np.log((deaths + 100) / (expected + 100)), 0)
+    root = np.zeros_like(common.root)
+    root[0, 0, : len(excess)] = excess / ndtri(0.9)
+    fading = replace(common.process, level_memory=_SHOCK_MEMORY, caution=1)
+    return Layer(fading, common.members, 0 * common.mean, root, np.zeros(1), np.zeros(1), True)
 
 
 def _own_trend(common: Layer, seen: Observations) -> Layer:

@@ -22,7 +22,7 @@ from lexisfit.demography.runtime.replicates import (
 )
 
 from ..paths import check_horizon
-from ..population import PopulationForecast
+from ..population import PopulationForecast, total_fertility
 from .forecaster import forecaster_of
 from .migration import TURNOVER
 
@@ -36,11 +36,13 @@ class Outcome(NamedTuple):
     Attributes:
         counts: People by year, sex and age.
         death_rates: The same for the death rate of all groups together.
+        drivers: Total fertility and net migration, by year.
         last: The people of the last year, by group, sex and age.
     """
 
     counts: Array
     death_rates: Array
+    drivers: Array
     last: Array
 
 
@@ -58,17 +60,18 @@ def forecast_model(
     central, seed = demography.project(model, horizon=horizon, step=step), fixed_seed(seed)
     shape = (replicates, *central.counts.sum(axis=1).shape)
     check_size(3 * math.prod(shape))
-    (counts, rates), first = np.empty((2, *shape)), 0
+    (counts, rates), drivers, first = np.empty((2, *shape)), np.empty((replicates, horizon, 2)), 0
     for batch in outcomes(model, horizon, replicates, step, seed, **places):
         rows = slice(first, first := first + len(batch.counts))
-        counts[rows], rates[rows] = batch.counts, batch.death_rates
+        counts[rows], rates[rows], drivers[rows], _ = batch
     method = (
         "Mortality, fertility and migration are forecast from their own recent course, leaning "
         f"towards patterns common to many nations. Bands come from {replicates:,} random paths of "
-        "all three, and include chance among individuals."
+        "all three, include chance among individuals, and are tested up to 20 years ahead. "
+        "Immigration and emigration are the gains and the losses of net migration, by age."
     )
     notes = forecaster_of(model).notes
-    return PopulationForecast(central, counts, 0, " ".join([method, *notes]), seed, rates)
+    return PopulationForecast(central, counts, 0, " ".join([method, *notes]), seed, rates, drivers)
 
 
 def outcomes(
@@ -102,15 +105,19 @@ class _Batch:
             grid.by_year_of_age(1 + 0 * grid.middles),
         )
         people = grid.spread(self.model)[:, :, None].repeat(len(numbers), axis=2)
-        counts, death_rates = [], []
+        flows, counts, death_rates, drivers = model._flows, [], [], []
+        arrivals = 1.0 * flows.of("immigration") - flows.of("emigration")
         for year in range(start, start + self.horizon + 1):
-            rates = model._flows.by_state(years.rates(people, year), "deaths")
-            mixed = rates[0] if len(rates) == 1 else (filled_shares(people) * rates).sum(axis=0)
-            counts.append(grid.by_year_of_age(people.sum(axis=0)))
+            rates, by_age = years.rates(people, year), grid.by_year_of_age(people)
+            deaths = flows.by_state(rates, "deaths")
+            mixed = deaths[0] if len(deaths) == 1 else (filled_shares(people) * deaths).sum(axis=0)
+            counts.append(by_age.sum(axis=0))
             death_rates.append(grid.by_year_of_age(mixed) / cells)
             if year < start + self.horizon:
-                people = self._with_chance(years.advance(people, year)[0], rates, generators)
-        parts = (counts, death_rates, grid.by_year_of_age(people))
+                people, events = years.advance(people, year)
+                people = self._with_chance(people, deaths, generators)
+                drivers.append([total_fertility(model, grid, rates, by_age), arrivals @ events])
+        parts = (counts, death_rates, drivers, by_age)
         return Outcome(*(np.moveaxis(floats(each), 2, 0) for each in parts))
 
     def _with_chance(

@@ -35,6 +35,7 @@ class Layer:
         root: A matrix R such that their covariance is RᵀR.
         volatility: How restless each series is, where 1 is as the process has it.
         unrest: That of the process, or more for a series whose volatility is in greater doubt.
+        is_one_sided: The state lies at its mean on half the paths, and beyond it on the others.
     """
 
     process: Process
@@ -43,6 +44,7 @@ class Layer:
     root: Array
     volatility: Array
     unrest: Array
+    is_one_sided: bool = False
 
     @classmethod
     def fit(cls, process: Process, members: Indices, seen: Observations, usual: float = 1) -> Self:
@@ -65,7 +67,8 @@ class Layer:
             shape = (years + 2, series, width + size)
             normals = np.stack([each.standard_normal(shape) for each in generators], axis=2)
             normals *= process.caution * np.exp(unrest)[..., None]
-            state = state + normals[0, ..., :width] @ self.root
+            first = normals[0, ..., :width]
+            state = state + (np.maximum(first, 0) if self.is_one_sided else first) @ self.root
             changes = normals[1:] * self.volatility[:, None, None]
             changes[..., :width] = changes[..., :width] @ _root(process.changes)
             changes[..., width:] = changes[..., width:] @ _root(process.likeness) * process.noise

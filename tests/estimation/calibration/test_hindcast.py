@@ -102,7 +102,9 @@ def test_format_version_2_opens_whole_and_forecasts_the_same():
     loaded = Calibration.load(path)
     assert json.loads(loaded.to_json()) == json.loads(path.read_text(encoding="utf-8"))
     sizes = loaded.forecast(horizon=10, replicates=20, seed=1).indicators().iloc[-1]
-    assert_allclose(sizes[["population", "population_lower"]], [0, 0], rtol=1e-9)
+    assert_allclose(
+        sizes[["population", "population_lower"]], [1418047.2031, 1235598.3482], rtol=1e-9
+    )
 
 
 def test_monthly_births_correct_suspect_cohorts_and_no_others(denmark):

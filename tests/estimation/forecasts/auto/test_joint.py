@@ -139,3 +139,25 @@ def test_french_causes_add_up_for_50_years_and_keep_their_trends(french_causes):
 def test_what_cannot_be_forecast_is_refused(table, options, words):
     with pytest.raises(InputError, match=words):
         forecast(demography.mortality_table(table), **options)
+
+
+def test_the_band_allows_for_a_last_shock_to_go_on():
+    table = samples.lee_carter(shock=0.005)
+    table["deaths"] *= np.where(table["year"] >= 2008, 1.3, 1)
+    aside, kept = (
+        forecast(table, 1, shocks=each).life_expectancy(65).iloc[0] for each in (None, [])
+    )
+    assert aside["lower"] < kept["ex"] < aside["ex"] - 1.5
+    assert aside["upper"] < aside["ex"] + 0.7
+
+
+@pytest.mark.parametrize("shares", [[0.01, 0.01, 0.01], [0, 0.01, 0.02], [0, 0, 0]])
+def test_a_new_cause_does_not_take_over(shares):
+    table = samples.lee_carter(shock=0.005)
+    share = table["year"].map(dict(zip((2007, 2008, 2009), shares, strict=True))).fillna(0)
+    causes = forecast(
+        samples.by_cause(table, {"new": share, "old": 1 - share}), 20, paths=20
+    ).causes()
+    rates = causes.pivot_table("rate", ["year", "age"], "cause")
+    new = rates["new"] / rates.sum(axis=1)
+    assert new.between(0.5 * shares[-1], 2.5 * shares[-1]).all()

@@ -50,12 +50,15 @@ SCENARIOS = {
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_each_replicate_is_the_projection_of_its_own_path(huge, name):
     future = huge.forecast(horizon=6, replicates=3, scenario=SCENARIOS[name], step=0.5, seed=4)
-    model, expectancies = SCENARIOS[name](huge.model(forecast=True)), []
+    model, expectancies, moves = SCENARIOS[name](huge.model(forecast=True)), [], []
     for number, counts in enumerate(future.counts):
         path = estimation.forecast_paths(model, 6, generator_of(4, number).spawn(1)[0])
         run = demography.project(path, horizon=6, step=0.5)
         assert_allclose(counts[..., :100], run.counts.sum(axis=1)[..., :100], rtol=1e-4)
         expectancies.append(run.life_expectancy(65)["ex"])
+        moves.append(run.indicators().eval("immigration - emigration")[:-1])
+    limits = future.drivers(level=0.5)[["net_migration_lower", "net_migration_upper"]]
+    assert_allclose(limits.T, np.quantile(moves, [0.25, 0.75], axis=0), rtol=1e-3)
     bands = future.life_expectancy(65, level=0.5)
     assert list(bands) == ["year", "sex", "ex", "lower", "upper"]
     assert_allclose(
@@ -100,9 +103,22 @@ def test_high_fertility_falls_slowly_and_says_so():
     births = future.central.model.rates["all", "female"].births
     totals = [births(np.arange(110) + 0.5, year).sum() for year in (1999, 2014, 2099)]
     assert totals[0] == pytest.approx(5.7, rel=0.01)
-    assert 3 < totals[1] < 5.7
+    assert 4 < totals[1] < 5.7
     assert 1.3 < totals[2] < 2.3
+    assert future.drivers()["total_fertility"].iloc[-1] == pytest.approx(totals[1])
     assert "Total fertility is 5.7" in future.method
+
+
+def test_a_group_whose_fertility_ends_early_gets_no_phantom_infants(denmark):
+    def doubled(table):
+        return pd.concat(table.select(years=(2000, 2013)).to_frame().assign(group=n) for n in "ab")
+
+    births, arrivals = doubled(denmark.fertility), []
+    for fertility in (births, births.query("group == 'a' or year < 2009")):
+        tables = {"population": doubled(denmark.population), "fertility": fertility}
+        model = estimation.calibrate(doubled(denmark.mortality), **tables).model(forecast=True)
+        arrivals.append(demography.project(model, horizon=1).indicators()["immigration"][0])
+    assert arrivals[1] == pytest.approx(arrivals[0], rel=0.03)
 
 
 def test_cohort_life_expectancy_does_not_depend_on_the_horizon(huge):
