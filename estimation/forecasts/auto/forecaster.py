@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -108,7 +109,7 @@ class Draw:
         if kind == "deaths":
             return self.death_rates(year)
         if kind == "births":
-            return np.exp(np.minimum(self.futures["fertility"].at(year), 0))
+            return self._birth_rates(year)
         if kind == "shares":
             weights = self.futures["causes"].at(year)
             count = len(self.forecaster.surfaces["mortality"].keys)
@@ -118,6 +119,22 @@ class Draw:
         net, people = self.futures["migration"].at(year), self.forecaster.people
         assert people is not None
         return np.maximum(-net, 0) if kind == "emigration" else np.maximum(net, 0) * people[:, None]
+
+    def _birth_rates(self, year: int) -> Array:
+        """A path's total is the central one times the geometric mean of its factors by age.
+
+        Their plain sum would make the median path more fertile than the central one.
+        """
+        paths, central = self.futures["fertility"].at(year), self._central_fertility.at(year)
+        shares = softmax(central, axis=-1)
+        factors = np.exp((shares * (paths - central)).sum(axis=-1, keepdims=True))
+        total = np.exp(central).sum(axis=-1, keepdims=True) * factors
+        return np.minimum(total * softmax(paths, axis=-1), 1)
+
+    @cached_property
+    def _central_fertility(self) -> Future:
+        future = self.futures["fertility"]
+        return future.surface.future(future.surface.year + len(future.knots) - 1, None)
 
     def applied(self, model: PopulationModel) -> PopulationModel:
         """Put these paths in the place of a model's forecast. What scenarios did to it stays."""

@@ -103,7 +103,7 @@ def test_format_version_2_opens_whole_and_forecasts_the_same():
     assert json.loads(loaded.to_json()) == json.loads(path.read_text(encoding="utf-8"))
     sizes = loaded.forecast(horizon=10, replicates=20, seed=1).indicators().iloc[-1]
     assert_allclose(
-        sizes[["population", "population_lower"]], [1418047.2031, 1235598.3482], rtol=1e-9
+        sizes[["population", "population_lower"]], [1418047.2031, 1230741.8745], rtol=1e-9
     )
 
 
