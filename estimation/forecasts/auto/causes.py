@@ -60,7 +60,7 @@ def fit_causes(
         block.last_year,
         np.log(np.maximum(np.concatenate(shares)[:, classes], 1e-30)),
         0 * AGES,
-        (_tamed(Layer.fit(process, members, seen)),),
+        (_tamed(Layer.fit(process, members, seen).anchored()),),
     )
 
 

@@ -71,8 +71,6 @@ def fit_history(
     last = max(sum(table.periods[-1]), start) - 1
     population = history.population.select(years=(max(start - _LONGEST_PAST, 0), last + 1))
     causes = None if causes is None else _up_to(causes, last)
-    fertility = _up_to(fertility_for(fertility, population.groups), last)
-    fertility = fertility if fertility.groups == [ALL] else _of_groups(fertility, population.groups)
     forecaster = fit_forecaster(table, causes, shocks)
     mortality, notes = forecaster.surfaces["mortality"], list(forecaster.notes)
     for key in set(history.keys) - set(mortality.keys):
@@ -81,45 +79,56 @@ def fit_history(
     spread = pyramids.holds * class_shares(mortality.base, pyramids.holds)[:, None]
     people = pyramids["population"] @ spread
     residents = people[:, pyramids.years.searchsorted(start)]
+
+    fertility = _known_fertility(fertility, population.groups, last)
     women = _women(residents, pyramids.keys, fertility.groups, female_share)
-    cells = fertility.select(years=_recent(fertility)).cells
-    if fertility.periods[0][0] == UNDATED:
-        cells = cells.assign(year=start)
-    births = fertility_block(cells, women)
+    births = fertility_block(fertility.cells, women)
+    deaths = _death_block(table, [])
+    moves = migration.residuals(pyramids, deaths, mortality.base, population.changes)
+    if moves is not None and pyramids.ends[0] == 1:
+        born = _surviving_births(births, pyramids, people, mortality, female_share)
+        moves = migration.with_newborn(moves, pyramids, born)
     with one_thread():
-        surfaces = {"fertility": fit_fertility(births, constants.learnt(), notes)}
-        moves = migration.residuals(
-            pyramids, _death_block(table, []), mortality.base, population.changes
-        )
-        if moves is None:
-            notes.append(
-                "Migration cannot be estimated without two pyramids and the death rates between "
-                "them. It is forecast around zero, with the spread that is usual in a nation."
-            )
-            moves = migration.nothing_known(pyramids)
-        else:
-            if pyramids.ends[0] == 1:
-                born = _surviving_births(births, pyramids, people, mortality, female_share)
-                moves = migration.with_newborn(moves, pyramids, born)
-            if (is_one_off := migration.one_off_periods(moves)).any():
-                notes.append(
-                    f"The migration of {_label(_years_of(moves, is_one_off))} is unlike that "
-                    "of the years around it, as after a census or a sudden wave, and is kept "
-                    "out of the forecast."
-                )
-            moves = moves.without(is_one_off)
-        surfaces["migration"] = migration.fit_migration(moves, constants.learnt())
+        surfaces = {
+            **forecaster.surfaces,
+            "fertility": fit_fertility(births, constants.learnt(), notes),
+            "migration": migration.fit_migration(
+                _ordinary_moves(moves, pyramids, notes), constants.learnt()
+            ),
+        }
     for name, surface in {"Deaths": mortality, "Birth rates": surfaces["fertility"]}.items():
         if surface.year < start - _STALE:
             notes.append(f"{name} are known only up to {surface.year}, and forecast from there.")
     # Smoothing keeps the size of single cohorts out of the flow of immigrants.
     residents = floats(gaussian_filter1d(residents, 3))
-    return replace(
-        forecaster,
-        surfaces={**forecaster.surfaces, **surfaces},
-        people=residents,
-        notes=tuple(notes),
-    )
+    return replace(forecaster, surfaces=surfaces, people=residents, notes=tuple(notes))
+
+
+def _known_fertility(table: FertilityTable, groups: list[str], last: int) -> FertilityTable:
+    """The recent periods up to a year, for each of these groups or for all together."""
+    table = fertility_for(table, groups)
+    groups = table.groups if table.groups == [ALL] else groups
+    cells = table.cells[table.cells["group"].isin(groups)]
+    table = _up_to(replace(table, cells=cells.replace({"year": {UNDATED: last}})), last)
+    table = table.select(years=_recent(table))
+    for group in set(groups) - set(table.groups):
+        raise InputError(f"{table.name} has no fertility for group {group} by {last}. Add it.")
+    return table
+
+
+def _ordinary_moves(moves: Block | None, pyramids: Block, notes: list[str]) -> Block:
+    if moves is None:
+        notes.append(
+            "Migration cannot be estimated without two pyramids and the death rates between them. "
+            "It is forecast around zero, with the spread that is usual in a nation."
+        )
+        return migration.nothing_known(pyramids)
+    if (is_one_off := migration.one_off_periods(moves)).any():
+        notes.append(
+            f"The migration of {_label(_years_of(moves, is_one_off))} is unlike that of the years "
+            "around it, as after a census or a sudden wave, and is kept out of the forecast."
+        )
+    return moves.without(is_one_off)
 
 
 def _recent(table: Table) -> Years:
@@ -129,10 +138,6 @@ def _recent(table: Table) -> Years:
 def _up_to(table: AnyTable, year: int) -> AnyTable:
     """The periods that have begun by a year, or else the first."""
     return table.select(years=(0, max(year, table.periods[0][0])))
-
-
-def _of_groups(table: FertilityTable, groups: list[str]) -> FertilityTable:
-    return replace(table, cells=table.cells[table.cells["group"].isin(groups)])
 
 
 def _years_of(block: Block, chosen: Mask) -> list[int]:

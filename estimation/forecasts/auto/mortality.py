@@ -37,7 +37,7 @@ def fit_mortality(block: Block, shocks: Mask, constants: Constants) -> Surface:
             members,
             departures[name],
             _VOLATILITY[name],
-        )
+        ).anchored()
         for name, members in block.partitions().items()
     ]
     layers.append(_own_trend(layers[0], departures["all"]))

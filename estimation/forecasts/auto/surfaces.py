@@ -8,7 +8,7 @@ is how their gaps stay plausible.
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -22,6 +22,8 @@ from .process import Observations, Process, follow
 
 AGES = np.arange(OPEN_AGE + 1.0)
 Generators = Sequence[np.random.Generator]
+_BASE_ERROR = 0.2
+"""The standard error of a log rate that rests on the standard schedule and on other ages."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,17 @@ class Layer:
         (last,) = deque(follow(process, seen, usual), maxlen=1)
         unrest = np.maximum(last.doubt, process.unrest)
         return cls(process, members, last.mean, _root(last.covariance), last.volatility, unrest)
+
+    def anchored(self) -> Self:
+        """Add that the levels lie near 0, as they do where the base is a recent smooth schedule.
+
+        That matters only at ages with few events or none, where the filter knows next to nothing.
+        """
+        size, covariance = len(self.process.knots), self.root.swapaxes(1, 2) @ self.root
+        spread = covariance[:, :size, :size] + _BASE_ERROR**2 * np.eye(size)
+        gain = np.linalg.solve(spread, covariance[:, :size]).swapaxes(1, 2)
+        mean = self.mean - (gain @ self.mean[:, :size, None])[..., 0]
+        return replace(self, mean=mean, root=_root(covariance - gain @ covariance[:, :size]))
 
     def paths(self, years: int, generators: Generators | None) -> Array:
         """The values in this year and some later ones, by year, population, path and knot.

@@ -161,3 +161,11 @@ def test_a_new_cause_does_not_take_over(shares):
     rates = causes.pivot_table("rate", ["year", "age"], "cause")
     new = rates["new"] / rates.sum(axis=1)
     assert new.between(0.5 * shares[-1], 2.5 * shares[-1]).all()
+
+
+def test_ages_beyond_the_table_are_in_doubt_but_not_unknown(women):
+    whole, cut = (
+        forecast(each, 1).life_expectancy(65).iloc[0]
+        for each in (women, women.select(ages=(0, 74)))
+    )
+    assert cut["lower"] < whole["lower"] < whole["upper"] < cut["upper"] < cut["lower"] + 4
