@@ -4,6 +4,8 @@ Arnold, Boumezoued, Labit Hardy and El Karoui (2015) project France from 2008 at
 They compare the removal of external causes with a cut in cancer that gains as much life expectancy.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -42,8 +44,11 @@ def run(sheet: Sheet, data: Data) -> None:
     _compare(sheet, {name: scenario(model) for name, scenario in scenarios.items()})
 
     assert calibration.migration is not None
-    _migration(sheet, nation, calibration.migration["net"].sum())
-    _nine_cases(sheet, calibration.model(migration=True), scenarios)
+    # The paper's migration has no residual for the newborn, so neither has that of its cases.
+    cohorts = estimation.net_migration(calibration.mortality, nation.pyramids, years=start)
+    _migration(sheet, nation, cohorts["net"].sum(), calibration.migration["net"].sum())
+    as_in_paper = replace(calibration, migration=cohorts.assign(group="all"))
+    _nine_cases(sheet, as_in_paper.model(migration=True), scenarios)
 
 
 def _rates(sheet: Sheet, table: demography.MortalityTable) -> None:
@@ -201,7 +206,7 @@ def _compare(sheet: Sheet, models: dict[str, PopulationModel]) -> None:
     )
 
 
-def _migration(sheet: Sheet, nation: Nation, ours: float) -> None:
+def _migration(sheet: Sheet, nation: Nation, by_cohort: float, balanced: float) -> None:
     """The paper adds up N(a + 1, next year) − N(a) + D(a)."""
     before, after = (nation.pyramids.select(years=nation.year + lag).to_frame() for lag in (0, 1))
     growth = after.query("age > 0")["population"].sum() - before["population"].sum()
@@ -210,7 +215,8 @@ def _migration(sheet: Sheet, nation: Nation, ours: float) -> None:
     sheet.score("Net migration in 2008", "97369", net, "vintage", reason)
     sheet.say(
         f"By the paper's formula over all ages, net migration is {net:,.0f}. The cases below use "
-        f"our own residual, {ours:,.0f}, which follows deaths by cohort and counts the newborn too."
+        f"our own residual, {by_cohort:,.0f}, which follows deaths by cohort. Both leave out the "
+        f"newborn. With them, as in a calibration, the year's balance closes at {balanced:,.0f}."
     )
 
 

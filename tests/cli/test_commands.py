@@ -43,7 +43,7 @@ def test_calibrate_takes_two_files_and_births_without_exposure(tmp_path):
     options = [part for path in paths[2:] for part in (f"--{path.name}", path)]
     run("calibrate", *paths[:2], *options, "--ages", "60+", "--out", tmp_path / "out")
     saved = json.loads((tmp_path / "out" / "calibration.json").read_text(encoding="utf-8"))
-    assert saved["format_version"] == 1
+    assert saved["format_version"] == 2
     assert [each["name"] for each in saved["inputs"]] == list(files)
     assert saved["omitted"] == {}
     assert saved["baseline"]["birth_rates"]["rate"] == [0.06] * 6
