@@ -92,6 +92,7 @@ def mortality_forecast_study(
     Of more than three groups, only the first and the last are taken.
     """
     study = Study[pd.DataFrame](notes=list(future.notes), options={"method": future.method})
+    study.options["groups"] = future.groups
     for age in dict.fromkeys([future.ages[0], 65 if 65 in future.ages else future.ages[0]]):
         fan = future.fan(age, FAN_LEVELS, groups=at_the_ends(future.groups))
         fan = fan.assign(age=age, group=fan.get("group", ALL))

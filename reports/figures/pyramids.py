@@ -94,6 +94,7 @@ def hindcast_pyramid(cells: pd.DataFrame, test: Hindcast) -> Figure:
     entries: dict[str, object] = dict(
         zip(("Historical", f"Forecast from {test.start}"), handles, strict=True)
     )
+    handles[0].set(color=SEX_COLOURS[sexes[0]], alpha=0.35)  # Grey is for the band.
     entries[f"{test.level:.0%} band"] = Patch(color=INK, alpha=0.3, linewidth=0)
     right.axvline(0, color=INK, linewidth=0.8)
     for sex in sexes:

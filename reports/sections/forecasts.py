@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from lexisfit.demography.tables.cells import records, tidy
-from lexisfit.demography.tables.labels import ALL, population_label
+from lexisfit.demography.tables.labels import ALL, at_the_ends, population_label
 from lexisfit.estimation import Forecast
 from lexisfit.estimation.calibration.studies import Study
 from lexisfit.estimation.forecasts.mortality import LIMITS
@@ -23,6 +23,8 @@ def default_forecast_section(study: Study[pd.DataFrame]) -> Section:
     if study.omitted:
         return section.leave_out(*study.omitted.values())
     section.say(study.options["method"]).warn(study.notes)
+    if len(groups := at_the_ends(study.options["groups"])) < len(study.options["groups"]):
+        section.say(f"Only the groups {joined(groups)} are shown here.")
     for age, fans in study.results.items():
         section.show(
             joint_fans(fans),
