@@ -129,7 +129,7 @@ class Draw:
         shares = softmax(central, axis=-1)
         factors = np.exp((shares * (paths - central)).sum(axis=-1, keepdims=True))
         total = np.exp(central).sum(axis=-1, keepdims=True) * factors
-        return np.minimum(total * softmax(paths, axis=-1), 1)
+        return floats(np.minimum(total * softmax(paths, axis=-1), 1))
 
     @cached_property
     def _central_fertility(self) -> Future:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.population.age_grid import AgeGrid
 from lexisfit.demography.population.aggregates import filled_shares
 from lexisfit.demography.population.projection import Years, checked_grid
+from lexisfit.demography.population.rates import parts_of
 from lexisfit.demography.runtime.replicates import (
     check_replicates,
     check_size,
@@ -23,7 +24,7 @@ from lexisfit.demography.runtime.replicates import (
 
 from ..paths import check_horizon
 from ..population import PopulationForecast, total_fertility
-from .forecaster import forecaster_of
+from .forecaster import Forecaster, forecaster_of
 from .migration import TURNOVER
 
 REPLICATES = 400
@@ -78,15 +79,30 @@ def outcomes(
     model: PopulationModel, horizon: int, replicates: int, step: float, seed: int, **places: Any
 ) -> Iterator[Outcome]:
     """Yield batch after batch. Their size depends on the model alone, never on the workers."""
+    model, forecaster = _with_fewest_causes(model)
     grid, flows = checked_grid(model, horizon, step), model._flows
     size = int(np.clip(_RATES_A_BATCH / len(flows.items) / len(grid.middles), 1, _LARGEST_BATCH))
-    task = _Batch(model, grid, horizon, seed, 1 if flows.interacting else size, replicates)
+    task = _Batch(
+        model, forecaster, grid, horizon, seed, 1 if flows.interacting else size, replicates
+    )
     return run_replicates(task, -(-replicates // task.size), seed=seed, **places)
+
+
+def _with_fewest_causes(model: PopulationModel) -> tuple[PopulationModel, Forecaster]:
+    """Unless a scenario has touched them, the causes only add up again, so spare drawing them."""
+    forecaster, pooled = forecaster_of(model), {}
+    for key, own in model.rates.items():
+        parts = [parts_of(rate) for rate in own.causes.values()]
+        if any(len(each) != 2 or getattr(each[1], "kind", "") != "shares" for each in parts):
+            return model, forecaster
+        pooled[key] = replace(own, deaths=parts[0][0])
+    return model.with_rates(pooled), forecaster.only("mortality", "fertility", "migration")
 
 
 @dataclass(frozen=True)
 class _Batch:
     model: PopulationModel
+    forecaster: Forecaster
     grid: AgeGrid
     horizon: int
     seed: int
@@ -99,7 +115,7 @@ class _Batch:
         generators = [generator_of(self.seed, each) for each in numbers]
         # `simulate` gives its environment the same first stream.
         streams = [each.spawn(1)[0] for each in generators]
-        model = forecaster_of(self.model).draw(start + self.horizon, streams).applied(self.model)
+        model = self.forecaster.draw(start + self.horizon, streams).applied(self.model)
         years, cells = (
             Years(model, grid, (len(numbers),)),
             grid.by_year_of_age(1 + 0 * grid.middles),
