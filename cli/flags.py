@@ -47,7 +47,7 @@ def _arguments(name: str, value: Any) -> list[str]:
     if not isinstance(value, list | tuple):
         return [shlex.quote(str(value))]
     if name.endswith(("years", "ages", "shocks")):
-        return [",".join(span_label(*span) for span in spans(value))]
+        return [",".join(span_label(*span) for span in spans(value)) if value else "none"]
     if isinstance(value[0], str):
         return [shlex.quote(item) for item in value]
     return [" ".join(f"{item:g}" for item in value)]

@@ -55,11 +55,11 @@ def data_section(
     return section
 
 
-def _as_given(name: str, value: object) -> object:
+def _as_given(value: object) -> object:
     """Restore the tuples that JSON has made into lists."""
-    if not isinstance(value, list):
+    if not (isinstance(value, list) and value):
         return value
-    if name == "years" and any(isinstance(each, list | tuple) for each in value):
+    if any(isinstance(each, list | tuple) for each in value):
         return as_years([bounds(tuple(each)) for each in value])
     return tuple(value)
 
@@ -78,7 +78,7 @@ def inputs_section(
     )
     spell = spelling.get()
     given = [
-        spell(Remedy(name, _as_given(name, value), ""))
+        spell(Remedy(name, _as_given(value), ""))
         for name, value in options.items()
         if value is not None and value is not False and not (name.endswith("_width") and value == 1)
     ]

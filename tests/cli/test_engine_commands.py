@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import samples
 from commands import document, run, table
 
 
@@ -157,3 +158,14 @@ def test_forecast_auto_prints_the_columns_of_any_model(denmark, tmp_path):
         "forecast", "auto", denmark.folder / "dk_deaths_by_cause.csv", *words[1:], "--by-cause"
     )
     assert causes["cause"].nunique() == 15
+
+
+@pytest.mark.parametrize("shocks", ["none", "2001", "2000,2002"])
+def test_a_report_lists_the_shocks_as_they_were_given(write, tmp_path, shocks):
+    deaths = samples.mortality(range(2000, 2004), ["male"], samples.ABRIDGED, seed=1)
+    path = write(deaths.to_csv(index=False))
+    commands = {"calibrate": [path], "forecast": ["auto", path, "--horizon", 1, "--paths", 9]}
+    for command, words in commands.items():
+        run(command, *words, "--shocks", shocks, "--out", tmp_path / command)
+        page = (tmp_path / command / "report.html").read_text(encoding="utf-8")
+        assert f"--shocks {shocks}" in page

@@ -43,6 +43,12 @@ class Forecaster:
     shocks: tuple[int, ...]
     notes: tuple[str, ...]
 
+    @property
+    def cause_count(self) -> int:
+        """The number of causes that are forecast."""
+        causes = self.surfaces.get("causes")
+        return 0 if causes is None else len(causes.keys) // len(self.surfaces["mortality"].keys)
+
     def only(self, *names: str) -> "Forecaster":
         """Leave out the other surfaces. The paths of these stay the same."""
         return replace(self, surfaces={name: self.surfaces[name] for name in names})

@@ -93,7 +93,10 @@ def _with_fewest_causes(model: PopulationModel) -> tuple[PopulationModel, Foreca
     forecaster, pooled = forecaster_of(model), {}
     for key, own in model.rates.items():
         parts = [parts_of(rate) for rate in own.causes.values()]
-        if any(len(each) != 2 or getattr(each[1], "kind", "") != "shares" for each in parts):
+        shares = [
+            each for each in parts if len(each) == 2 and getattr(each[1], "kind", "") == "shares"
+        ]
+        if not len(shares) == len(parts) == forecaster.cause_count:
             return model, forecaster
         pooled[key] = replace(own, deaths=parts[0][0])
     return model.with_rates(pooled), forecaster.only("mortality", "fertility", "migration")

@@ -40,6 +40,9 @@ SCENARIOS = {
     "factors": demography.reduce_cause("a", by=0.5, over=3) + demography.scale_migration(2),
     "moves": demography.set_moves({"poor-rich": 0.1})
     + demography.set_inheritance({"poor-rich": 0.3}),
+    "a cause dropped": lambda model: model.with_rates(
+        {key: replace(own, deaths={"a": own.deaths["a"]}) for key, own in model.rates.items()}
+    ),
     "frozen": demography.freeze_composition(),
     "interaction": demography.set_moves(
         {"poor-rich": demography.Interaction(lambda a, t, n: n["rich"] / sum(n.values()), 1)}
