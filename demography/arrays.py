@@ -1,4 +1,4 @@
-"""Arrays of floats, and their percentiles."""
+"""Arrays of floats, their percentiles and their roots."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -35,3 +35,9 @@ def tail_probability(level: float) -> float:
     if not 0 < level < 1:
         raise InputError(f"The confidence level is {level:g}. Give a fraction, such as 0.95.")
     return (1 - level) / 2
+
+
+def symmetric_root(covariance: Array) -> Array:
+    """The one symmetric root, with which paths do not depend on the signs of eigenvectors."""
+    sizes, axes = np.linalg.eigh(covariance)
+    return floats(axes * np.sqrt(np.maximum(sizes, 0))[..., None, :] @ axes.swapaxes(-1, -2))

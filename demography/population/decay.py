@@ -33,9 +33,8 @@ class Decay(NamedTuple):
         """Work them out for `length` years, from rates by flow and age and the events of loss."""
         if not flows.of("moves").any():
             return cls.without_moves(flows.by_state(rates, *losses) * length)
-        side_by_side = rates.reshape(
-            len(rates), -1
-        )  # The ages of all replicates, if there are any.
+        # The ages of all replicates, if there are any.
+        side_by_side = rates.reshape(len(rates), -1)
         parts = cls.with_moves(generator(flows, side_by_side, *losses) * length)
         return cls(*(each.reshape(*each.shape[:3], *rates.shape[1:]) for each in parts))
 

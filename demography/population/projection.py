@@ -171,7 +171,7 @@ def project(model: PopulationModel, *, horizon: int, step: float = 0.125) -> Pro
 
 def solve(model: PopulationModel, horizon: int, grid: AgeGrid) -> Projection:
     """Project, with arguments that have been checked."""
-    years, people = Years(model, grid), grid.spread(model)
+    years, people = Projector(model, grid), grid.spread(model)
     # The groups' mix at exact ages needs the fine cells.
     keep = (lambda cells: cells) if len(model.groups) > 1 else grid.by_year_of_age
     pyramids, happened = [keep(people)], np.zeros((int(horizon), len(model._flows.items)))
@@ -196,7 +196,7 @@ def checked_grid(model: PopulationModel, horizon: int, step: float) -> AgeGrid:
     return AgeGrid.for_model(model, round(1 / step))
 
 
-class Years:
+class Projector:
     """Carries people by group, sex and cell of age through whole years.
 
     With a `batch` of (n,), n replicates go side by side, on an axis before that of age. Their rates

@@ -152,14 +152,14 @@ class Table:
 
     def _select_spans(self, column: str, listed: list[Bounds]) -> Self:
         start, width = self.cells[column], self.cells[f"{column}_width"]
-        if not touching(listed, start, width).any():
+        if not (touches := touching(listed, start, width)).any():
             covered = self.age_range if column == "age" else self.year_range
             raise InputError(
                 f"{self.name}: no row is left for {Remedy(f'{column}s', as_years(listed))}. "
                 f"The table covers {covered}; choose {column}s that it has."
             )
         require_each(listed, start, width, self.name)
-        touches, listed = touching(listed, start, width), joined(listed)
+        listed = joined(listed)
         within = [(start >= first) & (start + width - 1 <= last) for first, last in listed]
         beyond = touches & ~np.any(within, axis=0)
         names = dict.fromkeys(map(interval_label, start[beyond], width[beyond]))

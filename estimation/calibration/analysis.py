@@ -17,10 +17,11 @@ from ..population.baseline import share_of_girls
 from ..rates.crude import crude_rates
 from . import outlook, studies
 from .hindcast import Hindcast, hindcast
+from .pyramids import BACKTEST_YEARS
 from .result import Calibration
 from .studies import Contrast, Study
 
-_HORIZON, _FORECAST_YEARS, _HINDCAST_YEARS = 100, 30, 15
+_HORIZON, _FORECAST_YEARS = 100, 30
 _FEWEST_KNOWN_YEARS = 5
 _PATHS, _PATHS_IN_ALL = (100, 400), 8000
 """The fewest and the most paths of a forecast. Many populations get fewer, to save time."""
@@ -162,7 +163,7 @@ def _usual_hindcast(calibration: Calibration, running: dict[str, Any]) -> Hindca
             f"and some fertility before it. The deaths cover {table.year_range}, fertility "
             f"{fertility.year_range}, and the pyramids {population.year_range}."
         )
-    start = min(starts, key=lambda year: abs(end - _HINDCAST_YEARS - year))
+    start = min(starts, key=lambda year: abs(end - BACKTEST_YEARS - year))
     share, _ = share_of_girls(
         calibration.options.get("female_share"), calibration.births, start - 1
     )

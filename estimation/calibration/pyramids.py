@@ -18,7 +18,7 @@ from ..population.observed import History, fertility_for, missing_fertility, wit
 from ..rates.life_tables import OpenRule
 from .findings import Provenance
 
-_BACKTEST_YEARS = 15
+BACKTEST_YEARS = 15
 
 
 @dataclass
@@ -44,7 +44,7 @@ class PyramidParts:
 
     def backtests(self, years: tuple[int, int] | None) -> list[Backtest]:
         """Test without migration, and then with that of the years before, if they are there."""
-        history, span = self.comparable, years or self.history.spans(_BACKTEST_YEARS)
+        history, span = self.comparable, years or self.history.spans(BACKTEST_YEARS)
         if span is None:
             self.record.omitted["backtest"] = self._needs_two_pyramids
             return []

@@ -45,10 +45,9 @@ from ..rates.life_tables import check_rules
 from ..saving import plain
 from .contents import Contents
 from .saved_cells import check_agreement, check_grid, read_cells
-from .saved_forecaster import decode_forecaster, encode_forecaster
+from .saved_forecaster import Json, decode_forecaster, encode_forecaster
 
 FORMAT_VERSION = 2
-Json = dict[str, Any]
 Given = TypeVar("Given")
 Made = TypeVar("Made")
 

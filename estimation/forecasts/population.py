@@ -18,7 +18,7 @@ from lexisfit.demography.population.outcomes import (
     by_age,
     dependency_ratio,
 )
-from lexisfit.demography.population.projection import Years
+from lexisfit.demography.population.projection import Projector
 from lexisfit.demography.runtime.replicates import check_size, fixed_seed, run_replicates
 
 from ..inference.resampling import Resampling, report_failures
@@ -90,7 +90,7 @@ class PopulationForecast:
         """Each year's `total_fertility` and `net_migration`, with `_lower` and `_upper` limits."""
         central = self.central
         model, grid = central.model, central._mixture.grid
-        years, flows = Years(model, grid), central.indicators()[:-1]
+        years, flows = Projector(model, grid), central.indicators()[:-1]
         fertility = [
             total_fertility(model, grid, years.rates(people, year), people)
             for year, people in zip(central.years[:-1], central.counts, strict=False)

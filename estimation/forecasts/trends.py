@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from lexisfit.demography import InputError, Remedy
-from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography.arrays import Array, floats, symmetric_root
 
 Order = tuple[int, int, int]
 _MOST_PERSISTENCE = 0.98
@@ -49,9 +49,7 @@ class RandomWalks:
         drift[:, own], persistence[:, own] = 0, np.minimum(yearly, _MOST_PERSISTENCE)
         kept, spread = _decay(persistence[:, None], lengths)
         shocks = (after - kept * before - lengths * drift[:, None]) / spread
-        sizes, axes = np.linalg.eigh(shocks.transpose(0, 2, 1) @ shocks / (len(lengths) - 1))
-        # The symmetric root is unique, so paths do not depend on the signs of eigenvectors.
-        root = axes * np.sqrt(np.maximum(sizes, 0))[:, None] @ axes.transpose(0, 2, 1)
+        root = symmetric_root(shocks.transpose(0, 2, 1) @ shocks / (len(lengths) - 1))
         return cls(indexes[:, -1], drift, persistence, root, span, len(lengths) - 1)
 
     def simulate(

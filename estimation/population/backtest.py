@@ -15,7 +15,7 @@ from lexisfit.demography.tables.labels import ALL, counted
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
 from .migration import class_totals, migration_span, residual_migration
-from .observed import History, fertility_for, missing_fertility
+from .observed import History, fertility_for, missing_fertility, require_fertility
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,11 +102,7 @@ def backtest(
     if fertility is not None and ages is None and history.population.sexes != ["male"]:
         births = fertility_for(demography.fertility_table(fertility), history.population.groups)
         tables.append(births)
-        if missing := missing_fertility(births, start, end):
-            raise InputError(
-                f"{births.name}: there is no fertility for {missing}. Choose years within "
-                f"{births.year_range}, or leave out {Remedy('fertility')}."
-            )
+        require_fertility(births, start, end)
     migration = earlier = None
     if migration_years is not None:
         first, after = migration_span(migration_years)

@@ -16,7 +16,6 @@ from lexisfit.demography import (
     InputError,
     MortalityTable,
     PopulationTable,
-    Remedy,
     project,
 )
 from lexisfit.demography.arrays import Array, Indices, floats
@@ -24,7 +23,7 @@ from lexisfit.demography.population.age_grid import class_rows
 from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE
 from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, tidy
 
-from .observed import History, fertility_for, missing_fertility
+from .observed import History, fertility_for, require_fertility
 
 DEFAULT_YEARS = 5
 _CLOSING_ROUNDS = 2
@@ -61,11 +60,7 @@ def net_migration(
         )
     if fertility is not None:
         fertility = fertility_for(demography.fertility_table(fertility), history.population.groups)
-        if missing := missing_fertility(fertility, *span):
-            raise InputError(
-                f"{fertility.name}: there is no fertility for {missing}. Choose years within "
-                f"{fertility.year_range}, or leave out {Remedy('fertility')}."
-            )
+        require_fertility(fertility, *span)
     return tidy(residual_migration(history, *span, fertility, female_share))
 
 

@@ -20,6 +20,7 @@ from lexisfit.demography import (
     PiecewiseConstant,
     PopulationModel,
     PopulationTable,
+    Remedy,
     VitalRates,
 )
 from lexisfit.demography.arrays import floats
@@ -262,6 +263,15 @@ def missing_fertility(fertility: FertilityTable, start: int, end: int) -> str:
     """Name the years between two pyramids that have no fertility; empty if there are none."""
     keys = [(group, "female") for group in fertility.groups]
     return missing_years(fertility, keys, range(start, end))
+
+
+def require_fertility(fertility: FertilityTable, start: int, end: int) -> None:
+    """Refuse optional fertility that lacks a year between two pyramids."""
+    if missing := missing_fertility(fertility, start, end):
+        raise InputError(
+            f"{fertility.name}: there is no fertility for {missing}. Choose years within "
+            f"{fertility.year_range}, or leave out {Remedy('fertility')}."
+        )
 
 
 def _by_period(cells: pd.DataFrame, *, ends: bool = False) -> dict[Key, Rate]:

@@ -118,8 +118,7 @@ class Draw:
             return self._birth_rates(year)
         if kind == "shares":
             weights = self.futures["causes"].at(year)
-            count = len(self.forecaster.surfaces["mortality"].keys)
-            by_cause = weights.reshape(count, -1, *weights.shape[1:])
+            by_cause = weights.reshape(-1, self.forecaster.cause_count, *weights.shape[1:])
             shares = np.reshape(softmax(by_cause, axis=1), weights.shape)
             return np.where(shares > _NO_SHARE, shares, 0)
         net, people = self.futures["migration"].at(year), self.forecaster.people

@@ -130,7 +130,7 @@ class JointForecast:
         draws = self._draws(forecaster, self.years[-1])
         for year in self.years:
             central, paths = (
-                draw.at("deaths", year)[..., ages].repeat(keys["cause"].nunique(), axis=0)
+                draw.at("deaths", year)[..., ages].repeat(forecaster.cause_count, axis=0)
                 * draw.at("shares", year)[..., ages]
                 for draw in draws
             )

@@ -12,7 +12,7 @@ from lexisfit.demography import PopulationModel
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.population.age_grid import AgeGrid
 from lexisfit.demography.population.aggregates import filled_shares
-from lexisfit.demography.population.projection import Years, checked_grid
+from lexisfit.demography.population.projection import Projector, checked_grid
 from lexisfit.demography.population.rates import parts_of
 from lexisfit.demography.runtime.replicates import (
     check_replicates,
@@ -120,7 +120,7 @@ class _Batch:
         streams = [each.spawn(1)[0] for each in generators]
         model = self.forecaster.draw(start + self.horizon, streams).applied(self.model)
         years, cells = (
-            Years(model, grid, (len(numbers),)),
+            Projector(model, grid, (len(numbers),)),
             grid.by_year_of_age(1 + 0 * grid.middles),
         )
         people = grid.spread(self.model)[:, :, None].repeat(len(numbers), axis=2)

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from lexisfit.demography.arrays import Array, Indices, floats
+from lexisfit.demography.arrays import Array, Indices, floats, symmetric_root
 from lexisfit.demography.runtime.replicates import check_size
 
 from ...inference.mortality_fit import OPEN_AGE
@@ -53,7 +53,9 @@ class Layer:
         """Follow the series up to their last year."""
         (last,) = deque(follow(process, seen, usual), maxlen=1)
         unrest = np.maximum(last.doubt, process.unrest)
-        return cls(process, members, last.mean, _root(last.covariance), last.volatility, unrest)
+        return cls(
+            process, members, last.mean, symmetric_root(last.covariance), last.volatility, unrest
+        )
 
     def anchored(self) -> Self:
         """Add that the levels lie near 0, as they do where the base is a recent smooth schedule.
@@ -64,7 +66,9 @@ class Layer:
         spread = covariance[:, :size, :size] + _BASE_ERROR**2 * np.eye(size)
         gain = np.linalg.solve(spread, covariance[:, :size]).swapaxes(1, 2)
         mean = self.mean - (gain @ self.mean[:, :size, None])[..., 0]
-        return replace(self, mean=mean, root=_root(covariance - gain @ covariance[:, :size]))
+        return replace(
+            self, mean=mean, root=symmetric_root(covariance - gain @ covariance[:, :size])
+        )
 
     def paths(self, years: int, generators: Generators | None) -> Array:
         """The values in this year and some later ones, by year, population, path and knot.
@@ -83,8 +87,10 @@ class Layer:
             first = normals[0, ..., :width]
             state = state + (np.maximum(first, 0) if self.is_one_sided else first) @ self.root
             changes = normals[1:] * self.volatility[:, None, None]
-            changes[..., :width] = changes[..., :width] @ _root(process.changes)
-            changes[..., width:] = changes[..., width:] @ _root(process.likeness) * process.noise
+            changes[..., :width] = changes[..., :width] @ symmetric_root(process.changes)
+            changes[..., width:] = (
+                changes[..., width:] @ symmetric_root(process.likeness) * process.noise
+            )
         values = changes[..., width:].copy()
         for year in range(years + 1):
             values[year] += state[..., :size]
@@ -149,9 +155,3 @@ def totals(values: Array, members: Indices) -> Array:
     sums = np.zeros((members.max() + 1, *values.shape[1:]))
     np.add.at(sums, members, values)
     return sums
-
-
-def _root(covariance: Array) -> Array:
-    """The symmetric root is unique, so paths do not depend on the signs of eigenvectors."""
-    sizes, axes = np.linalg.eigh(covariance)
-    return floats(axes * np.sqrt(np.maximum(sizes, 0))[..., None, :] @ axes.swapaxes(-1, -2))
