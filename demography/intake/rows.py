@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..tables.cells import records
+from ..tables.frames import as_pandas
 from ..tables.labels import Cell, counted, listing
 from ..tables.ledger import Action, LedgerEntry, Source
 from .vocabulary import BLANKS, MEASURES, column_names, is_missing, scale_of
@@ -62,10 +63,11 @@ class Rows:
         """Wrap a DataFrame, whose rows are then named by its index."""
         if isinstance(data, cls):
             return data
+        data = as_pandas(data)
         if not isinstance(data, pd.DataFrame):
             raise InputError(
-                f"Expected the {name} as a pandas DataFrame, not as {type(data).__name__}. "
-                "To read a file, use the readers in lexisfit.datasets."
+                f"Expected the {name} as a DataFrame of pandas, Polars or Arrow, not as "
+                f"{type(data).__name__}. To read a file, use the readers in lexisfit.datasets."
             )
         levels = [level for level in data.index.names if level and level not in data.columns]
         frame = data.reset_index(levels) if levels else data

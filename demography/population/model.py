@@ -119,7 +119,7 @@ class PopulationModel:
             raise InputError(
                 f"Give the rates by sex, as in {{{self.sexes[0]!r}: VitalRates(...)}}."
             )
-        if isinstance(population, pd.DataFrame):
+        if not isinstance(population, PopulationTable):
             _warn_of_young_open_group(self.population)
         given: dict[object, VitalRates] = {
             tuple(map(state_label, key)) if isinstance(key, tuple) else key: own

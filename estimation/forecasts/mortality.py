@@ -14,6 +14,7 @@ from lexisfit.demography.life_tables.period import schedule
 from lexisfit.demography.life_tables.valuation import Recursion, hazards_of
 from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
 from lexisfit.demography.tables.cells import tidy
+from lexisfit.demography.tables.frames import as_pandas
 from lexisfit.demography.tables.labels import listing, population_label, span_label
 
 from ..inference.mortality_fit import OPEN_AGE, Tail
@@ -306,6 +307,7 @@ def describe(fit: AgePeriodCohortFit, rules: Rules) -> str:
 
 
 def _points(fit: AgePeriodCohortFit, draws: pd.DataFrame) -> Array:
+    draws = as_pandas(draws)
     if not isinstance(draws, pd.DataFrame):
         raise InputError("Give the draws as a DataFrame: a bootstrap's .draws, or fit.draw(n).")
     points = floats(draws.reindex(columns=list(fit._names)))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.cells import AGE, PERIOD, records
+from lexisfit.demography.tables.frames import as_pandas
 from lexisfit.demography.tables.kinds import ExposureType
 from lexisfit.demography.tables.labels import ALL, counted, listing
 
@@ -147,6 +148,7 @@ def _listed_weights(cells: pd.DataFrame, weights: pd.DataFrame, notes: list[str]
 
 
 def _given_weights(cells: pd.DataFrame, weights: Weights, notes: list[str]) -> Array:
+    weights = as_pandas(weights)
     if isinstance(weights, pd.DataFrame):
         values = _listed_weights(cells, weights, notes)
     elif callable(weights):

@@ -11,6 +11,7 @@ from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.cells import AGE, PERIOD
+from lexisfit.demography.tables.frames import as_pandas
 from lexisfit.demography.tables.labels import ALL, listing, population_label
 
 from ..inference.cells import NO_ESTIMATE, OVERDISPERSION, Weights, usable_cells
@@ -109,6 +110,7 @@ def _check_options(table: MortalityTable, link: Link | None, weights: Weights | 
         )
     if link not in (None, "log"):
         raise InputError(f"The {LI_LEE.title} has the log link only. Leave out {Remedy('link')}.")
+    weights = as_pandas(weights)
     if isinstance(weights, pd.DataFrame) and {"sex", "group"} & set(weights):
         raise InputError(
             f"The {LI_LEE.title} adds the populations together, so they need the same "

@@ -6,6 +6,7 @@ import pandas as pd
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable, PopulationTable, Remedy
 from lexisfit.demography.tables.cells import AGE, CELL, PERIOD, STRATUM, Span, bounds, in_order
+from lexisfit.demography.tables.frames import as_pandas
 from lexisfit.demography.tables.grids import merge_classes, shared_starts
 from lexisfit.demography.tables.labels import span_label
 from lexisfit.demography.tables.stacks import stacks
@@ -70,6 +71,7 @@ def median_ages(table: People) -> pd.DataFrame:
 
 def people_of(table: People) -> tuple[pd.DataFrame, int]:
     """The people in each cell, and the years by which a birth precedes year − age."""
+    table = as_pandas(table)
     if isinstance(table, pd.DataFrame):
         is_deaths = "deaths" in table
         table = (demography.mortality_table if is_deaths else demography.population_table)(table)

@@ -11,6 +11,7 @@ from lexisfit import demography
 from lexisfit.demography import DataWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats, tail_probability
 from lexisfit.demography.tables.cells import AGE, POPULATION, STRATUM, in_order, records
+from lexisfit.demography.tables.frames import as_pandas
 from lexisfit.demography.tables.grids import looks_cut_off, merge_classes, shared_starts
 from lexisfit.demography.tables.labels import cell_label, choices
 
@@ -122,6 +123,7 @@ def improvement_rates(table: MortalityTable | pd.DataFrame, *, level: float = 0.
 
 def _standard(standard: Standard | pd.DataFrame) -> tuple[Array, Array]:
     """The first age of each class, and its people. The last class is open."""
+    standard = as_pandas(standard)
     if isinstance(standard, pd.DataFrame):
         pyramid = demography.population_table(standard.assign(year=standard.get("year", 2000)))
         if len(pyramid.years) > 1:
