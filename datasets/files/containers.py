@@ -27,7 +27,7 @@ PART_MARK = "::"
 _DEEPEST = 3
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh9": ("bzip2", bz2.open),
+    **{b"BZh%d1AY&" % level: ("bzip2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ": ("xz", lzma.open),
 }
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -36,7 +36,7 @@ _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAErr
 
 @dataclass(frozen=True)
 class Part:
-    """A text file or a workbook. `name` is empty unless it is one of an archive's files."""
+    """A file that is no archive. `name` is empty unless it is one of an archive's files."""
 
     location: str
     name: str
@@ -49,12 +49,23 @@ class Part:
         with self.open() as stream:
             return stream.read(size)
 
-    def content(self) -> bytes:
-        """Give all the bytes."""
-        content = self.start(limits.LARGEST_IN_MEMORY + 1)
-        if len(content) > limits.LARGEST_IN_MEMORY:
-            raise InputError(limits.too_large(self.location, "it is", limits.LARGEST_IN_MEMORY))
-        return content
+    def content(self, remedy: str = limits.SMALLER) -> bytes:
+        """Give all the bytes, or refuse them for their number with this remedy."""
+        content = io.BytesIO()
+        with self.open() as stream:
+            while block := stream.read(limits.MEGABYTE):
+                content.write(block)
+                if content.tell() > limits.LARGEST_IN_MEMORY:
+                    raise limits.too_large(self.location, "it is", limits.LARGEST_IN_MEMORY, remedy)
+        return content.getvalue()
+
+    def storage(self, kind: str) -> str:
+        """Say how it is kept: Parquet in zip."""
+        return " in ".join([kind, *self.packing[::-1]])
+
+    def location_of(self, name: str) -> str:
+        """Give the place of one of its sheets."""
+        return self.location + PART_MARK + name if name else self.location
 
 
 def split_path(path: FilePath) -> tuple[str, str | None]:
@@ -70,14 +81,14 @@ def split_path(path: FilePath) -> tuple[str, str | None]:
 
 
 def open_file(location: str) -> tuple[Source, list[Part]]:
-    """Give a file's name and hash, and the text files and workbooks that it holds."""
+    """Give a file's name and hash, and the files that it holds."""
     path = Path(location)
     part = Part(location, "", lambda: path.open("rb"))
     try:
         if not path.is_file():
             part = replace(part, open=partial(io.BytesIO, part.content()))  # A pipe is read once.
         elif path.stat().st_size > limits.LARGEST_FILE:
-            raise InputError(limits.too_large(location, "the file is", limits.LARGEST_FILE))
+            raise limits.too_large(location, "the file is", limits.LARGEST_FILE)
         with part.open() as stream:
             digest = hashlib.file_digest(stream, "sha256")  # type: ignore[call-overload]
     except OSError as error:
@@ -92,7 +103,7 @@ def _unpack(part: Part) -> list[Part]:
     if signature.startswith(b"\xd0\xcf\x11\xe0"):
         return [replace(part, is_workbook=True)]
     if signature.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _unpack_zip(replace(part, open=partial(io.BytesIO, part.content())))
+        return _unpack_zip(part)
     for mark, (kind, opener) in _COMPRESSIONS.items():
         if signature.startswith(mark):
             if kind == "gzip" and not part.packing:
@@ -110,12 +121,13 @@ def _check_declared_size(part: Part) -> None:
         declared = int.from_bytes(stream.read(), "little")
     if limits.LARGEST_FILE < declared <= 1032 * packed:  # Deflate packs no tighter than this.
         what = "it is cut short, or it unpacks to"
-        raise InputError(limits.too_large(part.location, what, limits.LARGEST_FILE))
+        raise limits.too_large(part.location, what, limits.LARGEST_FILE)
 
 
 def _unpack_zip(part: Part) -> list[Part]:
     with _reporting_damage(part.location, "zip or Excel"):
-        archive = zipfile.ZipFile(part.open())
+        is_on_disk = not part.packing and Path(part.location).is_file()
+        archive = zipfile.ZipFile(part.location if is_on_disk else io.BytesIO(part.content()))
     members = [
         member
         for member in archive.infolist()
@@ -124,7 +136,7 @@ def _unpack_zip(part: Part) -> list[Part]:
     is_workbook = bool(_WORKBOOK_MEMBERS & set(archive.namelist()))
     limit = limits.LARGEST_IN_MEMORY if is_workbook else limits.LARGEST_FILE
     if sum(member.file_size for member in members) > limit:
-        raise InputError(limits.too_large(part.location, "it unpacks to", limit))
+        raise limits.too_large(part.location, "it unpacks to", limit)
     if is_workbook:
         return [replace(part, is_workbook=True)]
     if not members:
@@ -143,7 +155,7 @@ def packed_worksheets(workbook: Part) -> Iterator[bytes]:
     if workbook.start(2) == b"PK":
         with (
             _reporting_damage(workbook.location, "Excel"),
-            zipfile.ZipFile(workbook.open()) as book,
+            zipfile.ZipFile(io.BytesIO(workbook.content())) as book,
         ):
             for name in book.namelist():
                 if name.startswith("xl/worksheets/") and name.endswith(".xml"):
@@ -188,7 +200,7 @@ class _Unpacking(io.RawIOBase):
             data = self._stream.read(min(len(buffer), 16 * limits.MEGABYTE))
         self._count += len(data)
         if self._count > limits.LARGEST_FILE:
-            raise InputError(limits.too_large(self._location, "it unpacks to", limits.LARGEST_FILE))
+            raise limits.too_large(self._location, "it unpacks to", limits.LARGEST_FILE)
         buffer[: len(data)] = data
         return len(data)
 

@@ -3,73 +3,99 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from statistics import mode
+from typing import TextIO
 
-from lexisfit.demography.errors import InputError, Remedy
+from lexisfit.demography.errors import InputError
 
 from . import limits
 from .containers import Part
-from .encodings import decode, stated_encoding
+from .encodings import find_encoding, stated_encoding
+from .separators import DECLARATION, NAMES, find_separator
 from .sheets import HEAD_ROWS, NoTableError, Sheet, is_number, sheet_of
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-"""In order of preference: a file with the earlier ones often has the later ones inside values."""
 _SAMPLE_LINES = 300
 _FILTERED_FROM = 16 * limits.MEGABYTE
+_MOST_SHARED = 2**18
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
 def read_head(part: Part, encoding: str | None, is_name: Callable[[str], bool]) -> Sheet:
     """Read the first lines, and find their separator. `is_name` recognises a column's name."""
-    start = part.start(limits.LONGEST_LINE + 1)
-    whole = len(start) <= limits.LONGEST_LINE
-    text, _ = decode(start, part.location, encoding, whole=whole)
-    if not text.strip():
+    start = _whole_lines(part, encoding)
+    stream = find_encoding(start, part.location, encoding).open(start)
+    lines = [line.rstrip("\r\n\x1a") for line in islice(stream, _SAMPLE_LINES)]
+    if not "".join(lines).strip():
         raise NoTableError(f"{part.location}: the file is empty. Give a table with a header line.")
-    lines = _LINE_END.split(text, maxsplit=_SAMPLE_LINES)
-    if len(lines) == 1 and not whole:
-        raise InputError(limits.too_large(part.location, "line 1 is", limits.LONGEST_LINE))
-    lines = lines[:-1] if len(lines) > _SAMPLE_LINES or not whole else lines
-    samples = {each: [_fields(line, each) for line in lines] for each in _SEPARATORS}
-    separator = _best_separator(samples, is_name)
-    rows = _with_whole_titles(list(samples[separator]), separator)
-    sheet = sheet_of(part.location, part.name, rows, range(1, len(lines) + 1))
+    _refuse_other_text(start, "\n".join(lines), part.location)
+    separator = find_separator(lines, is_name)
+    sample = _lines(io.StringIO("\n".join(lines)), separator, part.location)
+    rows, numbers = _split(sample, separator, part.location)
+    sheet = sheet_of(part.location, part.name, _with_whole_titles(rows, separator), numbers)
     sheet.separator = separator
-    sheet.storage = " in ".join(
-        [f"text separated by {_SEPARATORS[separator]}", *part.packing[::-1]]
-    )
+    sheet.storage = part.storage(f"text separated by {NAMES.get(separator, repr(separator))}")
     return sheet
 
 
 def read_whole(part: Part, head: Sheet, encoding: str | None, countries: Sequence[str]) -> Sheet:
     """Read every line; or, of a large file, the head and those that mention one of `countries`."""
     numbers: Sequence[int] | None = None
+    remedy = limits.SMALLER if countries else limits.ONE_COUNTRY
     if countries and len(part.start(_FILTERED_FROM)) == _FILTERED_FROM:
         content, numbers, encoding = _lines_with(part, countries, encoding)
     else:
-        content = part.content()
-    text, guessed = decode(content, part.location, encoding, whole=True)
-    rows, lines = _split(text, head.separator, part.location)
+        content = part.content(remedy)
+    found = find_encoding(content, part.location, encoding)
+    text = _lines(found.open(content), head.separator, part.location)
+    del content
+    rows, lines = _split(text, head.separator, part.location, remedy)
     if numbers is not None:
         lines = [numbers[line - 1] for line in lines]
     sheet = sheet_of(part.location, part.name, _with_whole_titles(rows, head.separator), lines)
     sheet.separator, sheet.storage = head.separator, head.storage
-    if guessed:
-        name = guessed.replace("cp125", "Windows-125")
-        sheet.assumptions.append(
-            f"The file is not UTF-8; it is read as {name}. If labels look wrong, give "
-            f"{Remedy('encoding')}."
-        )
+    sheet.assumptions = found.assumptions
     return sheet
 
 
-def _fields(line: str, separator: str) -> list[str]:
-    line = line.replace("\t", " ").strip() if separator == " " else line
-    with suppress(csv.Error):
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return [line]
+def _whole_lines(part: Part, encoding: str | None) -> bytes:
+    """Give the start of a file up to a line's end, so that no character is cut in two."""
+    start = part.start(limits.LONGEST_LINE + 1)
+    if len(start) <= limits.LONGEST_LINE:
+        return start
+    stated = stated_encoding(start, part.location, encoding) or ""
+    carrier = stated if "16" in stated or "32" in stated else "latin-1"
+    text = start.decode(carrier, errors="ignore")
+    if (end := max(text.rfind("\n"), text.rfind("\r"))) < 0 and "\0" not in text:
+        raise _too_long(part.location, 1)
+    return text[:end].encode(carrier)
+
+
+def _too_long(location: str, line: int) -> InputError:
+    remedy = "Give each row a line of its own."
+    return limits.too_large(location, f"line {line} is", limits.LONGEST_LINE, remedy)
+
+
+def _refuse_other_text(content: bytes, text: str, location: str) -> None:
+    start = text[:4096].lstrip().lower()
+    if re.match(r"<[!?a-z]", start):
+        if "<html" not in start and "<!doctype html" not in start and start.startswith("<?xml"):
+            raise NoTableError(
+                f"{location}: this is XML, but not XTbML or Excel's. Download it as CSV or xlsx."
+            )
+        asks = re.search(rb"password|log ?in|sign ?in", content, re.IGNORECASE)
+        raise NoTableError(
+            f"{location}: this is {'a login page' if asks else 'a web page'} (HTML) that was saved "
+            "in place of the data. Log in to the site if need be, and download the file again."
+        )
+    if re.match(r'\[?\s*\{\s*"', start):
+        raise NoTableError(f"{location}: this is JSON, not a table. Download it as CSV or xlsx.")
+    if start.startswith("version https://git-lfs"):
+        raise NoTableError(
+            f"{location}: this is a Git LFS pointer, not the data. Run git lfs pull."
+        )
 
 
 def _with_whole_titles(rows: list[Sequence[str]], separator: str) -> list[Sequence[str]]:
@@ -83,25 +109,6 @@ def _with_whole_titles(rows: list[Sequence[str]], separator: str) -> list[Sequen
         )
         rows[:first] = [[" ".join(row)] for row in rows[:first]]
     return rows
-
-
-def _best_separator(samples: dict[str, list[list[str]]], is_name: Callable[[str], bool]) -> str:
-    """Prefer a separator that gives a header, and then one that gives many rows with numbers."""
-
-    def merit(rows: list[list[str]]) -> tuple[bool, int]:
-        split = [row for row in rows if len(row) > 1]
-        named = any(is_name(cell.strip()) for row in split[:HEAD_ROWS] for cell in row[:50])
-        return named, sum(any(is_number(cell.strip()) for cell in row) for row in split)
-
-    merits = {separator: merit(rows) for separator, rows in samples.items()}
-    if not any(named for named, _ in merits.values()):
-        if any(len(row) == 1 and is_name(row[0].strip()) for row in samples["\t"][:1]):
-            return "\t"  # One column, whose values may hold anything.
-    elif any(named and count for named, count in merits.values()):
-        merits = {separator: each for separator, each in merits.items() if each[0]}
-    most = max(count for _, count in merits.values())
-    fitting = [separator for separator, (_, count) in merits.items() if 2 * count >= most]
-    return max(fitting, key=lambda separator: merits[separator][0])
 
 
 def _lines_with(
@@ -118,27 +125,46 @@ def _lines_with(
             if number <= HEAD_ROWS or any(name in lowered for name in names):
                 kept.append(line)
                 numbers.append(number)
+                limits.check_grid(part.location, len(kept), 1)
                 if (size := size + len(line)) > limits.LARGEST_IN_MEMORY:
                     what = "the lines for that country are"
-                    raise InputError(
-                        limits.too_large(part.location, what, limits.LARGEST_IN_MEMORY)
-                    )
+                    raise limits.too_large(part.location, what, limits.LARGEST_IN_MEMORY)
     return "".join(kept).encode(carrier), numbers, stated
 
 
-def _split(text: str, separator: str, location: str) -> tuple[list[Sequence[str]], Sequence[int]]:
+def _lines(stream: TextIO, separator: str, location: str) -> Iterator[str]:
+    for number, line in enumerate(iter(lambda: stream.readline(limits.LONGEST_LINE + 1), ""), 1):
+        if len(line) > limits.LONGEST_LINE:
+            raise _too_long(location, number)
+        if number == 1 and DECLARATION.fullmatch(line):
+            yield "\n"
+        elif separator == " ":
+            yield line.replace("\t", " ").rstrip(" \r\n\x1a") + "\n"
+        else:
+            yield line.rstrip("\x1a")
+
+
+def _split(
+    text: Iterable[str], separator: str, location: str, remedy: str = limits.SMALLER
+) -> tuple[list[Sequence[str]], Sequence[int]]:
     """Give the fields of each row, and the line on which it starts."""
-    if separator == " ":
-        text = re.sub(r"(?m) +(?=\r|$)", "", text.replace("\t", " "))
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
     rows: list[Sequence[str]] = []
-    lines, line = [], 1
+    lines, line, width = array("q"), 1, 1
+    shared: dict[str, str] = {}  # Labels and small counts recur, and are kept once.
     try:
         for fields in reader:
-            if reader.line_num > line and _swallows_rows(fields, separator):
+            if reader.line_num > line and _swallows_rows(fields, separator, rows):
                 raise csv.Error("a value runs on through the rows below")
-            rows.append(tuple(fields))  # The garbage collector passes over tuples of text.
-            lines.append(line)
+            if fields:
+                # The garbage collector passes over tuples of text.
+                rows.append(tuple(map(shared.setdefault, fields, fields)))
+                lines.append(line)
+                if len(fields) > width or len(rows) % 128 == 0:
+                    width = max(width, len(fields))
+                    limits.check_grid(location, len(rows), width, remedy)
+                    if len(shared) > _MOST_SHARED:
+                        shared.clear()
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
@@ -147,9 +173,15 @@ def _split(text: str, separator: str, location: str) -> tuple[list[Sequence[str]
     return rows, lines
 
 
-def _swallows_rows(fields: list[str], separator: str) -> bool:
-    inner = (line for field in fields for line in _LINE_END.split(field)[1:])
-    return any(
-        separator in line and any(is_number(cell) for cell in line.split(separator)[1:])
-        for line in inner
-    )
+def _swallows_rows(fields: list[str], separator: str, above: list[Sequence[str]]) -> bool:
+    """Tell rows of data within quotation marks from a label or a footnote over several lines."""
+    width = max(map(len, above[-5:]), default=2)
+    for field in fields:
+        for line in _LINE_END.split(field)[1:]:
+            cells = line.split(separator)
+            is_prose = (
+                len(fields) == 1 and f"{separator} " in line and len(line.split()) > 2 * len(cells)
+            )
+            if len(cells) >= width - 1 and not is_prose and any(map(is_number, cells[1:])):
+                return True
+    return False

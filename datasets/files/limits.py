@@ -1,21 +1,34 @@
-"""The sizes past which an input is refused, all far above those of real tables."""
+"""The sizes past which an input is refused, so that one within them is read in 4 GB of memory."""
 
-from lexisfit.demography import Remedy
+from lexisfit.demography import InputError, Remedy
 
 MEGABYTE = 2**20
 
 LARGEST_FILE = 2048 * MEGABYTE
 """For a file as it is, and for what an archive unpacks to."""
 LARGEST_IN_MEMORY = 512 * MEGABYTE
-"""For a workbook unpacked, and for the lines of a text file that `country` leaves."""
+"""For the lines of a text file that `country` leaves, and for any other format unpacked."""
 MOST_CELLS = 50_000_000
+MOST_ROWS = 50_000_000
 LONGEST_LINE = MEGABYTE
-WORKBOOK_SECONDS = 120
+PARSING_SECONDS = 120
+
+SMALLER = "Download or save fewer countries, years or columns."
+ONE_COUNTRY = f"{SMALLER} If it has several countries, keep one with {Remedy('country')}."
+"""Only text can be filtered while it is read."""
 
 
-def too_large(location: str, what: str, limit: int) -> str:
-    """Word the refusal of an input for its size."""
-    return (
-        f"{location}: {what} over the limit of {limit // MEGABYTE:,} MB. Download fewer countries "
-        f"or years, or keep one with {Remedy('country')}."
-    )
+def too_large(location: str, what: str, limit: int, remedy: str = SMALLER) -> InputError:
+    """Refuse an input for its bytes."""
+    return InputError(f"{location}: {what} over the limit of {limit // MEGABYTE:,} MB. {remedy}")
+
+
+def check_grid(location: str, rows: int, columns: int, remedy: str = SMALLER) -> None:
+    """Refuse a grid for its size, before it is laid out."""
+    if rows > MOST_ROWS:
+        raise InputError(f"{location}: it is over the limit of {MOST_ROWS:,} rows. {remedy}")
+    if rows * columns > MOST_CELLS:
+        raise InputError(
+            f"{location}: it reaches {rows:,} rows by {columns:,} columns, which is over the limit "
+            f"of {MOST_CELLS:,} cells. {remedy}"
+        )

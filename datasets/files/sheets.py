@@ -1,9 +1,10 @@
-"""A grid of text, which is what a text file and a worksheet have in common."""
+"""A grid of text, which is what every format is read into."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ class NoTableError(InputError):
 
 
 class Exact(str):
-    """A number from a workbook, whose point is a decimal point whatever the locale."""
+    """A number that was stored as one, whose point is a decimal point whatever the locale."""
 
     __slots__ = ()
 
@@ -68,24 +69,35 @@ class Sheet:
         return re.sub(r"(?<=\d), (?=000\b)", ",", ", ".join(filter(None, self.cells[row])))
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A sheet, an object or a table of a file, which is laid out only if it is wanted."""
+
+    name: str
+    read: Callable[[], Sheet]
+    visible: bool = True
+
+
 def sheet_of(
     location: str, name: str, rows: Sequence[Sequence[str]], lines: Sequence[int]
 ) -> Sheet:
     """Lay rows of any length out as a grid."""
     lengths = np.fromiter(map(len, rows), dtype=np.intp, count=len(rows))
     width = int(lengths.max(initial=1))
-    if len(rows) * width > limits.MOST_CELLS:
-        raise InputError(
-            f"{location}: {len(rows):,} rows by {width:,} columns is over the limit of "
-            f"{limits.MOST_CELLS:,} cells. Download fewer countries or years."
-        )
+    limits.check_grid(location, len(rows), width)
     cells = np.full((len(rows), width), "", dtype=object)
-    flat = [cell for row in rows for cell in row]
+    flat = np.fromiter(chain.from_iterable(rows), dtype=object, count=lengths.sum())
     cells[np.arange(width) < lengths[:, None]] = flat
+    del flat
+    trim(cells)
+    filled = (cells != "").any(axis=1)
+    return Sheet(location, name, cells[filled], np.asarray(lines, np.intp)[filled], lengths[filled])
+
+
+def trim(cells: Cells) -> None:
+    """Take the spaces and invisible marks off both ends of each cell of a grid."""
     for column in cells.T:
         codes, texts = pd.factorize(column)
         trimmed = np.array([text.strip().strip("\u200b\ufeff") for text in texts], dtype=object)
         changed = (trimmed != texts)[codes]
         column[changed] = trimmed[codes[changed]]
-    filled = (cells != "").any(axis=1)
-    return Sheet(location, name, cells[filled], np.asarray(lines, np.intp)[filled], lengths[filled])

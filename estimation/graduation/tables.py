@@ -20,7 +20,6 @@ from lexisfit.demography import (
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import one_thread
 from lexisfit.demography.tables.cells import AGE, CELL, OLDEST_AGE, STRATUM, records, tidy
-from lexisfit.demography.tables.frames import as_pandas
 from lexisfit.demography.tables.labels import Cell, cell_label, choices
 
 from ..rates.composition import people_of
@@ -126,8 +125,7 @@ def ungroup(
             split.
         up_to: Split the open group too, up to a new one at this age. By default it is left whole.
     """
-    table = as_pandas(table)
-    if isinstance(table, pd.DataFrame):
+    if not isinstance(table, MortalityTable | PopulationTable):
         table = demography.mortality_table(table)
     if isinstance(table, MortalityTable):
         table = table.with_exposure("central")

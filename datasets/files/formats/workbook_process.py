@@ -8,11 +8,8 @@ import datetime
 import io
 import json
 import sys
-from contextlib import suppress
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-_MOST_MEMORY = 4 * 2**30
 
 
 def _plain(value: object) -> str | float:
@@ -21,21 +18,13 @@ def _plain(value: object) -> str | float:
     return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
-def main() -> None:
-    """Print each worksheet's name, whether it is visible, and its rows."""
-    with suppress(ImportError, OSError, ValueError):
-        import resource
-
-        resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
+def main(most_cells: int) -> None:
+    """Print two lines for each worksheet: its name and whether it is visible, then its rows."""
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
-    sheets = []
     for sheet in workbook.sheets_metadata:
         if sheet.typ == SheetTypeEnum.WorkSheet:
             rows = workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-            cells = [list(map(_plain, row)) for row in rows]
-            sheets.append([sheet.name, sheet.visible == SheetVisibleEnum.Visible, cells])
-    sys.stdout.write(json.dumps(sheets))
-
-
-if __name__ == "__main__":
-    main()
+            if sum(map(len, rows)) > most_cells:
+                sys.exit(f"the sheet {sheet.name!r} is over the limit of {most_cells:,} cells")
+            print(json.dumps([sheet.name, sheet.visible == SheetVisibleEnum.Visible]))
+            print(f"[{','.join(json.dumps(list(map(_plain, row))) for row in rows)}]")

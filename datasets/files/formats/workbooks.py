@@ -2,48 +2,43 @@
 
 import json
 import re
-import subprocess
-import sys
 from collections.abc import Iterable
-from pathlib import Path
+from functools import partial
 
 from lexisfit.demography.errors import InputError
 
-from . import limits
-from .containers import PART_MARK, Part, packed_worksheets
-from .sheets import Exact, Sheet, sheet_of
+from .. import limits
+from ..containers import Part, packed_worksheets
+from ..sheets import Entry, Exact, Sheet, sheet_of
+from .processes import ParserError, run_parser
 
 _DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"')
 _FILLED_CELL = re.compile(rb'[<:]c r="([A-Z]{1,3})(\d{1,9})"[^<>/]*><[^/]')
 
 
-def read_workbook(part: Part) -> list[tuple[Sheet, bool]]:
-    """Give each sheet, and whether it is visible."""
+def read_workbook(part: Part) -> list[Entry]:
+    """List the sheets."""
     _refuse_stray_cells(part)
-    program = [sys.executable, "-P", str(Path(__file__).with_name("workbook_process.py"))]
-    remedy = "Open it in a spreadsheet program, and save the table as CSV."
     try:
-        run = subprocess.run(
-            program, input=part.content(), capture_output=True, timeout=limits.WORKBOOK_SECONDS
-        )
-    except subprocess.TimeoutExpired:
+        printed = run_parser("workbook_process.py", part)
+    except ParserError as error:
         raise InputError(
-            f"{part.location}: the workbook took over {limits.WORKBOOK_SECONDS} seconds. {remedy}"
+            f"{part.location}: the workbook cannot be read ({error}). Open it in a spreadsheet "
+            "program, delete any stray cell far from the table, and save the table as CSV."
         ) from None
-    if run.returncode:
-        lines = run.stderr.decode(errors="replace").strip().splitlines() or ["no reason given"]
-        cause = lines[-1].split(": ", 1)[-1][:120]
-        if b"memory" in run.stderr.lower():
-            cause = "a sheet is too large, perhaps through a stray cell far from the table"
-        raise InputError(f"{part.location}: the workbook cannot be read ({cause}). {remedy}")
+    # Each sheet has a line to itself, so that one that is not wanted costs little.
+    lines = printed.splitlines()
+    return [
+        Entry(name, partial(_sheet, part, name, rows), visible)
+        for (name, visible), rows in zip(map(json.loads, lines[::2]), lines[1::2], strict=True)
+    ]
 
-    sheets = []
-    for name, visible, rows in json.loads(run.stdout, parse_float=Exact, parse_constant=str):
-        location = part.location + PART_MARK + name
-        sheet = sheet_of(location, name, rows, range(1, len(rows) + 1))
-        sheet.storage = " in ".join(["workbook", *part.packing[::-1]])
-        sheets.append((sheet, visible))
-    return sheets
+
+def _sheet(part: Part, name: str, printed: bytes) -> Sheet:
+    rows = json.loads(printed, parse_float=Exact, parse_constant=str)
+    sheet = sheet_of(part.location_of(name), name, rows, range(1, len(rows) + 1))
+    sheet.storage = part.storage("workbook")
+    return sheet
 
 
 def _refuse_stray_cells(part: Part) -> None:

@@ -1,0 +1,1 @@
+"""PC-Axis, the format of many statistical offices."""

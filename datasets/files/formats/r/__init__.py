@@ -1,0 +1,1 @@
+"""The rds and rda files of R."""
