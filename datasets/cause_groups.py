@@ -2,19 +2,24 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Self
 
-from lexisfit.demography import MortalityTable, Remedy
-from lexisfit.demography.errors import InputError
-from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import folded, is_total
-from lexisfit.demography.tables.grids import add_up
-from lexisfit.demography.tables.labels import ALL, REMAINDER, choices, listing
+import pandas as pd
 
+from lexisfit.demography import MortalityTable, Remedy
+from lexisfit.demography.errors import DataWarning, InputError
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.intake.vocabulary import LABELS, folded, is_total
+from lexisfit.demography.tables.cells import CELL, holding
+from lexisfit.demography.tables.grids import add_up
+from lexisfit.demography.tables.labels import ALL, REMAINDER, choices, counted, listing
+
+from .cause_nesting import RESIDUAL_WORDS, Nesting
 from .hints import CauseGroups, Hints
-from .icd import CHAPTERS, SIX_CAUSES, Codes, codes_in, is_all_causes, parse_codes
+from .icd import CHAPTERS, SIX_CAUSES, Codes, codes_in, is_all_causes, parse_codes, without_special
 from .lists.columns import read_named
 
 OTHER = "other"
@@ -69,8 +74,9 @@ class Grouping:
         """Give the group of a cause; None if its codes lie in several."""
         if folded(label) in self.labels and (codes is None or parse_codes(label) is None):
             return self.labels[folded(label)]
-        touched = [group for group, members in self.codes.items() if members & (codes or 0)]
-        if not touched or codes is None:
+        codes = without_special(codes or 0)
+        touched = [group for group, members in self.codes.items() if members & codes]
+        if not touched:
             return OTHER
         # Lists of chapters round their ends differently: J00-J98 or J00-J99, V01 or V00.
         outside = (codes & ~self.codes[touched[0]]).bit_count()
@@ -112,42 +118,104 @@ def _column(rows: Rows, names: tuple[str, ...]) -> list[str]:
 def choose_causes(
     rows: Rows, known: Mapping[str, Codes | None], grouping: Grouping | None
 ) -> tuple[Rows, dict[str, str]]:
-    """Drop the causes that lie within others, and give the group of each one left.
+    """Keep causes that share no death, and give the group of each.
 
     `known` has the codes of the labels that do not show them; 0 marks part of some other cause.
     """
     labels = rows.text("cause").map(lambda label: " ".join(label.split()))
-    codes = {label: known.get(label, codes_in(label)) for label in labels.unique()}
-    codes |= {label: 0 for label in codes if _OF_WHICH.match(folded(label))}
+    words = {label: folded(label) for label in labels.unique()}
+    codes = {label: known[label] if label in known else codes_in(label) for label in words}
+    codes |= {label: 0 for label in codes if _OF_WHICH.match(words[label])}
     named = grouping.labels if grouping else {}
     totals = [
         label
         for label, own in codes.items()
-        if is_total(named.get(folded(label), label)) or is_total(label) or is_all_causes(own or 0)
+        if is_total(named.get(words[label], label))
+        or is_total(label)
+        or (is_all_causes(own or 0) and not RESIDUAL_WORDS.search(words[label]))
     ]
     rows.frame["cause"] = labels.mask(labels.isin(totals), ALL)
     if grouping is not None and len(totals) < len(codes):
         _check_applies(rows, codes, grouping)
     codes = {label: own for label, own in codes.items() if label not in totals}
 
-    groups: dict[str, str] = {}
-    taken, inner, split = 0, [], []
-    for label in sorted(codes, key=lambda label: -(codes[label] or 0).bit_count()):
-        own = codes[label]
-        group = grouping.group_of(label, own) if grouping else label
-        if own == 0 or (own or 0) & taken:
-            inner.append(label)
-        elif group is None and totals and grouping and _has_parts(label, codes, grouping):
-            split.append(label)
-        else:
-            groups[label], taken = group or label, taken | (own or 0)
+    def gives_way(label: str, adds_up: bool) -> bool:
+        if grouping is None or grouping.group_of(label, codes[label]) is not None:
+            return False
+        # What the parts leave over is safe only in the remainder of a total.
+        return (adds_up or bool(totals)) and _has_parts(label, codes, grouping)
+
+    values = _main_values(rows)
+    numbers = _by_cell(rows, labels, values)
+    nesting = Nesting(codes, numbers, words, gives_way)
+    nesting.inner += [label for label, own in codes.items() if own == 0]
+    nesting.settle(
+        [label for label, own in codes.items() if own != 0], numbers[totals[0]] if totals else None
+    )
+    _write_ledger(rows, nesting, labels, values)
+    _warn_of_doubts(rows, nesting, has_total=bool(totals))
+    groups = {
+        label: (grouping.group_of(label, codes[label]) if grouping else None) or label
+        for label in nesting.kept
+    }
+    return rows.take(labels.isin([*groups, *totals])), groups
+
+
+def _main_values(rows: Rows) -> "pd.Series[float]":
+    """The deaths of each row, or else its rate. They are validated later."""
+    for name in filter(rows.has, ("deaths", "mx", "rate")):
+        return (rows.floats(name) * rows.scales.get(name, 1)).rename(name)
+    return pd.Series(float("nan"), rows.frame.index, name="deaths")
+
+
+def _by_cell(rows: Rows, labels: "pd.Series[str]", values: "pd.Series[float]") -> pd.DataFrame:
+    """Give the values with a row for each cell and a column for each cause."""
+    frame = rows.frame.loc[:, ~rows.frame.columns.duplicated()]
+    keys = [frame[name] for name in LABELS if name != "cause" and name in frame]
+    cells = values.groupby(keys, dropna=False).ngroup() if keys else values.isna() * 0
+    return values.groupby([cells, labels]).sum(min_count=1).unstack()
+
+
+def _write_ledger(
+    rows: Rows, nesting: Nesting, labels: "pd.Series[str]", values: "pd.Series[float]"
+) -> None:
     for dropped, reason in (
-        (inner, "Causes that lie within others are set aside, so that no death counts twice"),
-        (split, "Causes that span several groups give way to their parts"),
+        (nesting.inner, "lie within others are set aside, so that no death counts twice"),
+        (nesting.crossing, "share some of their codes with others are set aside"),
+        (nesting.split, "span several groups give way to their parts"),
     ):
-        names = listing(dropped, most=5, separator="; ")
-        rows.record("dropped", labels.isin(dropped).sum(), f"{reason}: {names}.")
-    return rows.take(~labels.isin(inner + split)), groups
+        names, own = listing(dropped, most=5, separator="; "), values[labels.isin(dropped)]
+        rows.record("dropped", len(own), f"Causes that {reason}: {names}. {holding(own)}")
+    for evidence in dict.fromkeys(nesting.residuals.values()):
+        heads = [label for label, own in nesting.residuals.items() if own == evidence]
+        rows.record(
+            "assumed",
+            labels.isin(heads).sum(),
+            f"A cause is taken to leave out the listed ones that its codes cover, since "
+            f"{evidence}: {listing(heads, most=5, separator='; ')}.",
+        )
+
+
+def _warn_of_doubts(rows: Rows, nesting: Nesting, *, has_total: bool) -> None:
+    doubts = []
+    for label, is_residual in nesting.guesses.items():
+        taken, remedy = "hold them", "take the codes out of its label"
+        if is_residual:
+            taken, remedy = "leave them out", "remove their rows, or name it without 'other'"
+        doubts.append(
+            f"the codes of {label!r} cover other causes, and the numbers do not show whether "
+            f"its deaths include theirs. It is taken to {taken}. If that is wrong, {remedy}."
+        )
+    covered = nesting.union(nesting.kept)
+    lost = [label for label in nesting.crossing if nesting.union([label]) & ~covered]
+    if lost and not has_total:
+        doubts.append(
+            f"{listing(lost, most=3, separator='; ')} overlaps other causes in part, and is "
+            "set aside with the deaths that only it has. Add the rows for all causes, which keep "
+            "those as a remainder, or list causes that do not overlap."
+        )
+    for doubt in doubts:
+        warnings.warn(f"{rows.location}: {doubt}", DataWarning, stacklevel=5)
 
 
 def _check_applies(rows: Rows, codes: Mapping[str, Codes | None], grouping: Grouping) -> None:
@@ -178,8 +246,31 @@ def _has_parts(label: str, codes: Mapping[str, Codes | None], grouping: Grouping
 
 
 def add_up_groups(table: MortalityTable, groups: Mapping[str, str], title: str) -> MortalityTable:
-    """Add up the causes of each group."""
+    """Add up the causes of each group.
+
+    Where a remainder holds the suppressed deaths, a group keeps those that are given. Elsewhere a
+    group with a missing part is missing.
+    """
     cells = table.cells.assign(cause=table.cells["cause"].map(lambda name: groups.get(name, name)))
+    deaths, keys = cells["deaths"], [cells[name] for name in table.keys]
+    is_partial = deaths.groupby(keys).transform("count").gt(0) & deaths.isna()
+    has_remainder = (cells["cause"] == REMAINDER) & deaths.notna()
+    is_made_up = is_partial & has_remainder.groupby([cells[name] for name in CELL]).transform("any")
+    cells["deaths"] = deaths.mask(is_made_up, 0)
+    if is_made_up.any():
+        doubt = (
+            f"{counted(is_made_up.sum(), 'count')} that the file does not give stay in "
+            f"'{REMAINDER}', so these groups may be too low: "
+            f"{listing(cells.loc[is_made_up, 'cause'].unique(), most=6)}."
+        )
+        warnings.warn(f"{table.name}: {doubt}", DataWarning, stacklevel=4)
+        table = table.changed(table.cells, "noted", int(is_made_up.sum()), doubt)
+    lost = deaths[(is_partial & ~is_made_up).groupby(keys).transform("any")].dropna()
+    reason = (
+        "A group is missing wherever one of its causes is, so the others are not used there. "
+        f"{holding(lost)} Rows for all causes together would keep them."
+    )
+    table = table.changed(table.cells, "masked", len(lost), reason)
     exposure = cells.groupby(table.keys)["exposure"].first().to_numpy()
     sums = add_up(cells.drop(columns="exposure"), table.keys).assign(exposure=exposure)
     members: dict[str, list[str]] = {}

@@ -35,8 +35,12 @@ SIX_CAUSES = {
 """With all others as the sixth: Arnold, Boumezoued, Labit Hardy and El Karoui (2015), Table 1."""
 
 _CODE = r"\*?([A-Z])(?:(\d\d)(?:\.?(\d))?)?"
+_NUMBERED = r"\*?[A-Z]\d\d(?:\.?\d)?"
 _RANGE = re.compile(rf"{_CODE}(?:\s*[-–]\s*{_CODE})?")
-_BUT_FOR = re.compile(r"\b(other|except|excl|remain|rest of|residual|without)", re.IGNORECASE)
+_BUT_FOR = re.compile(
+    rf"[\s,;]*(?i:except|excl\.?|excluding|without|sauf|ohne)\s+(?P<codes>{_NUMBERED}"
+    rf"(?:\s*[-–,;]\s*{_NUMBERED})*)"
+)
 
 
 def parse_codes(text: str) -> Codes | None:
@@ -58,18 +62,45 @@ def _position(letter: str, number: str | None, digit: str | None, *, last: bool)
     return 1000 * (ord(letter) - ord("A")) + rest
 
 
-def codes_in(label: str) -> Codes | None:
-    """Read the codes of a label: all of it, its start, or its last brackets.
+_SPECIAL = parse_codes(CHAPTERS["special"]) or 0
 
-    'Other neoplasms (C00-D48)' has none, since it is only some part of those that it gives.
+
+def codes_in(label: str) -> Codes | None:
+    """Read the codes of a label: all of it, its last brackets, or its start.
+
+    Codes that it excepts, as in 'Neoplasms (C00-D48 except C33-C34)', are taken out.
     """
-    brackets = re.findall(r"\(([^()]*)\)", label)[-1:]
+    excepted = 0
+    if match := _BUT_FOR.search(label):
+        excepted = parse_codes(match["codes"]) or 0
+        label = label[: match.start()] + label[match.end() :]
+    brackets = re.findall(r"[(\[]([^()\[\]]+)[)\]]", label)[-1:]
     start = re.findall(r"^[A-Z]\d\d[\d.]*(?: ?[-–] ?[A-Z]\d\d[\d.]*)?(?= )", label)
     for text in (label, *brackets, *start):
         if re.search(r"\d", text) and (codes := parse_codes(text)):
-            is_vague = text != label and codes.bit_count() > 10 and _BUT_FOR.search(label)
-            return None if is_vague and not is_all_causes(codes) else codes
+            return codes & ~excepted or None
     return None
+
+
+def letter_before(codes: Codes) -> Codes:
+    """Give the codes that precede the first of these under its letter: I00-I25 for I26-I51."""
+    first = (codes & -codes).bit_length() - 1
+    return (1 << first) - (1 << first - first % 1000)
+
+
+def is_spelt_out(codes: Codes, others: Codes) -> bool:
+    """Tell whether codes are listed with care: in three ranges or more, or around some `others`."""
+    ranges = (codes ^ codes << 1).bit_count() // 2
+    span = (1 << codes.bit_length()) - (codes & -codes)
+    return ranges > 2 or bool(span & ~codes & others)
+
+
+def without_special(codes: Codes) -> Codes:
+    """Take out chapter U, unless that is all.
+
+    Lists attach its provisional codes to the nearest cause, such as terrorism to assault.
+    """
+    return codes & ~_SPECIAL or codes
 
 
 def is_all_causes(codes: Codes) -> bool:

@@ -40,6 +40,12 @@ def named(cells: pd.DataFrame, most: int = 8) -> str:
     return "; ".join(map(cell_label, records(cells.head(most)))) + rest
 
 
+def holding(values: "pd.Series[float]") -> str:
+    """Say for the ledger what some rows add up to. The series is named for its measure."""
+    name = {"rate": "rates", "mx": "rates"}.get(str(values.name), values.name)
+    return f"Sum of their {name}: {round(values.sum(), 6):,.12g}."
+
+
 def first_rows(cells: pd.DataFrame, keys: list[str] = STRATUM) -> Indices:
     """Give the positions at which any of `keys` changes: in a table, where each schedule starts."""
     is_first = np.arange(len(cells)) == 0

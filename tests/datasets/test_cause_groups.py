@@ -3,7 +3,7 @@ import pytest
 from file_samples import counts
 from lexisfit import datasets
 from lexisfit.datasets.icd import CHAPTERS, codes_in, parse_codes
-from lexisfit.demography import InputError
+from lexisfit.demography import DataWarning, InputError
 from samples import reasons
 
 
@@ -31,7 +31,12 @@ def test_the_chapters_hold_every_code_once():
         ("i21.9", "I219"),
         ("C00-C97 Malignant", "C00-C97"),
         ("#Assault (homicide) (*U01-*U02,X85-Y09)", "U01-U02, X85-Y09"),
-        ("Other neoplasms (C00-D48)", None),
+        ("Other forms of heart disease (I30-I51)", "I30-I51"),
+        ("Neoplasms (C00-D48 except C33-C34)", "C00-C32, C35-D48"),
+        ("Neoplasms (C00-D48) (excl. C34)", "C00-C33, C35-D48"),
+        ("Neoplasms (excl. C34)", None),
+        ("Influenza [J09-J11]", "J09-J11"),
+        ("All other diseases (Residual)", None),
         ("A", None),
         ("Vitamin B12 deficiency", None),
     ],
@@ -50,6 +55,72 @@ def test_a_cause_that_spans_groups_gives_way_to_its_parts_or_stays_whole(read):
     deaths = {"Total": 20, "C00-D48": 9, "C33-C34": 3, "G00-H95": 4}
     assert read(deaths, {"lung": "C33-C34"})[0] == {"lung": 3, "other": 4, "remainder": 13}
     assert read(deaths, "chapters")[0] == {"neoplasms": 9, "G00-H95": 4, "remainder": 7}
+
+
+LUNG, OTHER = "Lung cancer (C33-C34)", "Other neoplasms (C00-D48)"
+HEART, FAILURE = "Other heart diseases (I26-I51)", "Heart failure (I50)"
+
+
+def test_a_long_list_counts_each_death_once(read):
+    deaths = {
+        "Other and unspecified infectious diseases (A20-A36,B25-B49,U07.1)": 9,
+        "#COVID-19 (U07.1)": 7,
+        "Major cardiovascular diseases (I00-I78)": 30,
+        HEART: 10,
+        FAILURE: 4,
+        "Other disorders of circulatory system (I80-I99)": 2,
+        "Other acute lower respiratory infections (J20-J22,U04)": 3,
+        "#Acute bronchitis (J20-J21)": 2,
+        "Other and unspecified acute lower respiratory infections (J22,U04)": 1,
+        "All other diseases (Residual) ": 11,
+        "#Suicide (*U03,X60-X84,Y87.0)": 6,
+        "#Assault (homicide) (*U01-*U02,X85-Y09,Y87.1)": 5,
+        "#Legal intervention (Y35,Y89.0)": 1,
+        "Injury by firearms (*U01.4,X72-X74,X93-X95,Y35.0)": 8,
+    }
+    groups, ledger = read(deaths, "six")
+    assert groups == {
+        "infectious": 9,
+        "circulatory": 32,
+        "respiratory": 3,
+        "other": 11,
+        "external": 12,
+    }
+    assert "Sum of their deaths: 24." in ledger
+    assert "X93-X95,Y35.0). Sum of their deaths: 8." in ledger
+
+
+@pytest.mark.parametrize(
+    ("deaths", "kept", "evidence"),
+    [
+        ({LUNG: 8, OTHER: 5}, {LUNG: 8, OTHER: 5}, "they exceed it"),
+        ({LUNG: 3, OTHER: 9, "Total": 12}, {LUNG: 3, OTHER: 9}, "add up to the total"),
+        ({FAILURE: 3, HEART: 9, "Total": 10}, {HEART: 9, "remainder": 1}, "lie within"),
+        ({"A09": 2, "A09.0": 5}, {"A09": 2, "A09.0": 5}, "they exceed it"),
+        ({"I21": 5, "Other (A00-Y89)": 4}, {"I21": 5, "Other (A00-Y89)": 4}, "they exceed it"),
+    ],
+)
+def test_the_numbers_tell_a_residual_from_a_parent(read, deaths, kept, evidence):
+    found, ledger = read(deaths)
+    assert found == kept
+    assert evidence in ledger
+
+
+def test_where_the_numbers_do_not_tell_the_user_is_warned(read):
+    with pytest.warns(DataWarning, match="taken to leave them out"):
+        assert read({LUNG: 3, OTHER: 9}, {"lung": "C33-C34"})[0] == {"lung": 3, "other": 9}
+    with pytest.warns(DataWarning, match="taken to hold them"):
+        assert read({"I20-I25": 7, HEART: 9, FAILURE: 3})[0] == {"I20-I25": 7, HEART: 9}
+    with pytest.warns(DataWarning, match="deaths that only it has"):
+        assert read({"X60-X84": 7, "X72-X74, X93": 5})[0] == {"X60-X84": 7}
+
+
+def test_a_suppressed_part_leaves_a_group_its_other_deaths(read):
+    deaths = {"I21": 50, "I50": "Suppressed", "C34": 20}
+    with pytest.warns(DataWarning, match="too low: circulatory"):
+        groups = read(deaths | {"Total": 74}, "six")[0]
+    assert groups == {"circulatory": 50, "cancer": 20, "remainder": 4}
+    assert "not used there. Sum of their deaths: 50." in read(deaths, "six")[1]
 
 
 def test_a_mapping_file_takes_codes_and_labels(read, write):

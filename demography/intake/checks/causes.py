@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.errors import Remedy
-from lexisfit.demography.tables.cells import CELL, named
+from lexisfit.demography.tables.cells import CELL, holding, named
 from lexisfit.demography.tables.labels import ALL, REMAINDER, cell_label
 
 from ..rows import Rows
@@ -65,14 +64,16 @@ def _remainder(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFrame:
         lambda cell: (
             f"the causes add up to {cell['listed']:.10g}, more than the total of "
             f"{cell[value]:.10g} ({cell_label(cell)}). Remove causes that contain others."
-            + rows.hint(f" Or pick the ones to keep with {Remedy('cause_groups')}.")
+            + rows.hint(
+                " Or put ICD-10 codes in their labels, or 'of which' before those of the parts."
+            )
         ),
     )
     rest = rest.mask(rest.abs() <= rounding, 0)
     has_gaps = cells.loc[~is_total, value].isna().any()
     if not has_gaps:
         rest = rest.fillna(0) if not (rest > 0).any() else rest
-    reason = "The all-cause rows are set aside. "
+    reason = f"The all-cause rows are set aside. {holding(totals[value])} "
     if not rest.any() and not has_gaps:
         within = ", within rounding" if step else ""
         rows.record("dropped", len(totals), f"{reason}The causes add up to them{within}.")

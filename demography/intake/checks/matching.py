@@ -5,11 +5,13 @@ import warnings
 import pandas as pd
 
 from lexisfit.demography.errors import DataWarning, InputError
-from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, named
+from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, holding, named
 from lexisfit.demography.tables.grids import add_up, merge_classes, shared_starts
 from lexisfit.demography.tables.labels import ALL, cell_label, listing, span_label
 
 from ..rows import Rows
+
+_VALUES = ("deaths", "births", "rate", "exposure")
 
 
 def join(
@@ -45,7 +47,7 @@ def join(
     spare = _unmatched(sides[1], sides[0])
     examples = named(spare.head(2))
     reason = f"Cells that {rows.source.name} does not have are left out, such as {examples}."
-    exposure_rows.record("dropped", len(spare), reason)
+    exposure_rows.record("dropped", len(spare), f"{reason} {_holding(spare)}")
     return sides[0].merge(sides[1].drop(columns="row"), on=CELL)
 
 
@@ -77,8 +79,13 @@ def _shared_periods(inputs: tuple[Rows, Rows], sides: list[pd.DataFrame]) -> lis
     for rows, cells, remaining, other in zip(inputs, sides, kept, inputs[::-1], strict=True):
         years = listing(sorted(set(cells["year"]) - set(remaining["year"])))
         reason = f"Years with no match in what is read from {other.source.name}: {years}."
-        rows.record("dropped", len(cells) - len(remaining), reason)
+        lost = _unmatched(cells, shared, PERIOD)
+        rows.record("dropped", len(lost), f"{reason} {_holding(lost)}")
     return kept
+
+
+def _holding(cells: pd.DataFrame) -> str:
+    return holding(cells[next(name for name in _VALUES if name in cells)])
 
 
 def _years(cells: pd.DataFrame) -> str:
@@ -101,6 +108,6 @@ def _warn_of_unmarked_end(inputs: tuple[Rows, Rows], sides: list[pd.DataFrame]) 
             )
 
 
-def _unmatched(cells: pd.DataFrame, others: pd.DataFrame) -> pd.DataFrame:
-    found = cells.merge(others[CELL].drop_duplicates(), how="left", indicator=True)
+def _unmatched(cells: pd.DataFrame, others: pd.DataFrame, keys: list[str] = CELL) -> pd.DataFrame:
+    found = cells.merge(others[keys].drop_duplicates(), how="left", indicator=True)
     return found[found["_merge"] == "left_only"]
