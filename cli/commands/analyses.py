@@ -243,9 +243,12 @@ def graduate(
 ) -> None:
     """Turn age classes into smooth rates, or counts, by single age."""
     from lexisfit import estimation
+    from lexisfit.datasets.tables.readers import all_years_or
     from lexisfit.estimation.calibration import studies
 
-    pyramids = files.reader.population(population) if population else None
+    files.reader.pyramids, pyramids = population, None
+    if population:
+        pyramids = all_years_or(chosen.years, files.reader.population, population)
     table = chosen.read(files, deaths, exposures)
     if exposures and not population:
         console.note(
@@ -287,16 +290,20 @@ def diagnose(
     """Find the cohorts whose exposure looks wrong, and correct it for uneven births."""
     from lexisfit import estimation
     from lexisfit.datasets.tables.birth_months import read_with
+    from lexisfit.datasets.tables.readers import all_years_or
     from lexisfit.demography import InputError
+    from lexisfit.demography.tables.ledger import FROM_PYRAMIDS
     from lexisfit.estimation.calibration import studies
 
+    files.reader.pyramids = population
     if monthly_births is None:
-        refuse("Without --monthly-births nothing is corrected", population=population)
         table = before = chosen.read(files, deaths, exposures)
+        if not any(FROM_PYRAMIDS in entry.reason for entry in table.ledger):
+            refuse("Without --monthly-births nothing is corrected", population=population)
     elif source := population or exposures:
         births, pyramids = (
             read_with(monthly_births, files.reader.hints),
-            files.reader.population(source),
+            all_years_or(chosen.years, files.reader.population, source),
         )
         before = chosen.read(files, deaths, exposures)
         table = estimation.correct_exposure(before, pyramids, births)

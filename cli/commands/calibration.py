@@ -1,6 +1,7 @@
 """The commands that involve age pyramids."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -78,18 +79,25 @@ def calibrate(
     """
     from lexisfit import estimation
     from lexisfit.datasets.tables.birth_months import read_with
+    from lexisfit.datasets.tables.readers import all_years_or
     from lexisfit.estimation.calibration.findings import Findings
 
     record, reader = Findings(), files.reader
+    reader.pyramids = population
     with record.noting():
+        read = partial(all_years_or, years)
         # Births may need the women of other years than those selected.
-        table = files.mortality(deaths, exposures, None if fertility else years, "auto")
+        if fertility:
+            table = read(files.mortality, deaths, exposures, open_age="auto")
+        else:
+            table = files.mortality(deaths, exposures, years, "auto")
         open_age: Any = "auto" if files.open_age is None else files.open_age
         inputs: dict[str, Any] = {
-            "causes": causes and reader.causes(causes, mortality=table, open_age=open_age),
-            "population": population and reader.population(population),
-            "fertility": fertility and reader.fertility(fertility, fertility_exposure, women=table),
-            "births": births and reader.births(births),
+            "causes": causes and read(reader.causes, causes, mortality=table, open_age=open_age),
+            "population": population and read(reader.population, population),
+            "fertility": fertility
+            and read(reader.fertility, fertility, fertility_exposure, women=table),
+            "births": births and read(reader.births, births),
             "monthly_births": monthly_births and read_with(monthly_births, reader.hints),
         }
     files.done()
@@ -153,6 +161,7 @@ def validate(
 ) -> None:
     """Compare a simulated pyramid with the historical one."""
     from lexisfit import estimation
+    from lexisfit.datasets.tables.readers import all_years_or
     from lexisfit.demography import InputError
     from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE
     from lexisfit.reports.page.export import to_json
@@ -164,11 +173,15 @@ def validate(
     else:
         given = {"shocks": shocks is not None, "level": level != 0.95, "replicates": replicates}
         refuse("Without --forecast nothing is forecast", scheduler=scheduler, **given)
+    files.reader.pyramids = population
     table = files.mortality(deaths, exposures, years, "auto" if forecast else None)
-    births = (
-        files.reader.fertility(fertility, fertility_exposure, women=table) if fertility else None
-    )
-    pyramids = files.reader.population(population).narrowed(sex=sex, group=group)
+    births = None
+    if fertility:
+        births = all_years_or(
+            years, files.reader.fertility, fertility, fertility_exposure, women=table
+        )
+    pyramids = all_years_or(years, files.reader.population, population)
+    pyramids = pyramids.narrowed(sex=sex, group=group)
     files.done()
     table = table.select(sex=sex, years=years, group=group)
     table = table.regroup(age_width=age_width, year_width=year_width)

@@ -72,9 +72,8 @@ def fit(
             age_width=chosen.age_width > 1,
             year_width=chosen.year_width > 1,
         )
-        births = files.reader.fertility(deaths, exposures).select(
-            years=chosen.years, ages=chosen.ages, group=chosen.group
-        )
+        births = files.reader.fertility(deaths, exposures, years=chosen.years)
+        births = births.select(ages=chosen.ages, group=chosen.group)
         files.done()
         console.note(births.ledger)
         curves = [estimation.fit_fertility(births, name) for name in names]

@@ -88,8 +88,8 @@ def lifetable(
                 f"{deaths}: it has rates but no counts, which reports, causes and pooling need. "
                 "Give the exposure as a second file, or print the life tables as they are."
             ) from None
-        table = files.reader.death_rates(deaths, last_age_closed=files.last_age_closed)
-        table = table.select(sex=sex, years=years, group=group)
+        table = files.reader.death_rates(deaths, years=years, last_age_closed=files.last_age_closed)
+        table = table.select(sex=sex, group=group)
     files.done()
     first, last = ages or (0, math.inf)
     if ages:

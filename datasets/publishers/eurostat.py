@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
 from lexisfit.demography.errors import InputError
 from lexisfit.demography.intake.rows import Rows
@@ -32,7 +33,19 @@ _DATASETS = {
     "demo_fager": "births",
 }
 _PARTS = {"TOXICO": "F11-F16, F18-F19", "ACC": "V01-X59, Y85-Y86", "U_COV19_OTH": "U08-U12"}
-_FLAGGED = re.compile(r"(:|[-\d.,]*\d) ?([a-z]{1,4}(?: [a-z]+)?|@C|\|C)")
+_BY_AGE_REACHED = ("demo_mager", "demo_fager")
+_FLAGGED = re.compile(r"(:|[-\d.,]*\d) ?(?=\D+$)([a-z]{0,5}(?: [a-z]+)?(?: ?[@|][A-Z])?)")
+
+
+def _place_missing_open_group(rows: Rows, is_missing: "pd.Series[bool]") -> None:
+    """Y_OPEN starts where the known ages end. With no value, it follows the last age listed."""
+    if not rows.has("age"):
+        return
+    ages = rows.text("age")
+    labels = ages.unique()
+    singles = [int(label[1:]) for label in labels if re.fullmatch(r"Y\d+", label)]
+    if singles and not any(label.startswith("Y_GE") for label in labels):
+        rows.frame["age"] = ages.mask((ages == "Y_OPEN") & is_missing, f"Y_GE{max(singles) + 1}")
 
 
 class Eurostat(Publisher):
@@ -80,7 +93,8 @@ class Eurostat(Publisher):
         dataset = self._dataset.lower()
         named = [measure for code, measure in _DATASETS.items() if code in dataset]
         facts.measures = ("deaths",) if rows.has("cause") else tuple(named[:1])
-        facts.date = "start"
+        facts.date, self._facts = "start", facts
+        facts.by_birth_year = any(code in dataset for code in _BY_AGE_REACHED)
         for axis in ("sex", "age", "cause"):
             if rows.has(axis):
                 rows.frame[axis] = rows.text(axis).str.replace(r"^([\w-]+):.*", r"\1", regex=True)
@@ -89,13 +103,14 @@ class Eurostat(Publisher):
 
     def finish(self, rows: Rows) -> Rows:
         """Take the flags off the numbers, and refuse units that are not counts."""
-        for name, usual in (("unit", self.defaults["unit"]), ("agedef", self.defaults["agedef"])):
-            if rows.has(name) and not spellings(label := rows.text(name)[0]) & set(usual):
-                if name == "unit":
-                    raise InputError(
-                        f"{rows.location}: its unit is {label}, not a count. Download it as NR."
-                    )
-                rows.record("noted", len(rows.frame), "The ages are those reached in the year.")
+        units = set(self.defaults["unit"])
+        if rows.has("unit") and not spellings(unit := rows.text("unit")[0]) & units:
+            raise InputError(
+                f"{rows.location}: its unit is {unit}, not a count. Download it as NR."
+            )
+        # Only now has one of the two definitions of age been chosen.
+        if rows.has("agedef"):
+            self._facts.by_birth_year = "reach" in rows.text("agedef")[0].lower()
         flags: set[str] = set()
         for name in filter(rows.has, MEASURES):
             values = rows.text(name)
@@ -103,6 +118,7 @@ class Eurostat(Publisher):
             flags |= {match[2] for match in matches}
             bare = {"": ":"} | {match[0]: match[1] for match in matches}
             rows.frame[name] = values.map(lambda text, bare=bare: bare.get(text, text))
+            _place_missing_open_group(rows, rows.text(name) == ":")
         for name in filter(rows.has, ("obs_flag", "flag_and_footnotes", "conf_status")):
             flags |= set(rows.text(name)) - {""}
         reason = f"Flagged values are used as they are. The flags are: {listing(sorted(flags))}."

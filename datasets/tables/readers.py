@@ -1,15 +1,18 @@
 """Read files, as their publishers supply them, into validated tables."""
 
+import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from types import TracebackType
-from typing import Self, TypeVar, Unpack
+from typing import Any, Self, TypeVar, Unpack
 
 import numpy as np
 
 from lexisfit import demography
 from lexisfit.demography import (
     BirthsTable,
+    DataWarning,
     DeathRateTable,
     FertilityTable,
     InputError,
@@ -21,28 +24,34 @@ from lexisfit.demography.intake.checks.stocks import LONGEST_GAP
 from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS, OpenAge
 from lexisfit.demography.intake.parsing.coordinates import read_coordinates
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.tables.cells import Years, spans
+from lexisfit.demography.tables.cells import Bounds, Years, joined, spans
 from lexisfit.demography.tables.kinds import ExposureType
 from lexisfit.demography.tables.labels import ALL
+from lexisfit.demography.tables.ledger import FROM_PYRAMIDS
 
 from ..cause_groups import Grouping, add_up_groups, choose_causes
 from ..files.containers import FilePath
 from ..files.sheets import NoTableError
 from ..hints import Hints, ReadOptions
 from ..layout.measures import Request
-from ..layout.selection import keep_years
+from ..layout.selection import NoYearsError, keep_years
 from ..publishers.base import Found
 from .loading import load
 
 Counts = TypeVar("Counts", MortalityTable, PopulationTable)
+Read = TypeVar("Read")
 
 
 class Reader:
-    """Reads the files of a run with the same options. Leaving `with` checks that all served."""
+    """Reads the files of a run with the same options. Leaving `with` checks that all served.
+
+    `pyramids` is the run's file of populations. It gives the exposure if nothing else does.
+    """
 
     def __init__(self, **options: Unpack[ReadOptions]) -> None:
         self.hints = Hints.of(options)
         self.grouping = Grouping.of(self.hints.cause_groups)
+        self.pyramids: FilePath | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -90,6 +99,8 @@ class Reader:
             with suppress(NoTableError):
                 at_risk = load(deaths, Request("exposure", self.hints), besides=found.parts).rows
                 self._set_date(at_risk, "exposure")
+        if at_risk is None and self.pyramids is not None and _lacks_exposure(found.rows):
+            at_risk = self._exposure_of_pyramids(self.pyramids, years)
         table = demography.mortality_table(
             found.rows,
             at_risk,
@@ -100,15 +111,16 @@ class Reader:
         return self.grouped(table if years is None else table.select(years=years), found)
 
     def _exposures(self, path: FilePath, years: Years | None) -> Rows:
-        rows = self.load(path, "exposure").rows
-        if years is None:
-            return rows
-        # A population needs its neighbours, to be averaged or interpolated.
-        margin = LONGEST_GAP if rows.has("population") else 0
-        wider = [(first - margin, last + margin) for first, last in spans(years)]
-        with suppress(InputError):
-            rows = keep_years(rows, wider)
-        return rows
+        return _around(self.load(path, "exposure").rows, years)
+
+    def _exposure_of_pyramids(self, path: FilePath, years: Years | None) -> Rows:
+        rows = self.load(path, "population").rows
+        self.hints.used.add(("exposure_date", ""))
+        rows.date = self.hints.exposure_date or rows.date or "start"
+        # A file of pyramids may have other counts, which were not asked for.
+        rows.frame = rows.frame.drop(columns=["exposure", "initial_exposure"], errors="ignore")
+        rows.record("assumed", len(rows.frame), FROM_PYRAMIDS)
+        return _around(rows, years)
 
     def grouped(self, table: MortalityTable, found: Found) -> MortalityTable:
         """Add up the causes and the groups of a table that was built from `found`."""
@@ -123,10 +135,15 @@ class Reader:
         return table.merge_groups(self.hints.merge_groups)
 
     def causes(
-        self, path: FilePath, *, mortality: MortalityTable, open_age: OpenAge = None
+        self,
+        path: FilePath,
+        *,
+        mortality: MortalityTable,
+        open_age: OpenAge = None,
+        years: Years | None = None,
     ) -> MortalityTable:
         """See `read_causes`."""
-        found = self.load(path, "deaths")
+        found = self.load(path, "deaths", years)
         rows, exposures = found.rows, None
         if not any(map(rows.has, EXPOSURE_COLUMNS)):
             if self.hints.merge_groups is not None and rows.has("group"):
@@ -140,14 +157,20 @@ class Reader:
         )
         return self.grouped(demography.mortality_table(rows, exposures, open_age=open_age), found)
 
-    def death_rates(self, path: FilePath, *, last_age_closed: bool = False) -> DeathRateTable:
+    def death_rates(
+        self, path: FilePath, *, years: Years | None = None, last_age_closed: bool = False
+    ) -> DeathRateTable:
         """See `read_death_rates`."""
-        rows = self.load(path, "rates").rows
-        return demography.death_rate_table(rows, last_age_closed=last_age_closed)
+        rows = self.load(path, "rates", years).rows
+        table = demography.death_rate_table(rows, last_age_closed=last_age_closed)
+        return table.select(years=years)
 
-    def population(self, path: FilePath) -> PopulationTable:
-        """See `read_population`."""
+    def population(self, path: FilePath, *, years: Years | None = None) -> PopulationTable:
+        """See `read_population`. With `years`, give the pyramids that open and close them."""
         rows = self.load(path, "population").rows
+        if years is not None:
+            before, after = rows.date in ("middle", "end"), rows.date != "end"
+            rows = keep_years(rows, _widened(years, before, after))
         rows.record(
             "assumed",
             len(rows.frame) * (rows.date is None and rows.has("year")),
@@ -162,21 +185,70 @@ class Reader:
         exposures: FilePath | None = None,
         *,
         women: MortalityTable | None = None,
+        years: Years | None = None,
     ) -> FertilityTable:
         """See `read_fertility`."""
-        rows = self.load(path, "fertility").rows
-        at_risk = None if exposures is None else self._exposures(exposures, None)
-        return demography.fertility_table(rows, at_risk, women=women)
+        rows = self.load(path, "fertility", years).rows
+        at_risk = None if exposures is None else self._exposures(exposures, years)
+        return demography.fertility_table(rows, at_risk, women=women).select(years=years)
 
-    def births(self, path: FilePath) -> BirthsTable:
+    def births(self, path: FilePath, *, years: Years | None = None) -> BirthsTable:
         """See `read_births`."""
-        return demography.births_table(self.load(path, "births").rows)
+        return demography.births_table(self.load(path, "births", years).rows)
+
+
+def _lacks_exposure(rows: Rows) -> bool:
+    has_both = rows.has("deaths") and rows.has("mx")
+    return not has_both and not any(map(rows.has, EXPOSURE_COLUMNS))
+
+
+def _widened(years: Years, before: int, after: int) -> list[Bounds]:
+    return joined((first - before, last + after) for first, last in spans(years))
+
+
+def _around(rows: Rows, years: Years | None) -> Rows:
+    """Keep the exposures of some years, and the populations from which theirs are worked out."""
+    if years is None or not rows.has("year"):
+        return rows
+    is_population = rows.has("population")
+    needed = _widened(
+        years, is_population and rows.date == "end", is_population and rows.date == "start"
+    )
+    with suppress(NoYearsError):
+        kept = keep_years(rows, needed)
+        count = sum(last - first + 1 for first, last in needed)
+        if not is_population or kept.text("year").nunique() >= count:
+            return kept
+    with suppress(NoYearsError):
+        return keep_years(rows, _widened(years, LONGEST_GAP, LONGEST_GAP))
+    return rows
+
+
+def all_years_or(
+    years: Years | None, read: Callable[..., Read], *arguments: Any, **keywords: Any
+) -> Read:
+    """Read every year of a file whose other years are of use; if one is faulty, only `years`."""
+    try:
+        return read(*arguments, years=None, **keywords)
+    except InputError as error:
+        if years is None:
+            raise
+        fault = error
+    try:
+        table = read(*arguments, years=years, **keywords)
+    except NoYearsError:
+        raise fault from None
+    warnings.warn(
+        f"{fault} The years asked for are sound, so only they are read.", DataWarning, stacklevel=2
+    )
+    return table
 
 
 def read_mortality(
     deaths: FilePath,
     exposures: FilePath | None = None,
     *,
+    population: FilePath | None = None,
     years: Years | None = None,
     exposure_type: ExposureType | None = None,
     open_age: OpenAge = None,
@@ -185,10 +257,12 @@ def read_mortality(
 ) -> MortalityTable:
     """Read deaths and exposure from one file or two, in any format of docs/formats.md.
 
-    `years`, as in `Table.select`, are selected while reading. See `demography.mortality_table`
-    for the next three arguments, and `ReadOptions` for the others.
+    Deaths with no exposure take it from the pyramids in `population`, which by default are for
+    1 January. `years`, as in `Table.select`, are selected while reading. See
+    `demography.mortality_table` for the next three arguments, and `ReadOptions` for the others.
     """
     with Reader(**options) as reader:
+        reader.pyramids = population
         return reader.mortality(
             deaths,
             exposures,
@@ -215,11 +289,15 @@ def read_causes(
 
 
 def read_death_rates(
-    path: FilePath, *, last_age_closed: bool = False, **options: Unpack[ReadOptions]
+    path: FilePath,
+    *,
+    years: Years | None = None,
+    last_age_closed: bool = False,
+    **options: Unpack[ReadOptions],
 ) -> DeathRateTable:
     """Read published rates or life tables. See `demography.death_rate_table`."""
     with Reader(**options) as reader:
-        return reader.death_rates(path, last_age_closed=last_age_closed)
+        return reader.death_rates(path, years=years, last_age_closed=last_age_closed)
 
 
 def read_population(path: FilePath, **options: Unpack[ReadOptions]) -> PopulationTable:
@@ -233,11 +311,12 @@ def read_fertility(
     exposures: FilePath | None = None,
     *,
     women: MortalityTable | None = None,
+    years: Years | None = None,
     **options: Unpack[ReadOptions],
 ) -> FertilityTable:
     """Read fertility rates, or births by the mother's age. See `demography.fertility_table`."""
     with Reader(**options) as reader:
-        return reader.fertility(path, exposures, women=women)
+        return reader.fertility(path, exposures, women=women, years=years)
 
 
 def read_births(path: FilePath, **options: Unpack[ReadOptions]) -> BirthsTable:

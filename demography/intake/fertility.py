@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, Remedy
-from ..tables.cells import CELL, STRATUM, records
+from ..tables.cells import CELL, STRATUM, holding, records
 from ..tables.kinds import FertilityTable, MortalityTable
 from ..tables.labels import ALL, cell_label, counted, listing
 from .checks.age_classes import complete_grid
 from .checks.matching import join
+from .checks.reached_ages import at_mothers_last_birthday
 from .checks.unknowns import is_unplaced, spread_unknown
 from .checks.values import note_unused, read_values
 from .rows import Rows
@@ -49,6 +50,7 @@ def fertility_table(
         lambda cell: (
             f"{cell['rate']:g} births per woman-year ({cell_label(cell)}) is not possible. "
             "If the rates are per 1,000 women, name the column births_per_1000_women."
+            + rows.hint(f" {Remedy('columns', {'births_per_1000_women': 'HEADER'})} does that too.")
         ),
     )
     ledger = tuple(entry for each in inputs for entry in each.ledger)
@@ -94,7 +96,8 @@ def read_schedules(rows: Rows, columns: dict[str, str]) -> pd.DataFrame:
     placed = complete_grid(rows, _close_ends(rows, placed), last_age_closed=True, ragged=True)
     counts = [name for name in columns if name != "rate"]
     note_unused(rows)
-    return spread_unknown(rows, pd.concat([placed, cells[unplaced]], ignore_index=True), counts)
+    cells = spread_unknown(rows, pd.concat([placed, cells[unplaced]], ignore_index=True), counts)
+    return at_mothers_last_birthday(rows, cells, list(columns)) if rows.by_birth_year else cells
 
 
 def _without_missing(rows: Rows, cells: pd.DataFrame, values: list[str]) -> pd.DataFrame:
@@ -112,9 +115,11 @@ def _without_missing(rows: Rows, cells: pd.DataFrame, values: list[str]) -> pd.D
         lambda cell: f"the value is missing ({cell_label(cell)}). Give every age of childbearing.",
     )
     years = listing(cells.loc[holed, "year"].unique())
-    rows.record("dropped", holed.sum(), f"Years that lack some age are left out: {years}.")
+    amount = holding(cells.loc[holed, values[0]])
+    rows.record("dropped", holed.sum(), f"Years that lack some age are left out: {years}. {amount}")
     reason = "The youngest or oldest ages have no value in some years, and add no births there."
-    rows.record("dropped", (missing & ~holed).sum(), reason)
+    amount = holding(cells.loc[missing & ~holed, values[0]])
+    rows.record("dropped", (missing & ~holed).sum(), f"{reason} {amount}")
     return cells[~missing & ~holed]
 
 
@@ -143,7 +148,8 @@ def _borrow_exposure(rows: Rows, cells: pd.DataFrame, women: MortalityTable) -> 
     covered = cells["year"].isin(table.cells["year"])
     if covered.any():
         years = listing(sorted(cells.loc[~covered, "year"].unique()))
-        rows.record("dropped", (~covered).sum(), f"Years not in {women.name}: {years}.")
+        amount = holding(cells.loc[~covered, "births"])
+        rows.record("dropped", (~covered).sum(), f"Years not in {women.name}: {years}. {amount}")
         cells = cells[covered]
     exposure = []
     source = {name: table.cells[name].to_numpy() for name in [*CELL, "exposure"]}

@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataWarning, InputError, Remedy
@@ -11,13 +12,16 @@ from ..tables.cells import CELL, STRATUM, named, sorted_by
 from ..tables.grids import pool_oldest, shared_starts
 from ..tables.kinds import ExposureType, MortalityTable
 from ..tables.labels import ALL, Cell, cell_label, choices, counted, listing
+from ..tables.ledger import FROM_RATES
 from .checks.matching import join
-from .checks.stocks import at_last_birthday, interpolate_years, person_years, split_territories
+from .checks.reached_ages import at_last_birthday
+from .checks.stocks import interpolate_years, person_years, split_territories
 from .checks.values import read_counts
-from .death_rates import refuse_scaled_rates
+from .death_rates import implied_rates, refuse_scaled_rates
 from .rows import Rows
 
 EXPOSURE_COLUMNS = ("exposure", "initial_exposure", "population")
+_RATE_COLUMNS = ("mx", "rate", "qx", "lx")
 OpenAge = int | Literal["auto"] | None
 LOWEST_POOLED_AGE = 80
 """Ages below this are never pooled unless the user asks."""
@@ -40,7 +44,8 @@ def mortality_table(
     Args:
         deaths: Columns `age` and `deaths`; optionally `year`, `sex`, `group`, `cause` and
             `age_width`; and `exposure` unless `exposures` is given. Central death rates `mx` can
-            stand in for either the deaths or the exposure. A missing count is NaN.
+            stand in for either the deaths or the exposure, and a life table's `qx` or `lx` for the
+            deaths. A missing count is NaN.
         exposures: The same coordinates, without causes, and `exposure`.
         exposure_type: `central` for person-years, `initial` for lives at the start of each
             year. The default is central, unless the column is named `initial_exposure`.
@@ -57,17 +62,21 @@ def mortality_table(
     main = {"rate": _rate_column(rows)} if _has_only_rates(rows) else {"deaths": "deaths"}
     other = {"rate" if column in ("mx", "rate") else "exposure": column}
 
-    if exposures is None and rows.date not in ("start", "end"):
-        cells = _read_side(rows, main | other, last_age_closed)
+    is_life_table = main.get("rate") in ("qx", "lx")
+    if exposures is None and rows.date not in ("start", "end") and not is_life_table:
+        cells = read_measures(rows, main | other, last_age_closed)
         cells = person_years(rows, cells, None) if column == "population" else cells
     else:
         exposure_rows.used.add(column)
-        cells = _read_side(rows, main, last_age_closed)
+        if is_life_table:
+            cells = implied_rates(rows, last_age_closed)
+        else:
+            cells = read_measures(rows, main, last_age_closed)
         at_risk = _read_exposures(exposure_rows, other, cells, last_age_closed)
         cells = join(rows, cells, exposure_rows, at_risk)
         _refuse_swapped(rows, exposure_rows, cells)
     if "rate" in cells:
-        cells = _from_rates(rows if "rate" in main else exposure_rows, cells)
+        cells = _from_rates(rows if "rate" in main else exposure_rows, cells, exposure_type)
     if open_age == "auto":
         open_age = _age_that_exposes(rows, cells)
     if open_age is not None:
@@ -82,11 +91,11 @@ def mortality_table(
 
 
 def _has_only_rates(rows: Rows) -> bool:
-    return not rows.has("deaths") and any(map(rows.has, ("mx", "rate", "qx", "lx")))
+    return not rows.has("deaths") and any(map(rows.has, _RATE_COLUMNS))
 
 
 def _rate_column(rows: Rows) -> str:
-    return "rate" if rows.has("rate") and not rows.has("mx") else "mx"
+    return next(filter(rows.has, _RATE_COLUMNS))
 
 
 def _exposure_column(
@@ -100,6 +109,8 @@ def _exposure_column(
     for column in ("exposure", "population"):
         if rows.has(column):
             return column, exposure_type or "central"
+    if rows.has("initial_exposure"):
+        return "initial_exposure", "central"
     if _has_only_rates(death_rows):
         raise NoCountsError(
             f"{death_rows.location}: it has death rates or life tables, but no counts. Give the "
@@ -118,10 +129,13 @@ def _exposure_column(
     return "exposure", exposure_type or "central"
 
 
-def _read_side(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> pd.DataFrame:
+def read_measures(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> pd.DataFrame:
+    """Read counts or rates as `read_counts` does, with the counts by completed age."""
     cells = read_counts(rows, columns, last_age_closed)
     if "rate" in columns:
         refuse_scaled_rates(rows, cells, "rate")
+        reason = "The ages are those reached during the year. The rates are used as they are."
+        rows.record("noted", len(cells) * rows.by_birth_year, reason)
     elif rows.by_birth_year:
         cells = at_last_birthday(rows, cells, list(columns))
     return cells
@@ -131,23 +145,31 @@ def _read_exposures(
     rows: Rows, columns: dict[str, str], deaths: pd.DataFrame, last_age_closed: bool
 ) -> pd.DataFrame:
     current, old = split_territories(rows)
-    cells = _read_side(current, columns, last_age_closed)
+    cells = read_measures(current, columns, last_age_closed)
     rows.open_age_assumed = current.open_age_assumed
     if "cause" in cells:
         rates = cells.groupby(CELL, as_index=False)
         cells = rates[["row"]].min().assign(rate=rates["rate"].sum(min_count=1)["rate"])
     if "population" not in columns.values():
         return cells
-    closing = None if old is None else _read_side(replace(old, ledger=[]), columns, last_age_closed)
+    closing = (
+        None if old is None else read_measures(replace(old, ledger=[]), columns, last_age_closed)
+    )
     cells = person_years(rows, cells, closing)
     return interpolate_years(rows, cells, deaths.loc[deaths["year_width"] == 1, "year"])
 
 
-def _from_rates(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
+def _from_rates(rows: Rows, cells: pd.DataFrame, exposure_type: ExposureType) -> pd.DataFrame:
     """Work out the count that is not given: deaths m · E, or exposure D / m."""
     if "exposure" in cells:
-        rows.record("converted", len(cells), "The deaths are the rates times the exposure.")
-        deaths = (cells["rate"] * cells["exposure"]).mask(cells["exposure"] == 0, 0)
+        rates, reason = cells["rate"], "The deaths are the rates times the exposure"
+        if exposure_type == "initial":
+            # D = m · (E − D/2), with m the rate of all causes in the brackets.
+            whole = rates.groupby([cells[name] for name in CELL]).transform("sum")
+            rates = rates / np.maximum(1 + whole / 2, whole)
+            reason += ", which is the initial one less half the deaths"
+        rows.record("converted", len(cells), f"{reason}.")
+        deaths = (rates * cells["exposure"]).mask(cells["exposure"] == 0, 0)
         return cells.assign(deaths=deaths).drop(columns="rate")
     exposure = cells["deaths"] / cells["rate"].where((cells["rate"] > 0) & (cells["deaths"] > 0))
     exposure = exposure.mask(cells["rate"].isna() & (cells["deaths"] == 0), 0)
@@ -156,9 +178,37 @@ def _from_rates(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
             f"{rows.location}: deaths by cause need an exposure, which rates do not give exactly. "
             "Give the exposure or the population instead."
         )
-    reason = "The exposure is the deaths over the rates. Without deaths it is not known."
-    rows.record("converted", len(cells), reason)
-    return cells.assign(exposure=exposure).drop(columns="rate")
+    rows.record("converted", len(cells), FROM_RATES)
+    return _with_deathless_exposure(rows, cells.assign(exposure=exposure)).drop(columns="rate")
+
+
+def _with_deathless_exposure(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:
+    """Estimate the exposure where D / m is 0 / 0, from the nearest ages that have deaths.
+
+    Left missing, these cells would be skipped, and a fit to the others would be too high. The
+    exposure per year of age is put on a straight line. After the last deaths, it falls at
+    their rate.
+    """
+    cells = sorted_by(cells, CELL)
+    strata = [cells[name] for name in STRATUM]
+    widths = cells["age_width"].replace(np.inf, np.nan).groupby(strata).ffill()
+    known = cells[["age", "rate"]].assign(per_year=cells["exposure"] / widths)
+    known = known.where(cells["exposure"] > 0)
+    below = known.groupby(strata).ffill()
+    above = known.where(np.isfinite(cells["age_width"])).groupby(strata).bfill()
+    distance = cells["age"] - below["age"]
+    slope = (above["per_year"] - below["per_year"]) / (above["age"] - below["age"])
+    surviving = below["per_year"] * np.exp(-below["rate"] * distance)
+    per_year = (below["per_year"] + slope * distance).fillna(above["per_year"]).fillna(surviving)
+    is_filled = (cells["deaths"] == 0) & (cells["rate"] == 0) & per_year.notna()
+    rows.record(
+        "filled",
+        is_filled.sum(),
+        "A rate of 0 gives no exposure, so that is estimated from the ages around it: "
+        f"{named(cells.loc[is_filled, CELL], 3)}. Fits, pooled rates and the upper limit of "
+        "that rate depend on the estimate.",
+    )
+    return cells.assign(exposure=cells["exposure"].mask(is_filled, per_year * widths))
 
 
 def _refuse_swapped(rows: Rows, exposure_rows: Rows, cells: pd.DataFrame) -> None:

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..tables.cells import CELL, STRATUM, named
+from ..tables.cells import CELL, STRATUM, holding, named
 from ..tables.kinds import PopulationTable
 from ..tables.labels import cell_label, listing
-from .checks.stocks import at_last_birthday, on_first_january, split_territories
+from .checks.reached_ages import at_last_birthday
+from .checks.stocks import on_first_january, split_territories
 from .checks.values import read_counts
 from .rows import Rows
 
@@ -43,7 +44,10 @@ def read_pyramids(rows: Rows) -> pd.DataFrame:
         lambda cell: f"the population is missing ({cell_label(cell)}). A pyramid needs every age.",
     )
     names = named(cells.loc[holed, STRATUM].drop_duplicates())
-    rows.record("dropped", holed.sum(), f"Pyramids that lack some age are left out: {names}.")
+    amount = holding(cells.loc[holed, "population"])
+    rows.record(
+        "dropped", holed.sum(), f"Pyramids that lack some age are left out: {names}. {amount}"
+    )
     is_empty &= ~holed & (not is_empty.all())
     years = listing(cells.loc[is_empty, "year"].unique())
     rows.record(

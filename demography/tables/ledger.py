@@ -6,7 +6,9 @@ from typing import Literal
 Action = Literal["assumed", "converted", "dropped", "filled", "masked", "merged", "noted"]
 BIRTHS_ALLOWED_FOR = "allows for births by month"
 FROM_MID_YEAR = "is the mean of the mid-year ones before and after"
-"""Two phrases by which a later step finds what was done to a table."""
+FROM_PYRAMIDS = "The deaths come with no exposure, so it is taken from these pyramids."
+FROM_RATES = "The exposure is the deaths over the rates."
+"""Phrases by which a later step finds what was done to a table."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from lexisfit import demography
 from lexisfit.demography import DataWarning, DeathRateTable, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, Mask, floats
 from lexisfit.demography.errors import OpenGroupWarning
+from lexisfit.demography.intake.mortality import LOWEST_POOLED_AGE
 from lexisfit.demography.life_tables.period import (
     RADIX,
     WithinClass,
@@ -23,6 +24,7 @@ from lexisfit.demography.life_tables.period import (
 from lexisfit.demography.tables.cells import CELL, STRATUM, named, records, schedule_numbers, tidy
 from lexisfit.demography.tables.grids import is_cut_off, shared_starts
 from lexisfit.demography.tables.labels import ALL, cell_label, choices, listing
+from lexisfit.demography.tables.ledger import FROM_RATES
 from lexisfit.demography.tables.stacks import Stack, stacks
 
 from ..inference.intervals import positive_interval
@@ -64,9 +66,29 @@ def life_tables(
         if without:
             raise InputError(f"{table.name}: removing a cause needs deaths and exposure by cause.")
         if open_rule == "kannisto":
-            raise InputError(f"{table.name}: the Kannisto law needs counts. Use another open rule.")
+            raise InputError(
+                f"{table.name}: the Kannisto law needs counts. Give the exposure too, or use "
+                f"{Remedy('open_rule', 'constant')}."
+            )
         return tidy(tables_from_rates(table, ax, extrapolate=open_rule != "constant"))
-    return tidy(_life_tables(demography.mortality_table(table), without, ax, open_rule, level))
+    table = _closed_as_its_rates(demography.mortality_table(table), open_rule)
+    return tidy(_life_tables(table, without, ax, open_rule, level))
+
+
+def _closed_as_its_rates(table: MortalityTable, open_rule: str) -> MortalityTable:
+    """Rates alone close where their oldest ages run out, so deaths beside them must not do less."""
+    if not any(FROM_RATES in entry.reason for entry in table.ledger):
+        return table
+    is_unknown = _unknown_rates(table.observed().cells, open_rule)
+    if not is_unknown.any() or (age := usable_open_age(table, LOWEST_POOLED_AGE)) is None:
+        return table
+    warnings.warn(
+        f"{table.name}: some of the oldest ages have no rate or no deaths, so the ages from {age} "
+        f"up are pooled. Choose another age with {Remedy('open_age')}.",
+        OpenGroupWarning,
+        stacklevel=3,
+    )
+    return table.with_open_age(age)
 
 
 def decrement_tables(
@@ -275,14 +297,18 @@ def _unknown_rate_problem(table: MortalityTable, open_rule: str) -> str:
     totals = cells.groupby(STRATUM, as_index=False)[["deaths"]].sum()
     if not totals["deaths"].all():
         stratum = cell_label(records(totals[totals["deaths"] == 0])[0])
-        return f"There are no deaths at all ({stratum}). Pool years with {Remedy('year_width')}."
+        remedy = "Select others, or give more years and pool them"
+        if len(table.periods) > 1:
+            remedy = f"Pool years with {Remedy('year_width')}"
+        return f"There are no deaths at all ({stratum}). {remedy}."
     cell, oldest = records(unknown)[0], cells["age"].max()
     open_age = usable_open_age(table, 0)
     remedy = (
         f"Pool ages with {Remedy('age_width')} or years with {Remedy('year_width')}, or select "
         "others"
     )
-    if open_age is not None and open_age >= 0.7 * oldest:
+    # Wider classes leave the open group as it is, so only an earlier start can help there.
+    if open_age is not None and (open_age >= 0.7 * oldest or cell["age"] == oldest):
         remedy = f"Pool the oldest ages with {Remedy('open_age', open_age)}"
     if cell["exposure"] == 0 and cell["age"] < oldest:
         smooth = (
@@ -318,10 +344,11 @@ def _warn_of_open_groups(tables: pd.DataFrame, is_closed: Mask, open_rule: str) 
     if is_long.any():
         strata = records(last.loc[is_long, [*STRATUM, "ex"]])
         places = (f"{each['ex']:.1f} years ({cell_label(each)})" for each in strata)
+        if_cut = f"; if older people were left out, use {law}" if open_rule == "constant" else ""
         doubts.append(
             "Life expectancy in the open group is too high for humans: "
             f"{listing(places, most=3, separator='; ')}. If it has few deaths, pool with "
-            f"{Remedy('open_age')}; if older people were left out, use {law}."
+            f"{Remedy('open_age')}{if_cut}."
         )
     for doubt in doubts:
         warnings.warn(doubt, OpenGroupWarning, stacklevel=4)

@@ -5,19 +5,21 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography.arrays import Array, Mask, floats
+from lexisfit.demography.arrays import Array, Indices, Mask, floats
 from lexisfit.demography.errors import Remedy
 from lexisfit.demography.tables.cells import (
     CELL,
     POPULATION,
     STRATUM,
     first_rows,
+    named,
     schedule_numbers,
 )
 from lexisfit.demography.tables.labels import Cell, cell_label, interval_label, listing, span_label
 
 from ..rows import Rows
 
+_FEW = 10
 _STATE_WIDTHS = "If the classes really are so, state them in an age_width column."
 
 
@@ -35,7 +37,7 @@ def complete_grid(
     only if they are `rolling`.
     """
     # The causes of one cell share its class.
-    numbers = cells.groupby(CELL, dropna=False).ngroup().to_numpy()
+    numbers = cells.groupby(CELL, dropna=False).ngroup().to_numpy(dtype=np.intp)
     classes = cells[["row", *CELL]].iloc[np.unique(numbers, return_index=True)[1]]
     if not rolling:
         _refuse_overlapping_periods(rows, classes.iloc[first_rows(classes)])
@@ -51,6 +53,8 @@ def complete_grid(
     _refuse_overlaps_and_gaps(rows, classes)
     _refuse_irregular_steps(rows, classes)
     if not ragged:
+        if not last_age_closed:
+            classes = _with_early_open_groups(rows, classes, cells, numbers)
         _refuse_unequal_spans(rows, classes)
     widths = _infer_widths(rows, classes, last_age_closed).to_numpy()[numbers]
     return cells.assign(age_width=widths).reset_index(drop=True)
@@ -68,14 +72,14 @@ def refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
         for column in rows.unused():
             one, other = (rows.frame[[column]].iloc[cell[row], 0] for row in ("first", "row"))
             if one != other and rows.frame[[column]].nunique().max() <= len(cells) / 2 + 1:
-                remedy = (
-                    f"They differ in {column}: keep one kind with "
-                    f"{Remedy('where', {column: str(one)})}, or keep all with "
-                    f"{Remedy('columns', {'group': column})}."
-                )
+                header = rows.headers[list(rows.frame.columns).index(column)]
+                keep_one = f" with {Remedy('where', {column: str(one)})}"
+                keep_all = f", or keep all with {Remedy('columns', {'group': header})}"
                 if rows.unit != "line":
-                    header = rows.headers[list(rows.frame.columns).index(column)]
-                    remedy = f"They differ in {header}: keep one kind, or rename it to 'group'."
+                    keep_one, keep_all = "", ", or rename it to 'group'"
+                # A second column of groups would only push out the first.
+                keep_all = "" if rows.has("group") else keep_all
+                remedy = f"They differ in {header}: keep one kind{keep_one}{keep_all}."
                 break
         place = rows.place(cell["first"])
         return f"a duplicate of the cell on {place} ({cell_label(cell)}). {remedy}"
@@ -152,12 +156,48 @@ def _gap(cell: Cell, width: float) -> str:
     )
 
 
+def _with_early_open_groups(
+    rows: Rows, classes: pd.DataFrame, cells: pd.DataFrame, numbers: Indices
+) -> pd.DataFrame:
+    """Take as open an unmarked last age that others go beyond, if its count shows that it is.
+
+    A single old age has fewer people and about as many deaths as the one before, not twice as many.
+    """
+    is_unmarked = classes["step"].isna() & ~classes["stated"]
+    is_early = is_unmarked & (classes["age"] < classes.groupby("group")["age"].transform("max"))
+    counts = [name for name in ("exposure", "population", "deaths") if name in cells]
+    if not counts or not is_early.any():
+        return classes
+    sizes = np.bincount(numbers, cells[counts[0]].fillna(0))
+    # A table changes its last age for all its populations at once, so they are judged together.
+    sums = pd.DataFrame({"last": sizes, "before": np.roll(sizes, 1)}, classes.index)[is_early]
+    sums = sums.groupby([classes["group"], classes["year"], classes["age"]]).transform("sum")
+    is_open = (sums["last"] > 2 * sums["before"].clip(lower=_FEW)).reindex(
+        classes.index, fill_value=False
+    )
+    rows.record(
+        "assumed",
+        is_open.sum(),
+        "Some schedules end before the others, at an age that holds over twice as many as the one "
+        f"before. It is taken as their open group: {named(classes.loc[is_open, CELL[:-1]], 3)}.",
+    )
+    return classes.assign(age_width=classes["age_width"].mask(is_open, np.inf))
+
+
 def _refuse_unequal_spans(rows: Rows, classes: pd.DataFrame) -> None:
     def lacks(cell: Cell) -> str:
         schedule = cell_label({name: cell[name] for name in STRATUM})
         return (
             f"age {cell['lacking']:g} is missing for {schedule}, though the table has it "
             "elsewhere. Add it, with zeros if nobody was observed."
+        )
+
+    def ends_early(cell: Cell) -> str:
+        schedule = cell_label({name: cell[name] for name in STRATUM})
+        return (
+            f"age {cell['lacking']:g} is missing for {schedule}, though the table has it "
+            f"elsewhere. If this row holds all the older ages too, write it as {cell['age']}+. If "
+            "nobody older was observed, add those ages with zeros."
         )
 
     (groups, names), age = pd.factorize(classes["group"], sort=True), classes["age"].to_numpy()
@@ -175,8 +215,9 @@ def _refuse_unequal_spans(rows: Rows, classes: pd.DataFrame) -> None:
         lacks,
         lacking=youngest,
     )
-    _refuse(rows, classes, np.isnan(step) & (end < last_end[groups]), lacks, lacking=end)
+    _refuse(rows, classes, np.isnan(step) & (end < last_end[groups]), ends_early, lacking=end)
     skips = np.isnan(end) & (age + np.where(np.isnan(step), np.inf, step) > following)
+    _refuse(rows, classes, skips & np.isnan(step), ends_early, lacking=following)
     _refuse(rows, classes, skips, lambda cell: f"{lacks(cell)} {_STATE_WIDTHS}", lacking=following)
     spans: dict[tuple[float, int], str] = {}
     for name, first, last in zip(

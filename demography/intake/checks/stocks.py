@@ -7,7 +7,7 @@ import pandas as pd
 
 from lexisfit.demography.errors import DataWarning, InputError, Remedy
 from lexisfit.demography.tables.cells import CELL, STRATUM
-from lexisfit.demography.tables.grids import add_up, merge_classes, pool_oldest, shared_starts
+from lexisfit.demography.tables.grids import add_up, merge_classes, shared_starts
 from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import FROM_MID_YEAR
 
@@ -105,33 +105,6 @@ def interpolate_years(rows: Rows, cells: pd.DataFrame, wanted: "pd.Series[int]")
     return pd.concat([cells, *added], ignore_index=True)
 
 
-def at_last_birthday(rows: Rows, cells: pd.DataFrame, values: list[str]) -> pd.DataFrame:
-    """Turn counts by the age reached during the year into counts by completed age.
-
-    Those who reach x in a year spend half of it at age x − 1, so N(x) = (C(x) + C(x + 1)) / 2,
-    and the newborn count wholly at 0. The last single age joins the open group.
-    """
-    closed = cells["age_width"][np.isfinite(cells["age_width"])]
-    if (closed != 1).any() or len(closed) in (0, len(cells)) or cells["age"].min() != 0:
-        raise InputError(
-            f"{rows.location}: its ages are those reached during the year, and only single ages "
-            "from 0 to an open group can be turned into completed ages. Download those."
-        )
-    cells = cells.sort_values("age", kind="stable")
-    keys = [cells[name] for name in (*STRATUM, "cause") if name in cells]
-    for value in values:
-        moved = (cells[value] / 2).where((cells["age"] > 0) & (cells["age_width"] == 1), 0)
-        cells[value] += moved.groupby(keys).shift(-1, fill_value=0) - moved
-    rows.record(
-        "converted",
-        len(cells),
-        "The ages are those reached during the year (by year of birth). Half of each count moves "
-        "to the age below, which gives completed ages.",
-    )
-    last = int(cells.loc[cells["age_width"] == 1, "age"].max())
-    return pool_oldest(cells, last, rows.location)[0]
-
-
 def _shifted(cells: pd.DataFrame, years: int) -> pd.DataFrame:
     return cells.assign(year=cells["year"] + years)
 
@@ -139,10 +112,12 @@ def _shifted(cells: pd.DataFrame, years: int) -> pd.DataFrame:
 def _mean_of(rows: Rows, first: pd.DataFrame, second: pd.DataFrame, value: str) -> pd.DataFrame:
     mean = _blend(first, second, value, 0.5)
     if mean.empty:
+        as_it_is = Remedy("exposure_date", "middle")
+        if value == "population":
+            as_it_is = Remedy("population_date", "start")
         raise InputError(
             f"{rows.location}: moving a population by half a year needs two years in a row. Add "
-            f"the next year, or use it as it is with {Remedy('population_date', 'start')} or "
-            f"{Remedy('exposure_date', 'middle')}."
+            f"the next year, or use it as it is with {as_it_is}."
         )
     return mean
 

@@ -9,7 +9,7 @@ from pytest import approx  # noqa: PT013
 
 import samples
 from file_samples import counts
-from lexisfit import estimation
+from lexisfit import demography, estimation
 from lexisfit.demography import (
     DataWarning,
     InputError,
@@ -127,3 +127,17 @@ def test_life_tables_from_rates_equal_those_from_counts():
     assert ours["ex_lower"].isna().all()
     with pytest.raises(InputError, match="per 1000"):
         death_rate_table(rates.to_frame().assign(mx=lambda frame: 1000 * frame["mx"]))
+
+
+def ending_at_85(last_exposure):
+    early = pd.DataFrame({"year": 2000, "age": [83, 84, 85], "exposure": [900, 800, last_exposure]})
+    late = pd.DataFrame({"year": 2001, "age": range(83, 101), "exposure": 700})
+    return pd.concat([early, late]).assign(deaths=70)
+
+
+def test_an_unmarked_last_age_is_open_if_it_holds_the_older_people():
+    table = demography.mortality_table(ending_at_85(4000))
+    assert table.select(years=2000).age_range == "83 to 85+"
+    assert table.select(years=2001).age_range == "83 to 100+"
+    with pytest.raises(demography.InputError, match=r"write it as 85\+"):
+        demography.mortality_table(ending_at_85(700))
