@@ -1,5 +1,6 @@
 """Group causes of death, and keep any from being counted inside another."""
 
+import math
 import os
 import re
 import warnings
@@ -24,6 +25,7 @@ from .lists.columns import read_named
 
 OTHER = "other"
 SCHEMES = {"chapters": CHAPTERS, "six": SIX_CAUSES}
+_NEGLIGIBLE = 0.01
 _TITLES = {"chapters": "by ICD-10 chapter", "six": "into six"}
 _OF_WHICH = re.compile(r"\W*(of which|thereof|including|dont|darunter|davon|varav|waarvan)\b")
 _GROUP_HEADERS = ("group", "name", "category")
@@ -245,27 +247,37 @@ def _has_parts(label: str, codes: Mapping[str, Codes | None], grouping: Grouping
     return all(20 * (each & ~parts).bit_count() <= each.bit_count() for each in wanted)
 
 
-def add_up_groups(table: MortalityTable, groups: Mapping[str, str], title: str) -> MortalityTable:
-    """Add up the causes of each group.
+def add_up_groups(
+    table: MortalityTable, groups: Mapping[str, str], title: str, most_hidden: float = math.inf
+) -> MortalityTable:
+    """Add up the causes of each group. A count that is not given is at most `most_hidden`.
 
-    Where a remainder holds the suppressed deaths, a group keeps those that are given. Elsewhere a
-    group with a missing part is missing.
+    A group that lacks some counts keeps the others if a remainder holds the hidden deaths, or if
+    those can be only a negligible share of its own. Otherwise it is missing in that cell.
     """
     cells = table.cells.assign(cause=table.cells["cause"].map(lambda name: groups.get(name, name)))
     deaths, keys = cells["deaths"], [cells[name] for name in table.keys]
     is_partial = deaths.groupby(keys).transform("count").gt(0) & deaths.isna()
     has_remainder = (cells["cause"] == REMAINDER) & deaths.notna()
     is_made_up = is_partial & has_remainder.groupby([cells[name] for name in CELL]).transform("any")
-    cells["deaths"] = deaths.mask(is_made_up, 0)
+    hidden = deaths.isna().groupby(keys).transform("sum") * most_hidden
+    is_negligible = hidden <= _NEGLIGIBLE * deaths.groupby(keys).transform("sum")
+    is_negligible &= is_partial & ~is_made_up
+    cells["deaths"] = deaths.mask(is_made_up | is_negligible, 0)
+    reason = (
+        f"Suppressed counts are left out of a group where, at {most_hidden:g} each, they would add "
+        f"no more than {_NEGLIGIBLE:.0%} to it."
+    )
+    table = table.changed(table.cells, "assumed", int(is_negligible.sum()), reason)
     if is_made_up.any():
         doubt = (
-            f"{counted(is_made_up.sum(), 'count')} that the file does not give stay in "
-            f"'{REMAINDER}', so these groups may be too low: "
+            f"The deaths that the file does not give, for {counted(is_made_up.sum(), 'cell')}, "
+            f"stay in '{REMAINDER}', so these groups may be too low: "
             f"{listing(cells.loc[is_made_up, 'cause'].unique(), most=6)}."
         )
         warnings.warn(f"{table.name}: {doubt}", DataWarning, stacklevel=4)
         table = table.changed(table.cells, "noted", int(is_made_up.sum()), doubt)
-    lost = deaths[(is_partial & ~is_made_up).groupby(keys).transform("any")].dropna()
+    lost = deaths[cells["deaths"].isna().groupby(keys).transform("any")].dropna()
     reason = (
         "A group is missing wherever one of its causes is, so the others are not used there. "
         f"{holding(lost)} Rows for all causes together would keep them."

@@ -40,6 +40,8 @@ from .loading import load
 
 Counts = TypeVar("Counts", MortalityTable, PopulationTable)
 Read = TypeVar("Read")
+_MOST_SUPPRESSED = {"CDC WONDER": 9}
+"""The largest count that a publisher hides, where it says so."""
 
 
 class Reader:
@@ -125,7 +127,8 @@ class Reader:
     def grouped(self, table: MortalityTable, found: Found) -> MortalityTable:
         """Add up the causes and the groups of a table that was built from `found`."""
         if self.grouping is not None and found.groups:
-            table = add_up_groups(table, found.groups, self.grouping.title)
+            most_hidden = _MOST_SUPPRESSED.get(found.format, np.inf)
+            table = add_up_groups(table, found.groups, self.grouping.title, most_hidden)
         return self._merged(table)
 
     def _merged(self, table: Counts) -> Counts:

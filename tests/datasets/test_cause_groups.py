@@ -123,6 +123,15 @@ def test_a_suppressed_part_leaves_a_group_its_other_deaths(read):
     assert "not used there. Sum of their deaths: 50." in read(deaths, "six")[1]
 
 
+def test_what_wonder_suppresses_is_left_out_of_a_group_only_where_it_is_negligible(write):
+    deaths = {"I21": 900, "I50": "Suppressed", "C34": 899, "C50": "Suppressed"}
+    lines = [f"\t85+ years\t85+\tA cause\t{code}\t{count}\t9000" for code, count in deaths.items()]
+    header = "Notes\tAge Groups\tAge Groups Code\tCause of death\tCause of death Code"
+    header += "\tDeaths\tPopulation"
+    table = datasets.read_mortality(write("\n".join([header, *lines])), cause_groups="six")
+    assert table.cells.dropna()[["cause", "deaths"]].to_numpy().tolist() == [["circulatory", 900]]
+
+
 def test_a_mapping_file_takes_codes_and_labels(read, write):
     mapping = write(
         'Group;Codes\nheart;"I20-I25, I50"\nheart;Sudden death\ntotal;Everything\n', "map"

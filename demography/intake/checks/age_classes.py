@@ -37,7 +37,7 @@ def complete_grid(
     only if they are `rolling`.
     """
     # The causes of one cell share its class.
-    numbers = cells.groupby(CELL, dropna=False).ngroup().to_numpy(dtype=np.intp)
+    numbers = np.asarray(cells.groupby(CELL, dropna=False).ngroup(), dtype=np.intp)
     classes = cells[["row", *CELL]].iloc[np.unique(numbers, return_index=True)[1]]
     if not rolling:
         _refuse_overlapping_periods(rows, classes.iloc[first_rows(classes)])
