@@ -6,10 +6,12 @@ MEGABYTE = 2**20
 
 LARGEST_FILE = 2048 * MEGABYTE
 """For a file as it is, and for what an archive unpacks to."""
-LARGEST_IN_MEMORY = 512 * MEGABYTE
+LARGEST_IN_MEMORY = 256 * MEGABYTE
 """For the lines of a text file that `country` leaves, and for any other format unpacked."""
-MOST_CELLS = 50_000_000
-MOST_ROWS = 50_000_000
+MOST_CELLS = 15_000_000
+"""For all the sheets that are read from a file."""
+MOST_ROWS = 3_000_000
+"""For a sheet, and for a wide table once it has a row for each cell."""
 LONGEST_LINE = MEGABYTE
 PARSING_SECONDS = 120
 
@@ -31,4 +33,13 @@ def check_grid(location: str, rows: int, columns: int, remedy: str = SMALLER) ->
         raise InputError(
             f"{location}: it reaches {rows:,} rows by {columns:,} columns, which is over the limit "
             f"of {MOST_CELLS:,} cells. {remedy}"
+        )
+
+
+def check_lengthened(location: str, rows: int) -> None:
+    """Refuse a wide table before it is given a row for each cell."""
+    if rows > MOST_ROWS:
+        raise InputError(
+            f"{location}: it has numbers for {rows:,} combinations of age, year and the like, "
+            f"which is over the limit of {MOST_ROWS:,}. {SMALLER}"
         )

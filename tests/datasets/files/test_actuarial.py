@@ -52,9 +52,10 @@ Row\\Column,1,
         xtbml(SELECT, ULTIMATE),
         xtbml(SELECT, table({60: 0.1, 61: 0.3, 62: 1}, ["Age", "Duration"])),
         xtbml(table({60: 100, 61: 300, 62: 1000}, scaling=3)),
+        xtbml(table({60: 0.01}, description="Minimum Select Age: 60"), ULTIMATE),
         CSV,
     ],
-    ids=["alone", "select", "unused duration", "scaled", "csv"],
+    ids=["alone", "select", "unused duration", "scaled", "select for a year", "csv"],
 )
 def test_the_ultimate_rates_are_read(write, content):
     assert counts(datasets.inspect(write(content)), "qx") == {60: 0.1, 61: 0.3, 62: 1}
@@ -97,7 +98,7 @@ def test_other_kinds_of_mortality_table(write, content, rows):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (xtbml(SELECT), "by age and duration.*Use the ultimate table"),
+        (xtbml(SELECT), "since selection.*Use the ultimate table"),
         (xtbml(ULTIMATE, content="Projection Scale"), r"no table of mortality \(Projection Scale"),
         (xtbml(ULTIMATE, content="Termination Voluntary"), "no table of mortality"),
         (xtbml(ULTIMATE, name="Adjustment Factors"), "no table of mortality"),
@@ -106,11 +107,12 @@ def test_other_kinds_of_mortality_table(write, content, rows):
         (xtbml(table({20: 0.1, 25: 0.2})), "skips some ages"),
         (xtbml(table({20: "0,1"})), "age 20: '0,1' is not a number"),
         (xtbml(table({20: 1}, scaling=1000)), "scaling factor '1000'"),
+        (xtbml(table({20: 0.5}, description="Monthly rates")), "may not be yearly"),
         (xtbml(table({})), "no values"),
         (xtbml(ULTIMATE)[:-9], "line 1: the XML is damaged"),
         (CSV + "63,1,2", "line 18: 2 values under 1 columns"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_other_tables_and_faulty_ones_are_refused(write, content, message):
     with pytest.raises(InputError, match=message):

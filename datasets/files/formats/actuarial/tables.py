@@ -15,6 +15,7 @@ from ..columns import MISSING, PLAIN_NUMBER, LongTable, exact, texts
 _MORTALITY = re.compile(r"mortality|cso|group life|life table|^\s*$", re.IGNORECASE)
 # The Society files a few of these under mortality.
 _OTHER_NUMBERS = re.compile(r"\b(factors?|improvement rates?|lapses?)\b|^scale\b", re.IGNORECASE)
+_OTHER_UNITS = re.compile(r"(monthly|quarterly) .{0,12}rates|per (thousand|1,?000)", re.IGNORECASE)
 _BY_COHORT = re.compile(r"g[eé]n[eé]ration|cohort|year of birth", re.IGNORECASE)
 _BLENDED = re.compile(r"blend|unisex|% ?(fe)?male", re.IGNORECASE)
 
@@ -32,6 +33,12 @@ class Table:
     def subject(self) -> str:
         """The description, less the range of its ages."""
         return re.split(r"\W*\b(Basis:|Minimum\b)", self.description)[0].strip()
+
+    @property
+    def is_select(self) -> bool:
+        """Whether it is for lives newly selected. A select period of one year needs no axis."""
+        is_said = "Select Age" in self.description and "Ultimate Age" not in self.description
+        return is_said or any(name.startswith("du") for name in self.dimensions)
 
     @property
     def dimensions(self) -> list[str]:
@@ -111,10 +118,15 @@ class Publication:
                     f"{location}: it is by year of birth, not by calendar year. Save the rates of "
                     "one generation as CSV, with the columns age and qx."
                 )
-        elif table.dimensions != ["age"]:
+        elif table.is_select or table.dimensions != ["age"]:
             raise NoTableError(
-                f"{location}: its rates are by {' and '.join(table.dimensions)}, as in a select "
-                "table, and not by the age attained. Use the ultimate table."
+                f"{location}: its rates depend on the time since selection, and not only on the "
+                "age attained. Use the ultimate table."
+            )
+        if unit := _OTHER_UNITS.search(table.subject):
+            raise NoTableError(
+                f"{location}: its description says {unit[0]!r}, so its rates may not be yearly "
+                "probabilities. Save them as such in a CSV file with the columns age and qx."
             )
 
 
@@ -143,6 +155,7 @@ def _joined(tables: list[Table]) -> list[Table]:
     for before, table in pairwise(tables):
         earlier, later = before.ages(), table.ages()
         is_alike = (before.subject, before.scaling) == (table.subject, table.scaling)
+        is_alike = is_alike and not before.is_select
         if is_alike and table.subject and earlier and later and earlier[-1] < later[0]:
             joined[-1] = replace(joined[-1], values=joined[-1].values + table.values)
         else:
@@ -153,7 +166,7 @@ def _joined(tables: list[Table]) -> list[Table]:
 def _names(tables: list[Table]) -> list[str]:
     if len(tables) == 1:
         return [""]
-    if [table.dimensions == ["age"] for table in tables] == [False, True]:
+    if [table.is_select for table in tables] == [True, False]:
         return ["select", "ultimate"]
     words = [re.split(r"\b", table.subject) for table in tables]
     shared = len(list(takewhile(lambda each: len(set(each)) == 1, zip(*words, strict=False))))
