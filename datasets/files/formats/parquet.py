@@ -49,18 +49,21 @@ def _table(stream: Any, location: str) -> LongTable:
 
     metadata = pyarrow.parquet.read_metadata(stream)
     limits.check_grid(location, metadata.num_rows, metadata.num_columns)
+    # The metadata of single columns is left alone: if it is damaged, pyarrow aborts the process.
     groups = map(metadata.row_group, range(metadata.num_row_groups))
-    chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
-    if sum(chunk.total_uncompressed_size for chunk in chunks) > limits.LARGEST_IN_MEMORY:
+    if sum(group.total_byte_size for group in groups) > limits.LARGEST_IN_MEMORY:
         raise limits.too_large(location, "it unpacks to", limits.LARGEST_IN_MEMORY)
 
     fields = list(metadata.schema.to_arrow_schema())
     kept = list(dict.fromkeys(field.name for field in fields if _is_plain(field.type)))
-    # A long text that is stored once and repeated must not be unpacked for each row.
-    spelt_out = {chunk.path_in_schema for chunk in chunks if not chunk.has_dictionary_page}
-    shared = [name for name in kept if name not in spelt_out]
-    file = pyarrow.parquet.ParquetFile(stream, read_dictionary=shared, pre_buffer=False)
-    table = file.read(kept, use_threads=False)
+    opened = partial(pyarrow.parquet.ParquetFile, pre_buffer=False, page_checksum_verification=True)
+    try:
+        # A long text that is stored once and repeated should not be unpacked for each row.
+        file = opened(stream, read_dictionary=kept)
+        table = file.read(kept, use_threads=False)
+    except (OSError, NotImplementedError):  # Text that is stored as differences cannot be shared.
+        file = opened(stream)
+        table = file.read(kept, use_threads=False)
     if table.nbytes > limits.LARGEST_IN_MEMORY:
         raise limits.too_large(location, "it unpacks to", limits.LARGEST_IN_MEMORY)
     table.validate(full=True)

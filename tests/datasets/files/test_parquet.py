@@ -59,6 +59,11 @@ def test_the_index_of_pandas_is_a_column(write, ages):
     assert written(only_sheet(write(content))) == ["age|qx", "60|0.5", "61|1"]
 
 
+def test_text_that_is_stored_as_differences(write):
+    content = parquet(TABLE, use_dictionary=False, column_encoding={"age": "DELTA_BYTE_ARRAY"})
+    assert written(only_sheet(write(content)))[1:] == ["0|1|10.125", "1+|2|20"]
+
+
 def test_events_are_read_from_a_file_of_polars(tmp_path):
     pl.DataFrame({"time": [2.125, 1.0], "kind": ["a", "b"]}).write_parquet(tmp_path / "events")
     assert datasets.read_events(tmp_path / "events").times.tolist() == [1, 2.125]
