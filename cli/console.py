@@ -38,7 +38,7 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
             try:
                 command(**arguments)
             except InputError as error:
-                tell(f"Error: {error}")
+                tell("\n\n".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
                 raise typer.Exit(BAD_INPUT) from None
             except OSError as error:
                 if error.filename is None:

@@ -59,17 +59,28 @@ class Files:
     ] = None
     decimal: DecimalOption = None
     encoding: Encoding = None
+    holds: Annotated[
+        Texts,
+        typer.Option(
+            "--as", metavar="KIND", help="What the numbers are, if the file does not say: qx, mx, lx."
+        ),
+    ] = None
+    layout: Annotated[Texts, _text("FILE.toml", "Say how each file is laid out.")] = None
 
     @cached_property
     def reader(self) -> "Reader":
         """The reader for all the files of this run."""
         from lexisfit.datasets.tables.readers import Reader
 
+        given = self._by_file()
+        shared = given.pop("", {})
         return Reader(
-            country=self.country or None,
-            sheet=self.sheet or None,
-            columns=pairs("--column", self.column),
-            where=pairs("--where", self.where),
+            country=shared.get("country"),
+            sheet=shared.get("sheet"),
+            columns=shared.get("columns"),
+            where=shared.get("where"),
+            measure=shared.get("measure"),
+            layout=[*(self.layout or ()), given],
             across=self.across,
             cause_groups=self.cause_groups,
             merge_groups=self._merges(),
@@ -79,6 +90,23 @@ class Files:
             decimal=self.decimal,
             encoding=self.encoding,
         )
+
+    def _by_file(self) -> dict[str, dict[str, Any]]:
+        """Gather the options that start with FILE::, by file; and under "" the others."""
+        given: dict[str, dict[str, Any]] = {}
+        for name, texts in (("country", self.country), ("sheet", self.sheet)):
+            for file, own in _for_files(texts).items():
+                given.setdefault(file, {})[name] = own
+        for file, own in _for_files(self.holds).items():
+            given.setdefault(file, {})["measure"] = own[-1]
+        for file, own in _for_files(self.where).items():
+            given.setdefault(file, {})["where"] = pairs("--where", own)
+        for file, own in _for_files(self.column).items():
+            columns = given.setdefault(file, {}).setdefault("columns", {})
+            for text in own:
+                ((role, header),) = pairs("--column", [text]).items()
+                columns.setdefault(role, []).append(header)
+        return given
 
     def _merges(self) -> int | dict[str, list[str]] | None:
         if self.merge_groups and len(self.merge_groups) == 1 and self.merge_groups[0].isdecimal():
@@ -102,6 +130,16 @@ class Files:
     def done(self) -> None:
         """Refuse an option that applied to none of the files."""
         self.reader.hints.refuse_unused()
+
+
+def _for_files(texts: Texts) -> dict[str, list[str]]:
+    """A sheet in an archive is written with :: too, so the file has to exist."""
+    found: dict[str, list[str]] = {}
+    for text in texts or ():
+        file, mark, rest = text.partition("::")
+        is_for_one = bool(mark) and ("*" in file or Path(file).exists())
+        found.setdefault(file if is_for_one else "", []).append(rest if is_for_one else text)
+    return found
 
 
 reading = options.gathering("files", Files)

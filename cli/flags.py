@@ -1,5 +1,6 @@
 """Spell the library's options as the command line takes them."""
 
+import json
 import shlex
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ _RENAMED = {
     ("", "exposures"): "fertility-exposure",
     ("", "files"): "file",
     ("", "kind"): "as",
+    ("", "measure"): "as",
     ("", "refits"): "bootstrap",
     ("", "window"): "score",
     ("score_forecasts", "window"): "score",
@@ -41,6 +43,8 @@ def _arguments(name: str, value: Any) -> list[str]:
 
     if value is ... or value is True:
         return [""]
+    if name == "layout":
+        return [shlex.quote(f"{key}={_toml(item)}") for key, item in value.items()]
     if isinstance(value, dict):
         pairs = [f"{key}={item}" for key, item in value.items()]
         value = [",".join(pairs)] if name == "sex-codes" else pairs
@@ -51,3 +55,9 @@ def _arguments(name: str, value: Any) -> list[str]:
     if isinstance(value[0], str):
         return [shlex.quote(item) for item in value]
     return [" ".join(f"{item:g}" for item in value)]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_toml(key)}={_toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False)

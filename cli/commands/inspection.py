@@ -1,32 +1,34 @@
 """The command that shows how a file is read."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from .. import console, options
 from ..files import Files, reading
 
-Kind = Literal["deaths", "exposure", "population", "fertility", "births", "rates"]
+_KINDS = ("deaths", "exposure", "population", "fertility", "births", "rates")
 
 
 @reading
 def inspect(
     files: Files,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, as it was downloaded.")],
-    kind: Annotated[
-        Kind | None, typer.Option("--as", help="What the file holds, if it does not say.")
-    ] = None,
     years: options.Years = None,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the cells as tidy CSV.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Show what a file holds, and all that reading it changes or assumes."""
+    """Show what a file holds, and all that reading it changes or assumes.
+
+    Here --as also takes deaths, exposure, population, fertility, births or rates.
+    """
     from lexisfit.datasets.tables.inspection import inspect_with
     from lexisfit.demography.errors import InputError, spelt
     from lexisfit.reports.page.export import to_json
 
+    kind = next((each for each in files.holds or () if each in _KINDS), None)
+    files.holds = [each for each in files.holds or () if each not in _KINDS]
     try:
         result = inspect_with(
             files.reader,

@@ -1,13 +1,12 @@
 """Tell the rows of data from the notes, headings and grand totals around them."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from lexisfit.demography.arrays import Mask
 from lexisfit.demography.errors import InputError
 from lexisfit.demography.intake.parsing.dates import looks_like_date
 from lexisfit.demography.intake.rows import Rows
@@ -16,37 +15,41 @@ from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import Action
 
 from ..files.sheets import Cells, NoTableError, Sheet, is_number
-from .headers import PARSERS, Column, Header, section_of
-from .titles import measures_in
+from .grid import PARSERS, Column, Header
+from .numbers import where
+from .sections import heading_of
 
-Mask = NDArray[np.bool_]
 _NOTE = re.compile(
     r"#|\*|©|-{3}|\(?\d{1,2}[.)] |(sources?|notes?|footnotes?|n\.?b|champ|lecture|quelle|fuente|"
     r"copyright|exported|generated|downloaded|printed|last update[d]?|page)\b"
 )
-_AGGREGATE = re.compile(r"(grand |sub-?)?(total|sum|summe|somme|average|mean|moyenne)\b")
+AGGREGATE = re.compile(r"(grand |sub-?)?(total|sum|summe|somme|average|mean|moyenne)\b")
+_EXTENTS = ("_width", "_end")
 
 
 @dataclass
 class Body:
-    """The rows of data, with the labels that headings gave them, and what was left out."""
+    """The rows of data. `kinds` has, for every row under the header, one of the KINDS."""
 
     cells: Cells
     lines: NDArray[np.intp]
-    sections: dict[str, Cells] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    kinds: Cells
     entries: list[tuple[Action, int, str]] = field(default_factory=list)
 
     def write_ledger(self, rows: Rows) -> None:
-        """Record what was assumed and left out."""
+        """Record what was assumed."""
         for entry in self.entries:
             rows.record(*entry)
 
 
-def where(cells: Cells, test: Callable[[str], object]) -> Mask:
-    """Mark the cells of a column that pass a test, which runs once for each distinct text."""
-    codes, texts = pd.factorize(cells)
-    return np.array([bool(test(text)) for text in texts], dtype=bool)[codes]
+KINDS = {
+    "data": "",
+    "section": "",
+    "note": "Notes are skipped",
+    "header": "Repeats of the header are skipped",
+    "total": "Rows of totals are set aside",
+    "stray": "Stray cells with no label are left out",
+}
 
 
 def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
@@ -54,15 +57,18 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
 
     A row is surely data if it has something in one of the `needed` columns, and a proper age.
     """
-    cells, lines = sheet.cells[header.end :].copy(), sheet.lines[header.end :]
+    cells, lines = sheet.cells[header.end :], sheet.lines[header.end :]
     indices = [column.index for column in needed]
     filled = cells[:, indices] != ""
     # Under columns that the user named, a full row is data even if it has only words.
     is_full = filled.all(axis=1) & (len(indices) > 1 and not header.values)
     sure = filled.any(axis=1) & ~where(cells[:, 0], _is_comment)
-    sure[~is_full] &= ~where(cells[~is_full, 0], lambda text: _AGGREGATE.fullmatch(folded(text)))
-    if key := header.label("age", "age_start", "year", "year_start"):
-        sure &= where(cells[:, key.index], PARSERS[key.name])
+    sure[~is_full] &= ~where(cells[~is_full, 0], lambda text: AGGREGATE.fullmatch(folded(text)))
+    headings = [list(sheet.cells[row]) for row in range(header.top, header.end)]
+    if key := header.key:
+        sure &= where(cells[:, key.index], key.understands)
+    else:
+        sure &= ~np.isin(cells[:, 0], [row[0] for row in headings])
     for row in np.flatnonzero(sure)[::-1]:
         has_values = is_full[row] or any(map(_is_value, cells[row, indices]))
         if has_values and not _NOTE.match(folded(cells[row, 0])):
@@ -71,7 +77,6 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
     seen = [set(column[sure]) for column in cells.T] if not sure.all() else []
 
     kinds = np.full(len(cells), "data", dtype=object)
-    headings = [list(row) for row in sheet.cells[header.top : header.end]]
     for row in np.flatnonzero(~sure):
         is_apart = bool(row and (lines[row] - lines[row - 1] > 1 or kinds[row - 1] == "note"))
         texts = list(cells[row])
@@ -83,49 +88,36 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
         raise NoTableError(
             f"{sheet.location}: the table has no rows of numbers. Add the data to it."
         )
-    _refuse_second_table(sheet, header, kinds)
     if sheet.separator:
         _refuse_ragged(sheet, header, is_data)
-
-    body = Body(cells[is_data], lines[is_data])
+    body = Body(cells[is_data], lines[is_data], kinds)
     body.entries += [("assumed", len(body.cells), reason) for reason in sheet.assumptions]
-    above = f"The header is on line {sheet.lines[header.top]}; the text above it is skipped."
-    body.entries.append(("dropped", header.top, above))
-    body.notes = [sheet.text(header.end + int(row)) for row in np.flatnonzero(kinds == "note")]
-    _label_sections(body, sheet, header, kinds)
-    for kind, what in (
-        ("note", "Notes are skipped"),
-        ("header", "Repeats of the header are skipped"),
-        ("total", "Rows of totals are set aside"),
-    ):
-        at = lines[kinds == kind]
-        body.entries.append(("dropped", len(at), f"{what}, on {_lines(at)}."))
     return body
 
 
 def fill_merged_labels(body: Body, header: Header) -> None:
-    """Repeat labels that are written only where they change, and set aside grand totals."""
-    labels = [each for each in header.columns if each.is_label and not each.name.endswith(_EXTENTS)]
-    for column in labels:
+    """Repeat labels that are written only where they change."""
+    first = header.values[0].index
+    ages = header.label("age")
+    for column in header.columns:
+        is_label = column.is_label and not column.name.endswith(_EXTENTS)
+        if not is_label and (column.is_value or column.index > first):
+            continue
         cells = body.cells[:, column.index]
         given = cells[cells != ""]
-        if cells[0] and 2 * len(given) <= len(cells) and column.name != "age":
+        # A blank age is merged only if some label to its right tells its rows apart.
+        is_last = column is ages and not any(
+            each.is_label or each.is_stub for each in header.columns[column.index + 1 : first]
+        )
+        if cells[0] and 2 * len(given) <= len(cells) + (len(cells) > 4) and not is_last:
             body.cells[:, column.index] = given[np.cumsum(cells != "") - 1]
-            reason = f"A blank {column.name} is taken to be the one above, as in merged cells."
+            name = column.name if is_label else f"label in {column.title}"
+            reason = f"A blank {name} is taken to be the one above, as in merged cells."
             body.entries.append(("filled", len(cells) - len(given), reason))
-    cells = body.cells[:, [each.index for each in labels if body.cells[0, each.index]]]
-    blank = np.flatnonzero((cells == "").any(axis=1))
-    totals = [row for row in blank if any(map(is_total, cells[row]))]
-    reason = f"Rows of totals are set aside, on {_lines(body.lines[totals])}."
-    body.entries.append(("dropped", len(totals), reason))
-    body.cells, body.lines = np.delete(body.cells, totals, axis=0), np.delete(body.lines, totals)
-    body.sections = {axis: np.delete(each, totals) for axis, each in body.sections.items()}
 
 
-_EXTENTS = ("_width", "_end")
-
-
-def _lines(lines: NDArray[np.intp]) -> str:
+def lines_label(lines: NDArray[np.intp]) -> str:
+    """Name some lines: line 4, or lines 7-12."""
     if len(lines) > 2 and lines[-1] - lines[0] < 2 * len(lines):
         return f"lines {lines[0]}-{lines[-1]}"
     return f"{'lines' if len(lines) > 1 else 'line'} {listing(lines, most=5)}"
@@ -147,18 +139,25 @@ def _kind(
     """Class a doubtful row as data, a note, a total or the heading of a section."""
     position, first = next((index, text) for index, text in enumerate(texts) if text)
     has_numbers = any(is_number(texts[index]) for index in needed)
-    axes = {axis for column in header.values for axis in column.facets}
-    if any(axis not in axes and not header.label(axis) for axis in section_of(texts)):
+    axes = [axis for axis in heading_of(texts) if axis not in header.across]
+    if header.values and any(not header.label(axis) for axis in axes):
         return "section"
-    is_complete = all(texts[each.index] for each in header.columns if each.name in PARSERS)
-    key = header.label("age", "age_start", "year", "year_start")
-    if is_complete and has_numbers and key and PARSERS[key.name](texts[key.index]):
+    key = header.key
+    labels = [texts[each.index] for each in header.columns if each.name in PARSERS]
+    if all(labels) and has_numbers and key and key.understands(texts[key.index]):
         return "data"
-    words = [text for index, text in enumerate(texts) if index not in needed or index == position]
-    if any(is_total(text) or _AGGREGATE.match(folded(text)) for text in words):
-        # A total over ages whose other labels are all there can be checked against its parts.
-        is_by_age = key is not None and key.name == "age" and is_total(texts[key.index])
-        return "data" if is_by_age and is_complete else "total"
+    # A word that other rows have too, as in a column that says Total throughout, shows nothing.
+    is_called_total = any(
+        (is_total(text) or AGGREGATE.match(folded(text))) and (not key or text not in seen[index])
+        for index, text in enumerate(texts)
+        if index not in needed or index == position
+    )
+    if is_called_total and not (key and key.name == "age" and all(labels)):
+        # Under merged labels, the total over the ages can still be checked against its parts.
+        is_by_age = key is not None and key.name == "age" and position == key.index > 0
+        return "data" if is_by_age and has_numbers else "total"
+    if key and position in needed and has_numbers and not all(texts[index] for index in needed):
+        return "stray"
     is_legend = is_apart and not has_numbers and is_missing(first)
     if (is_legend or _NOTE.match(folded(first))) and first not in seen[position]:
         return "note"
@@ -172,40 +171,6 @@ def _kind(
     if prose and not has_numbers and (not is_label or is_apart or is_sentence):
         return "note"
     return "data"
-
-
-def _label_sections(body: Body, sheet: Sheet, header: Header, kinds: Cells) -> None:
-    headings = {
-        int(row): section_of(list(sheet.cells[header.end + row]))
-        for row in np.flatnonzero(kinds == "section")
-    }
-    if headings and header.top:
-        headings[-1] = section_of(list(sheet.cells[header.top - 1]))
-    for axis in {axis for row, facets in headings.items() if row >= 0 for axis in facets}:
-        labels = np.full(len(kinds), "", dtype=object)
-        for row in sorted(headings):
-            labels[row + 1 :] = headings[row].get(axis, labels[max(row, 0)])
-        body.sections[axis] = labels[kinds == "data"]
-        reason = f"The {axis} of each row is taken from the heading above it."
-        body.entries.append(("filled", len(body.cells), reason))
-
-
-def _refuse_second_table(sheet: Sheet, header: Header, kinds: Cells) -> None:
-    """Refuse rows under another header, or under the same one with a title for other numbers."""
-    key = header.label("age", "year")
-    if key is None or not key.header:
-        return
-    subject = measures_in(" ".join(map(sheet.text, range(header.top))))
-    last = np.flatnonzero(kinds == "data")[-1]
-    is_heading = where(sheet.cells[header.end :, key.index], lambda text: text == key.header)
-    for row in np.flatnonzero(is_heading[:last]).tolist():
-        title = measures_in(sheet.text(header.end + row - 1)) if kinds[row - 1] == "note" else ()
-        if kinds[row] != "header" or not set(title) <= set(subject):
-            raise InputError(
-                f"{sheet.location}, line {sheet.lines[header.end + row]}: a second table starts "
-                "here, with other columns or other numbers. Give each table a sheet or a file of "
-                "its own."
-            )
 
 
 def _refuse_ragged(sheet: Sheet, header: Header, is_data: Mask) -> None:

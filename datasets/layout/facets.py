@@ -1,10 +1,11 @@
-"""What the header of a column of numbers says: which count, for which sex, year or age."""
+"""What labels say, which may be several facts at once: 'Deaths - Sex: male - Age: 0-4'."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
-from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
 from lexisfit.demography.intake.vocabulary import (
+    LABELS,
     MEASURES,
     UNKNOWN,
     column_name,
@@ -14,60 +15,142 @@ from lexisfit.demography.intake.vocabulary import (
     without_scale,
     words_of,
 )
-from lexisfit.demography.tables.cells import OLDEST_AGE
+
+from .ages import age_class, read_ages, tiles
+from .times import is_year, read_time, read_times
 
 Facets = dict[str, str]
 """Keys `measure`, `sex`, `year` and `age`; `total` and `unknown` of an axis still to be found;
-and `other` for words that mean none of these."""
+`symbol` for a function such as L(x); and `other` for words that mean none of these."""
+
+_LONGEST_PHRASE = 6
+_DERIVED = re.compile(
+    r"%|\b(per ?cent\w*|pct|share|proportion|ratio|rates?|se|sd|std|error|lower|upper|ci|moe|"
+    r"margin|change|growth|index|median|prozent|anteil|porcentaje|pourcentage|razon|razao)\b",
+    re.IGNORECASE,
+)
 
 
-def facets_of(header: str) -> Facets:
-    """Read a header such as Females, 2010, 85+, deaths_male or PopTotal."""
-    return dict(_facets(header))
+def facets_of(label: str) -> Facets:
+    """Read one label, such as Females, 2010, 85+, deaths_male or PopTotal."""
+    return dict(_facets(label))
 
 
-@lru_cache(maxsize=4096)
-def _facets(header: str) -> tuple[tuple[str, str], ...]:
-    text = header if column_name(header) in MEASURES else without_scale(header)
-    if (whole := _simple(text)) is not None:
-        return tuple(whole.items())
-    if (interval := re.search(r"[\[(]\d+, ?\w+[)\]]", text)) and parse_age(interval[0]):
+def facets_of_run(labels: Sequence[str]) -> dict[str, Facets]:
+    """Read distinct labels together, so that their numbers can show ages in unknown words."""
+    facets = {label: facets_of(label) for label in labels}
+    texts = {label: own.get("age") or own.get("other", "") for label, own in facets.items()}
+    numbered = [text for text in dict.fromkeys(texts.values()) if re.search(r"\d", text)]
+    meanings = read_ages(numbered)
+    inner = {text: found for text in numbered if (found := _age_within(text))}
+    if 5 * len(meanings) >= 4 * len(numbered) and tiles(meanings.values()):
+        inner = {text: (meaning, "") for text, meaning in meanings.items()}
+    if tiles(age for age, _ in inner.values()):
+        for label, own in facets.items():
+            if texts[label] in inner:
+                own["age"], own["other"] = inner[texts[label]]
+    return {
+        label: {key: text for key, text in own.items() if text} for label, own in facets.items()
+    }
+
+
+def is_derived(words: str) -> bool:
+    """Tell whether words name a share, an error or the like, which is worked out from counts."""
+    return _DERIVED.search(" ".join(split_words(words))) is not None
+
+
+def mentions(header: str) -> set[str]:
+    """Give the labels that any word of a header names: 'Âge au 1er janvier' mentions age."""
+    return {column_name(word) for word in split_words(header)} & set(LABELS)
+
+
+def split_words(text: str) -> list[str]:
+    """Split a label at spaces and marks, and within PopMale2010."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Z])", " ", text)
+    spaced = re.sub(r"[()\[\]（）【】]|(?<!\d) - | - (?!\d)", " ", spaced)  # noqa: RUF001
+    parts = re.split(r"[\s_,;:/|]+|(?<=[^\W\d])[.-]|[.-](?=[^\W\d])", spaced)
+    return list(filter(None, parts))
+
+
+@lru_cache(maxsize=8192)
+def _facets(label: str) -> tuple[tuple[str, str], ...]:
+    text = label if column_name(label) in MEASURES else without_scale(label)
+    if (interval := re.search(r"[\[(]\d+, ?\w+[)\]]", text)) and age_class(interval[0]):
         # R's cut() names its classes with the very marks that otherwise part words.
         return (*_facets(text.replace(interval[0], "")), ("age", interval[0]))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Z])", " ", text)
-    words = re.split(r"[\s_,:/]+|(?<=[A-Za-z])[.-]|[.-](?=[A-Za-z])", re.sub(r"[()]", " ", spaced))
-    words = list(filter(None, words))
-    facets: Facets = {}
-    for length in (3, 2, 1):
-        for start in range(len(words) - length, -1, -1):
-            found = _simple(" ".join(words[start : start + length])) or {}
-            if start + length <= len(words) and {"measure", "sex"} & set(found) - set(facets):
-                facets |= found
-                del words[start : start + length]
-    rest = " ".join(words)
+    whole = _simple(text)
+    if whole is not None and ("measure" not in whole or "(" not in text):
+        return tuple((whole | _symbol(split_words(text))).items())
+    if (time := read_times([text]).get(text)) and (time.seasons > 1 or text[:5].endswith("/")):
+        return (("year", text),)
+    facets, rest = _take_phrases(split_words(text), shortest=1)
+    if rest and not age_class(rest):  # Beside unknown words, a letter is no abbreviation.
+        facets, rest = _take_phrases(split_words(text), shortest=2)
+    facets |= _symbol(split_words(text))
     # R writes the headers 1961, 1-4 and 90+ as X1961, X1.4 and X90.
     if match := re.fullmatch(r"X (\d+)(\.)?(\d+)?", rest):
         rest = match[1] + (f"-{match[3]}" if match[3] else "+" if match[2] else "")
-    remaining = _simple(re.sub(r"^(year|yr|y|in) ", "", rest, flags=re.IGNORECASE))
-    if remaining is None or set(remaining) & set(facets):
-        is_cause = facets == {"measure": "deaths"}
-        return (("other", re.sub(r"^(from|by|due to) ", "", rest) if is_cause else header),)
-    return tuple((facets | remaining).items())
+    if age_class(rest):
+        return tuple((facets | {"age": rest}).items())
+    if whole and not re.search(r"\d", rest):
+        return tuple((facets | whole).items())  # What is left is a remark in brackets.
+    if not facets:
+        return (("other", label if rest == " ".join(split_words(text)) else rest),)
+    if facets.get("measure") not in (None, "rate", "mx", "qx", "fertility") and is_derived(rest):
+        del facets["measure"]
+    is_filler = column_name(rest) in (*LABELS, "value", "x", "y", "in", "")
+    other = {} if is_filler and "%" not in rest else {"other": rest}
+    return tuple((facets | other).items())
+
+
+def _symbol(words: list[str]) -> Facets:
+    """Keep the case of a life table's function, since l(x) and L(x) differ in nothing else."""
+    match = re.search(r"(?:^| |\b[n15] ?)([A-Za-z]) ?x(?: |$)", " ".join(words))
+    return {"symbol": f"{match[1]}x"} if match else {}
+
+
+def _take_phrases(words: list[str], shortest: int) -> tuple[Facets, str]:
+    """Give the longest phrases that name a measure, a sex, a year or a total; and the rest."""
+    facets: Facets = {}
+    age = _age_within(" ".join(words))
+    kept = set(age[0].split()) if age and " " in age[0] else set()  # '90 e mais' has no exposure.
+    for length in range(_LONGEST_PHRASE, 0, -1):
+        start = 0
+        while start + length <= len(words):
+            phrase = " ".join(words[start : start + length])
+            is_short = len(phrase) < shortest and phrase.isascii()
+            found = None if is_short or kept & set(phrase.split()) else _simple(phrase)
+            if found and "age" not in found and not set(found) & set(facets):
+                facets |= found
+                del words[start : start + length]
+            else:
+                start += 1
+    return facets, " ".join(words)
+
+
+def _age_within(text: str) -> tuple[str, str] | None:
+    """Give the longest phrase that is an age class, and the other words if they have no number."""
+    words = text.split() if re.search(r"\d", text) else []
+    for length in range(min(len(words), _LONGEST_PHRASE), 0, -1):
+        for start in range(len(words) - length + 1):
+            phrase = " ".join(words[start : start + length])
+            if age_class(phrase):
+                rest = " ".join(words[:start] + words[start + length :])
+                return None if re.search(r"\d", rest) else (phrase, rest)
+    return None
 
 
 def _simple(text: str) -> Facets | None:
     if not words_of(text):
-        return {}
+        return None if re.search(r"[\w%]", text) else {}
     if (name := column_name(text)) in (*MEASURES, "value"):
         return {} if name == "value" else {"measure": name}
     if is_total(text):
         return {"total": text}
     if is_unknown(text):
         return {UNKNOWN: text}
-    if sex_of(text) not in (None, UNKNOWN):
+    if sex_of(text) not in (None, UNKNOWN) and not text[0].isdigit():
         return {"sex": text}
-    if (period := parse_period(text)) and 1000 <= period[0] < 3000:
+    if is_year(text) or (re.fullmatch(r"[\d./ -]+", text) and read_time(text)):
         return {"year": text}
-    if (age := parse_age(text)) and age[0] <= OLDEST_AGE:
-        return {"age": text}
-    return None
+    return {"age": text} if age_class(text) else None

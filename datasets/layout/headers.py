@@ -1,234 +1,232 @@
-"""Find the header of a table, which may take several rows, and say what each column holds."""
+"""Say what each column of a table holds, from the rows above its numbers and from its cells."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
 import numpy as np
 
-from lexisfit.demography import Remedy
-from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
 from lexisfit.demography.intake.vocabulary import (
     LABELS,
     MEASURES,
     column_name,
     column_names,
     is_missing,
-    scale_of,
-    sex_of,
 )
 
-from ..files.sheets import NoTableError, Sheet, is_number
-from .facets import Facets, facets_of
+from ..files.sheets import Sheet, is_number
+from ..hints import IGNORE, SUM
+from . import stubs as content
+from .ages import are_bare
+from .facets import facets_of, mentions
+from .grid import MEASURE, SEASON, Column, Header
+from .naming import Naming
+from .numbers import FLAGGED
+from .rows import Grid, filled, holds_numbers, is_name, is_numbering
+from .stubs import Stub
+from .tiers import read_tiers
 
-PARSERS: dict[str, Callable[[str], object]] = {
-    "age": parse_age,
-    "age_start": parse_age,
-    "year": parse_period,
-    "year_start": parse_period,
-    "sex": sex_of,
-}
-"""The labels that can be recognised by their form."""
-_DEEPEST_HEADER = 4
-
-
-@dataclass
-class Column:
-    """A column of the grid. It holds labels, or values that `facets` describe, or is unused."""
-
-    index: int
-    header: str
-    name: str
-    is_value: bool = False
-    facets: Facets = field(default_factory=dict)
-    scale: float = 1
-
-    @property
-    def is_label(self) -> bool:
-        """Whether it locates the rows."""
-        return self.name in LABELS
+_DEEPEST_HEADER = 16
+_SAMPLED_ROWS = 60
+_FACTS = {"measure", "age", "sex", "year", "total", "unknown"}
 
 
-@dataclass
-class Header:
-    """The rows `top` to `end` − 1 of a sheet, and the columns under them."""
+def read_header(
+    sheet: Sheet, end: int, naming: Naming, offset: int = 0, stated: Sequence[int] | None = None
+) -> Header:
+    """Describe the table whose numbers start at row `end`. The user may have `stated` its rows."""
+    written = [list(row) for row in sheet.cells[: end + 6]]
+    rows = [list(map(naming.word, row)) for row in written[:end]] + written[end:]
+    zone = list(stated) if stated is not None else _zone(sheet, rows, end)
+    near = zone if stated is not None else _nearest(sheet, rows, zone)
+    anchor = max(reversed(near), key=lambda index: _merit(rows[index], naming), default=-1)
+    if anchor >= 0 and _lacks_corner(sheet, rows, anchor, end):
+        for row in (rows[anchor], written[anchor]):
+            row[:] = ["", *row[:-1]]
+    width = _width(sheet, rows, [index for index in near if index >= anchor], end)
+    own = rows[anchor][:width] if anchor >= 0 else [""] * width
+    named = [index for index in near if index >= anchor or len(filled(rows[index])) > 1]
+    roles = naming.roles([[written[row][at] for row in named] for at in range(width)], offset)
 
-    top: int
-    end: int
-    columns: list[Column] = field(default_factory=list)
+    body = _rows_of_numbers(sheet, end)
+    sample = body[np.unique(np.linspace(0, len(body) - 1, _SAMPLED_ROWS).astype(int))]
+    stubs = []
+    for index, name in enumerate(column_names(own)):
+        title = next(filter(None, (written[row][index] for row in [anchor, *named[::-1]])), "")
+        column = Column(index, " ".join(title.split()) if near else "", name, offset + index + 1)
+        column.is_numeric = _is_numeric(sample[:, index], body[:, index], own[index])
+        stubs.append(stub := Stub(column, body[:, index], naming.hints.label))
+        if index in roles:
+            column.name, column.is_stated = roles[index].replace("month", SEASON), True
+        elif name in roles.values() and name in LABELS:
+            column.name = f"{name}_unused"
+        elif name not in MEASURES:
+            content.claim_named(stub, name, [rows[row][index] for row in named[::-1]], own)
+    header = Header([], end, [stub.column for stub in stubs])
+    _settle_labels(header, stubs, rows, zone, anchor)
+    for column in header.values:
+        cells = (written[row][column.index] for row in header.rows)
+        column.header = " ".join(" ".join(cells).split())
+    return header
 
-    def label(self, *names: str) -> Column | None:
-        """Give the first column with one of these names."""
-        return next((each for name in names for each in self.columns if each.name == name), None)
 
-    @property
-    def values(self) -> list[Column]:
-        """The columns of numbers."""
-        return [column for column in self.columns if column.is_value]
-
-
-def is_name(text: str) -> bool:
-    """Tell whether a cell is the usual name of some column."""
-    return len(text) < 60 and column_name(text) in (*LABELS, *MEASURES)
+def _zone(sheet: Sheet, rows: Grid, end: int) -> list[int]:
+    """The rows above the numbers that may be part of the header."""
+    return [
+        index
+        for index in range(max(end - _DEEPEST_HEADER, 0), end)
+        if not holds_numbers(rows, index)
+        and not is_numbering(rows, index)
+        and not (rows[index][0].startswith("#") and not any(map(is_name, rows[index][1:])))
+        and len(filled(rows[index])) <= sheet.lengths[end:].max()
+    ]
 
 
-def find_header(sheet: Sheet, rename: Callable[[str], str]) -> Header:
-    """Find the first rows that name an axis and have numbers under them."""
-    rows = [[rename(cell) if cell else "" for cell in row] for row in sheet.head]
-    best, merit = None, 0
-    for index, row in enumerate(rows):
-        if sheet.head[index][0].startswith("#") and not _names_axis(row[1:]):
-            continue
-        if _names_axis(row):
-            if (count := _merit(row)) >= merit:
-                best, merit = index, count
-        elif best is None and _heads_matrix(row):
-            # A matrix, unless a row that names its labels follows.
-            best = index
-        elif best is not None and _starts_body(rows, index, rows[best]):
+def _nearest(sheet: Sheet, rows: Grid, zone: list[int]) -> list[int]:
+    """The rows from the last blank line on that has some row of several cells under it."""
+    near: list[int] = []
+    for index in reversed(zone):
+        has_header = any(any(rows[each][1:]) for each in near)
+        if has_header and sheet.lines[near[-1]] - sheet.lines[index] > near[-1] - index:
             break
-    if best is None:
-        raise NoTableError(
-            f"{sheet.location}, line {sheet.lines[0] if rows else 1}: "
-            f"{sheet.text(0)[:80] if rows else ''!r} is not a header that names the ages or the "
-            "years, and no later line is. Name the columns, as in "
-            f"{Remedy('columns', {'age': 'HEADER'})}."
-        )
-    top, end = best, best + 1
-    while top and sheet.lines[top] - sheet.lines[top - 1] == 1 and _spans(rows[top - 1]):
-        top -= 1
-    while end < min(len(rows), best + _DEEPEST_HEADER) and not _is_data(rows[end], rows[best]):
-        end += 1
-    if end < len(rows) and not _is_data(rows[end], rows[best]):
-        end = best + 1
-    if end == len(sheet.cells):
-        raise NoTableError(f"{sheet.location}: the table has no rows. Add the data to it.")
-    _shift_past_row_names(sheet, rows, best, end)
-    return Header(top, end, _columns(sheet, rows, top, best, end))
+        near.append(index)
+    return near[::-1] if any(any(rows[each][1:]) for each in near) else []
 
 
-def _merit(row: list[str]) -> int:
-    """Score a row as the header, against titles that mention ages and against upper tiers."""
-    names = [column_name(cell) for cell in row if is_name(cell)]
-    others = [facets_of(cell) for cell in row if cell and not is_name(cell)]
-    is_across = any(set(facets) & {"age", "sex", "year"} - set(names) for facets in others)
-    is_prose = any(len(facets.get("other", "").split()) > 2 for facets in others)
-    return 2 * len(names) + 3 * (is_across and not is_prose)
+def _merit(row: list[str], naming: Naming) -> float:
+    """Score a row as the main row of the header."""
+    cells = list(dict.fromkeys(filled(row)))
+    known = [is_name(cell) or bool(_FACTS & set(facets_of(cell))) for cell in cells]
+    return (len(cells) + sum(known) / 2 + sum(map(naming.is_stated, cells))) * any(row[1:])
 
 
-def _filled(row: list[str]) -> int:
-    return sum(map(bool, row))
-
-
-def _names_axis(row: list[str]) -> bool:
-    return any(len(cell) < 60 and column_name(cell) in LABELS for cell in row)
-
-
-def _starts_body(rows: list[list[str]], index: int, anchor: list[str]) -> bool:
-    row = rows[index]
-    if not (_has_numbers(row) and 2 * _filled(row) > _filled(anchor) and _is_data(row, anchor)):
-        return False
-    # Settings such as 'Year, 2010' above a table look like a table of two columns.
-    return _filled(anchor) > 2 or all(sum(map(is_name, row)) <= 2 for row in rows[index:][:10])
-
-
-def _heads_matrix(row: list[str]) -> bool:
-    """Tell whether a row has an axis across, or a corner such as x or Year/Age."""
-    corner = re.split(r"\s*[\\/]\s*", row[0])
-    is_corner = row[0].lower() == "x" or {*map(column_name, corner)} == {"age", "year"}
-    return (is_corner and _filled(row) > 1) or (_is_axis(row[1:]) and not is_number(row[0]))
-
-
-def _is_axis(cells: list[str]) -> bool:
-    """Tell whether cells run through years or ages, which no row of counts does so evenly."""
-    facets = [facets_of(cell) for cell in cells if cell]
-    for axis in ("year", "age"):
-        intervals = [PARSERS[axis](each[axis]) for each in facets if axis in each]
-        steps = np.diff([interval[0] for interval in intervals])  # type: ignore[index]
-        if len(intervals) >= max(len(facets) - 2, 2 if axis == "year" else 4):
-            return set(steps) <= {1, 4, 5, 10} or set(steps) <= {-1, -5, -10}
-    return False
-
-
-def _has_numbers(row: list[str]) -> bool:
-    return any(is_number(cell) or (is_missing(cell) and not cell.isalpha()) for cell in row[1:])
-
-
-def _is_data(row: list[str], anchor: list[str]) -> bool:
-    if row[0].startswith("#") or (_filled(row) == 1 and section_of(row)):
-        return True
-    labels = {
-        name: cell
-        for name, cell in zip(map(column_name, anchor), row, strict=True)
-        if name in LABELS
-    }
-    if any(PARSERS[name](cell) for name, cell in labels.items() if name in PARSERS):
-        return True
-    return _has_numbers(row) and (any(labels.values()) or not labels or not _spans(row))
-
-
-def section_of(row: list[str]) -> Facets:
-    """Give the sex or the year that a heading between the rows names."""
-    facets = facets_of(next(filter(None, row), "")) if _filled(row) == 1 else {}
-    return facets if facets and set(facets) <= {"sex", "year"} else {}
-
-
-def _spans(row: list[str]) -> bool:
-    """Tell whether a row is a tier of the header, with sexes or years over several columns."""
-    if row[0][-1:].isdigit() and "".join(row[1:2]).startswith("000"):
-        return False  # A title that is cut at the comma of 'per 1,000'.
-    cells = [cell for cell in row[1:] if cell and column_name(cell) not in LABELS]
-    return bool(cells) and all("other" not in facets_of(cell) for cell in cells)
-
-
-def _shift_past_row_names(sheet: Sheet, rows: list[list[str]], anchor: int, end: int) -> None:
+def _lacks_corner(sheet: Sheet, rows: Grid, anchor: int, end: int) -> bool:
     """R's write.table gives the column of row names no header."""
-    lengths = sheet.lengths
-    is_longer = (lengths[end:] == lengths[anchor] + 1).all() and len(lengths) > end + 1
-    if is_longer and (sheet.cells[end:, lengths[anchor]] != "").all():
-        names = sheet.cells[end:, 0]
-        if len(set(names)) == len(names) and (names[0] == "1" or not _names_axis(rows[anchor])):
-            for row in (rows[anchor], sheet.head[anchor]):
-                row[:] = ["", *row[:-1]]
+    length = sheet.lengths[anchor]
+    is_longer = (sheet.lengths[end:] == length + 1).all() and len(sheet.lengths) > end + 1
+    if not is_longer or (sheet.cells[end:, length] == "").any():
+        return False
+    names = sheet.cells[end:, 0]
+    has_labels = any(column_name(cell) in LABELS for cell in rows[anchor])
+    return len(set(names)) == len(names) and (names[0] == "1" or not has_labels)
 
 
-def _columns(sheet: Sheet, rows: list[list[str]], top: int, anchor: int, end: int) -> list[Column]:
-    width = max(index + 1 for row in rows[top:end] for index, cell in enumerate(row) if cell)
-    tiers = [_spread(rows[index][:width], rows[index + 1 : end]) for index in range(top, end)]
-    lowest = [next(filter(None, texts[::-1]), "") for texts in zip(*tiers, strict=True)]
-    in_anchor, in_lowest = column_names(rows[anchor][:width]), column_names(lowest)
-    columns = []
-    for index, texts in enumerate(zip(*tiers, strict=True)):
-        written = " ".join(filter(None, (row[index] for row in sheet.head[top:end])))
-        own = rows[anchor][index]
-        name = in_anchor[index] if own and in_anchor[index] in LABELS else in_lowest[index]
-        column = Column(index, " ".join(written.split()), name)
-        if not column.is_label and any(texts):
-            column.is_value = True
-            column.facets = _stacked(texts, name, lowest[index], anchor - top)
-            column.scale = next((scale for text in texts if (scale := scale_of(text)) != 1), 1)
-        columns.append(column)
-    return columns
+def _width(sheet: Sheet, rows: Grid, header: list[int], end: int) -> int:
+    ends = [index + 1 for row in header for index, cell in enumerate(rows[row]) if cell]
+    return int(max([*ends, *sheet.lengths[header or [end]]]))
 
 
-def _spread(tier: list[str], below: list[list[str]]) -> list[str]:
-    """Repeat the text of merged cells over the columns that a lower tier divides them into."""
-    spread, last = [], ""
-    for index, cell in enumerate(tier):
-        last = cell or last
-        is_divided = any(row[index] for row in below) and "other" not in facets_of(last)
-        spread.append(cell or (last if is_divided else ""))
-    return spread
+def _rows_of_numbers(sheet: Sheet, end: int) -> np.ndarray:
+    """The rows from `end` on, less the notes and headings, which fill few cells."""
+    body = sheet.cells[end:]
+    last = next(at for at in range(len(body) - 1, -1, -1) if at == 0 or _has_number(body[at]))
+    counts = (body[: last + 1] != "").sum(axis=1)
+    kept: np.ndarray = body[: last + 1][counts >= min(2, counts[0])]
+    return kept
 
 
-def _stacked(texts: tuple[str, ...], name: str, lowest: str, anchor: int) -> Facets:
-    facets: Facets = {}
-    for tier, text in enumerate(texts):
-        own = facets_of(text)
-        if text == lowest and name != column_name(text):
-            # The table as a whole gives this header another meaning, as with ex beside lx.
-            own = {"measure": name} if name in MEASURES else {"other": text}
-        is_unit = tier > anchor and "other" in own and "measure" in facets_of(texts[anchor])
-        if not is_unit and not (text and column_name(text) in LABELS):
-            facets |= own
-    return facets
+def _has_number(row: np.ndarray) -> bool:
+    return any(is_number(cell) or is_missing(cell) for cell in row[1:] if cell)
+
+
+def _is_numeric(sample: np.ndarray, cells: np.ndarray, header: str) -> bool:
+    """A column headed as a measure holds numbers whatever its faults; one of flags does not."""
+    texts = filled(list(sample)) or list(cells[cells != ""][:_SAMPLED_ROWS])
+    numbers = sum(bool(is_number(text) or FLAGGED.fullmatch(text)) for text in texts)
+    marks = sum(is_missing(text) for text in texts)
+    if column_name(header) in (*MEASURES, "value") and (numbers or marks or len(header) > 1):
+        return True
+    is_headed = bool(_FACTS & set(facets_of(header)))
+    if not numbers:
+        return is_headed and marks == len(texts)
+    return 2 * (numbers + marks) > len(texts) or (is_headed and 4 * numbers > len(texts))
+
+
+def _settle_labels(
+    header: Header, stubs: list[Stub], rows: Grid, zone: list[int], anchor: int
+) -> None:
+    """Keep one column for each axis, and look among the unnamed ones for the axes that lack."""
+    sexes = [stub for stub in stubs if stub.column.name in ("female", "male")]
+    if len(sexes) == 1 and not header.label("sex"):
+        content.claim_flag_of_sex(sexes[0])
+    if (dates := header.label("date")) and not header.label("year", "year_start"):
+        dates.name = "year"
+    taken: set[str] = set()
+    for role in set(LABELS) - {"country"}:
+        rivals = [stub for stub in stubs if stub.column.name == role]
+        if len(rivals) > 1 and not (role == "group" and rivals[0].column.is_stated):
+            best = max(rivals, key=lambda stub: _clarity(stub, role))
+            for stub in rivals:
+                stub.column.name = role if stub is best else f"{role}_unused"
+        taken |= {role} if rivals else set()
+
+    def read() -> None:
+        for column in header.columns:
+            is_labels = column.name in (*content.ROLES, SUM, IGNORE)
+            is_stated = column.is_stated and not is_labels
+            column.is_value = is_stated or (column.is_numeric and not is_labels)
+        if header.values and anchor >= 0:
+            header.rows, header.remarks = read_tiers(rows, zone, anchor, header.values)
+
+    def free() -> list[Stub]:
+        last = header.values[-1].index if header.values else -1
+        return [stub for stub in stubs if _is_free(stub.column, last)]
+
+    read()
+    across = {axis: {each.facets.get(axis) for each in header.values} - {None} for axis in _FACTS}
+    ages = next((stub for stub in stubs if stub.column.name in ("age", "age_start")), None)
+    if ages is None and (len(across["age"]) < 2 or are_bare(map(str, across["age"]))):
+        ages = content.find_ages(free(), rivalled=len(across["age"]) > 1)
+        ages = ages or (_numbered_corner(stubs[0]) if across["year"] or across["sex"] else None)
+    taken |= {axis for axis in ("sex", "year") if len(across[axis]) > 1}
+    if ages is None or ages.column.name != "age_start":
+        content.assign(ages, "age", taken)
+    if not {"year", "year_start"} & taken:
+        content.assign(content.find_years(free(), ages), "year", taken)
+    if "sex" not in taken:
+        content.assign(content.find_sexes(free()), "sex", taken)
+    if not header.label(SEASON) and {"year"} & (taken | header.across):
+        content.assign(content.find_seasons(free()), SEASON, taken)
+    read()
+    if MEASURE not in taken | header.across and not header.label(MEASURE):
+        content.assign(content.find_measures(free()), MEASURE, taken)
+    _mark_stubs(header, free())
+    read()
+    for column in header.columns:
+        column.is_value &= not column.is_stub
+    if header.values and anchor >= 0:
+        header.rows, header.remarks = read_tiers(rows, zone, anchor, header.values)
+    header.rows = sorted({*header.rows, anchor} - {-1})
+
+
+def _clarity(stub: Stub, role: str) -> tuple[bool, bool]:
+    """Of a code and a label for one axis, prefer the one that is understood, and is no number."""
+    return stub.holds(role), not stub.column.is_numeric and role != "year"
+
+
+def _is_free(column: Column, last: int) -> bool:
+    if column.is_stated or column.name in (*content.ROLES, "derived"):
+        return False
+    if not column.is_value:
+        return True
+    is_headed = bool(_FACTS & set(column.facets)) or column_name(column.header) == "value"
+    is_corner = column.index == 0 and ("age" in mentions(column.header) or not column.header)
+    return column.index != last and (is_corner or not is_headed)
+
+
+def _numbered_corner(stub: Stub) -> Stub | None:
+    """Beside years or sexes across, a first column of 1, 2, 3 can only be the ages."""
+    return stub if stub.column.name not in content.ROLES and stub.holds("age") else None
+
+
+def _mark_stubs(header: Header, free: list[Stub]) -> None:
+    """Mark the other columns of labels: words, and numbers that come before labels or are codes."""
+    labels = [each.index for each in header.columns if each.name in content.ROLES]
+    headed = [each.index for each in header.values if _FACTS & set(each.facets)]
+    words = [stub.column.index for stub in free if not stub.column.is_numeric and stub.counts]
+    for stub in free:
+        column = stub.column
+        if not column.is_numeric:
+            column.is_stub = bool(stub.counts)
+        elif column.index < min(headed, default=len(header.columns)):
+            is_left = bool(headed) and column.index < max([*labels, *words], default=-1) < headed[0]
+            is_index = not column.header and column.index == 0 and bool(labels)
+            column.is_stub = is_left or is_index or content.is_code_column(stub)

@@ -1,136 +1,191 @@
-"""Settle which columns hold the numbers, and which axes run across them."""
+"""Choose the columns of numbers to use, and the axes that run across them."""
 
 import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from itertools import pairwise
 
-from lexisfit.demography.errors import InputError, Remedy
-from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
-from lexisfit.demography.intake.vocabulary import UNKNOWN, column_name, folded, is_missing, sex_of
+import numpy as np
+
+from lexisfit.demography.arrays import Array
+from lexisfit.demography.errors import Remedy
+from lexisfit.demography.intake.vocabulary import MEASURES, UNKNOWN, column_name, folded, sex_of
 from lexisfit.demography.tables.labels import listing
 
-from ..files.sheets import NoTableError, Sheet, is_number
+from ..files.sheets import NoTableError
 from ..icd import codes_in
-from .headers import Column, Header
+from .ages import age_class
+from .facets import Facets, facets_of, is_derived
+from .grid import HEADING, Block, Column, Header
+from .numbers import are_rates, are_whole
 
-AXES = ("age", "sex", "cause", "group", "year")
+AXES = ("age", "sex", "cause", "group", "year", HEADING)
+DENOMINATORS = ("exposure", "initial_exposure", "population")
+_SCHEDULES = ("mx", "qx", "lx", "rate")
 _CAUSE_WORDS = re.compile(
     r"cancer|neoplas|tumou?r|tumeur|circulat|cardio|cvd|heart|stroke|respirat|extern|accident|"
-    r"injur|suicid|infecti|disease|maladie|diabet|dementia|covid|other|autres?\b"
+    r"injur|suicid|infecti|disease|maladie|diabet|dementia|covid|enfermedad|krankheit|malatti"
 )
-_SAMPLED_ROWS = 40
+Values = Callable[[Column], Array]
 
 
-def settle_roles(sheet: Sheet, header: Header, across: str | None, *, of_deaths: bool) -> list[str]:
-    """Mark the columns of numbers, and give the axes that they run through."""
-    _name_corner(sheet, header)
-    _find_flag_of_sex(sheet, header)
+def settle_roles(block: Block, values: Values, across: str | None, *, of_deaths: bool) -> None:
+    """Mark the columns to use, and give each of them its place on every axis of the block."""
+    header = block.header
+    _apply_stated(header)
+    _drop_derived(header, values)
     for axis in ("age", "sex", "year"):
         _discard_false_axis(header, axis)
-    others = [
-        column
-        for column in header.values
-        if "other" in column.facets and _is_numeric(sheet, header, column)
-    ]
-    has_causes = of_deaths and not header.label("cause") and _look_like_causes(others)
-    if axis := (across if others and not header.label(across or "") else None) or (
-        "cause" if has_causes else ""
-    ):
-        for column in others:
-            facets = column.facets
-            facets[axis] = facets.pop("other")
-            if axis == "cause":
-                facets["measure"] = "deaths"
-    for column in header.values:
-        if "other" in column.facets:
-            column.is_value = False
-    axes = [axis for axis in AXES if any(axis in each.facets for each in header.values)]
+    _name_across(header, across, of_deaths=of_deaths)
+    axes = [axis for axis in AXES if axis in header.across]
+    _place_others(header, axes, values)
     _place_totals(header, axes)
     _drop_spare_values(header, axes)
+    _drop_life_table_counts(header, values)
     if not header.values:
+        shown = [column.header for column in header.columns if column.header]
         raise NoTableError(
-            f"{sheet.location}: no column is known to hold counts or rates by age; the columns are "
-            f"{listing(filter(None, (each.header for each in header.columns)), most=20)}. Name it, "
-            f"as in {Remedy('columns', {'deaths': 'HEADER'})}; or give {Remedy('across', 'cause')} "
-            "if each holds one cause."
+            f"{block.sheet.location}: no column is known to hold counts or rates by age; the "
+            f"columns are {listing(shown, most=20)}. Name it, as in "
+            f"{Remedy('columns', {'deaths': 'HEADER'})}."
         )
-    _refuse_repeats(sheet, header)
-    return axes
+    _tell_apart(header, axes, values)
+    block.axes = [axis for axis in AXES if axis in header.across]
 
 
-def _sample(sheet: Sheet, header: Header, column: Column) -> list[str]:
-    return list(filter(None, sheet.cells[header.end : header.end + _SAMPLED_ROWS, column.index]))
+def look_like_causes(labels: Iterable[str]) -> bool:
+    """Tell whether a third of some labels have ICD-10 codes, or the words of causes of death."""
+    labels = list(labels)
+    likely = [each for each in labels if _CAUSE_WORDS.search(folded(each)) or codes_in(each)]
+    residual = [each for each in labels if re.search(r"other|autres?\b", folded(each))]
+    return len(labels) > 1 and bool(likely) and 3 * len({*likely, *residual}) >= len(labels)
 
 
-def _is_numeric(sheet: Sheet, header: Header, column: Column) -> bool:
-    cells = _sample(sheet, header, column)
-    return 2 * sum(is_number(cell) or is_missing(cell) for cell in cells) > len(cells)
+def _leave_out(columns: Iterable[Column]) -> None:
+    for column in list(columns):
+        column.is_value = False
 
 
-def _name_corner(sheet: Sheet, header: Header) -> None:
-    """The first column of a matrix holds the axis that its header does not."""
-    first = header.columns[0]
-    cells = _sample(sheet, header, first)
-    if first.is_label or "measure" in first.facets or not cells:
-        return
-    across = {axis for column in header.values[1:] for axis in column.facets}
-    is_blank = not first.header or "\\" in first.header or "/" in first.header
-    years = [period for cell in cells if (period := parse_period(cell)) and period[0] >= 1000]
-    if "age" in across and not header.label("year") and 2 * len(years) > len(cells):
-        first.name, first.is_value = "year", False
-    elif (
-        "age" not in across
-        and not header.label("age", "age_start")
-        and (is_blank or first.header.lower() == "x")
-        and 2 * sum(parse_age(cell) is not None for cell in cells) > len(cells) > len(years)
-        and ("year" in across or cells[:3] != ["1", "2", "3"])  # R numbers its rows from 1.
-        and (first.header or "year" in across or "sex" in across)
-    ):
-        first.name, first.is_value = "age", False
+def _apply_stated(header: Header) -> None:
+    """What the user says of a column outranks its header, and its rivals are left out."""
+    stated = [column for column in header.values if column.is_stated]
+    for column in stated:
+        own: Facets = {}
+        for word in column.name.split():
+            own |= {"measure": word} if word in MEASURES else facets_of(word)
+        is_alone = sum(each.name == column.name for each in stated) == 1
+        dropped = ("derived", "other", "total") if is_alone else ("derived",)
+        column.facets = {key: text for key, text in column.facets.items() if key not in dropped}
+        column.facets |= own
+    measures = {column.facets.get("measure") for column in stated}
+    if measures & set(_SCHEDULES):
+        measures |= set(_SCHEDULES)
+    if measures - set(DENOMINATORS):
+        measures.add(None)
+    _leave_out(
+        column
+        for column in header.values
+        if not column.is_stated and column.facets.get("measure") in measures
+    )
 
 
-def _find_flag_of_sex(sheet: Sheet, header: Header) -> None:
-    """A lone column `male` of TRUE and FALSE holds labels, not counts."""
-    columns = [column for column in header.values if column.name in ("female", "male")]
-    if len(columns) == 1 and not header.label("sex"):
-        own, other = columns[0].name, "male" if columns[0].name == "female" else "female"
-        sexes = dict.fromkeys(["true", "1", "yes"], own) | dict.fromkeys(
-            ["false", "0", "no"], other
-        )
-        if {cell.lower() for cell in _sample(sheet, header, columns[0])} <= set(sexes):
-            flags = sheet.cells[header.end :, columns[0].index]
-            flags[:] = [sexes.get(flag.lower(), flag) for flag in flags]
-            columns[0].name, columns[0].is_value = "sex", False
+def _drop_derived(header: Header, values: Values) -> None:
+    """Leave out shares and errors; and pass on the words that every column has, as a remark."""
+    _leave_out(each for each in header.values if each.name == "derived" or "derived" in each.facets)
+    words = {column.facets.get("other", "") for column in header.values}
+    if len(words) == 1 and any(words):
+        header.remarks.insert(0, *words)
+        for column in header.values:
+            del column.facets["other"]
+    _leave_out(
+        column
+        for column in header.values
+        if not column.is_stated and is_derived(column.facets.get("other", ""))
+    )
 
 
 def _discard_false_axis(header: Header, axis: str) -> None:
     """A header such as M or 1 names a sex or an age only among others that do."""
     columns = [column for column in header.values if axis in column.facets]
     labels = {column.facets[axis] for column in columns}
+    is_shared = len(labels) == 1 and len(columns) == len(header.values)
     if axis == "sex":
         sexes = {sex_of(label) for label in labels}
-        is_spelt_out = any(len(label) > 2 and sex_of(label) != "total" for label in labels)
+        is_spelt_out = any(
+            (len(label) > 2 or not label.isascii()) and sex_of(label) != "total" for label in labels
+        )
         is_axis = {"female", "male"} <= sexes or is_spelt_out or {"H", "M"} <= labels
     else:
-        is_axis = len(labels) > (axis == "age")
-    if is_axis and not header.label(axis, f"{axis}_start"):
+        is_axis = len(labels) > 1 or (axis == "year" and is_shared)
+    is_down = header.label(axis, f"{axis}_start") or any(axis in c.gives for c in header.columns)
+    if is_axis and not is_down:
         return
     for column in columns:
         facets = column.facets
         label = facets.pop(axis)
-        if "measure" not in facets or (len(labels) > 1 and axis != "sex") or label in column.header:
-            facets["other"] = column.header
-        if axis == "sex" and "measure" in facets and sex_of(label) == "total":
-            facets.pop("other", None)
+        if axis == "year" and len(labels) == 1 and not is_down:
+            header.remarks.append(label)
+        elif axis == "sex" and sex_of(label) == "total":
+            facets["total"] = label
+        elif not column.is_stated:
+            facets["other"] = " ".join(filter(None, [label, facets.get("other")]))
 
 
-def _look_like_causes(columns: list[Column]) -> bool:
-    labels = [column.facets["other"] for column in columns]
-    likely = [
-        label
-        for label in labels
-        if _CAUSE_WORDS.search(folded(label)) or codes_in(label) is not None
-    ]
-    is_derived = any(re.search(r"rate|share|%|percent|\bse\b", label.lower()) for label in labels)
-    return len(labels) > 1 and 3 * len(likely) >= len(labels) and not is_derived
+def _name_across(header: Header, across: str | None, *, of_deaths: bool) -> None:
+    others = [column for column in header.values if "other" in column.facets]
+    labels = dict.fromkeys(column.facets["other"] for column in others)
+    if across is None or header.label(across):
+        has_causes = of_deaths and not header.label("cause") and look_like_causes(labels)
+        across = "cause" if has_causes else None
+    for column in others if across else ():
+        facets = column.facets
+        facets[str(across)] = re.sub(r"^(from|by|due to) ", "", facets.pop("other"))
+        if across == "cause":
+            facets["measure"] = "deaths"
+
+
+def _place_others(header: Header, axes: list[str], values: Values) -> None:
+    """Keep a column that is not understood if it lies where an axis lacks a label.
+
+    Its header becomes that label, which must later be explained, or else stops the run.
+    """
+    for axis in set(axes) & {"age", "sex", "year"}:
+        placed = [column for column in header.values if axis in column.facets]
+        labels = [column.facets[axis] for column in placed]
+        for column in header.values:
+            facets = column.facets
+            is_odd = "other" in facets or not {"measure", "total", UNKNOWN} & set(facets)
+            is_generic = column_name(column.header) == "value"
+            if axis in facets or not is_odd or is_generic or column.is_stated:
+                continue
+            is_alike = facets.get("measure") in {each.facets.get("measure") for each in placed}
+            if is_alike and _fills_hole(column, axis, placed, labels, values(column)):
+                facets[axis] = facets.pop("other", column.title)
+            elif "measure" not in facets or is_alike:
+                column.is_value = False
+
+
+def _fills_hole(
+    column: Column, axis: str, placed: list[Column], labels: list[str], numbers: Array
+) -> bool:
+    known = numbers[np.isfinite(numbers)]
+    if not known.any():
+        return False
+    if axis == "sex":
+        return len({sex_of(label) for label in labels} - {"total"}) == 1
+    first, last = placed[0].index, placed[-1].index
+    if axis == "year":
+        starts = sorted(
+            {int(found[0]) for label in labels if (found := re.search(r"\d{4}", label))}
+        )
+        has_gap = len({second - first for first, second in pairwise(starts)}) > 1
+        is_garbled = re.fullmatch(r"\S*\d\S*\d\S*", column.facets.get("other", "")) is not None
+        return is_garbled or (has_gap and first < column.index < last)
+    if column.index < first:
+        youngest = min(own[0] for label in labels if (own := age_class(label)))
+        return column.index == first - 1 and 0 < youngest <= 5
+    is_flag = set(known) <= {0, 1}
+    return column.index < last or (column.index == last + 1 and not is_flag)
 
 
 def _place_totals(header: Header, axes: list[str]) -> None:
@@ -138,40 +193,68 @@ def _place_totals(header: Header, axes: list[str]) -> None:
     for column in header.values:
         facets = column.facets
         lacking = [axis for axis in axes if axis not in facets]
-        is_unknown, _ = facets.pop(UNKNOWN, None), facets.pop("total", None)
+        unknown, total = facets.pop(UNKNOWN, None), facets.pop("total", None)
         is_shared = facets.get("measure", "deaths") != "deaths"
-        if is_unknown and not {"age", "sex", "cause"} & set(lacking):
-            column.is_value = False
-            continue
+        if unknown and not {"age", "sex", "cause"} & set(lacking):
+            facets["other"], unknown = unknown, None
         for axis in lacking:
             if axis != "cause" or not is_shared:
-                facets[axis] = UNKNOWN if is_unknown and axis == lacking[0] else "total"
+                facets[axis] = UNKNOWN if unknown and axis == lacking[0] else "total"
+        if total and not lacking and "other" not in facets:
+            facets["total"] = total
 
 
 def _drop_spare_values(header: Header, axes: list[str]) -> None:
-    """A column such as n or Total adds nothing where others are named for what they hold."""
-    named = [column for column in header.values if "measure" in column.facets]
+    """A column such as n or Remark adds nothing where others are named for what they hold."""
+    named = {column.facets["measure"] for column in header.values if "measure" in column.facets}
+    has_main = bool(named - set(DENOMINATORS))
+    has_generic = any(column_name(column.header) == "value" for column in header.values)
     for column in header.values:
         facets = column.facets
         is_bare = "measure" not in facets and all(facets[axis] == "total" for axis in axes)
-        is_generic = column_name(column.header) == "value" or not axes
-        has_main = any(each.facets["measure"] not in _DENOMINATORS for each in named)
-        if is_bare and is_generic and (has_main or axes):
-            column.is_value = False
+        is_generic = column_name(column.header) == "value"
+        if is_bare and axes:
+            column.is_value = not is_generic
+        elif is_bare:
+            column.is_value = not has_main and not ("other" in facets and (named or has_generic))
 
 
-_DENOMINATORS = ("exposure", "initial_exposure", "population")
+def _drop_life_table_counts(header: Header, values: Values) -> None:
+    """The deaths and person-years of a life table are those of its radix, and no counts."""
+    first = {column.facets.get("measure"): column for column in reversed(header.values)}
+    if "lx" in first and "deaths" in first:
+        survivors, deaths = values(first["lx"]), values(first["deaths"])
+        is_known = np.isfinite(survivors + deaths)
+        fall, deaths = -np.diff(survivors[is_known]), deaths[is_known][:-1]
+        if len(fall) and (abs(fall - deaths) <= 1.5).mean() > 0.8:
+            counts = ("deaths", *DENOMINATORS)
+            _leave_out(each for each in header.values if each.facets.get("measure") in counts)
 
 
-def _refuse_repeats(sheet: Sheet, header: Header) -> None:
-    seen: dict[tuple[tuple[str, str], ...], Column] = {}
+def _tell_apart(header: Header, axes: list[str], values: Values) -> None:
+    """Columns for the same cells become an axis of their own, named by their other words."""
+    by_measure: defaultdict[str, list[Column]] = defaultdict(list)
     for column in header.values:
-        facets = column.facets
-        other = seen.setdefault(tuple(sorted(facets.items())), column)
-        if other is not column:
-            meaning = ", ".join(facets.values()) or "the value"
-            raise InputError(
-                f"{sheet.location}, line {sheet.lines[header.end - 1]}: 2 columns stand for "
-                f"{meaning!r}: {other.header!r} and {column.header!r}. Keep one of them, or name "
-                f"it as in {Remedy('columns', {facets.get('measure', 'deaths'): 'HEADER'})}."
-            )
+        by_measure[column.facets.get("measure", "")].append(column)
+    for columns in by_measure.values():
+        places = [tuple(column.facets.get(axis) for axis in axes) for column in columns]
+        words = [column.facets.pop("other", "") for column in columns]
+        totals = [column.facets.pop("total", "") for column in columns]
+        if len(set(places)) == len(places):
+            header.remarks += dict.fromkeys(filter(None, words)) if len(set(words)) == 1 else ()
+            continue
+        seen: Counter[object] = Counter()
+        repeats = Counter(zip(places, words, strict=True))
+        kinds: defaultdict[str, list[Column]] = defaultdict(list)
+        for column, place, own, total in zip(columns, places, words, totals, strict=True):
+            seen[place, own] += 1
+            number = f"number {seen[place, own]}" if repeats[place, own] > 1 else ""
+            kinds[" ".join(filter(None, [own, number])) or total or "all"].append(column)
+        numbers = {name: np.concatenate(list(map(values, own))) for name, own in kinds.items()}
+        counts = [name for name in kinds if not are_rates(numbers[name])]
+        is_plain = [name for name in counts if are_whole(numbers[name])]
+        kept = counts if counts and (len(counts) == 1 or is_plain) else list(kinds)
+        for name, own in kinds.items():
+            for column in own:
+                column.is_value = name in kept
+                column.facets |= {HEADING: name} if len(kept) > 1 else {}

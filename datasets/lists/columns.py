@@ -14,9 +14,10 @@ from ..files.containers import FilePath
 from ..files.sheets import NoTableError, Sheet
 from ..hints import Hints
 from ..layout.body import find_body
-from ..layout.headers import Column, Header
-from ..layout.number_styles import standardise_numbers
+from ..layout.grid import Column, Header
 from ..layout.sources import candidates
+from ..tidying.figures import standardise_numbers
+from ..tidying.wide_rows import account_for_rows
 
 
 def read_named(
@@ -73,7 +74,7 @@ def _find_header(sheet: Sheet, named: Sequence[str], wanted: set[str]) -> Header
     top = counts.index(max(counts))
     row = sheet.head[top]
     width = max(index + 1 for index, cell in enumerate(row) if cell)
-    return Header(top, top + 1, [Column(index, row[index], "") for index in range(width)])
+    return Header([top], top + 1, [Column(index, row[index], "") for index in range(width)])
 
 
 def _rows(sheet: Sheet, header: Header, wanted: set[str], source: Source) -> Rows:
@@ -86,4 +87,5 @@ def _rows(sheet: Sheet, header: Header, wanted: set[str], source: Source) -> Row
     rows = Rows(frame, source, sheet.location, body.lines)
     rows.keep_headers()
     body.write_ledger(rows)
+    account_for_rows(rows, sheet, header.rows, header.end, body.kinds)
     return rows

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.tables.labels import ALL
 
+from ..layout.grid import SEASON
 from ..layout.titles import Facts
 from .base import Publisher
 
@@ -21,10 +23,13 @@ class Wonder(Publisher):
     """A label and a code for each variable, totals marked in Notes, and the query at the foot."""
 
     name = "CDC WONDER"
-    signature = r"^notes\|.*\bcode\|.*\b(deaths|births|population)\b"
+    signature = (
+        r"^(.*\|)?([^|]+)\|\2 code\|(.*\|)?(deaths|births|population)\|(crude rate|population)|"
+        + (r"^notes\|.*\bcode\|.*\b(deaths|births|population)\b")
+    )
     headers: ClassVar[Mapping[str, str]] = {
         r"(single-year ages|.*age groups?|age of mother \d+)": "age",
-        rf"{_CODED_CAUSE}|(ucd - )?icd-10 113 cause list": "cause",
+        rf"{_CODED_CAUSE}|.*cause list( \(infants\))?|.*leading causes( of death)?": "cause",
         rf"{_CODED_CAUSE} code": "icd codes",
         r"(residence |occurrence )?(state|county|census region|census division)( code)?": "country",
         r".* code|.* rate.*|% of .*": "derived",
@@ -35,7 +40,12 @@ class Wonder(Publisher):
     def relabel(self, rows: Rows, facts: Facts, notes: list[str]) -> Rows:
         """Set aside the totals, and take from the query the sex and the years that it fixes."""
         query = "\n".join(notes)
-        self._hides = "Show Suppressed: False" in query, "Show Zero Values: False" in query
+        # An export that has lost its query may hide both, as it does by default.
+        is_lost = "Query Parameters" not in query
+        self._hides = (
+            is_lost or "Show Suppressed: False" in query,
+            "Show Zero Values: False" in query,
+        )
         if match := re.search(r"^(?:Gender|Sex): (Female|Male)$", query, re.MULTILINE):
             facts.labels["sex"] = match[1]
         listed = re.search(r"^Year(?:/Month)?: (.*)$", query, re.MULTILINE)
@@ -43,12 +53,21 @@ class Wonder(Publisher):
         if years and years[-1] - years[0] == len(years) - 1:
             facts.labels["year"] = f"{years[0]}-{years[-1]}"
         facts.date = "middle"
-        rows.used.add("derived")
+        rows.frame = rows.frame.loc[:, ~rows.frame.columns.str.startswith("derived")]
         if rows.has("icd_codes") and rows.has("cause"):
             rows.frame["cause"] = rows.text("cause") + " (" + rows.text("icd_codes") + ")"
+            rows.frame = rows.frame.drop(columns="icd_codes")
+        if not rows.has("notes"):
+            return rows
         is_total = rows.text("notes") == "Total"
-        rows.record("dropped", is_total.sum(), "Rows marked Total are set aside.")
-        return rows.take(~is_total)
+        if rows.has("cause"):
+            # A total over causes alone holds the deaths of the rows that are hidden.
+            others = [name for name in (*_AXES[:-1], "country", SEASON) if rows.has(name)]
+            is_all_causes = is_total & (rows.frame[others] != "").all(axis=1)
+            rows.frame.loc[is_all_causes, "cause"] = ALL
+            is_total &= ~is_all_causes
+        rows.frame = rows.frame.drop(columns="notes")
+        return rows.without(is_total, "Rows marked Total are set aside.")
 
     def finish(self, rows: Rows) -> Rows:
         """Put back the rows that the export leaves out, as missing unless they must be zeros."""

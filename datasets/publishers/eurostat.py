@@ -15,8 +15,8 @@ from lexisfit.demography.tables.labels import listing
 
 from ..files.sheets import Sheet
 from ..icd import Codes, codes_in, parse_codes
-from ..layout.selection import spellings
 from ..layout.titles import Facts
+from ..tidying.selection import spellings
 from .base import Publisher
 
 _DATASETS = {

@@ -13,9 +13,9 @@ from lexisfit.demography.tables.ledger import Source
 
 from ..cause_groups import Grouping
 from ..files.sheets import NoTableError, Sheet
-from ..layout.measures import SERVES, Request
-from ..layout.reshape import NOT_GIVEN
 from ..layout.sources import Candidate
+from ..tidying.measures import SERVES, Request
+from ..tidying.reshape import NOT_GIVEN
 from .base import Found
 from .who_ages import COLUMNS, by_age
 from .who_rows import country_rows, header_row

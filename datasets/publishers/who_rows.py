@@ -14,9 +14,9 @@ from ..files.containers import split_path
 from ..files.encodings import stated_encoding
 from ..files.sheets import Sheet
 from ..hints import Hints
-from ..layout.selection import absent_country, several_countries
 from ..layout.sources import Candidate
 from ..lists.columns import read_named
+from ..tidying.selection import absent_country, several_countries
 
 LABEL_COLUMNS = ["country", "admin1", "subdiv", "year", "list", "cause", "sex", "frmat"]
 _CHUNK_ROWS = 50_000

@@ -17,8 +17,8 @@ from lexisfit.demography.tables.labels import ALL, span_label
 
 from ..cause_groups import Grouping
 from ..icd import CHAPTERS, parse_codes
-from ..layout.measures import Request
-from ..layout.selection import no_years
+from ..tidying.measures import Request
+from ..tidying.selection import no_years
 from .base import ISO_SEXES
 from .who_ages import COLUMNS, FILLED, FORMATS
 

@@ -10,8 +10,8 @@ from lexisfit.demography.intake.vocabulary import column_names
 from ..files.containers import FilePath
 from ..files.sheets import NoTableError
 from ..hints import Hints, ReadOptions
-from ..layout.selection import keep_country, keep_where
 from ..lists.columns import read_named
+from ..tidying.selection import keep_country, keep_where
 
 _MONTHS = [name for name in (*calendar.month_name, *calendar.month_abbr) if name]
 _ROLES = {
@@ -37,15 +37,19 @@ def read_monthly_births(path: FilePath, **options: Unpack[ReadOptions]) -> Month
 
 def read_with(path: FilePath, hints: Hints) -> MonthlyBirths:
     """Read with the options of a run."""
-    named = [*_ROLES, *_MONTHS, *hints.columns.values()]
+    hints = hints.for_file(path)
+    stated = {str(header): role for role, headers in hints.columns.items() for header in headers}
+    named = [*_ROLES, *_MONTHS, *stated]
     try:
         rows = read_named(path, named, None, hints)
     except NoTableError:  # With months down and years across, no named column has numbers.
         rows = read_named(path, [*named, *_NUMBERS], None, hints)
     if across := [header for header in rows.headers if header in _NUMBERS]:
         rows = read_named(path, [*named, *across], None, hints)
-    roles = _ROLES | {header.casefold(): role for role, header in hints.columns.items()}
+    roles = _ROLES | {header.casefold(): role for header, role in stated.items()}
     names = [roles.get(header.casefold(), header) for header in rows.headers]
-    hints.used.update(("columns", role) for role in set(names) & set(hints.columns))
+    for header, role in stated.items():
+        if header.casefold() in map(str.casefold, rows.headers):
+            hints.use("columns", role, header)
     rows.frame = rows.frame.set_axis(column_names(names), axis="columns")
     return demography.monthly_births(keep_country(keep_where(rows, hints, {}), hints))

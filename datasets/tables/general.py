@@ -2,117 +2,177 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from collections import Counter
 
-import pandas as pd
+import numpy as np
 
-from lexisfit.demography.errors import DataWarning, Remedy
-from lexisfit.demography.intake.parsing.dates import holds_dates, read_dates
+from lexisfit.demography.errors import DataWarning, InputError, Remedy
 from lexisfit.demography.intake.parsing.spans import whole_number
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import MEASURES, column_name, folded
+from lexisfit.demography.intake.vocabulary import MEASURES, is_total, sex_of
 from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import Source
 
 from ..files.sheets import NoTableError, Sheet
-from ..hints import Hints
-from ..layout.body import Body, fill_merged_labels, find_body
-from ..layout.headers import Header, find_header
-from ..layout.measures import SERVES, WORDS, Request, is_unnamed, name_measures
-from ..layout.number_styles import standardise_numbers
-from ..layout.reshape import lengthen, measure_column, slot, spread_measures
-from ..layout.roles import settle_roles
-from ..layout.selection import keep_country, keep_where, keep_years
-from ..layout.titles import Facts, date_in, read_titles
+from ..hints import SUM, Hints
+from ..layout.blocks import find_blocks
+from ..layout.grid import HEADING, MEASURE, Block
+from ..layout.naming import Naming
+from ..layout.roles import DENOMINATORS
+from ..layout.sections import SECTION
+from ..layout.titles import Facts
 from ..publishers.base import ISO_SEXES, Found, Publisher
+from ..tidying.figures import standardise_numbers, take_off_flags
+from ..tidying.measures import WORDS, Request
+from ..tidying.odd_labels import settle_odd_labels
+from ..tidying.reshape import add_up, gather_measures, labels_of, spread_measures, stack
+from ..tidying.seasons import FLOWS, join_seasons, read_years
+from ..tidying.selection import keep_where, keep_years
+from ..tidying.totals import keep_totals
+from .blocks import Piece, read_block
+
+TABLE = "table"
+"""The axis that tells apart the tables of one sheet, if nothing else does."""
 
 
 def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Request) -> Found:
-    """Find the table in a sheet, and give it one row for each cell."""
+    """Find the tables in a sheet, and give them one row for each cell."""
     hints = request.hints
     sheet = publisher.prepare(sheet)
-    header = find_header(sheet, _renamer(sheet, publisher, request))
-    axes = settle_roles(sheet, header, hints.across, of_deaths=request.kind in ("deaths", None))
-    body = find_body(sheet, header, header.values)
-    fill_merged_labels(body, header)
-    facts = read_titles([sheet.text(row) for row in range(header.top)], sheet.name, body.notes)
+    request.seen[sheet.location] = sheet, []
+    naming = Naming(hints, publisher.rename, request.serving, request.companions)
+    blocks = find_blocks(sheet, naming)
+    request.seen[sheet.location] = sheet, blocks
+    pieces = _read_blocks(blocks, source, publisher, request)
+    rows, facts = _joined(pieces), pieces[0].facts
+    _account_for_rest(rows, sheet, [piece.block for piece in pieces])
 
-    rows = _wide_rows(sheet, header, body, source)
-    rows = publisher.relabel(rows, facts, body.notes)
-    _require_ages(rows, header, axes, request)
-    rows = keep_country(keep_where(rows, hints, publisher.defaults), hints)
-    named_by = measure_column(rows) if is_unnamed(header, all) else None
-    name_measures(rows, header, facts, request, named_by)
-    rows = lengthen(rows, header.values, axes)
-    rows = spread_measures(rows, named_by, "value") if named_by else rows
-    _add_labels(rows, facts, request)
+    rows = _apply_stated_roles(keep_where(rows, hints, {}), hints)
     _decode_sexes(rows, dict(hints.sex_codes or publisher.sex_codes))
-    rows = keep_years(publisher.finish(rows), request.years)
+    read_years(rows)
+    rows = keep_years(rows, request.years)
     _warn_of_mismatches(rows, facts, hints)
-
-    measures = [name for name in MEASURES if rows.has(name)]
-    if request.kind and not set(measures) & set(SERVES[request.kind]):
-        raise NoTableError(
-            f"{sheet.location}: it holds {listing(WORDS.get(each, each) for each in measures)}, "
-            f"not {WORDS.get(request.kind, request.kind)}. Check the order of the files, or name "
-            f"the column with {Remedy('columns', {SERVES[request.kind][0]: 'HEADER'})}."
-        )
-    standardise_numbers(rows, sheet.separator, measures, hints.decimal or publisher.decimal)
-    rows.date = date_in(" ".join(each.header for each in header.values)) or facts.date
+    has_ages = rows.has("age") or rows.has("age_start")
+    if has_ages and request.kind != "births":
+        _set_sex_of_child_apart(rows)
+        rows = settle_odd_labels(keep_totals(rows))
+    rows = spread_measures(rows) if rows.has(MEASURE) else rows
+    _require_measure(rows, request)
+    take_off_flags(rows)
+    decimal = hints.decimal or publisher.decimal or pieces[0].style.decimal
+    standardise_numbers(rows, sheet.separator, rows.value_columns(), decimal)
+    if has_ages and request.kind != "births":
+        rows = _add_up_stated(join_seasons(rows), hints)
+    rows = publisher.finish(rows)
+    rows.date = rows.date or facts.date
     rows.by_birth_year, rows.overlapping = facts.by_birth_year, publisher.overlapping
-    shape = (
-        f"{listing(f'{axis}s'.replace('xs', 'xes') for axis in axes)} across" if axes else "long"
-    )
-    layout = f"{sheet.storage}; header on line {sheet.lines[header.top]}; {shape}"
+    layout = f"{sheet.storage}; {_shape([piece.block for piece in pieces])}"
     return Found(rows, publisher.name, layout, publisher.cause_codes(rows))
 
 
-def _renamer(sheet: Sheet, publisher: Publisher, request: Request) -> Callable[[str], str]:
-    """Put the role that the user gives a header, or the publisher's word, in its place."""
-    present = {folded(cell) for row in sheet.head for cell in row}
-    roles: dict[str, str] = {}
-    for role, header in request.hints.columns.items():
-        if folded(header) in present:
-            request.hints.used.add(("columns", role))
-            # Two files may use one header, such as value, for different things.
-            if folded(header) not in roles or role in SERVES.get(request.kind or "", ()):
-                roles[folded(header)] = role
-
-    def rename(text: str) -> str:
-        if folded(text) in roles:
-            return roles[folded(text)]
-        renamed = publisher.rename(text)
-        return f"unused {text}" if column_name(renamed) in roles.values() else renamed
-
-    return rename
+def _read_blocks(
+    blocks: list[Block], source: Source, publisher: Publisher, request: Request
+) -> list[Piece]:
+    """Read each table of a sheet. The titles of the first hold for those that do not differ."""
+    pieces: list[Piece] = []
+    for block in blocks:
+        pieces.append(
+            read_block(block, source, publisher, request, pieces[0].facts if pieces else None)
+        )
+    return pieces
 
 
-def _wide_rows(sheet: Sheet, header: Header, body: Body, source: Source) -> Rows:
-    # A column that was passed over must not come back under the name of one that is used.
-    names = [
-        slot(each)
-        if each.is_value
-        else each.name + ("_unused" if each.name in (*MEASURES, "value") else "")
-        for each in header.columns
-    ]
-    frame = pd.DataFrame(body.cells[:, : len(names)], columns=names, dtype=object)
-    rows = Rows(frame.assign(**body.sections), source, sheet.location, body.lines)
-    body.write_ledger(rows)
+def _joined(pieces: list[Piece]) -> Rows:
+    """Put the tables of a sheet together. One that lacks an axis of the others is their total."""
+    if len(pieces) == 1:
+        return pieces[0].rows
+    parts = [piece.rows for piece in pieces]
+    if len({tuple(rows.value_columns()) for rows in parts}) > 1:
+        parts = list(map(gather_measures, parts))
+    axes = dict.fromkeys(name for rows in parts for name in labels_of(rows))
+    for number, rows in enumerate(parts, 1):
+        lacking = {axis: "total" for axis in axes if not rows.has(axis)}
+        rows.frame = rows.frame.assign(**lacking, **{TABLE: f"number {number}"})
+    for name in {name for rows in parts for name in rows.scales}:
+        if len({rows.scales[name] for rows in parts if name in rows.scales}) > 1:
+            raise InputError(
+                f"{parts[0].location}: its tables of {name} differ in unit. Choose one of them by "
+                f"its place, with {Remedy('layout')}."
+            )
+    rows = stack(parts, [""] * len(parts))
+    rows.used.add(TABLE)
     return rows
 
 
-def _require_ages(rows: Rows, header: Header, axes: list[str], request: Request) -> None:
-    if "age" in axes or rows.has("age") or rows.has("age_start") or request.kind == "births":
-        return
-    if request.kind is None and (
-        "sex" in axes or any(each.name == "births" for each in header.values)
-    ):
-        return
-    shown = [each.header for each in header.columns if each.header]
-    raise NoTableError(
-        f"{rows.location}: it has no ages; its columns are {listing(shown, most=12)}. Download the "
-        f"table grouped by age, or name the column with {Remedy('columns', {'age': 'HEADER'})}."
-    )
+def _account_for_rest(rows: Rows, sheet: Sheet, blocks: list[Block]) -> None:
+    """List the numbers outside every block, as in a table with no ages or beyond a stated range."""
+    is_outside = np.ones(sheet.cells.shape, dtype=bool)
+    for block in blocks:
+        own = np.searchsorted(sheet.lines, block.sheet.lines)
+        is_outside[own, block.offset : block.offset + block.sheet.cells.shape[1]] = False
+    if rows.read_numbers and (is_outside := is_outside & (sheet.cells != "")).any():
+        at = sheet.lines[is_outside.any(axis=1)]
+        reason = f"What lies outside the table, from line {at[0]}, is left out."
+        rows.set_aside({"value": rows.read_numbers(sheet.cells[is_outside])}, reason, len(at))
+
+
+def _apply_stated_roles(rows: Rows, hints: Hints) -> Rows:
+    """Let the user give a role to the axes that are no column of the file."""
+    for role, names in hints.columns.items():
+        for name in names:
+            if name in (HEADING, SECTION, TABLE, "kind") and rows.has(str(name)):
+                hints.use("columns", role, name)
+                frame = rows.frame.drop(columns=role, errors="ignore")
+                rows.frame = frame.rename(columns={name: role})
+    if hints.across and rows.has(HEADING) and not rows.has(hints.across):
+        rows.frame = rows.frame.rename(columns={HEADING: hints.across})
+    return rows
+
+
+def _set_sex_of_child_apart(rows: Rows) -> None:
+    """Beside the mother's age, male is the sex of her child, and both sexes are wanted."""
+    names = set(rows.frame[MEASURE]) if rows.has(MEASURE) else set(rows.value_columns())
+    if rows.has("sex") and names == {"births"}:
+        sexes = set(map(sex_of, rows.frame["sex"].unique()))
+        if {"female", "male"} <= sexes:
+            name = "sex_of_child" if "total" in sexes else f"{SUM}_of_sexes"
+            labels = rows.frame.pop("sex")
+            rows.frame[name] = labels.mask(labels.map(sex_of) == "total", "total")
+
+
+def _add_up_stated(rows: Rows, hints: Hints) -> Rows:
+    """Add over the columns that the user says to, and the labels that a layout gives one name."""
+    over = [name for name in rows.frame if name == SUM or name.startswith(f"{SUM}_")]
+    merged = [name for name, count in Counter(hints.labels.values()).items() if count > 1]
+    axes = [name for name in labels_of(rows) if merged and rows.frame[name].isin(merged).any()]
+    if not over and not (axes and rows.frame.duplicated(labels_of(rows)).any()):
+        return rows
+    if rates := [name for name in rows.value_columns() if name not in (*FLOWS, *DENOMINATORS)]:
+        raise InputError(f"{rows.location}: {listing(rates)} cannot be added up. Give counts.")
+    for name in over:
+        is_whole = rows.frame[name].map(is_total)
+        rows = rows if is_whole.all() else rows.without(is_whole, "Totals are not added.")
+    kinds = [label for name in over for label in rows.frame[name].unique()] or merged
+    rows.record("merged", len(rows.frame), f"The rows for {listing(kinds)} are added up.")
+    return add_up(rows, over)
+
+
+def _require_measure(rows: Rows, request: Request) -> None:
+    measures = [name for name in MEASURES if rows.has(name)]
+    if not set(measures) & set(request.serving):
+        raise NoTableError(
+            f"{rows.location}: it holds {listing(WORDS.get(each, each) for each in measures)}, "
+            f"not {WORDS.get(request.kind or '', request.kind)}. Check the order of the files, or "
+            f"name the column with {Remedy('columns', {request.serving[0]: 'HEADER'})}."
+        )
+
+
+def _shape(blocks: list[Block]) -> str:
+    sheet, header = blocks[0].sheet, blocks[0].header
+    axes = listing("sexes" if axis == "sex" else f"{axis}s" for axis in blocks[0].axes)
+    parts = [f"{len(blocks)} tables"] if len(blocks) > 1 else []
+    parts.append(f"header on line {sheet.lines[header.top]}" if header.rows else "no header")
+    return "; ".join([*parts, f"{axes} across" if axes else "long"])
 
 
 def _warn_of_mismatches(rows: Rows, facts: Facts, hints: Hints) -> None:
@@ -131,32 +191,13 @@ def _warn_of_mismatches(rows: Rows, facts: Facts, hints: Hints) -> None:
         warnings.warn(f"{rows.location}: {doubt}", DataWarning, stacklevel=4)
 
 
-def _add_labels(rows: Rows, facts: Facts, request: Request) -> None:
-    """Take the year from dates, and the sex or the year that every row shares from the title."""
-    if rows.has("date") and not rows.has("year"):
-        if holds_dates(rows, "date"):
-            dates = pd.DatetimeIndex(read_dates(rows, ["date"], "dmy")[0])
-            rows.frame["year"] = dates.year.astype(str)
-            days = {(1, 1): "start", (12, 31): "end", (6, 30): "middle", (7, 1): "middle"}
-            if len(distinct := set(zip(dates.month, dates.day, strict=True))) == 1:
-                facts.date = days.get(distinct.pop(), facts.date)  # type: ignore[assignment]
-        else:
-            rows.frame["year"] = rows.text("date")
-    for axis, label in facts.labels.items():
-        is_about_mothers = axis == "sex" and request.kind in ("fertility", "births")
-        if not rows.has(axis) and not rows.has(f"{axis}_start") and not is_about_mothers:
-            rows.frame[axis] = label
-            rows.record(
-                "assumed", len(rows.frame), f"The {axis}, {label}, is taken from the title."
-            )
-
-
 def _decode_sexes(rows: Rows, codes: dict[str, str]) -> None:
     if not rows.has("sex"):
         return
     labels = rows.text("sex")
     numbers = {label: str(whole_number(label)) for label in labels.unique()}
-    if not codes and {"1", "2"} <= set(numbers.values()) <= {"1", "2", "9"}:
+    given = {number for label, number in numbers.items() if sex_of(label) != "total"}
+    if not codes and {"1", "2"} <= given <= {"1", "2", "9"}:
         codes = ISO_SEXES
         reason = "Sex 1 is taken as male and 2 as female, as in ISO 5218."
         rows.record("assumed", len(labels), reason)

@@ -1,13 +1,13 @@
 """Say what a file holds, and what reading it does to it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable
+from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable, Remedy
 from lexisfit.demography.intake.checks.stocks import split_territories
 from lexisfit.demography.intake.checks.values import read_counts
 from lexisfit.demography.intake.fertility import read_schedules
@@ -29,7 +29,8 @@ from lexisfit.demography.tables.ledger import LedgerEntry
 
 from ..files.containers import FilePath
 from ..hints import ReadOptions
-from ..layout.measures import SERVES, WORDS
+from ..layout.preview import corner, layout_to_edit
+from ..tidying.measures import SERVES, WORDS
 from .readers import Reader
 
 _COUNTS = ("deaths", "exposure", "population", "births", "female", "male")
@@ -37,13 +38,19 @@ _COUNTS = ("deaths", "exposure", "population", "births", "female", "male")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Inspection:
-    """What was recognised in a file, its cells as they were read, and the ledger."""
+    """What was recognised in a file, its cells as they were read, and the ledger.
+
+    `corner` draws the start of the file with the role of each row and column. `numbers` says how
+    many of its numbers are `used` and `set_aside`, and their sums as written. Labels do not count.
+    """
 
     file: str
     format: str
     layout: str
     cells: pd.DataFrame
     ledger: tuple[LedgerEntry, ...]
+    corner: str = ""
+    numbers: dict[str, float] = field(default_factory=dict)
 
     @property
     def totals(self) -> dict[str, float]:
@@ -73,6 +80,7 @@ class Inspection:
                 for name, plural in (("sex", "sexes"), ("group", "groups"), ("cause", "causes"))
             },
             "totals": self.totals,
+            "numbers": self.numbers,
             "ledger": [
                 {"action": entry.action, "rows": entry.rows, "reason": entry.reason}
                 for entry in self.ledger
@@ -88,13 +96,15 @@ class Inspection:
             lines[name.title()] = listing(facts[name], most=25)
         totals = self.totals.items()
         lines["Totals"] = "; ".join(f"{name} {total:,.0f}" for name, total in totals)
+        if self.numbers:
+            lines["Numbers"] = "{used:,} used; {set_aside:,} set aside".format(**self.numbers)
         text = [f"{name:<8}{value}" for name, value in lines.items() if value]
         text.append("Ledger" if self.ledger else "Ledger  Nothing was changed or assumed.")
         text += [
             f"  {entry.action:<10}{counted(entry.rows, 'row'):>13}  {entry.reason}"
             for entry in self.ledger
         ]
-        return "\n".join(text)
+        return "\n".join(text) + (f"\n\n{self.corner}" if self.corner else "")
 
 
 def _outline(labels: list[str]) -> str:
@@ -110,12 +120,12 @@ def inspect(
     years: Years | None = None,
     **options: Unpack[ReadOptions],
 ) -> Inspection:
-    """Read one file on its own.
+    """Read one file on its own. An error has notes that show its corner and a layout to edit.
 
     Args:
         path: The file.
         kind: What it holds, if it does not say: `deaths`, `exposure`, `population`, `fertility`,
-            `births` or `rates`.
+            `births` or `rates`. The option `measure` says more: `qx`, `mx` or `lx`.
         years: Read only these years.
         options: See `ReadOptions`.
     """
@@ -129,9 +139,20 @@ def inspect_with(
     """Inspect a file with a reader that is set up. `ages` are `open_age` and `last_age_closed`."""
     if kind is not None and kind not in SERVES:
         raise InputError(f"Unknown kind of table {kind!r}. {choices(kind, SERVES)}")
-    found = reader.load(path, kind, years)
+    reader.seen.clear()
+    try:
+        found = reader.load(path, kind, years)
+        table = _validated(found.rows, kind, **ages)
+    except InputError as error:
+        # An error in one of several sheets starts with that sheet's location.
+        named = [own for place, own in reader.seen.items() if str(error).startswith(place)]
+        for sheet, blocks in sorted(named, key=lambda own: len(own[0].location))[-1:]:
+            if len(sheet.cells):
+                error.add_note(corner(sheet, blocks))
+                advice = f"Correct this layout, save it, and give it with {Remedy('layout')}:"
+                error.add_note(f"{advice}\n\n{layout_to_edit(sheet, blocks)}")
+        raise
     rows = found.rows
-    table = _validated(rows, kind, **ages)
     if years is not None and "year" in table.cells:
         require_each(spans(years), table.cells["year"], table.cells.get("year_width", 1), str(path))
     if isinstance(table, MortalityTable):
@@ -142,7 +163,18 @@ def inspect_with(
     cells = table.cells.dropna(axis="columns", how="all").drop(columns="row", errors="ignore")
     if isinstance(table, FertilityTable):
         cells = cells.rename(columns={"rate": "fertility"})
-    return Inspection(str(path), found.format, layout, tidy(cells), table.ledger)
+    read = [own for place, own in reader.seen.items() if place.endswith(found.parts[0])]
+    drawn = corner(*read[0]) if read else ""
+    return Inspection(str(path), found.format, layout, tidy(cells), table.ledger, drawn, _numbers(rows))
+
+
+def _numbers(rows: Rows) -> dict[str, float]:
+    numbers: dict[str, float] = {}
+    for name, is_used in (("used", True), ("set_aside", False)):
+        portions = [portion for portion in rows.portions if portion.is_used == is_used]
+        numbers[name] = sum(portion.count for portion in portions)
+        numbers[f"{name}_sum"] = float(sum(portion.total for portion in portions))
+    return numbers
 
 
 @dataclass

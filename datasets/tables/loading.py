@@ -3,9 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from lexisfit.demography.errors import InputError, Remedy
@@ -16,13 +14,14 @@ from lexisfit.demography.tables.ledger import LedgerEntry, Source
 from ..files.containers import PART_MARK, FilePath, split_path
 from ..files.sheets import NoTableError, Sheet
 from ..hints import Hints
-from ..layout.headers import is_name
-from ..layout.measures import SERVES, WORDS, Request
-from ..layout.selection import NoYearsError
+from ..layout.rows import is_name
 from ..layout.sources import Candidate, candidates
 from ..publishers import recognise
 from ..publishers.base import Found
 from ..publishers.who import is_who, read_who
+from ..tidying.measures import SERVES, WORDS, Request
+from ..tidying.reshape import stack
+from ..tidying.selection import NoYearsError
 from .general import read_sheet
 
 _MOST_FILES_TRIED = 12
@@ -33,6 +32,7 @@ def load(path: FilePath, request: Request, *, besides: Collection[str] = ()) -> 
 
     `besides` names parts that are already in use.
     """
+    request = replace(request, hints=request.hints.for_file(path))
     source, parts, is_chosen = candidates(path, request.hints)
     location = split_path(path)[0]
     parts = [part for part in parts if part.name not in besides]
@@ -88,7 +88,7 @@ def is_from_who(path: FilePath) -> bool:
 
 def _read(part: Candidate, source: Source, request: Request) -> Found:
     hints = request.hints
-    named = set(map(folded, hints.columns.values()))
+    named = {folded(str(name)) for names in hints.columns.values() for name in names}
     head: Sheet = part.head(hints, lambda text: is_name(text) or folded(text) in named)
     if is_who(head):
         found = read_who(part, head, source, request)
@@ -133,13 +133,6 @@ def _are_disjoint(tables: dict[str, Found]) -> bool:
 
 def _combine(tables: dict[str, Found], location: str) -> Found:
     all_rows = [found.rows for found in tables.values()]
-    join = partial(np.concatenate, dtype=object)
-    details = [
-        (np.full(len(rows.frame), "", dtype=object) if rows.details is None else rows.details)
-        + f" of {name!r}"
-        for name, rows in zip(tables, all_rows, strict=True)
-    ]
-    frames = [rows.frame.loc[:, ~rows.frame.columns.duplicated()] for rows in all_rows]
     # Entries that name a line or a title would be repeated for every sheet.
     ledger = [
         replace(
@@ -149,13 +142,7 @@ def _combine(tables: dict[str, Found], location: str) -> Found:
         for entry in rows.ledger
         if rows is all_rows[0] or not re.search(" line|title", entry.reason)
     ]
-    rows = replace(
-        all_rows[0],
-        frame=pd.concat(frames, ignore_index=True).fillna("NA"),
-        location=location,
-        places=join([np.asarray(rows.places) for rows in all_rows]),
-        details=join(details),
-        ledger=list(dict.fromkeys(ledger)),
-    )
+    rows = stack(all_rows, [f" of {name!r}" for name in tables])
+    rows = replace(rows, location=location, ledger=list(dict.fromkeys(ledger)))
     codes = {label: own for found in tables.values() for label, own in found.cause_codes.items()}
     return replace(next(iter(tables.values())), rows=rows, cause_codes=codes)

@@ -33,9 +33,9 @@ from ..cause_groups import Grouping, add_up_groups, choose_causes
 from ..files.containers import FilePath
 from ..files.sheets import NoTableError
 from ..hints import Hints, ReadOptions
-from ..layout.measures import Request
-from ..layout.selection import NoYearsError, keep_years
 from ..publishers.base import Found
+from ..tidying.measures import Request
+from ..tidying.selection import NoYearsError, keep_years
 from .loading import load
 
 Counts = TypeVar("Counts", MortalityTable, PopulationTable)

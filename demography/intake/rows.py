@@ -1,7 +1,8 @@
 """Rows as the user gave them, which remember their place so that errors can name it."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..arrays import Array
 from ..errors import InputError
 from ..tables.cells import records
 from ..tables.frames import as_pandas
@@ -19,6 +21,17 @@ from ..tables.ledger import Action, LedgerEntry, Source
 from .vocabulary import BLANKS, MEASURES, column_names, is_missing, scale_of
 
 PopulationDate = Literal["start", "middle", "end"]
+_SLOT = re.compile(r"slot_\d+_?")
+
+
+@dataclass(frozen=True)
+class Portion:
+    """So many of an input's numbers, with their sum as written: used, or else set aside."""
+
+    is_used: bool
+    count: int
+    total: float
+    reason: str = ""
 
 
 @dataclass
@@ -32,6 +45,8 @@ class Rows:
     `overlapping` says that the publisher lists age classes which cut across one another, and
     `scales` has the unit of each column, such as 1000 for thousands. `date` is when in the year a
     population was counted, and `by_birth_year` says that ages are those reached during the year.
+
+    Every number ends in one of the `portions`. `read_numbers` reads cells that are not yet checked.
     """
 
     frame: pd.DataFrame
@@ -47,6 +62,8 @@ class Rows:
     scales: dict[str, float] = field(default_factory=dict)
     date: PopulationDate | None = None
     by_birth_year: bool = False
+    portions: list[Portion] = field(default_factory=list)
+    read_numbers: Callable[[NDArray[np.object_]], Array] | None = None
 
     def __post_init__(self) -> None:
         self.headers = [str(header).strip() for header in self.frame.columns]
@@ -93,6 +110,43 @@ class Rows:
             places=pd.Index(self.places)[positions],
             details=None if self.details is None else self.details[positions],
         )
+
+    def without(self, mask: Any, reason: str) -> Self:
+        """Set some rows aside, and give their sum in the ledger."""
+        mask = np.asarray(mask, dtype=bool)
+        if not mask.any():
+            return self
+        self.set_aside(self.amounts(mask), reason, int(mask.sum()))
+        return self.take(~mask)
+
+    def amounts(self, positions: Any, columns: Iterable[str] | None = None) -> dict[str, Array]:
+        """Give the numbers of some rows by measure, from `columns` or from all that hold values."""
+        amounts: dict[str, list[Array]] = {}
+        for name in self.value_columns() if columns is None else columns:
+            if self.read_numbers is None:
+                numbers = self.floats(name).to_numpy()[positions]
+            else:
+                numbers = self.read_numbers(self.frame[[name]].to_numpy(object)[positions, 0])
+            amounts.setdefault(_SLOT.sub("", name) or "value", []).append(numbers)
+        return {name: np.concatenate(parts) for name, parts in amounts.items()}
+
+    def value_columns(self) -> list[str]:
+        """List the columns of numbers, which in a table that is still wide are its slots."""
+        names = dict.fromkeys(self.frame.columns)
+        return [name for name in names if name in (*MEASURES, "value") or _SLOT.match(name)]
+
+    def set_aside(self, amounts: Mapping[str, Array], reason: str, rows: int) -> None:
+        """Write to the ledger that some numbers are not used, and what they add up to."""
+        known = {name: own[np.isfinite(own)] for name, own in amounts.items()}
+        known = {name: own for name, own in known.items() if len(own)}
+        sums = [
+            f"{own.sum():,.10g}" if name == "value" else f"{name} {own.sum():,.10g}"
+            for name, own in known.items()
+        ]
+        self.record(
+            "dropped", rows, f"{reason} Sum: {listing(sums, separator='; ')}." if sums else reason
+        )
+        self.portions += [Portion(False, len(own), own.sum(), reason) for own in known.values()]
 
     def keep_headers(self) -> None:
         """Name the columns as the input does, for tables whose columns the user names."""

@@ -6,6 +6,7 @@ from functools import lru_cache
 from unicodedata import combining, normalize
 
 from ..tables.labels import ALL
+from . import words as lists
 
 UNKNOWN = "unknown"
 """The sex of a row whose count is still to be shared out."""
@@ -21,75 +22,6 @@ MEASURES = (
     *("fertility", "births_per_1000_women", "rate", "mx", "qx", "lx", "ax", "life_expectancy"),
 )
 """The columns of numbers."""
-
-
-def _words(text: str) -> list[str]:
-    return [word.strip() for word in text.split(",")]
-
-
-_SYNONYMS = {
-    "year": "period, years, yr, calendar year, time, time period, year of death, ref date, annee, "
-    "annees, periode, jahr, ano, anno, ar, aar, tid, jaar, vuosi, rok",
-    "sex": "gender, sexes, sexe, geschlecht, sexo, sesso, kon, kjonn, geslacht, sukupuoli, plec",
-    "age": "ages, age group, age groups, age class, age band, age range, age interval, agegroup, "
-    "agegrp, age grp, age x, age years, age in years, age at death, age last birthday, "
-    "age of mother, mother s age, maternal age, age de la mere, exact age, "
-    "attained age, single year of age, age revolu, groupe d age, classe d age, tranche d age, "
-    "alter, altersgruppe, altersjahre, edad, grupo de edad, eta, idade, alder, leeftijd, ika, wiek",
-    "group": "groupe, gruppe, grupo, imd, imd5, imd10, imd decile, imd quintile, decile, "
-    "quintile, deprivation decile, deprivation quintile",
-    "cause": "causes, cause of death, underlying cause, underlying cause of death, cod, icd, "
-    "icd10, icd 10, icd code, icd 10 code, icd10 code, cause de deces, todesursache, causa, "
-    "dodsorsak",
-    "country": "geo, region, location, country code, countrycode, country name, popname, pays, "
-    "land, pais",
-    "date": "datum, fecha",
-    "deaths": "death, d, dx, dxt, ndx, dth, dead, deaths count, death count, death counts, "
-    "n deaths, observed deaths, actual deaths, "
-    "deces, morts, sterbefalle, todesfalle, gestorbene, tote, "
-    "defunciones, muertes, decessi, morti, obitos, doda, dode, overledenen, kuolleet, zgony",
-    "exposure": "exposures, e, ex, ext, nex, expo, expos, central exposure, exposure to risk, "
-    "exposed to risk, person years, personyears, pyears, pyrs, py, population at risk, "
-    "exposition, expositions, personnes annees, exposicion, esposizione, personenjahre",
-    "initial_exposure": "initial exposed to risk",
-    "population": "pop, pops, populations, population size, nx, mid year population, "
-    "midyear population, mean population, average population, population moyenne, bevolkerung, "
-    "einwohner, poblacion, popolazione, populacao, folkmangd, medelfolkmangd, folketal, "
-    "befolkning, bevolking, vaesto, ludnosc",
-    "births": "live births, bx, naissances, geburten, lebendgeborene, nacimientos, nati, fodda",
-    "fertility": "asfr, fx, fertility rate, fertility rates, birth rate, taux de fecondite",
-    "births_per_1000_women": "rate per 1000",
-    "rate": "rates, taux",
-    "mx": "nmx, m x, death rate, death rates, mortality rate, central death rate, "
-    "taux de mortalite",
-    "qx": "nqx, q x, death probability, probability of death, probability of dying",
-    "lx": "l x, survivors, number of lives, number surviving",
-    "ax": "nax, a x",
-    "life_expectancy": "e x, expectation of life, esperance de vie",
-    "value": "values, obs value, count, counts, number, n, freq, valeur, nombre, effectif, wert, "
-    "anzahl, valor, antal",
-}
-_CANONICAL = {word: name for name, words in _SYNONYMS.items() for word in _words(words)}
-_SEXES = {
-    "female": "female, females, f, w, k, v, fem, woman, women, girls, femme, femmes, feminin, "
-    "filles, frau, frauen, weiblich, mujer, mujeres, femenino, donne, femmine, mulheres, feminino, "
-    "kvinnor, kvinder, kvinner, vrouw, vrouwen, naiset, kobiety",
-    "male": "male, males, m, h, mal, man, men, boys, homme, hommes, masculin, garcons, mann, "
-    "manner, mannlich, hombre, hombres, varones, masculino, uomini, maschi, homens, maend, menn, "
-    "mannen, miehet, mezczyzni",
-    "total": "t, b, both, both sexes, both genders, all sexes, persons, all persons, people, "
-    "men and women, males and females, deux sexes, ambos sexos, bada konen, begge kjonn",
-}
-_SEX_WORDS = {word: sex for sex, words in _SEXES.items() for word in _words(words)}
-_TOTAL = re.compile(
-    r"(grand |sub ?)?(total|totals|totalt|totale|totaal|totaux|tot|sum|all|ensemble|tous|toutes|"
-    r"insgesamt|gesamt|zusammen|summe|i alt|samtliga|alla|alle|todas|todos|yhteensa|ogolem)"
-    r"( (all |les |las )?(ages?|age groups|causes?|causes of death|groups|years|deaths|edades))?"
-)
-_UNKNOWN = re.compile(
-    r"(age |sex )?(unknown|unk|ns|not stated|not known|not specified|unspecified|unstated|"
-    r"inconnu|non declare|unbekannt|no consta|desconocido|okand|uoplyst)( age| sex)?"
-)
 _MISSING = re.compile(
     r"[.:*…–—x-]+|<\s*\d{1,2}|\[[a-z]\]|#?n[./ ]?[ad]\.?|nan|null|none|missing|suppressed|"
     r"not applicable|not available|unreliable|confidential|[cs]"
@@ -97,7 +29,7 @@ _MISSING = re.compile(
 _SCALE = re.compile(
     r"\b(?:per|pour|par|je|por) (?P<per>10?0?(?:[ ,.]?000)+|(?:hundred )?thousand|mille|million)"
     r"(?: women| population| people| persons)?\b|‰|"
-    r"(?:\b(?:in|en) )?\b(?P<in>thousands|milliers|tausend|millions)\b|"
+    r"(?:\b(?:in|en) )?\b(?P<in>thousands|milliers|tausend|(?<=en )miles|migliaia|millions)\b|"
     r"\((?:in 1|x ?1|')?[ ,.]?000s?\)|\bin 1[ ,.]?000\b|"
     r"\b(?P<times>10{0,2}(?:[ ,.]?000)+) ?[*×]? ?(?=[qm]x\b)|"
     r"(?:(?<=\b[qm]x)|(?<=rate)) ?[(\[]?(?:in )?(?P<percent>%)[)\]]?",
@@ -113,6 +45,22 @@ def folded(text: str) -> str:
     letters = normalize("NFKD", text.casefold()).translate(_LETTERS)
     plain = "".join(each for each in letters if not combining(each) and each not in "\u200b\ufeff")
     return " ".join(re.sub("[\u2010-\u2015]", "-", plain).split())
+
+
+def words_in(listed: str) -> list[str]:
+    """Give the entries of one of the lists in `words`."""
+    return [folded(word) for word in listed.split(",")]
+
+
+_CANONICAL = {word: name for name, listed in lists.COLUMNS.items() for word in words_in(listed)}
+_SEX_WORDS = {word: sex for sex, listed in lists.SEXES.items() for word in words_in(listed)}
+_AXIS = "|".join(word for word, name in _CANONICAL.items() if name in ("age", "sex"))
+_TOTAL = re.compile(
+    rf"(grand |sub ?)?({'|'.join(words_in(lists.TOTALS))})"
+    r"( (all |les |las )?(ages?|age groups|causes?|causes of death|groups|years|deaths|edades))?"
+)
+_UNKNOWN = re.compile(rf"((age|sex|{_AXIS}) )?({'|'.join(words_in(lists.UNKNOWNS))})( age| sex)?")
+_SYMBOL = re.compile(r"n?_?([A-Za-z])[_ ]?\(?[xX]\)?")
 
 
 def without_marks(text: str) -> str:
@@ -161,7 +109,8 @@ def column_names(headers: Iterable[object]) -> list[str]:
 
     A synonym gives way to the name itself. In a life table, dx and ex are not the counts Dx and Ex.
     """
-    written = [str(header).strip() for header in headers]
+    texts = [str(header).strip() for header in headers]
+    written = [_SYMBOL.sub(r"\1x", text) if _SYMBOL.fullmatch(text) else text for text in texts]
     own = [words_of(header).replace(" ", "_") for header in written]
     names = [
         literal if name in own and name != "country" else name
@@ -170,8 +119,9 @@ def column_names(headers: Iterable[object]) -> list[str]:
     if "lx" not in names and ("qx" not in names or "deaths" in names):
         return names
     special = {"dx": "table_deaths", "ex": "life_expectancy", "Lx": "years_lived"}
-    if "Cx" in written:  # Actuaries' commutation functions are no counts.
-        special |= {name: f"commutation_{name[0].lower()}" for name in ("Dx", "Nx", "Mx")}
+    if "Cx" in written or {"dx", "Dx"} <= set(written):  # Actuaries' functions are no counts.
+        special |= {name: f"commutation_{name[0].lower()}" for name in ("Dx", "Nx", "Mx", "Ax")}
+        special["ax"] = "annuity"
     if "lx" not in written:
         del special["Lx"]
     return [special.get(header, name) for header, name in zip(written, names, strict=True)]
@@ -180,14 +130,20 @@ def column_names(headers: Iterable[object]) -> list[str]:
 def sex_of(label: str) -> str | None:
     """Give female, male, total or unknown; None if the label is no sex."""
     words = re.sub(r"^(sexe?|\d) ", "", words_of(label))
+    if label.casefold() == "nő":  # Without its accent, the Hungarian for woman is "no".
+        return "female"
     if words in _SEX_WORDS:
         return _SEX_WORDS[words]
-    return "total" if is_total(words) else UNKNOWN if is_unknown(words) or words == "u" else None
+    if is_total(label) or is_total(words):
+        return "total"
+    return UNKNOWN if is_unknown(words) or words == "u" else None
 
 
 def is_total(label: str) -> bool:
     """Tell whether a label stands for the sum of the others."""
-    return label == ALL or _TOTAL.fullmatch(words_of(label)) is not None
+    # PC-Axis tables write the total of a variable as 'Marital status - total'.
+    words = words_of(re.sub(r"^\D+ - (?=total|i alt)", "", label, flags=re.IGNORECASE))
+    return label == ALL or _TOTAL.fullmatch(words) is not None
 
 
 def is_unknown(label: str) -> bool:

@@ -176,32 +176,34 @@ def name_hidden_totals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFr
     return cells
 
 
-def drop_population_totals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFrame:
+def drop_population_totals(
+    rows: Rows, cells: pd.DataFrame, value: str, *, column: str
+) -> pd.DataFrame:
     """Set aside the rows that add up the sexes or the groups."""
-    for column, total in (("sex", "total"), ("group", ALL)):
-        is_total = cells[column] == total
-        if is_total.all() or not is_total.any():
-            continue
-        others = [cells[name] for name in STRATUM if name != column]
-        labels = cells[column].mask(is_total | (cells["sex"] == UNKNOWN))
-        redundant = labels.groupby(others).transform("nunique") > 1
-        reason = f"Rows with {column} '{total}' are set aside, since their parts are there"
-        if value in ("deaths", "exposure", "population"):
-            counts = cells[value].where(redundant)
-            if "cause" in cells and (cells["cause"] == ALL).any():
-                counts = counts.where(cells["cause"] == ALL)
-            whole, parts = counts[is_total].sum(), counts[~is_total].sum()
-            agrees = math.isclose(whole, parts, rel_tol=1e-6)
-            reason += " and add up to them" if agrees else f": {parts:,.0f} against {whole:,.0f}"
-        rows.record("dropped", (is_total & redundant).sum(), f"{reason}.")
-        cells = cells[~(is_total & redundant)]
-        if cells[column].nunique() > 1:
-            rows.refuse(
-                cells[cells[column] == total],
-                lambda cell, column=column, total=total: (  # type: ignore[misc]
-                    f"{column} '{total}' ({cell_label(cell)}) is mixed with rows for one {column}. "
-                    "Give every part, leave out those years, or keep the totals in a table of "
-                    "their own."
-                ),
-            )
+    total = "total" if column == "sex" else ALL
+    is_total = cells[column] == total
+    if is_total.all() or not is_total.any():
+        return cells
+    others = [cells[name] for name in STRATUM if name != column]
+    labels = cells[column].mask(is_total | (cells["sex"] == UNKNOWN))
+    redundant = labels.groupby(others).transform("nunique") > 1
+    reason = f"Rows with {column} '{total}' are set aside, since their parts are there"
+    if value in ("deaths", "exposure", "population"):
+        counts = cells[value].where(redundant)
+        if "cause" in cells and (cells["cause"] == ALL).any():
+            counts = counts.where(cells["cause"] == ALL)
+        whole, parts = counts[is_total].sum(), counts[~is_total].sum()
+        agrees = math.isclose(whole, parts, rel_tol=1e-6)
+        reason += " and add up to them" if agrees else f": {parts:,.0f} against {whole:,.0f}"
+    rows.record("dropped", (is_total & redundant).sum(), f"{reason}.")
+    cells = cells[~(is_total & redundant)]
+    if cells[column].nunique() > 1:
+        rows.refuse(
+            cells[cells[column] == total],
+            lambda cell: (
+                f"{column} '{total}' ({cell_label(cell)}) is mixed with rows for one {column}. "
+                "Give every part, leave out those years, or keep the totals in a table of their "
+                "own."
+            ),
+        )
     return cells

@@ -1,7 +1,11 @@
 """Validate values by age: the steps that every table shares."""
 
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import pairwise, product
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, named, strata_of
@@ -9,7 +13,7 @@ from lexisfit.demography.tables.labels import counted, listing, span_label
 
 from ..parsing.coordinates import read_coordinates
 from ..parsing.spans import TOTAL, UNKNOWN_AGE
-from ..rows import Rows
+from ..rows import Portion, Rows
 from .age_classes import complete_grid, refuse_duplicates
 from .causes import complete_causes
 from .subtotals import (
@@ -30,18 +34,46 @@ def read_values(rows: Rows, columns: dict[str, str], *, cause: bool = False) -> 
 
     The first value is the main one: a schedule that lacks it at every age is left out.
     """
+    known = len(rows.ledger)
     cells = read_coordinates(rows, cause=cause)
     value = next(iter(columns))
     for name, column in columns.items():
         # Deaths of unknown age seldom have an exposure to go with them.
         cells[name] = rows.counts(column, optional=(cells["age"] == UNKNOWN_AGE) & (name != value))
     refuse_duplicates(rows, cells[cells["age"] != TOTAL])
-    cells = place_open_ended(drop_missing_schedules(rows, cells, value), value)
-    cells = drop_age_subtotals(rows, cells, value)
-    cells = drop_age_totals(rows, cells, value, adds_up=value in _COUNTS)
-    if value in _COUNTS:
-        cells = name_hidden_totals(rows, cells, value)
-    return drop_population_totals(rows, cells, value)
+    _account(rows, columns.values(), np.arange(len(rows.frame)), cells["row"], known)
+    is_count = value in _COUNTS
+    steps: list[Callable[[Rows, pd.DataFrame, str], pd.DataFrame]] = [
+        drop_missing_schedules,
+        lambda _, cells, value: place_open_ended(cells, value),
+        drop_age_subtotals,
+        partial(drop_age_totals, adds_up=is_count),
+        *([name_hidden_totals] if is_count else []),
+        partial(drop_population_totals, column="sex"),
+        partial(drop_population_totals, column="group"),
+    ]
+    for step in steps:
+        known, before = len(rows.ledger), cells["row"]
+        cells = step(rows, cells, value)
+        _account(rows, columns.values(), before, cells["row"], known)
+    for name, column in columns.items():
+        used = cells[name].dropna() / rows.scales.get(column, 1)
+        rows.portions.append(Portion(True, len(used), used.sum(), column))
+    return cells
+
+
+def _account(rows: Rows, columns: Iterable[str], before: Any, after: Any, known: int) -> None:
+    """Give the sum of the rows that a step took away, beside its reason, so that none is lost."""
+    if len(before) == len(after):
+        return
+    gone = np.setdiff1d(before, after)
+    amounts = rows.amounts(gone, columns)
+    reasons = [entry for entry in rows.ledger[known:] if entry.action == "dropped"]
+    if reasons:
+        rows.ledger.remove(reasons[-1])
+        rows.set_aside(amounts, reasons[-1].reason, reasons[-1].rows)
+    elif any(np.isfinite(own).any() for own in amounts.values()):
+        rows.set_aside(amounts, "Rows that other rows cover are set aside.", len(gone))
 
 
 def read_counts(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> pd.DataFrame:
@@ -70,8 +102,14 @@ def read_counts(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> p
 
 def note_unused(rows: Rows) -> None:
     """List in the ledger the columns that nothing has read."""
+    numbers = [name for name in rows.value_columns() if name not in rows.used]
     if unused := rows.unused():
-        rows.record("noted", len(rows.frame), f"Columns not used: {listing(unused)}.")
+        reason = f"Columns not used: {listing(unused)}."
+        if numbers:
+            rows.set_aside(rows.amounts(slice(None), numbers), reason, len(rows.frame))
+        else:
+            rows.record("noted", len(rows.frame), reason)
+        rows.used.update(unused)
 
 
 def _with_widths(unplaced: pd.DataFrame, placed: pd.DataFrame) -> pd.DataFrame:

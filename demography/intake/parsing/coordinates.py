@@ -16,7 +16,11 @@ from ..rows import Rows
 from ..vocabulary import folded, is_total, sex_of
 from .spans import TOTAL, Interval, parse_age, parse_period, whole_number, with_exclusive_ends
 
-_DATE = r"\d{4}-\d\d-\d\d.*|\d\d?[-./ ]+[^\W\d]{3,4}\.?|[^\W\d]{3,4}\.?[-/ ]\d\d|\d+/\d+/\d+"
+_MONTH = r"(?:jan|ene|feb|fév|apr|avr|abr|ma[iyrg]|sep|set|o[ck]t|ott|out|d[eéi][cz]|ge?n)[a-z]?"
+MANGLED_DATE = re.compile(
+    rf"\d{{4}}-\d\d-\d\d.*|\d\d?[-./ ]+{_MONTH}\.?|{_MONTH}\.?[-/ ]\d\d|\d+/\d+/\d+", re.IGNORECASE
+)
+"""What a spreadsheet makes of the classes 1-4, 5-9 and 10-14."""
 
 
 def read_coordinates(rows: Rows, *, cause: bool = False) -> pd.DataFrame:
@@ -28,7 +32,7 @@ def read_coordinates(rows: Rows, *, cause: bool = False) -> pd.DataFrame:
     columns["year"], columns["year_width"] = read_periods(rows)
     columns |= {"group": _read_labels(rows, "group"), "sex": read_sexes(rows)}
     if rows.has("age"):
-        mangled = [each for each in rows.distinct("age")[1] if re.fullmatch(_DATE, each)]
+        mangled = [each for each in rows.distinct("age")[1] if MANGLED_DATE.fullmatch(each)]
         rows.refuse_labels(
             "age",
             [each for each in mangled if parse_age(each) is None],
@@ -93,13 +97,14 @@ def read_sexes(rows: Rows) -> "pd.Series[str]":
         rows.record("assumed", len(text), reason)
     sexes = text.map(known)
     rows.refuse_value(text == "", "sex", "is missing. Fill it in.")
+    odd = sorted({texts[code] for code in np.unique(codes[sexes.isna()])})
     rows.refuse_value(
         sexes.isna(),
         "sex",
         "is not recognised. Write female, male or total."
         + rows.hint(
             " Or say what the codes mean, as in "
-            f"{Remedy('sex_codes', {'0': 'female', '1': 'male'})}."
+            f"{Remedy('sex_codes', dict(zip(odd, ('female', 'male', 'total'), strict=False)))}."
         ),
     )
     return sexes

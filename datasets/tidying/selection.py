@@ -8,7 +8,7 @@ import pandas as pd
 from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.parsing.spans import parse_period
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import column_name, folded
+from lexisfit.demography.intake.vocabulary import LABELS, column_name, folded, is_total
 from lexisfit.demography.tables.cells import Bounds, as_years
 from lexisfit.demography.tables.labels import choices, listing, span_label
 
@@ -47,9 +47,10 @@ def absent_country(location: str, wanted: tuple[str, ...], names: list[str]) -> 
 
 def keep_country(rows: Rows, hints: Hints) -> Rows:
     """Keep the one country of a table, whose columns of codes and names are then dropped."""
-    if not rows.has("country"):
+    at = _country_columns(rows, hints)
+    if not at:
         return rows
-    places = rows.frame[["country"]].set_axis(range(list(rows.frame).count("country")), axis=1)
+    places = rows.frame.iloc[:, at].set_axis(range(len(at)), axis=1)
     distinct = list(places.drop_duplicates().itertuples(index=False, name=None))
     inherited = (hints.found["country"],) if len(distinct) > 1 and "country" in hints.found else ()
     wanted = set(map(folded, hints.country or inherited))
@@ -58,6 +59,7 @@ def keep_country(rows: Rows, hints: Hints) -> Rows:
     if hints.country and not matches:
         known = list(dict.fromkeys(label for each in distinct for label in each[:2]))
         raise absent_country(rows.location, hints.country, known)
+    matches = matches or [each for each in distinct if is_total(each[0])]
     if len(matches or distinct) > 1:
         error = several_countries(rows.location, [" ".join(each) for each in matches] or names)
         raise InputError(
@@ -65,20 +67,33 @@ def keep_country(rows: Rows, hints: Hints) -> Rows:
             f"{Remedy('columns', {'group': 'HEADER'})}."
         )
     (chosen,) = matches or distinct
-    hints.found.setdefault("country", chosen[0])
+    if not is_total(chosen[0]):
+        hints.found.setdefault("country", chosen[0])
+    rows.frame = rows.frame.iloc[:, [each for each in range(rows.frame.shape[1]) if each not in at]]
     kept = (places == pd.Series(chosen)).all(axis=1)
-    rows.record("dropped", (~kept).sum(), f"Only the rows for {' '.join(chosen)} are kept.")
-    rows.frame = rows.frame.drop(columns="country")
-    return rows.take(kept)
+    return rows.without(~kept, f"Only the rows for {' '.join(chosen)} are kept.")
+
+
+def _country_columns(rows: Rows, hints: Hints) -> list[int]:
+    """The columns headed as countries; and of the others, the first that has the one asked for."""
+    names, wanted = list(rows.frame.columns), set(map(folded, hints.country))
+    headed = [index for index, name in enumerate(names) if name == "country"]
+    taken = {*LABELS, *rows.value_columns()}
+    others = [index for index, name in enumerate(names) if name not in taken]
+    for index in [*headed, *others] if wanted else ():
+        if any(wanted & spellings(str(label)) for label in rows.frame.iloc[:, index].unique()):
+            return sorted({*headed, index})
+    return headed
 
 
 def keep_where(rows: Rows, hints: Hints, defaults: Mapping[str, tuple[str, ...]]) -> Rows:
     """Apply `where`, and then the publisher's usual choice in the columns that it leaves."""
     for header, value in hints.where.items():
         if rows.has(name := column_name(header)):
-            hints.used.add(("where", header))
+            hints.use("where", header)
             labels = list(rows.text(name).unique())
-            matches = [label for label in labels if folded(value) in spellings(label)]
+            matches = [label for label in labels if label == value]
+            matches += [label for label in labels if folded(value) in spellings(label)]
             if not matches:
                 raise InputError(
                     f"{rows.location}: no row has {header} {value!r}. {choices(value, labels)}"
@@ -95,9 +110,8 @@ def keep_where(rows: Rows, hints: Hints, defaults: Mapping[str, tuple[str, ...]]
 
 
 def _keep(rows: Rows, name: str, label: str, remark: str) -> Rows:
-    kept = rows.text(name) == label
-    rows.record("dropped", (~kept).sum(), f"Only the rows with {name} {label} are kept{remark}.")
-    return rows.take(kept)
+    reason = f"Only the rows with {name} {label} are kept{remark}."
+    return rows.without(rows.text(name) != label, reason)
 
 
 def keep_years(rows: Rows, years: list[Bounds] | None) -> Rows:

@@ -1,6 +1,5 @@
-"""Recognise how a file writes its numbers."""
+"""Rewrite the numbers of a table in the one style that validation reads."""
 
-import re
 import warnings
 from collections.abc import Iterable
 
@@ -8,21 +7,26 @@ import pandas as pd
 
 from lexisfit.demography.errors import DataWarning, Remedy
 from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.tables.labels import listing
 
 from ..files.sheets import Exact
 from ..hints import Decimal
-
-_SPACES = " \u00a0\u2009\u202f'\u2019"
-
-
-def _style(decimal: str, thousands: str) -> re.Pattern[str]:
-    western = rf"[1-9]\d{{0,2}}([{thousands}{_SPACES}]\d{{3}})+"
-    indian = rf"[1-9]\d?([{thousands}]\d\d)+[{thousands}]\d{{3}}"
-    whole = rf"(\d*|{western}|{indian})"
-    return re.compile(rf"[-+]?{whole}([{decimal}]\d*)?([eE][-+]?\d+)?")
+from ..layout.numbers import FLAGGED, SPACES, NumberStyle, decimal_mark, plain, readable
 
 
-_POINT, _COMMA = _style(".", ","), _style(",", ".")
+def take_off_flags(rows: Rows) -> None:
+    """Use a flagged value such as '12 p' as it is, and list the flags."""
+    flags: set[str] = set()
+    for name in rows.value_columns():
+        values = rows.frame[name]
+        if any(mark in "".join(values.tolist()) for mark in " *)]"):
+            matches = [match for text in values.unique() if (match := FLAGGED.fullmatch(text))]
+            flags |= {match["spaced"] or match["marked"] for match in matches}
+            is_flagged = values.isin([match[0] for match in matches])
+            bare = {match[0]: match["value"].strip() for match in matches}
+            rows.frame.loc[is_flagged, name] = values[is_flagged].map(bare)
+    reason = f"Flagged values are used as they are. The flags are: {listing(sorted(flags))}."
+    rows.record("noted", len(flags), reason)
 
 
 def standardise_numbers(
@@ -35,39 +39,32 @@ def standardise_numbers(
     point to decimal points, and give only a warning.
     """
     columns = sorted(name for name in set(numeric) if list(rows.frame.columns).count(name) == 1)
-    marks = "," + _SPACES + ("." if separator in (";", "") or decimal == "comma" else "")
+    marks = "," + SPACES + ("." if separator in (";", "") or decimal == "comma" else "")
     written = "".join("".join(rows.frame[name].tolist()) for name in columns)
-    if not any(mark in written for mark in marks):
-        return
-    values = {
-        value
-        for name in columns
-        for value in rows.frame[name]
-        if not value.isdigit() and not isinstance(value, Exact)
-    }
-    as_point = {value for value in values if _POINT.fullmatch(value) and value != "."}
-    as_comma = {value for value in values if _COMMA.fullmatch(value) and value != ","}
-    if decimal is None and as_point == as_comma:
-        doubtful = {
-            value for value in as_point if set(value) & set(",." if separator == ";" else ",")
-        }
-        _doubt(rows, columns, doubtful, separator)
-    has_comma = (
-        decimal == "comma" if decimal else len(as_comma - as_point) > len(as_point - as_comma)
-    )
-    readable = as_comma if has_comma else as_point
-    for name in columns:
-        if rows.frame[name].isin(readable | {""}).sum() * 2 > len(rows.frame) or has_comma:
-            rows.refuse_value(
-                _among(rows, name, (as_point | as_comma) - readable),
-                name,
-                f"does not have the decimal {'comma' if has_comma else 'point'} of the other "
-                f"numbers. Use one mark throughout, or name it with {Remedy('decimal')}.",
-            )
+    if any(mark in written for mark in marks):
+        _rewrite(rows, separator, columns, decimal)
+    rows.read_numbers = NumberStyle()
 
-    mark, thousands = (",", ".") if has_comma else (".", ",")
-    plain = str.maketrans(mark, ".", thousands + _SPACES)
-    rewritten = {value: new for value in readable if (new := value.translate(plain)) != value}
+
+def _rewrite(rows: Rows, separator: str, columns: list[str], decimal: Decimal | None) -> None:
+    cells = {cell for name in columns for cell in rows.frame[name] if not isinstance(cell, Exact)}
+    texts = {cell for cell in cells if not cell.isdigit()}
+    if (decimal := decimal or decimal_mark(cells)) is None:
+        marks = set(",." if separator == ";" else ",")
+        doubtful = {text for text in readable(texts, "point") if set(text) & marks}
+        _doubt(rows, columns, doubtful, separator)
+        decimal = "point"
+    fitting = readable(texts, decimal)
+    unfitting = readable(texts - fitting, "comma" if decimal == "point" else "point")
+    for name in columns:
+        if rows.frame[name].isin(fitting | {""}).sum() * 2 > len(rows.frame) or decimal == "comma":
+            rows.refuse_value(
+                _among(rows, name, unfitting),
+                name,
+                f"does not have the decimal {decimal} of the other numbers. Use one mark "
+                "throughout.",
+            )
+    rewritten = {text: new for text in fitting if (new := plain(text, decimal)) != text}
     changed = 0
     for name in columns:
         chosen = _among(rows, name, set(rewritten))

@@ -1,0 +1,190 @@
+"""Find the tables in a sheet, which may lie under one another or side by side."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lexisfit.demography.errors import InputError, Remedy
+from lexisfit.demography.intake.vocabulary import column_name, is_missing
+
+from ..files.sheets import HEAD_ROWS, NoTableError, Sheet, is_number
+from ..layout_files import Area
+from .ages import age_class
+from .facets import facets_of
+from .grid import Block, Header, cut
+from .headers import read_header
+from .naming import Naming
+from .numbers import number_mask, where
+from .rows import Grid, filled, holds_numbers, is_axis, names_axis
+from .stubs import Stub
+from .times import read_time
+
+_DEEPEST_HEADER = 12
+
+
+def find_blocks(sheet: Sheet, naming: Naming) -> list[Block]:
+    """Give the tables that have ages. If none has, give the likeliest table that has none."""
+    if naming.hints.header is not None or naming.hints.body is not None:
+        return [_stated_block(sheet, naming)]
+    blocks: list[Block] = []
+    rest = sheet
+    while len(rest.cells) and (block := _first_block(rest, naming, 0, needs_ages=bool(blocks))):
+        blocks += _side_by_side(block, naming)
+        rest = cut(rest, slice(len(block.sheet.cells), None))
+    if not blocks:
+        problem = "the table has no rows of numbers. Add the data to it"
+        raise NoTableError(
+            f"{sheet.location}: {problem}, or give its place with {Remedy('layout')}."
+        )
+    return blocks
+
+
+def _first_block(sheet: Sheet, naming: Naming, offset: int, *, needs_ages: bool) -> Block | None:
+    """Settings such as 'Table number, 17' look like rows of numbers too, but have no ages."""
+    others = []
+    for start in _starts(sheet, naming):
+        own = cut(sheet, slice(_next_table(sheet, start, naming)))
+        block = Block(own, read_header(own, start, naming, offset), offset)
+        if block.header.has_ages and _starts_with_data(block):
+            return block
+        others.append(block)
+    if needs_ages:
+        return None
+    return max(others, key=lambda block: _promise(block.header), default=None)
+
+
+def _promise(header: Header) -> tuple[bool, int]:
+    return header.has_ages, sum(each.is_label or each.is_value for each in header.columns)
+
+
+def _starts(sheet: Sheet, naming: Naming) -> Iterator[int]:
+    """The rows of numbers that come first, or after a row of another kind or a blank line."""
+    rows = [[naming.word(cell) for cell in row] for row in sheet.head]
+    before = False
+    for index in range(len(rows)):
+        is_stated = any(map(naming.is_stated, sheet.head[index])) and not is_number(rows[index][0])
+        is_data = not is_stated and holds_numbers(rows, index)
+        if is_data and (not before or sheet.lines[index] - sheet.lines[index - 1] > 1):
+            yield _first_with_age(rows, index)
+        before = is_data
+
+
+def _first_with_age(rows: Grid, index: int) -> int:
+    """Go up over rows that have an age but no number, so that their fault is seen."""
+    at = next((at for at, cell in enumerate(rows[index]) if age_class(cell)), None)
+    while at is not None and index > 1 and _has_only_age(rows[index - 1], at):
+        index -= 1
+    return index
+
+
+def _has_only_age(row: list[str], at: int) -> bool:
+    return bool(age_class(row[at])) and not any(map(age_class, row[at + 1 :]))
+
+
+def _starts_with_data(block: Block) -> bool:
+    """Tell whether some proper label comes before the next row of words."""
+    key, start = block.header.key, block.header.end
+    if key is None:
+        return True
+    for row in block.sheet.cells[start : start + HEAD_ROWS].tolist():
+        if key.understands(row[key.index]) and any(map(is_number, row)):
+            return True
+        if len(filled(row)) > 1 and not any(is_number(cell) or is_missing(cell) for cell in row):
+            return False
+    return False
+
+
+def _next_table(sheet: Sheet, start: int, naming: Naming) -> int:
+    """Give the row at which the titles of another table start, or else the number of rows."""
+    cells, count = sheet.cells, len(sheet.cells)
+    own = cells[max(start - _DEEPEST_HEADER, 0) : start].tolist()
+    last = max((at for at, cell in enumerate(cells[start]) if is_number(cell)), default=0)
+    is_text = ~number_mask(cells[:, last])
+    is_text[is_text] = ~where(cells[is_text, last], is_missing)
+    is_apart = np.diff(sheet.lines, prepend=0) > 1
+    is_named = np.isin(cells[:, 0], [row[0] for row in own if row[0] and any(row[1:])])
+    doubtful = is_text | is_apart | is_named | np.roll(is_text, 1)
+    for index in (start + 1 + np.flatnonzero(doubtful[start + 1 :])).tolist():
+        if cells[index].tolist() in own or not _may_head(cells[index].tolist()):
+            continue
+        rows = [[naming.word(cell) for cell in row] for row in cells[index - 1 : index + 14]]
+        if _heads_table(rows):
+            while index > start + 1 and _is_title(cells[index - 1].tolist()):
+                index -= 1
+            return int(index)
+    return count
+
+
+def _may_head(row: list[str]) -> bool:
+    words = filled(row)
+    return len(words) > 1 and not any(age_class(cell) or is_number(cell) for cell in row[:1])
+
+
+def _heads_table(rows: Grid) -> bool:
+    """Tell whether the second of these rows is the header of a table."""
+    row = rows[1]
+    if holds_numbers(rows, 1) or not any(holds_numbers(rows, at) for at in range(2, len(rows))):
+        return False
+    if is_axis(rows, 1):
+        return True
+    ages = [cell for cell in row if age_class(cell)]
+    if len(ages) == 1 or any(read_time(cell) for cell in filled(row)[:1]):
+        return False  # It is a row of data whose numbers are missing or mistyped.
+    known = {tuple(own.items()) for cell in filled(row) if "other" not in (own := facets_of(cell))}
+    return len(known) > 1 or (names_axis(row) and len(filled(row)) >= len(filled(rows[2])))
+
+
+def _is_title(row: list[str]) -> bool:
+    return len(filled(row)) == 1 or not any(is_number(cell) or is_missing(cell) for cell in row)
+
+
+def _side_by_side(block: Block, naming: Naming) -> list[Block]:
+    """Split a block where a second column of ages follows its numbers."""
+    sheet, header = block.sheet, block.header
+    if (ages := header.label("age")) is None or not header.values:
+        return [block]
+    body = sheet.cells[header.end :]
+    for column in header.columns[max(ages.index, header.values[0].index) + 1 :]:
+        cells = body[:, column.index]
+        top = [cell for cell in sheet.cells[header.top : header.end, column.index] if cell]
+        is_named = ages.header in top or any(column_name(cell) == "age" for cell in top)
+        is_copy = len(cells) > 3 and (cells[:HEAD_ROWS] == body[:HEAD_ROWS, ages.index]).all()
+        has_numbers = any(each.is_numeric for each in header.columns[column.index + 1 :])
+        if has_numbers and (is_copy or (is_named and Stub(column, cells, {}.get).holds("age"))):
+            edge = column.index
+            while edge > column.index - ages.index and not header.columns[edge - 1].is_value:
+                edge -= 1
+            return _parts(block, edge, naming)
+    return [block]
+
+
+def _parts(block: Block, edge: int, naming: Naming) -> list[Block]:
+    blocks = []
+    for columns in (slice(0, edge), slice(edge, None)):
+        part = cut(block.sheet, slice(None), columns)
+        found = _first_block(part, naming, block.offset + columns.start, needs_ages=True)
+        if found is None:
+            return [block]
+        blocks += _side_by_side(found, naming)
+    return blocks
+
+
+def _stated_block(sheet: Sheet, naming: Naming) -> Block:
+    lines, body = (
+        naming.hints.header,
+        naming.hints.body or Area(max(naming.hints.header or [0]) + 1),
+    )
+    own = cut(sheet, slice(int(np.searchsorted(sheet.lines, body.last_line, side="right"))))
+    titles = own
+    own = cut(own, slice(None), slice(body.first_column - 1, body.last_column))
+    start = int(np.searchsorted(own.lines, body.first_line))
+    absent = [line for line in lines or () if line not in own.lines[:start]]
+    if start == len(own.cells) or absent:
+        problem = f"line {absent[0]} is blank, or not above the body" if absent else "it is empty"
+        raise InputError(
+            f"{sheet.location}: {problem}, so the table is not where {Remedy('layout')} puts it. "
+            f"The lines run from {titles.lines[:1].sum()} to {sheet.lines[-1]}; correct the layout."
+        )
+    rows = None if lines is None else np.searchsorted(own.lines, sorted(lines)).tolist()
+    offset = body.first_column - 1
+    return Block(own, read_header(own, start, naming, offset, rows), offset)

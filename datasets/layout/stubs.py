@@ -1,0 +1,221 @@
+"""Find what the labels down the side of a table are: by what they hold, and then by their name."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property
+from statistics import median
+
+import pandas as pd
+
+from lexisfit.demography.intake.parsing.dates import month_number
+from lexisfit.demography.intake.parsing.spans import whole_number
+from lexisfit.demography.intake.vocabulary import LABELS, column_name, folded, sex_of, words_in
+from lexisfit.demography.intake.words import SEASONS
+
+from ..files.sheets import Cells
+from .ages import age_class, are_bare, read_ages, tiles
+from .facets import Facets, facets_of, facets_of_run, mentions, split_words
+from .grid import MEASURE, SEASON, Column
+from .times import read_times
+from .titles import ABOUT_THE_FILE
+
+_MOST_PACKED = 700
+_OF_BIRTH = r"birth|born|cohort|naissance|geburt|jahrgang|nacimiento|nascita"
+_TRUE, _FALSE = ("true", "1", "yes"), ("false", "0", "no")
+
+
+class Stub:
+    """A column that may hold labels, with its cells in the rows of numbers."""
+
+    def __init__(self, column: Column, cells: Cells, relabel: Callable[[str], str | None]) -> None:
+        self.column, self._cells, self._relabel = column, cells, relabel
+
+    @cached_property
+    def counts(self) -> Counter[str]:
+        """How often each label occurs, in the order of the table."""
+        counts: Counter[str] = Counter()
+        for text, count in pd.Series(self._cells).value_counts(sort=False).items():
+            counts[self._relabel(str(text)) or str(text)] += count
+        del counts[""]
+        return counts
+
+    @cached_property
+    def ages(self) -> dict[str, str]:
+        """The labels that are ages, in the usual form."""
+        return read_ages(list(self.counts))
+
+    @cached_property
+    def facets(self) -> dict[str, Facets]:
+        """What each label says, if they are words."""
+        is_packed = not self.column.is_numeric and len(self.counts) <= _MOST_PACKED
+        return facets_of_run(list(self.counts)) if is_packed else {}
+
+    def share(self, test: Callable[[str], object]) -> float:
+        """Give the share of the filled cells that pass a test."""
+        passed = sum(count for label, count in self.counts.items() if test(label))
+        return passed / max(self.counts.total(), 1)
+
+    @property
+    def is_balanced(self) -> bool:
+        """Whether the labels occur about equally often, which counts seldom do."""
+        return 2 * median(self.counts.values() or [0]) >= max(self.counts.values(), default=1)
+
+    def holds(self, role: str) -> bool:
+        """Tell whether most of the labels have the form that a role needs."""
+        if role in ("age", "age_start"):
+            return self.share(self.ages.get) >= 0.5 or self.is_packed_with("age")
+        if role in ("year", "year_start", "date"):
+            return len(self.counts) < 50_000 and self.share(read_times(self.counts).get) >= 0.5
+        return self.share(sex_of) >= 0.5 if role == "sex" else not self.column.is_numeric
+
+    def is_packed_with(self, axis: str) -> bool:
+        """Tell whether nearly every label speaks of an axis, or is its total."""
+        own = [facets for facets in self.facets.values() if axis in facets]
+        others = [facets for facets in self.facets.values() if not {axis, "total"} & set(facets)]
+        return bool(own) and 4 * len(others) <= len(own)
+
+    def follows(self, other: "Stub") -> bool:
+        """Tell whether it varies, and only along with another, as a year of birth does with age."""
+        pairs = pd.DataFrame({"own": self._cells, "other": other._cells}).drop_duplicates()
+        return len(self.counts) > 1 and not pairs["other"].duplicated().any()
+
+
+def claim_named(stub: Stub, own: str, others: list[str], row: list[str]) -> None:
+    """Take the role that a column's header names. `others` are above or below its `own` cell.
+
+    Those need the content to agree. So does a name that heads its `row`, as in Year, 2010, 2011.
+    """
+    for name in filter(LABELS.__contains__, [own, *map(column_name, others)]):
+        if stub.holds(name):
+            stub.column.name = name
+            return
+    heads_row = sum(own in facets_of(cell) for cell in filter(None, row[:50])) > 1
+    is_unit = own == "year" and not are_bare(stub.ages) and tiles(stub.ages.values())
+    stub.column.name = "" if own in LABELS and (heads_row or is_unit) else own
+
+
+def claim_flag_of_sex(stub: Stub) -> None:
+    """A lone column `male` of TRUE and FALSE holds labels, not counts."""
+    column = stub.column
+    other = "male" if column.name == "female" else "female"
+    sexes = dict.fromkeys(_TRUE, column.name) | dict.fromkeys(_FALSE, other)
+    if all(label.lower() in sexes for label in stub.counts):
+        column.gives["sex"] = {label: sexes[label.lower()] for label in stub.counts}
+        column.name = "sex"
+
+
+def find_ages(stubs: list[Stub], *, rivalled: bool) -> Stub | None:
+    """Give the column whose labels tile the ages. Plain numbers from 1 up are more often codes.
+
+    `rivalled` says that the header has plain numbers that could be the ages.
+    """
+
+    def merit(stub: Stub) -> int:
+        is_mentioned = "age" in mentions(stub.column.header) or stub.column.header.lower() == "x"
+        is_corner = stub.column.index == 0
+        if not stub.holds("age"):
+            return 0
+        if stub.is_packed_with("age") or (tiles(stub.ages.values()) and not are_bare(stub.ages)):
+            return 4 + is_mentioned
+        starts = sorted({own[0] for label in stub.ages if (own := age_class(label))})
+        if is_mentioned and (tiles(stub.ages.values()) or len(starts) == 1):
+            return 3
+        is_run = tiles(stub.ages.values()) and stub.is_balanced and len(starts) > 2 - is_corner
+        if not is_run or starts[0] == 1 or _is_code(stub.column.header):
+            return 0
+        return 2 if starts[0] == 0 and not rivalled else int(not rivalled)
+
+    best = max(stubs, key=merit, default=None)
+    return best if best and merit(best) else None
+
+
+def _is_code(header: str) -> bool:
+    words = set(map(folded, split_words(header)))
+    return bool(words & {"id", "code", "index", "no", *words_in(SEASONS)})
+
+
+def find_years(stubs: list[Stub], ages: Stub | None) -> Stub | None:
+    """Give the column of years or dates, other than those of birth or of publication."""
+    found = [
+        stub
+        for stub in stubs
+        if not re.search(f"{_OF_BIRTH}|{ABOUT_THE_FILE}", folded(stub.column.header))
+        and stub.holds("year")
+        and (stub.is_balanced or not stub.column.is_numeric)
+        and not (ages and stub.follows(ages))
+    ]
+    return max(found, key=lambda stub: len(stub.counts) > 1, default=None)
+
+
+def find_sexes(stubs: list[Stub]) -> Stub | None:
+    """Give the column of sexes. Single letters count only if both sexes are there."""
+    for stub in stubs:
+        words = {facets["sex"] for facets in stub.facets.values() if "sex" in facets}
+        split = {word for word in words if sex_of(word) != "total"}
+        is_spelt_out = any(len(word) > 1 or not word.isascii() for word in split)
+        has_both = len(set(map(sex_of, split))) > 1 or {"H", "M"} <= split
+        is_whole = stub.is_packed_with("sex") or (has_both and len(stub.counts) == 3)
+        if is_whole and (has_both or is_spelt_out):
+            return stub
+    return None
+
+
+def find_seasons(stubs: list[Stub]) -> Stub | None:
+    """Give the column of weeks, months or quarters."""
+    for stub in stubs:
+        words = [folded(word) for word in split_words(stub.column.header)]
+        is_named = len(words) <= 3 and set(words) & set(words_in(SEASONS))
+        if is_named or (3 < len(stub.counts) < 15 and stub.share(month_number) > 0.8):
+            return stub
+    return None
+
+
+def find_measures(stubs: list[Stub]) -> Stub | None:
+    """Give the column that says what each row's number is: deaths here, population there."""
+    for stub in stubs:
+        named = [label for label, own in stub.facets.items() if "measure" in own and len(label) > 1]
+        is_plain = any("other" not in stub.facets[label] for label in named)
+        if named and len(stub.counts) <= 40 and (is_plain or len(named) == len(stub.counts) > 1):
+            return stub
+    return None
+
+
+def assign(stub: Stub | None, role: str, taken: set[str]) -> None:
+    """Give a column its role, and with it any other axis that its labels speak of."""
+    if stub is None:
+        return
+    column = stub.column
+    column.name = role
+    taken.add(role)
+    is_plain_age = role == "age" and stub.share(stub.ages.get) >= 0.5
+    if is_plain_age:
+        column.gives["age"] = stub.ages
+    elif role in ("age", "sex", MEASURE) and not column.gives and stub.share(sex_of) < 1:
+        for axis in ("age", "sex", "year", MEASURE):
+            if axis == role or (axis not in taken and _varies(stub, axis)):
+                column.gives[axis] = {
+                    label: _meaning(label, facets, axis) for label, facets in stub.facets.items()
+                }
+                taken.add(axis)
+
+
+def _varies(stub: Stub, axis: str) -> bool:
+    return len({facets[axis] for facets in stub.facets.values() if axis in facets}) > 1
+
+
+def _meaning(label: str, facets: Facets, axis: str) -> str:
+    if axis == MEASURE:
+        return label
+    is_total = "total" in facets or ("other" not in facets and bool(facets))
+    return facets.get(axis) or facets.get("unknown") or ("total" if is_total else label)
+
+
+def is_code_column(stub: Stub) -> bool:
+    """Tell whether numbers look like the codes of a few kinds, or are headed as codes."""
+    few = len(stub.counts) == 1 or 2 * len(stub.counts) <= stub.counts.total()
+    are_codes = few and all(whole_number(label.lstrip("-")) is not None for label in stub.counts)
+    return _is_code(stub.column.header) or (are_codes and stub.is_balanced)
+
+
+ROLES = (*LABELS, SEASON, MEASURE)

@@ -1,0 +1,107 @@
+"""Read a header of several rows, whose upper labels each span some columns."""
+
+from lexisfit.demography.intake.vocabulary import (
+    LABELS,
+    MEASURES,
+    column_name,
+    column_names,
+    scale_of,
+)
+
+from .facets import Facets, facets_of, facets_of_run
+from .grid import Column
+from .rows import Grid, filled, is_name
+
+
+def read_tiers(
+    rows: Grid, zone: list[int], anchor: int, columns: list[Column]
+) -> tuple[list[int], list[str]]:
+    """Give each column of numbers its facets. Return the rows used, and what holds for them all.
+
+    A row above the `anchor` is part of the header if it is understood, or if the columns cannot be
+    told apart without it. Otherwise it is a title, perhaps cut at its commas.
+    """
+    tiers: dict[int, list[str]] = {}
+    remarks: list[str] = []
+    for index in reversed(zone):
+        own = [rows[index][column.index] for column in columns]
+        lower = list(zip(*tiers.values(), strict=True)) or [()] * len(columns)
+        labels = _spread(own, lower) if tiers else own
+        stubs = filled(rows[index][: columns[0].index])
+        if index != anchor and len(set(labels)) == 1:
+            is_part = index > anchor or all(map(is_name, stubs))
+            remarks += labels[:1] if is_part and labels[0] else []
+            continue
+        is_needed = len(set(zip(labels, lower, strict=True))) > len(set(lower))
+        is_free = all(is_name(cell) or cell in rows[anchor] for cell in stubs)
+        if index >= anchor or is_needed or (is_free and _is_understood(labels)):
+            tiers[index] = labels
+    ordered = [tiers[index] for index in sorted(tiers)]
+    runs = [facets_of_run(list(dict.fromkeys(labels))) for labels in ordered]
+    for position, column in enumerate(columns):
+        texts = [labels[position] for labels in ordered]
+        column.facets = _stacked(texts, [run[text] for run, text in zip(runs, texts, strict=True)])
+        column.scale = next((scale for text in texts if (scale := scale_of(text)) != 1), 1)
+    _read_symbols(columns)
+    return sorted(tiers), remarks
+
+
+def _is_understood(labels: list[str]) -> bool:
+    run = facets_of_run(filled(list(dict.fromkeys(labels))))
+    known = [facets for facets in run.values() if set(facets) - {"other", "symbol"}]
+    return 2 * len(known) > len(run)
+
+
+def _spread(tier: list[str], lower: list[tuple[str, ...]]) -> list[str]:
+    """Repeat each label over its columns: those up to where the lower labels start again.
+
+    A label may stand in the middle of them. Failing such a pattern, it runs on to the next label.
+    """
+    groups: list[list[int]] = [[]]
+    for index, labels in enumerate(lower):
+        if groups[-1] and labels == lower[groups[-1][0]]:
+            groups.append([])
+        groups[-1].append(index)
+    texts = [filled([tier[index] for index in group]) for group in groups]
+    if len(groups) > 1 and all(len(own) == 1 for own in texts):
+        return [own[0] for own, group in zip(texts, groups, strict=True) for _ in group]
+    spread, last = [], ""
+    for cell, labels in zip(tier, lower, strict=True):
+        last = cell or last
+        spread.append(last if any(labels) else cell)
+    return spread
+
+
+def _stacked(texts: list[str], tiers: list[Facets]) -> Facets:
+    facets: Facets = {}
+    others = []
+    for text, own in zip(texts, tiers, strict=True):
+        if column_name(text) in LABELS:
+            continue  # It names the axis whose labels are under it.
+        is_unit = "measure" in facets and own.get("measure") == "rate"
+        others += [own["other"]] if "other" in own else []
+        if is_unit and facets["measure"] in ("deaths", "births"):
+            facets["measure"] = "mx" if facets["measure"] == "deaths" else "fertility"
+        elif "sex" in facets and own.get("sex", "").lower() in ("persons", "people"):
+            continue
+        else:
+            facets |= own
+    # A header may be one phrase that is wrapped over the rows.
+    joined = facets_of(" ".join(filled(texts)))
+    if "measure" in joined and "other" not in joined and set(facets) <= {*joined, "other"}:
+        return joined
+    return facets | ({"other": " ".join(others)} if others else {})
+
+
+def _read_symbols(columns: list[Column]) -> None:
+    """Beside lx, the functions dx, Lx and ex are not the counts Dx, the survivors and Ex."""
+    written = [each.facets.pop("symbol", each.facets.get("measure", "")) for each in columns]
+    distinct = list(dict.fromkeys(written))
+    meanings = dict(zip(distinct, column_names(distinct), strict=True))
+    for column, text in zip(columns, written, strict=True):
+        facets = column.facets
+        if meanings[text] in MEASURES and "measure" in facets and len(text) == 2:
+            facets["measure"] = meanings[text]
+        elif "measure" in facets and meanings[text] not in MEASURES:
+            del facets["measure"]
+            facets["other"], facets["derived"] = column.header, text

@@ -1,0 +1,165 @@
+"""Explain each age, sex or year that is not understood, or stop: its numbers are never lost."""
+
+import re
+
+import numpy as np
+
+from lexisfit.demography.errors import Remedy
+from lexisfit.demography.intake.parsing.coordinates import MANGLED_DATE
+from lexisfit.demography.intake.parsing.spans import TOTAL, parse_age
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.intake.vocabulary import folded, sex_of
+from lexisfit.demography.tables.labels import listing
+
+from ..hints import IGNORE
+from ..layout.ages import age_class
+from ..layout.body import AGGREGATE
+from ..layout.facets import facets_of, is_derived
+from ..layout.grid import PARSERS
+from ..layout.numbers import are_rates, are_whole
+from ..layout.sections import SECTION
+from .reshape import numbers_in
+from .totals import adds_up
+
+
+def lift_headings(rows: Rows) -> None:
+    """Read rows such as 'Males, 812', which head a run of ages and hold its total."""
+    if not rows.has("age"):
+        return
+    labels = rows.frame["age"]
+    is_class = labels.map({label: age_class(label) is not None for label in labels.unique()})
+    if is_class.all() or not is_class.any():
+        return
+    starts = np.flatnonzero(labels == labels[is_class].iloc[0])
+    if len(starts) < 2 or starts[0] == 0:
+        return
+    # Between a heading and its first class may come a total, or infants in unknown words.
+    while labels[starts - 1].nunique() == 1 and starts[0] > 1:
+        starts -= 1
+    heads = labels[starts - 1]
+    if is_class[starts - 1].any() or heads.nunique() < 2:
+        return
+    facets = {label: facets_of(label) for label in heads.unique()}
+    axis = next(
+        (axis for axis in ("sex", "year") if any(axis in own for own in facets.values())), ""
+    )
+    axis = axis if axis and not rows.has(axis) else SECTION
+    words = {
+        label: own.get(axis) or ("total" if "total" in own and axis != SECTION else label)
+        for label, own in facets.items()
+    }
+    rows.frame[axis] = heads.map(words).reindex(labels.index).ffill().bfill()
+    rows.frame.loc[heads.index, "age"] = "total"
+    reason = f"Rows such as {heads.iloc[-1]!r} head the ages under them, and give their total."
+    rows.record("assumed", len(heads), reason)
+
+
+def settle_odd_labels(rows: Rows) -> Rows:
+    """Find that an odd label is a total, the first year of life or a summary; or refuse it."""
+    for axis in filter(rows.has, ("age", "year", "sex")):
+        labels = list(rows.frame[axis].unique())
+        odd = [label for label in labels if not PARSERS[axis](label)]
+        if not odd or len(odd) == len(labels) or (axis == "sex" and len(odd) > 1):
+            continue
+        if axis == "age" and any(map(MANGLED_DATE.fullmatch, odd)):
+            continue  # Validation has the right words for these.
+        numbers = numbers_in(rows)
+        sums = numbers.abs().sum(axis=1).groupby(rows.frame[axis]).sum()
+        for label in sorted(odd, key=lambda label: sums[label]):
+            rows = _settle(rows, axis, label)
+        left = [label for label in odd if (rows.frame[axis] == label).any()]
+        if axis != "sex" and left:
+            _refuse(rows, axis, left[0])
+    return rows
+
+
+def _settle(rows: Rows, axis: str, label: str) -> Rows:
+    labels, numbers = rows.frame[axis], numbers_in(rows)
+    is_own, distinct = labels == label, list(labels.unique())
+    name = repr(label) if label else "a blank"
+    others = [each for each in distinct if each != label]
+    if not numbers[is_own].fillna(0).any(axis=None) and not _is_first_year(distinct, label, axis):
+        return rows.without(is_own, f"The {axis} {name} is not understood, and has no numbers.")
+    meaning, why = "", ""
+    if adds_up(rows, axis, label, _finest(others, axis)):
+        meaning, why = "total", "the total, since the others add up to it"
+    elif _is_summary(rows, axis, label):
+        return rows.without(is_own, f"{name} is a summary, and no {axis}. It is set aside.")
+    elif _is_first_year(distinct, label, axis):
+        meaning, why = "0", "0, since it comes just before the age of 1"
+    elif axis == "age" and label and _is_shortfall(rows, label, others):
+        meaning, why = "unknown", "unknown, since the total holds it beside all the ages"
+    if meaning:
+        rows.frame[axis] = labels.mask(is_own, meaning)
+        rows.record("assumed", is_own.sum(), f"The {axis} {name} is taken as {why}.")
+    return rows
+
+
+def _finest(labels: list[str], axis: str) -> list[str]:
+    """Leave out the totals, and the age classes that hold others."""
+    if axis == "sex":
+        return [label for label in labels if sex_of(label) != "total"]
+    if axis == "year":
+        return labels
+    classes = {label: own for label in labels if (own := age_class(label))}
+    starts = {start for start, _ in classes.values()}
+    narrowest = dict(sorted(classes.values(), key=_wide_first))
+    wider = [
+        label
+        for label, (start, width) in classes.items()
+        if width > np.fmax(narrowest[start], 1)
+        or any(start < x < start + width - 1 for x in starts)
+    ]
+    return [each for each in labels if each not in wider and (parse_age(each) or [0])[0] != TOTAL]
+
+
+def _wide_first(interval: tuple[int, float]) -> float:
+    return -float(np.fmax(interval[1], 1))
+
+
+def _is_first_year(labels: list[str], label: str, axis: str) -> bool:
+    classes = [own[0] if (own := age_class(each)) else None for each in labels]
+    following = classes[labels.index(label) + 1 :][:1]
+    return axis == "age" and bool(label) and following == [1] and 0 not in classes
+
+
+def _is_summary(rows: Rows, axis: str, label: str) -> bool:
+    """Tell a mean or a life expectancy by its words, or by numbers unlike the others."""
+    numbers, is_own = numbers_in(rows).to_numpy(), (rows.frame[axis] == label).to_numpy()
+    own, others = numbers[is_own], numbers[~is_own]
+    words = facets_of(label)
+    if AGGREGATE.match(folded(label)) or is_derived(label) or "total" in words:
+        return not re.search(r"\d", label) or "total" not in words or axis == "age"
+    if words.get("measure") in ("life_expectancy", "fertility"):
+        return True
+    if are_rates(others):
+        return bool(np.nanmin(own) > max(np.nanmax(others), 1))
+    return are_whole(others) and not are_whole(own)
+
+
+def _is_shortfall(rows: Rows, label: str, others: list[str]) -> bool:
+    """Tell whether a label completes the total, though the ages run from 0 to an open group."""
+    classes = [own for each in others if (own := age_class(each))]
+    totals = [each for each in others if (parse_age(each) or [0])[0] == TOTAL]
+    if not totals or not classes or min(classes)[0] > 0 or not np.isinf(max(classes)[1]):
+        return False
+    parts = _finest(others, "age")
+    is_whole = all(
+        any(start + np.fmax(width, 1) - following in (0, 1) for start, width in classes)
+        for following, _ in classes
+        if following
+    )
+    return is_whole and adds_up(rows, "age", totals[0], [*parts, label])
+
+
+def _refuse(rows: Rows, axis: str, label: str) -> None:
+    is_own = rows.frame[axis] == label
+    sums = listing(f"{own:,.10g}" for own in numbers_in(rows)[is_own].sum())
+    examples = "7, 1-4 or 90+" if axis == "age" else "2010 or 1983-1987"
+    rows.refuse_value(
+        is_own,
+        axis,
+        f"is {'not understood' if label else 'missing'}, and its numbers (sum {sums}) are no "
+        f"total. Write it as {examples}; or in a layout, say what it means or leave it out: "
+        f"{Remedy('layout', {'labels': {label: IGNORE}})}.",
+    )

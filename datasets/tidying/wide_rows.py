@@ -1,0 +1,128 @@
+"""Lift a block out of its sheet, and account for every number that stays behind."""
+
+import numpy as np
+import pandas as pd
+
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.intake.vocabulary import LABELS, MEASURES, column_name
+from lexisfit.demography.tables.labels import listing
+from lexisfit.demography.tables.ledger import Source
+
+from ..files.sheets import Cells, Exact, Sheet
+from ..hints import IGNORE, SUM, Hints
+from ..layout.ages import age_class
+from ..layout.body import KINDS, Body, lines_label
+from ..layout.grid import MEASURE, SEASON, Block, Column
+from ..layout.numbers import NumberStyle
+from .reshape import slot
+
+
+def wide_rows(
+    block: Block,
+    body: Body,
+    sections: dict[str, Cells],
+    source: Source,
+    style: NumberStyle,
+    hints: Hints,
+) -> Rows:
+    """Give the rows of data, with their labels in the usual words and their numbers in slots."""
+    header, columns = block.header, dict(sections)
+    left_out, groups = [], []
+    for column in header.columns:
+        cells = body.cells[:, column.index]
+        if column.is_value:
+            columns[slot(column)] = _relabelled(cells, hints) if hints.labels else cells
+        elif column.name == IGNORE or _is_left_out(column):
+            left_out.append(column)
+        elif column.name == "group":
+            groups.append(_relabelled(cells, hints))
+        elif (cells != "").any() or column.is_label:
+            cells = _relabelled(cells, hints)
+            columns |= {axis: _mapped(cells, words) for axis, words in column.gives.items()}
+            if len(column.gives) != 1:
+                columns.setdefault(_name(column, columns), cells)
+    if groups:
+        columns["group"] = np.array(list(map(", ".join, zip(*groups, strict=True))), dtype=object)
+    frame = pd.DataFrame(columns, dtype=object)
+    frame.columns = frame.columns.str.replace(r"^country_\d+$", "country", regex=True)
+    rows = Rows(frame, source, block.sheet.location, body.lines, read_numbers=style)
+    body.write_ledger(rows)
+    _note_read_ages(rows, block)
+    account_for_rows(rows, block.sheet, header.rows, header.end, body.kinds)
+    _account_for_columns(rows, block, body, left_out)
+    if hints.labels:
+        labels = rows.frame.drop(columns=rows.value_columns())
+        rows = rows.without((labels == IGNORE).any(axis=1), "The layout leaves these rows out.")
+    return rows
+
+
+def _is_left_out(column: Column) -> bool:
+    is_labels = column.is_stub or column.has_role or column.name.endswith("_unused")
+    return column.is_numeric and not is_labels
+
+
+def _name(column: Column, taken: dict[str, Cells]) -> str:
+    """A column that was passed over must not come back under the name of one that is used."""
+    name = "" if column.gives else column.name
+    name = name or column_name(column.header) or f"column_{column.position}"
+    has_role = column.name == name and name in (*LABELS, SEASON, MEASURE, SUM)
+    if name in (*MEASURES, *LABELS, "value", SEASON, MEASURE, SUM) and not has_role:
+        name += "_label"
+    return f"{name}_{column.position}" if name in taken else name
+
+
+def _mapped(cells: Cells, words: dict[str, str]) -> Cells:
+    codes, texts = pd.factorize(cells)
+    mapped: Cells = np.array([words.get(text, text) for text in texts], dtype=object)[codes]
+    return mapped
+
+
+def _relabelled(cells: Cells, hints: Hints) -> Cells:
+    if not hints.labels:
+        return cells
+    given = {text: hints.label(text) for text in set(cells) if not isinstance(text, Exact)}
+    words = {text: meaning for text, meaning in given.items() if meaning is not None}
+    return np.where(np.isin(cells, list(words)), _mapped(cells, words), cells)
+
+
+def _note_read_ages(rows: Rows, block: Block) -> None:
+    """Show how the first and the last of the ages in unknown words were read."""
+    pairs = [
+        (column.title, column.facets["age"])
+        for column in block.header.values
+        if "age" in column.facets
+    ]
+    for column in block.header.columns:
+        pairs += column.gives.get("age", {}).items()
+    read = [f"{label!r} as {age}" for label, age in pairs if age_class(age) and age not in label]
+    examples = listing(dict.fromkeys(read[:1] + read[-1:]))
+    rows.record("assumed", len(read), f"Ages are read by their numbers, such as {examples}.")
+
+
+def account_for_rows(rows: Rows, sheet: Sheet, header: list[int], end: int, kinds: Cells) -> None:
+    """List the rows of a sheet that are no data, with the sum of any numbers in them."""
+    above = np.setdiff1d(np.arange(end), header)
+    first = f"The header is on line {sheet.lines[header[0]]}; the" if header else "The"
+    parts = [(above, f"{first} text above the numbers is skipped.")]
+    for kind, what in KINDS.items():
+        at = end + np.flatnonzero(kinds == kind)
+        if what and len(at):
+            parts.append((at, f"{what}, on {lines_label(sheet.lines[at])}."))
+    for at, reason in parts:
+        is_labels = reason.startswith(KINDS["header"])
+        cells = sheet.cells[at[: 0 if is_labels else None]]
+        rows.set_aside({"value": (rows.read_numbers or NumberStyle())(cells)}, reason, len(at))
+
+
+def _account_for_columns(rows: Rows, block: Block, body: Body, left_out: list[Column]) -> None:
+    read, width = rows.read_numbers or NumberStyle(), len(block.header.columns)
+    amounts = {column.title: np.empty(0) for column in left_out}
+    for column in left_out:
+        numbers = read(body.cells[:, column.index])
+        amounts[column.title] = np.append(amounts[column.title], numbers)
+    if (body.cells[:, width:] != "").any():
+        amounts["those with no header"] = read(body.cells[:, width:]).ravel()
+    amounts = {title: own for title, own in amounts.items() if np.isfinite(own).any()}
+    rows.set_aside(
+        amounts, "Other columns of numbers are not used.", len(body.cells) * bool(amounts)
+    )
