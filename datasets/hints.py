@@ -87,6 +87,7 @@ class Hints:
     body: Area | None = None
     labels: Mapping[str, str] = field(default_factory=dict)
     unit: float | None = None
+    absent: str | None = None
     sex: str | None = None
     year: str | None = None
     layout: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)

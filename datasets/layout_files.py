@@ -129,6 +129,10 @@ _KEYS: dict[str, tuple[Callable[[Any], Any], str]] = {
     "labels": (_table, '{ "Infants" = "0" }'),
     "measure": (_text, '"qx"'),
     "unit": (_unit, '1000, or "per 100,000"'),
+    "absent": (
+        lambda value: value if value in ("zero", "missing") else None,
+        '"zero", or "missing"',
+    ),
     "sex": (_text, '"female"'),
     "year": (
         lambda value: str(value) if parse_period(str(value)) else None,

@@ -32,7 +32,7 @@ def read_ages(labels: Sequence[str]) -> dict[str, str]:
     Labels in a known form stand as they are. Any other is read by its one or two numbers, and
     only if the classes then follow on from one another.
     """
-    known = {label: label for label in labels[: 10 * _MOST_LABELS] if parse_age(label)}
+    known = {label: label for label in labels[: 10 * _MOST_LABELS] if _is_known(label)}
     if len(labels) > _MOST_LABELS or (len(known) == len(labels) and tiles(known)):
         return known
     for texts in _readings(labels):
@@ -40,6 +40,11 @@ def read_ages(labels: Sequence[str]) -> dict[str, str]:
         if len(meanings) >= len(known) and tiles(meanings.values()):
             return meanings
     return known
+
+
+def _is_known(label: str) -> bool:
+    interval = parse_age(label)
+    return interval is not None and interval[0] <= OLDEST_AGE
 
 
 def tiles(labels: Iterable[str]) -> bool:
@@ -70,7 +75,7 @@ def _readings(labels: Sequence[str]) -> Iterable[dict[str, str]]:
 
 
 def _by_numbers(texts: dict[str, str]) -> dict[str, str]:
-    meanings = {label: text for label, text in texts.items() if parse_age(text)}
+    meanings = {label: text for label, text in texts.items() if _is_known(text)}
     numbers = {label: _numbers(text) for label, text in texts.items() if label not in meanings}
     ranges = {label: own for label, own in numbers.items() if len(own) == 2 and own[0] < own[1]}
     if len({tuple(own) for own in ranges.values()}) < len(ranges):

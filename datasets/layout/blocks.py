@@ -45,6 +45,8 @@ def _first_block(sheet: Sheet, naming: Naming, offset: int, *, needs_ages: bool)
     for start in _starts(sheet, naming):
         own = cut(sheet, slice(_next_table(sheet, start, naming)))
         block = Block(own, read_header(own, start, naming, offset), offset)
+        if not block.header.rows and start and (sheet.separator == " " or needs_ages):
+            continue  # With no header, a sentence that has numbers would pass for a row.
         if block.header.has_ages and _starts_with_data(block):
             return block
         others.append(block)
@@ -84,8 +86,8 @@ def _has_only_age(row: list[str], at: int) -> bool:
 def _starts_with_data(block: Block) -> bool:
     """Tell whether some proper label comes before the next row of words."""
     key, start = block.header.key, block.header.end
-    if key is None:
-        return True
+    if key is None or not any(map(key.understands, block.sheet.cells[start:, key.index])):
+        return key is None
     for row in block.sheet.cells[start : start + HEAD_ROWS].tolist():
         if key.understands(row[key.index]) and any(map(is_number, row)):
             return True

@@ -158,6 +158,9 @@ def _kind(
         return "data" if is_by_age and has_numbers else "total"
     if key and position in needed and has_numbers and not all(texts[index] for index in needed):
         return "stray"
+    is_empty = not any(texts[index] for index in needed)
+    if is_empty and is_apart and key and not key.understands(texts[key.index]):
+        return "note"
     is_legend = is_apart and not has_numbers and is_missing(first)
     if (is_legend or _NOTE.match(folded(first))) and first not in seen[position]:
         return "note"

@@ -15,7 +15,7 @@ from lexisfit.demography.intake.vocabulary import (
 from ..files.sheets import Sheet, is_number
 from ..hints import IGNORE, SUM
 from . import stubs as content
-from .ages import are_bare
+from .ages import are_bare, tiles
 from .facets import facets_of, mentions
 from .grid import MEASURE, SEASON, Column, Header
 from .naming import Naming
@@ -166,16 +166,22 @@ def _settle_labels(
         if header.values and anchor >= 0:
             header.rows, header.remarks = read_tiers(rows, zone, anchor, header.values)
 
-    def free() -> list[Stub]:
+    def free(*, derived: bool = False) -> list[Stub]:
         last = header.values[-1].index if header.values else -1
-        return [stub for stub in stubs if _is_free(stub.column, last)]
+        found = [stub for stub in stubs if _is_free(stub.column, last)]
+        return [stub for stub in found if derived or stub.column.name != "derived"]
 
     read()
     across = {axis: {each.facets.get(axis) for each in header.values} - {None} for axis in _FACTS}
     ages = next((stub for stub in stubs if stub.column.name in ("age", "age_start")), None)
+    if ages and ages.counts and not ages.column.is_stated and not ages.share(ages.ages.get):
+        # The name is that of a setting above the table, if another column has the ages.
+        if other := content.find_ages(free(), rivalled=False):
+            ages.column.name, ages = "", other
     if ages is None and (len(across["age"]) < 2 or are_bare(map(str, across["age"]))):
         ages = content.find_ages(free(), rivalled=len(across["age"]) > 1)
-        ages = ages or (_numbered_corner(stubs[0]) if across["year"] or across["sex"] else None)
+        if len(across["age"]) < 2 and max(len(across["year"]), len(across["sex"])) > 1:
+            ages = ages or _numbered_corner(stubs[0])
     taken |= {axis for axis in ("sex", "year") if len(across[axis]) > 1}
     if ages is None or ages.column.name != "age_start":
         content.assign(ages, "age", taken)
@@ -186,9 +192,10 @@ def _settle_labels(
     if not header.label(SEASON) and {"year"} & (taken | header.across):
         content.assign(content.find_seasons(free()), SEASON, taken)
     read()
-    if MEASURE not in taken | header.across and not header.label(MEASURE):
+    is_named = any(each.is_stated or MEASURE in each.facets for each in header.values)
+    if not is_named and MEASURE not in taken and not header.label(MEASURE):
         content.assign(content.find_measures(free()), MEASURE, taken)
-    _mark_stubs(header, free())
+    _mark_stubs(header, free(derived=True))
     read()
     for column in header.columns:
         column.is_value &= not column.is_stub
@@ -203,7 +210,7 @@ def _clarity(stub: Stub, role: str) -> tuple[bool, bool]:
 
 
 def _is_free(column: Column, last: int) -> bool:
-    if column.is_stated or column.name in (*content.ROLES, "derived"):
+    if column.is_stated or column.has_role:
         return False
     if not column.is_value:
         return True
@@ -214,7 +221,8 @@ def _is_free(column: Column, last: int) -> bool:
 
 def _numbered_corner(stub: Stub) -> Stub | None:
     """Beside years or sexes across, a first column of 1, 2, 3 can only be the ages."""
-    return stub if stub.column.name not in content.ROLES and stub.holds("age") else None
+    is_run = stub.holds("age") and tiles(stub.ages.values())
+    return stub if is_run and not stub.column.has_role and not stub.column.is_stated else None
 
 
 def _mark_stubs(header: Header, free: list[Stub]) -> None:
@@ -226,6 +234,8 @@ def _mark_stubs(header: Header, free: list[Stub]) -> None:
         column = stub.column
         if not column.is_numeric:
             column.is_stub = bool(stub.counts)
+        elif column.name == "derived":
+            column.is_stub = content.is_code(column.header)
         elif column.index < min(headed, default=len(header.columns)):
             is_left = bool(headed) and column.index < max([*labels, *words], default=-1) < headed[0]
             is_index = not column.header and column.index == 0 and bool(labels)

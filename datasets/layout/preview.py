@@ -32,7 +32,9 @@ def corner(sheet: Sheet, blocks: Sequence[Block]) -> str:
     widths = [max(map(_width, column)) for column in zip(*table, strict=True)]
     lines = []
     for index, cells in enumerate(table):
-        padded = [cell + " " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True)]
+        padded = [
+            cell + " " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True)
+        ]
         lines.append("  ".join([*padded[:2], spans[index]] if index in spans else padded).rstrip())
     return "\n".join(lines)
 

@@ -154,7 +154,9 @@ def _place_others(header: Header, axes: list[str], values: Values) -> None:
         labels = [column.facets[axis] for column in placed]
         for column in header.values:
             facets = column.facets
-            is_odd = "other" in facets or not {"measure", "total", UNKNOWN} & set(facets)
+            is_odd = not {"total", UNKNOWN} & set(facets) and (
+                "other" in facets or "measure" not in facets
+            )
             is_generic = column_name(column.header) == "value"
             if axis in facets or not is_odd or is_generic or column.is_stated:
                 continue
@@ -193,15 +195,13 @@ def _place_totals(header: Header, axes: list[str]) -> None:
     for column in header.values:
         facets = column.facets
         lacking = [axis for axis in axes if axis not in facets]
-        unknown, total = facets.pop(UNKNOWN, None), facets.pop("total", None)
+        unknown, _ = facets.pop(UNKNOWN, None), facets.pop("total", None)
         is_shared = facets.get("measure", "deaths") != "deaths"
         if unknown and not {"age", "sex", "cause"} & set(lacking):
             facets["other"], unknown = unknown, None
         for axis in lacking:
             if axis != "cause" or not is_shared:
                 facets[axis] = UNKNOWN if unknown and axis == lacking[0] else "total"
-        if total and not lacking and "other" not in facets:
-            facets["total"] = total
 
 
 def _drop_spare_values(header: Header, axes: list[str]) -> None:
@@ -239,17 +239,16 @@ def _tell_apart(header: Header, axes: list[str], values: Values) -> None:
     for columns in by_measure.values():
         places = [tuple(column.facets.get(axis) for axis in axes) for column in columns]
         words = [column.facets.pop("other", "") for column in columns]
-        totals = [column.facets.pop("total", "") for column in columns]
         if len(set(places)) == len(places):
             header.remarks += dict.fromkeys(filter(None, words)) if len(set(words)) == 1 else ()
             continue
         seen: Counter[object] = Counter()
         repeats = Counter(zip(places, words, strict=True))
         kinds: defaultdict[str, list[Column]] = defaultdict(list)
-        for column, place, own, total in zip(columns, places, words, totals, strict=True):
+        for column, place, own in zip(columns, places, words, strict=True):
             seen[place, own] += 1
             number = f"number {seen[place, own]}" if repeats[place, own] > 1 else ""
-            kinds[" ".join(filter(None, [own, number])) or total or "all"].append(column)
+            kinds[" ".join(filter(None, [own, number])) or "total"].append(column)
         numbers = {name: np.concatenate(list(map(values, own))) for name, own in kinds.items()}
         counts = [name for name in kinds if not are_rates(numbers[name])]
         is_plain = [name for name in counts if are_whole(numbers[name])]

@@ -91,7 +91,7 @@ def _runs_through_years(rows: Grid, index: int, first: int) -> bool:
 
 
 def _runs_through_ages(stubs: list[str], cells: list[str], *, is_named: bool) -> bool:
-    if any(read_time(cell) for cell in filled(stubs)[1:]) or any(map(is_year, stubs)):
+    if any(map(is_year, stubs)) or (are_bare(cells) and any(map(read_time, filled(stubs)))):
         return False
     meanings = read_ages(list(dict.fromkeys(cells)))
     classes = [own for text in meanings.values() if (own := age_class(text))]

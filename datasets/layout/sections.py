@@ -6,10 +6,10 @@ import numpy as np
 
 from lexisfit.demography.intake.vocabulary import is_total
 
-from ..files.sheets import Cells, Sheet
+from ..files.sheets import Cells, Sheet, is_number
 from .facets import Facets, facets_of, split_words
 from .grid import MEASURE, Header
-from .titles import read_titles
+from .titles import measures_in, read_titles
 
 SECTION = "section"
 """The axis of headings whose words are not understood."""
@@ -32,7 +32,7 @@ def label_sections(
     """
     data = header.end + np.flatnonzero(kinds == "data")
     key = header.key.index if header.key else 0
-    gaps = {0: titles}
+    gaps, used = {0: titles}, []
     for position in (np.flatnonzero(np.diff(data) > 1) + 1).tolist():
         between = range(data[position - 1] + 1, data[position])
         is_again = sheet.cells[data[position], key] in sheet.cells[data[:position], key]
@@ -40,6 +40,7 @@ def label_sections(
         rows = [row for row in between if kinds[row - header.end] in wanted]
         if lines := [line for row in rows if (line := _words(sheet, header, row))]:
             gaps[position] = lines
+            used += [row for row in rows if not any(map(is_number, sheet.cells[row]))]
     facts = {position: _facts(lines) for position, lines in gaps.items()}
     sections = {}
     for axis in ("sex", "year", MEASURE, SECTION):
@@ -48,8 +49,11 @@ def label_sections(
             labels = np.full(len(data), "", dtype=object)
             for position, own in facts.items():
                 labels[position:] = _label(axis, own) or labels[position]
-            if len(set(labels)) > 1:
+            distinct = {measures_in(each)[:1] if axis == MEASURE else each for each in set(labels)}
+            if len(distinct) > 1:
                 sections[axis] = labels
+    if sections:
+        kinds[[row - header.end for row in used if kinds[row - header.end] == "note"]] = "section"
     return sections
 
 

@@ -86,7 +86,8 @@ def claim_named(stub: Stub, own: str, others: list[str], row: list[str]) -> None
 
     Those need the content to agree. So does a name that heads its `row`, as in Year, 2010, 2011.
     """
-    for name in filter(LABELS.__contains__, [own, *map(column_name, others)]):
+    is_headed = bool(set(facets_of(row[stub.column.index])) & {"age", "sex", "year", MEASURE})
+    for name in filter(LABELS.__contains__, [own, *map(column_name, () if is_headed else others)]):
         if stub.holds(name):
             stub.column.name = name
             return
@@ -122,7 +123,7 @@ def find_ages(stubs: list[Stub], *, rivalled: bool) -> Stub | None:
         if is_mentioned and (tiles(stub.ages.values()) or len(starts) == 1):
             return 3
         is_run = tiles(stub.ages.values()) and stub.is_balanced and len(starts) > 2 - is_corner
-        if not is_run or starts[0] == 1 or _is_code(stub.column.header):
+        if not is_run or starts[0] == 1 or is_code(stub.column.header):
             return 0
         return 2 if starts[0] == 0 and not rivalled else int(not rivalled)
 
@@ -130,7 +131,8 @@ def find_ages(stubs: list[Stub], *, rivalled: bool) -> Stub | None:
     return best if best and merit(best) else None
 
 
-def _is_code(header: str) -> bool:
+def is_code(header: str) -> bool:
+    """Tell whether a header says that its numbers are codes."""
     words = set(map(folded, split_words(header)))
     return bool(words & {"id", "code", "index", "no", *words_in(SEASONS)})
 
@@ -215,7 +217,7 @@ def is_code_column(stub: Stub) -> bool:
     """Tell whether numbers look like the codes of a few kinds, or are headed as codes."""
     few = len(stub.counts) == 1 or 2 * len(stub.counts) <= stub.counts.total()
     are_codes = few and all(whole_number(label.lstrip("-")) is not None for label in stub.counts)
-    return _is_code(stub.column.header) or (are_codes and stub.is_balanced)
+    return is_code(stub.column.header) or (are_codes and stub.is_balanced)
 
 
 ROLES = (*LABELS, SEASON, MEASURE)

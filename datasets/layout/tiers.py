@@ -1,5 +1,7 @@
 """Read a header of several rows, whose upper labels each span some columns."""
 
+import re
+
 from lexisfit.demography.intake.vocabulary import (
     LABELS,
     MEASURES,
@@ -43,6 +45,7 @@ def read_tiers(
         column.facets = _stacked(texts, [run[text] for run, text in zip(runs, texts, strict=True)])
         column.scale = next((scale for text in texts if (scale := scale_of(text)) != 1), 1)
     _read_symbols(columns)
+    _read_women(columns)
     return sorted(tiers), remarks
 
 
@@ -105,3 +108,15 @@ def _read_symbols(columns: list[Column]) -> None:
         elif "measure" in facets and meanings[text] not in MEASURES:
             del facets["measure"]
             facets["other"], facets["derived"] = column.header, text
+
+
+def _read_women(columns: list[Column]) -> None:
+    """Actuaries write a man's age as x and a woman's as y, so qy beside qx is for women."""
+    women = [each for each in columns if re.search(r"\bqy\b", each.facets.get("other", ""))]
+    men = [each for each in columns if each.facets.get("measure") == "qx"]
+    if women and men and not any("sex" in column.facets for column in columns):
+        for column in men:
+            column.facets["sex"] = "male"
+        for column in women:
+            rest = re.sub(r" ?\bqy\b", "", column.facets.pop("other")).strip()
+            column.facets |= {"measure": "qx", "sex": "female"} | ({"other": rest} if rest else {})

@@ -7,7 +7,7 @@ from .base import Publisher
 from .cdc import Wonder
 from .eurostat import Eurostat
 from .human_databases import CauseOfDeathDatabase, FertilityDatabase, MortalityDatabase
-from .offices import Insee, Ons, OnsDeprivation, PxWeb
+from .offices import Destatis, Insee, Ons, OnsDeprivation, PxWeb
 from .wpp import Prospects, ProspectsCsv
 
 _PUBLISHERS = (
@@ -21,6 +21,7 @@ _PUBLISHERS = (
     OnsDeprivation,
     Ons,
     Insee,
+    Destatis,
     PxWeb,
 )
 

@@ -2,17 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import ClassVar
-
-import numpy as np
-import pandas as pd
 
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.labels import ALL
 
 from ..layout.grid import SEASON
 from ..layout.titles import Facts
+from ..tidying.reshape import NOT_GIVEN, add_absent
 from .base import Publisher
 
 _CODED_CAUSE = r"(ucd - )?(icd (sub-)?chapter|(underlying )?cause of death)"
@@ -74,20 +71,8 @@ class Wonder(Publisher):
         if rows.has("year") and rows.has("deaths") and rows.text("year").str.match(r"\d+-").any():
             # Over several years, WONDER adds the populations up.
             rows.frame = rows.frame.rename(columns={"population": "exposure"})
-        axes = [name for name in _AXES if rows.has(name)]
-        frame = rows.frame.loc[:, ~rows.frame.columns.duplicated()]
-        if not any(self._hides) or not rows.has("deaths") or frame.duplicated(axes).any():
+        if not any(self._hides) or not rows.has("deaths"):
             return rows
-        everything = pd.MultiIndex.from_product([frame[name].unique() for name in axes], names=axes)
-        absent = everything.difference(pd.MultiIndex.from_frame(frame[axes])).to_frame(index=False)
-        absent = absent[absent["age"] != "Not Stated"]
-        absent["deaths"] = "Suppressed" if self._hides[0] else "0"
         kind = "missing, since it may be suppressed" if self._hides[0] else "no deaths"
-        rows.record("filled", len(absent), f"A row that the export leaves out is taken as {kind}.")
-        added = np.full(len(absent), ", for which no row is given", dtype=object)
-        return replace(
-            rows,
-            frame=pd.concat([frame, absent], ignore_index=True).fillna("NA"),
-            places=np.append(rows.places, np.full(len(absent), rows.places[-1])),
-            details=np.append(np.full(len(frame), "", dtype=object), added),
-        )
+        reason = f"A row that the export leaves out is taken as {kind}."
+        return add_absent(rows, NOT_GIVEN if self._hides[0] else "0", reason)

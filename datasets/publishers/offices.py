@@ -1,4 +1,4 @@
-"""National statistical offices: the ONS, INSEE, and those that publish through PxWeb."""
+"""National statistical offices: the ONS, INSEE, Destatis, and those that publish through PxWeb."""
 
 import re
 from collections.abc import Mapping
@@ -85,6 +85,20 @@ class Insee(Publisher):
         reason = "Where the oldest ages have a dash, the last age with a count is the open group."
         rows.record("assumed", closes.sum(), reason)
         return rows.take(~beyond)
+
+
+class Destatis(Publisher):
+    """Tables from GENESIS, in which a dash means that there is nothing to count."""
+
+    name = "Destatis"
+    signature = r"\Agenesis-tabelle|statistisches bundesamt"
+
+    def relabel(self, rows: Rows, facts: Facts, notes: list[str]) -> Rows:
+        """Write the dashes as zeros."""
+        values = rows.frame[rows.value_columns()]
+        rows.frame[values.columns] = values.mask(values == "-", "0")
+        rows.record("converted", (values == "-").any(axis=1).sum(), "A dash is a zero.")
+        return rows
 
 
 class PxWeb(Publisher):

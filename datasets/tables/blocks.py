@@ -17,7 +17,7 @@ from ..layout.facets import facets_of, mentions
 from ..layout.grid import MEASURE, Block
 from ..layout.numbers import NumberStyle, decimal_mark
 from ..layout.roles import look_like_causes, settle_roles
-from ..layout.sections import label_sections
+from ..layout.sections import heading_of, label_sections
 from ..layout.titles import Facts, date_in, read_titles
 from ..publishers.base import Publisher
 from ..tidying.measures import Request, name_measures
@@ -81,7 +81,13 @@ def read_block(
 
 def _require_ages(block: Block, request: Request) -> None:
     header = block.header
-    if header.has_ages or request.kind == "births":
+    ages = header.label("age")
+    labels = block.sheet.cells[header.end :][:_SAMPLED_ROWS, ages.index] if ages else []
+    # Under 'Age at death', a note on methods may list weeks and months.
+    is_false = (
+        len(labels) > 2 and ages and not ages.is_stated and not any(map(ages.understands, labels))
+    )
+    if (header.has_ages and not is_false) or request.kind == "births":
         return
     has_births = any(column.facets.get("measure") == "births" for column in header.values)
     if request.kind is None and header.label("year") and ("sex" in header.across or has_births):
@@ -112,8 +118,10 @@ def _facts(
     header, name = block.header, block.sheet.name
     above = header.top
     facts = read_titles([*header.remarks, *titles[:above]], name, notes)
-    facts.labels |= read_titles(titles[above:][::-1], "").labels
-    headers = " ".join(dict.fromkeys(column.header for column in header.columns[:20]))
+    for line in titles[above:]:
+        facts.labels |= heading_of([line]) or read_titles([line], "").labels
+    dated = [each for each in header.columns[:20] if each.is_value or each.name in ("age", "year")]
+    headers = " ".join(dict.fromkeys(column.header for column in dated))
     facts.date = date_in(headers) or facts.date
     ages = header.label("age")
     said = read_titles([ages.header], "") if ages else Facts()

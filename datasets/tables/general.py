@@ -25,7 +25,15 @@ from ..publishers.base import ISO_SEXES, Found, Publisher
 from ..tidying.figures import standardise_numbers, take_off_flags
 from ..tidying.measures import WORDS, Request
 from ..tidying.odd_labels import settle_odd_labels
-from ..tidying.reshape import add_up, gather_measures, labels_of, spread_measures, stack
+from ..tidying.reshape import (
+    NOT_GIVEN,
+    add_absent,
+    add_up,
+    gather_measures,
+    labels_of,
+    spread_measures,
+    stack,
+)
 from ..tidying.seasons import FLOWS, join_seasons, read_years
 from ..tidying.selection import keep_where, keep_years
 from ..tidying.totals import keep_totals
@@ -63,6 +71,9 @@ def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Requ
     standardise_numbers(rows, sheet.separator, rows.value_columns(), decimal)
     if has_ages and request.kind != "births":
         rows = _add_up_stated(join_seasons(rows), hints)
+    if hints.absent:
+        reason = f"A row that the file leaves out is taken as {hints.absent}, as the layout says."
+        rows = add_absent(rows, "0" if hints.absent == "zero" else NOT_GIVEN, reason)
     rows = publisher.finish(rows)
     rows.date = rows.date or facts.date
     rows.by_birth_year, rows.overlapping = facts.by_birth_year, publisher.overlapping

@@ -165,7 +165,9 @@ def inspect_with(
         cells = cells.rename(columns={"rate": "fertility"})
     read = [own for place, own in reader.seen.items() if place.endswith(found.parts[0])]
     drawn = corner(*read[0]) if read else ""
-    return Inspection(str(path), found.format, layout, tidy(cells), table.ledger, drawn, _numbers(rows))
+    return Inspection(
+        str(path), found.format, layout, tidy(cells), table.ledger, drawn, _numbers(rows)
+    )
 
 
 def _numbers(rows: Rows) -> dict[str, float]:

@@ -7,7 +7,8 @@ from dataclasses import replace
 import pandas as pd
 
 from lexisfit.demography.errors import InputError, Remedy
-from lexisfit.demography.intake.vocabulary import MEASURES, folded
+from lexisfit.demography.intake.parsing.spans import parse_age
+from lexisfit.demography.intake.vocabulary import MEASURES, folded, sex_of
 from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
@@ -120,19 +121,27 @@ def _best_serving(tables: dict[str, Found], request: Request) -> dict[str, Found
 
 
 def _are_disjoint(tables: dict[str, Found]) -> bool:
-    """Tell whether tables have the same columns, and no year and sex in common."""
+    """Tell whether tables have the same columns, and no year, sex and age in common."""
     all_rows = [found.rows for found in tables.values()]
-    known = (*MEASURES, "year", "sex", "cause", "group")
+    known = (*MEASURES, "year", "age", "cause", "group")
     shapes = {(tuple(map(rows.has, known)), *rows.scales.items()) for rows in all_rows}
     if len(all_rows) < 2 or len(shapes) > 1:
         return len(all_rows) < 2
-    axes = [name for name in ("year", "sex") if all_rows[0].has(name)]
-    strata = pd.concat([rows.frame[axes].drop_duplicates() for rows in all_rows])
-    return bool(axes) and not strata.duplicated().any()
+    strata = []
+    for rows in all_rows:
+        frame = rows.frame.loc[:, ~rows.frame.columns.duplicated()]
+        labels = frame.reindex(columns=["year", "sex", "age"]).drop_duplicates()
+        starts = labels["age"].map(lambda label: (parse_age(str(label)) or (None,))[0])
+        sexes = labels["sex"].fillna("total").map(sex_of)
+        strata.append(labels.assign(age=starts, sex=sexes).drop_duplicates())
+    return not pd.concat(strata).duplicated().any()
 
 
 def _combine(tables: dict[str, Found], location: str) -> Found:
     all_rows = [found.rows for found in tables.values()]
+    if any(rows.has("sex") for rows in all_rows):
+        for rows in all_rows:
+            rows.frame["sex"] = rows.frame.get("sex", "total")
     # Entries that name a line or a title would be repeated for every sheet.
     ledger = [
         replace(

@@ -34,7 +34,7 @@ from ..files.containers import FilePath
 from ..files.sheets import NoTableError
 from ..hints import Hints, ReadOptions
 from ..publishers.base import Found
-from ..tidying.measures import Request
+from ..tidying.measures import Request, Seen
 from ..tidying.selection import NoYearsError, keep_years
 from .loading import load
 
@@ -54,6 +54,7 @@ class Reader:
         self.hints = Hints.of(options)
         self.grouping = Grouping.of(self.hints.cause_groups)
         self.pyramids: FilePath | None = None
+        self.seen: Seen = {}
 
     def __enter__(self) -> Self:
         return self
@@ -66,7 +67,9 @@ class Reader:
 
     def load(self, path: FilePath, kind: str | None, years: Years | None = None) -> Found:
         """Give the rows of a file, less the causes that lie within others."""
-        found = load(path, Request(kind, self.hints, None if years is None else spans(years)))
+        found = load(
+            path, Request(kind, self.hints, None if years is None else spans(years), self.seen)
+        )
         if found.rows.has("cause"):
             self.hints.used.add(("cause_groups", ""))
             if not found.is_grouped:

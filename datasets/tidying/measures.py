@@ -45,19 +45,18 @@ WORDS = {
 }
 _RATE_OF = {"deaths": "mx", "births": "fertility"}
 _RATES = ("mx", "qx", "rate", "fertility")
+Seen = dict[str, tuple[Sheet, list[Block]]]
+"""Each sheet that was looked at, by its location, with the tables found in it."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """What a file is read for: a key of SERVES, or None to find out.
-
-    `seen` gathers by location each sheet that is looked at, with the tables found in it.
-    """
+    """What a file is read for: a key of SERVES, or None to find out."""
 
     kind: str | None
     hints: Hints
     years: list[Bounds] | None = None
-    seen: dict[str, tuple[Sheet, list[Block]]] = field(default_factory=dict)
+    seen: Seen = field(default_factory=dict)
 
     @property
     def serving(self) -> tuple[str, ...]:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import LABELS
+from lexisfit.demography.intake.vocabulary import LABELS, MEASURES
 
 from ..files.sheets import Exact
+from ..layout.ages import age_class
 from ..layout.grid import MEASURE, SEASON, Column
 from ..layout.numbers import NumberStyle
 
@@ -126,3 +127,30 @@ def add_up(rows: Rows, over: Sequence[str], averaged: Sequence[str] = ()) -> Row
         texts = [NOT_GIVEN if np.isnan(each) else Exact(each) for each in sums.tolist()]
         first.frame[name] = pd.Series(texts, dtype=object)
     return first
+
+
+def add_absent(rows: Rows, value: str, reason: str) -> Rows:
+    """Add a row for each combination of labels that has none, and for each gap in single ages.
+
+    Its first measure is `value`, and any other is missing.
+    """
+    axes = [name for name in ("year", "sex", "group", "age", "cause") if rows.has(name)]
+    frame = rows.frame.loc[:, ~rows.frame.columns.duplicated()]
+    if frame.duplicated(axes).any():
+        return rows
+    labels = {name: list(frame[name].unique()) for name in axes}
+    ages = labels["age"] = [label for label in labels.get("age", ()) if age_class(label)]
+    starts = sorted(own[0] for label in ages if (own := age_class(label)))
+    if starts and 2 * len(starts) > starts[-1] - starts[0]:
+        ages += map(str, sorted(set(range(starts[0], starts[-1])) - set(starts)))
+    everything = pd.MultiIndex.from_product([labels[name] for name in axes], names=axes)
+    absent = everything.difference(pd.MultiIndex.from_frame(frame[axes])).to_frame(index=False)
+    absent[next(name for name in MEASURES if rows.has(name))] = value
+    rows.record("filled", len(absent), reason)
+    details = np.full(len(frame), "", dtype=object) if rows.details is None else rows.details
+    return replace(
+        rows,
+        frame=pd.concat([frame, absent], ignore_index=True).fillna(NOT_GIVEN),
+        places=np.append(rows.places, np.full(len(absent), rows.places[-1])),
+        details=np.append(details, np.full(len(absent), ", for which no row is given")),
+    )

@@ -140,7 +140,7 @@ class Rows:
         known = {name: own[np.isfinite(own)] for name, own in amounts.items()}
         known = {name: own for name, own in known.items() if len(own)}
         sums = [
-            f"{own.sum():,.10g}" if name == "value" else f"{name} {own.sum():,.10g}"
+            f"{'' if name == 'value' else name} {own.sum():,.{12 if own.sum() > 1e6 else 7}g}".strip()
             for name, own in known.items()
         ]
         self.record(
