@@ -140,8 +140,8 @@ def add_absent(rows: Rows, value: str, reason: str) -> Rows:
         return rows
     labels = {name: list(frame[name].unique()) for name in axes}
     ages = labels["age"] = [label for label in labels.get("age", ()) if age_class(label)]
-    starts = sorted(own[0] for label in ages if (own := age_class(label)))
-    if starts and 2 * len(starts) > starts[-1] - starts[0]:
+    starts = sorted({own[0] for label in ages if (own := age_class(label))})
+    if len(starts) > 10 and np.mean(np.diff(starts) == 1) > 0.5:
         ages += map(str, sorted(set(range(starts[0], starts[-1])) - set(starts)))
     everything = pd.MultiIndex.from_product([labels[name] for name in axes], names=axes)
     absent = everything.difference(pd.MultiIndex.from_frame(frame[axes])).to_frame(index=False)
