@@ -7,14 +7,14 @@ import numpy as np
 from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.vocabulary import column_name, is_missing
 
-from ..files.sheets import HEAD_ROWS, NoTableError, Sheet, is_number
+from ..files.sheets import HEAD_ROWS, Cells, NoTableError, Sheet, is_number
 from ..layout_files import Area
 from .ages import age_class
 from .facets import facets_of
-from .grid import Block, Header, cut
+from .grid import Block, Column, Header, cut
 from .headers import read_header
 from .naming import Naming
-from .numbers import number_mask, where
+from .numbers import has_words, last_number
 from .rows import Grid, filled, holds_numbers, is_axis, names_axis
 from .stubs import Stub
 from .times import read_time
@@ -100,9 +100,8 @@ def _next_table(sheet: Sheet, start: int, naming: Naming) -> int:
     """Give the row at which the titles of another table start, or else the number of rows."""
     cells, count = sheet.cells, len(sheet.cells)
     own = cells[max(start - _DEEPEST_HEADER, 0) : start].tolist()
-    last = max((at for at, cell in enumerate(cells[start]) if is_number(cell)), default=0)
-    is_text = ~number_mask(cells[:, last])
-    is_text[is_text] = ~where(cells[is_text, last], is_missing)
+    values = cells[:, last_number(cells[start])]
+    is_text = has_words(values) | (values == "")
     is_apart = np.diff(sheet.lines, prepend=0) > 1
     is_named = np.isin(cells[:, 0], [row[0] for row in own if row[0] and any(row[1:])])
     doubtful = is_text | is_apart | is_named | np.roll(is_text, 1)
@@ -141,23 +140,34 @@ def _is_title(row: list[str]) -> bool:
 
 
 def _side_by_side(block: Block, naming: Naming) -> list[Block]:
-    """Split a block where a second column of ages follows its numbers."""
+    """Split a block where its column of ages, or else of other labels, comes again."""
     sheet, header = block.sheet, block.header
-    if (ages := header.label("age")) is None or not header.values:
+    key = header.key or next((each for each in header.columns if not each.is_value), None)
+    if key is None or not header.values or not (key.is_stub or key.has_role):
         return [block]
-    body = sheet.cells[header.end :]
-    for column in header.columns[max(ages.index, header.values[0].index) + 1 :]:
+    body = sheet.cells[header.end :][:HEAD_ROWS]
+    body = body[(body[:, key.index] != "") & (body[:, header.values[0].index] != "")]
+    for column in header.columns[max(key.index, header.values[0].index) + 1 :]:
         cells = body[:, column.index]
         top = [cell for cell in sheet.cells[header.top : header.end, column.index] if cell]
-        is_named = ages.header in top or any(column_name(cell) == "age" for cell in top)
-        is_copy = len(cells) > 3 and (cells[:HEAD_ROWS] == body[:HEAD_ROWS, ages.index]).all()
+        is_named = key.header in top or any(column_name(cell) == key.name for cell in top)
+        is_copy = len(cells) > 0 and (cells == body[:, key.index]).mean() > 0.8
+        is_copy &= is_named or len(cells) > 3 or not key.is_numeric or key.name == "year"
+        is_more = is_named and key.name == "age" and Stub(column, cells, {}.get).holds("age")
         has_numbers = any(each.is_numeric for each in header.columns[column.index + 1 :])
-        if has_numbers and (is_copy or (is_named and Stub(column, cells, {}.get).holds("age"))):
-            edge = column.index
-            while edge > column.index - ages.index and not header.columns[edge - 1].is_value:
+        if has_numbers and (is_copy or is_more):
+            # The labels before the first key are repeated too, as far as they look alike.
+            edge, shift = column.index, column.index - key.index
+            while edge > shift and _are_alike(header.columns[edge - 1], shift, header, body):
                 edge -= 1
             return _parts(block, edge, naming)
     return [block]
+
+
+def _are_alike(column: Column, shift: int, header: Header, body: Cells) -> bool:
+    twin = header.columns[column.index - shift]
+    is_copy = (body[:, column.index] == body[:, twin.index]).all()
+    return not column.is_value or is_copy or column.header.endswith(twin.header or "\0")
 
 
 def _parts(block: Block, edge: int, naming: Naming) -> list[Block]:

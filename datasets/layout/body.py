@@ -69,6 +69,7 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
         sure &= where(cells[:, key.index], key.understands)
     else:
         sure &= ~np.isin(cells[:, 0], [row[0] for row in headings])
+        sure &= (cells != "").sum(axis=1) >= min(2, len(header.values))
     for row in np.flatnonzero(sure)[::-1]:
         has_values = is_full[row] or any(map(_is_value, cells[row, indices]))
         if has_values and not _NOTE.match(folded(cells[row, 0])):
@@ -152,7 +153,9 @@ def _kind(
         for index, text in enumerate(texts)
         if index not in needed or index == position
     )
-    if is_called_total and not (key and key.name == "age" and all(labels)):
+    is_whole = all(text for text, others in zip(texts, seen, strict=True) if "" not in others)
+    is_whole = is_whole or (key is not None and key.name == "age")
+    if is_called_total and not (header.values and is_whole and all(labels)):
         # Under merged labels, the total over the ages can still be checked against its parts.
         is_by_age = key is not None and key.name == "age" and position == key.index > 0
         return "data" if is_by_age and has_numbers else "total"

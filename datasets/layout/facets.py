@@ -74,7 +74,8 @@ def split_words(text: str) -> list[str]:
 
 @lru_cache(maxsize=8192)
 def _facets(label: str) -> tuple[tuple[str, str], ...]:
-    text = label if column_name(label) in MEASURES else without_scale(label)
+    is_plain = column_name(label) in MEASURES and "(" not in label
+    text = label if is_plain else without_scale(label)
     if (interval := re.search(r"[\[(]\d+, ?\w+[)\]]", text)) and age_class(interval[0]):
         # R's cut() names its classes with the very marks that otherwise part words.
         return (*_facets(text.replace(interval[0], "")), ("age", interval[0]))
@@ -151,6 +152,8 @@ def _simple(text: str) -> Facets | None:
         return {UNKNOWN: text}
     if sex_of(text) not in (None, UNKNOWN) and not text[0].isdigit():
         return {"sex": text}
+    if re.fullmatch(r"\d{4} [QKW] \d\d?|\d{4} M \d\d", text):
+        return {"year": text.replace(" ", "")}
     if is_year(text) or (re.fullmatch(r"[\d./ -]+", text) and read_time(text)):
         return {"year": text}
     return {"age": text} if age_class(text) else None

@@ -12,14 +12,14 @@ from lexisfit.demography.intake.vocabulary import (
     is_missing,
 )
 
-from ..files.sheets import Sheet, is_number
+from ..files.sheets import Cells, Sheet, is_number
 from ..hints import IGNORE, SUM
 from . import stubs as content
 from .ages import are_bare, tiles
 from .facets import facets_of, mentions
 from .grid import MEASURE, SEASON, Column, Header
 from .naming import Naming
-from .numbers import FLAGGED
+from .numbers import FLAGGED, has_words, last_number
 from .rows import Grid, filled, holds_numbers, is_name, is_numbering
 from .stubs import Stub
 from .tiers import read_tiers
@@ -46,7 +46,7 @@ def read_header(
     named = [index for index in near if index >= anchor or len(filled(rows[index])) > 1]
     roles = naming.roles([[written[row][at] for row in named] for at in range(width)], offset)
 
-    body = _rows_of_numbers(sheet, end)
+    body = _rows_of_numbers(sheet, end, [written[row] for row in near])
     sample = body[np.unique(np.linspace(0, len(body) - 1, _SAMPLED_ROWS).astype(int))]
     stubs = []
     for index, name in enumerate(column_names(own)):
@@ -114,20 +114,25 @@ def _width(sheet: Sheet, rows: Grid, header: list[int], end: int) -> int:
     return int(max([*ends, *sheet.lengths[header or [end]]]))
 
 
-def _rows_of_numbers(sheet: Sheet, end: int) -> np.ndarray:
-    """The rows from `end` on, less the notes and headings, which fill few cells."""
+def _rows_of_numbers(sheet: Sheet, end: int, header: Grid) -> Cells:
+    """The rows from `end` on, less notes, headings and repeats of the header."""
     body = sheet.cells[end:]
     last = next(at for at in range(len(body) - 1, -1, -1) if at == 0 or _has_number(body[at]))
-    counts = (body[: last + 1] != "").sum(axis=1)
-    kept: np.ndarray = body[: last + 1][counts >= min(2, counts[0])]
-    return kept
+    body = body[: last + 1]
+    counts = (body != "").sum(axis=1)
+    is_kept = (counts >= min(2, counts[0])) & ~has_words(body[:, last_number(body[0])])
+    for row in header:
+        at = len(row) - 1 - next(at for at, cell in enumerate(row[::-1]) if cell)
+        alike = np.flatnonzero(body[:, at] == row[at])
+        is_kept[alike[(body[alike] == row).all(axis=1)]] = False
+    return body[is_kept] if is_kept.any() else body
 
 
-def _has_number(row: np.ndarray) -> bool:
+def _has_number(row: Cells) -> bool:
     return any(is_number(cell) or is_missing(cell) for cell in row[1:] if cell)
 
 
-def _is_numeric(sample: np.ndarray, cells: np.ndarray, header: str) -> bool:
+def _is_numeric(sample: Cells, cells: Cells, header: str) -> bool:
     """A column headed as a measure holds numbers whatever its faults; one of flags does not."""
     texts = filled(list(sample)) or list(cells[cells != ""][:_SAMPLED_ROWS])
     numbers = sum(bool(is_number(text) or FLAGGED.fullmatch(text)) for text in texts)
@@ -158,17 +163,19 @@ def _settle_labels(
                 stub.column.name = role if stub is best else f"{role}_unused"
         taken |= {role} if rivals else set()
 
+    own = rows[anchor] if anchor >= 0 else [""] * len(stubs)
+
     def read() -> None:
         for column in header.columns:
             is_labels = column.name in (*content.ROLES, SUM, IGNORE)
             is_stated = column.is_stated and not is_labels
-            column.is_value = is_stated or (column.is_numeric and not is_labels)
+            column.is_value = is_stated or (column.is_numeric and not is_labels and not column.is_stub)
         if header.values and anchor >= 0:
             header.rows, header.remarks = read_tiers(rows, zone, anchor, header.values)
 
     def free(*, derived: bool = False) -> list[Stub]:
         last = header.values[-1].index if header.values else -1
-        found = [stub for stub in stubs if _is_free(stub.column, last)]
+        found = [stub for stub in stubs if _is_free(stub.column, last, own)]
         return [stub for stub in found if derived or stub.column.name != "derived"]
 
     read()
@@ -182,6 +189,10 @@ def _settle_labels(
         ages = content.find_ages(free(), rivalled=len(across["age"]) > 1)
         if len(across["age"]) < 2 and max(len(across["year"]), len(across["sex"])) > 1:
             ages = ages or _numbered_corner(stubs[0])
+    for column in header.values if ages else ():
+        # A title that spans a table makes no values of the codes before its ages.
+        is_before = ages is not None and column.index < ages.column.index
+        column.is_stub = is_before and not column.is_stated and not _is_headed(own[column.index])
     taken |= {axis for axis in ("sex", "year") if len(across[axis]) > 1}
     if ages is None or ages.column.name != "age_start":
         content.assign(ages, "age", taken)
@@ -195,12 +206,8 @@ def _settle_labels(
     is_named = any(each.is_stated or MEASURE in each.facets for each in header.values)
     if not is_named and MEASURE not in taken and not header.label(MEASURE):
         content.assign(content.find_measures(free()), MEASURE, taken)
-    _mark_stubs(header, free(derived=True))
+    _mark_stubs(header, free(derived=True), [stub for stub in stubs if stub.column.has_role], own)
     read()
-    for column in header.columns:
-        column.is_value &= not column.is_stub
-    if header.values and anchor >= 0:
-        header.rows, header.remarks = read_tiers(rows, zone, anchor, header.values)
     header.rows = sorted({*header.rows, anchor} - {-1})
 
 
@@ -209,14 +216,21 @@ def _clarity(stub: Stub, role: str) -> tuple[bool, bool]:
     return stub.holds(role), not stub.column.is_numeric and role != "year"
 
 
-def _is_free(column: Column, last: int) -> bool:
+def _is_free(column: Column, last: int, own: list[str]) -> bool:
+    """Tell whether a column may still hold labels. `own` is the main row of the header."""
     if column.is_stated or column.has_role:
         return False
     if not column.is_value:
         return True
-    is_headed = bool(_FACTS & set(column.facets)) or column_name(column.header) == "value"
-    is_corner = column.index == 0 and ("age" in mentions(column.header) or not column.header)
+    cell = own[column.index]
+    is_corner = column.index == 0 and ("age" in mentions(cell) or not cell)
+    is_headed = _is_headed(cell) if cell else bool(_FACTS & set(column.facets))
+    is_headed |= "age" in column.facets
     return column.index != last and (is_corner or not is_headed)
+
+
+def _is_headed(cell: str) -> bool:
+    return bool(_FACTS & set(facets_of(cell))) or column_name(cell) == "value"
 
 
 def _numbered_corner(stub: Stub) -> Stub | None:
@@ -225,10 +239,11 @@ def _numbered_corner(stub: Stub) -> Stub | None:
     return stub if is_run and not stub.column.has_role and not stub.column.is_stated else None
 
 
-def _mark_stubs(header: Header, free: list[Stub]) -> None:
+def _mark_stubs(header: Header, free: list[Stub], known: list[Stub], own: list[str]) -> None:
     """Mark the other columns of labels: words, and numbers that come before labels or are codes."""
-    labels = [each.index for each in header.columns if each.name in content.ROLES]
-    headed = [each.index for each in header.values if _FACTS & set(each.facets)]
+    labels = [stub.column.index for stub in known]
+    headed = [each.index for each in header.values if _FACTS & set(each.facets) and not each.is_stub]
+    headed = [index for index in headed if own[index]] or headed
     words = [stub.column.index for stub in free if not stub.column.is_numeric and stub.counts]
     for stub in free:
         column = stub.column
@@ -239,4 +254,4 @@ def _mark_stubs(header: Header, free: list[Stub]) -> None:
         elif column.index < min(headed, default=len(header.columns)):
             is_left = bool(headed) and column.index < max([*labels, *words], default=-1) < headed[0]
             is_index = not column.header and column.index == 0 and bool(labels)
-            column.is_stub = is_left or is_index or content.is_code_column(stub)
+            column.is_stub |= is_left or is_index or content.is_code_column(stub, known)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.arrays import Array, Mask
+from lexisfit.demography.intake.vocabulary import is_missing
 
 from ..files.sheets import Cells, Exact, is_number
 from ..hints import Decimal
@@ -42,11 +43,20 @@ def where(cells: Cells, test: Callable[[str], object]) -> Mask:
     return np.array([bool(test(text)) for text in texts], dtype=bool)[codes]
 
 
-def number_mask(cells: Cells) -> Mask:
-    """Mark the cells of a column that are numbers."""
-    with suppress(ValueError):
-        return np.isfinite(cells.astype(float))
-    return where(cells, is_number)
+def has_words(cells: Cells) -> Mask:
+    """Mark the cells of a column that are filled, but with no number and no mark for one."""
+    marks = np.asarray(np.isnan(pd.to_numeric(cells, errors="coerce")) & (cells != ""))
+    marks[marks] = ~where(
+        cells[marks], lambda text: is_number(text) or is_missing(text) or FLAGGED.fullmatch(text)
+    )
+    return marks
+
+
+def last_number(row: Cells) -> int:
+    """Give the position of the last number in a row, which is surely a value and no label."""
+    found = [index for index, cell in enumerate(row) if is_number(cell) or is_missing(cell)]
+    numbers = [index for index in found if not row[index].isalpha()]
+    return (numbers or found or [0])[-1]
 
 
 def readable(texts: Iterable[str], decimal: Decimal) -> set[str]:

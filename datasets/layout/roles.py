@@ -9,7 +9,7 @@ import numpy as np
 
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.errors import Remedy
-from lexisfit.demography.intake.vocabulary import MEASURES, UNKNOWN, column_name, folded, sex_of
+from lexisfit.demography.intake.vocabulary import MEASURES, UNKNOWN, column_name, folded, is_total, sex_of
 from lexisfit.demography.tables.labels import listing
 
 from ..files.sheets import NoTableError
@@ -125,7 +125,7 @@ def _discard_false_axis(header: Header, axis: str) -> None:
         label = facets.pop(axis)
         if axis == "year" and len(labels) == 1 and not is_down:
             header.remarks.append(label)
-        elif axis == "sex" and sex_of(label) == "total":
+        elif is_total(label) or (axis == "sex" and sex_of(label) == "total"):
             facets["total"] = label
         elif not column.is_stated:
             facets["other"] = " ".join(filter(None, [label, facets.get("other")]))
@@ -150,7 +150,7 @@ def _place_others(header: Header, axes: list[str], values: Values) -> None:
     Its header becomes that label, which must later be explained, or else stops the run.
     """
     for axis in set(axes) & {"age", "sex", "year"}:
-        placed = [column for column in header.values if axis in column.facets]
+        placed = [each for each in header.values if not is_total(each.facets.get(axis, "total"))]
         labels = [column.facets[axis] for column in placed]
         for column in header.values:
             facets = column.facets
@@ -185,7 +185,7 @@ def _fills_hole(
         return is_garbled or (has_gap and first < column.index < last)
     if column.index < first:
         youngest = min(own[0] for label in labels if (own := age_class(label)))
-        return column.index == first - 1 and 0 < youngest <= 5
+        return 0 < youngest <= 5
     is_flag = set(known) <= {0, 1}
     return column.index < last or (column.index == last + 1 and not is_flag)
 
@@ -211,7 +211,7 @@ def _drop_spare_values(header: Header, axes: list[str]) -> None:
     has_generic = any(column_name(column.header) == "value" for column in header.values)
     for column in header.values:
         facets = column.facets
-        is_bare = "measure" not in facets and all(facets[axis] == "total" for axis in axes)
+        is_bare = "measure" not in facets and all(facets.get(axis) == "total" for axis in axes)
         is_generic = column_name(column.header) == "value"
         if is_bare and axes:
             column.is_value = not is_generic

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from lexisfit.demography.intake.parsing.dates import looks_like_date
 from lexisfit.demography.intake.vocabulary import (
     LABELS,
     MEASURES,
@@ -13,11 +14,16 @@ from lexisfit.demography.intake.vocabulary import (
     sex_of,
 )
 
-from ..files.sheets import is_number
+from ..files import sheets
 from .ages import age_class, are_bare, read_ages, tiles
 from .times import is_year, read_time
 
 Grid = Sequence[list[str]]
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number, and no header such as '1000 qx'."""
+    return sheets.is_number(cell) and not cell.endswith("x")
 
 
 def is_name(text: str) -> bool:
@@ -59,8 +65,8 @@ def is_axis(rows: Grid, index: int) -> bool:
         return False
     below = next((each for each in rows[index + 1 :][:5] if is_number(each[first])), None)
     numbers = [cell for cell in row if is_number(cell)]
-    if all(map(is_year, numbers)):
-        is_column = below is not None and is_year(below[first]) and not names_axis(row)
+    if all(map(_is_time, numbers)):
+        is_column = below is not None and _is_time(below[first]) and not names_axis(row)
         return not is_column and _runs_through_years(rows, index, first)
     start = next((at for at, cell in enumerate(row) if age_class(cell)), first)
     if start == 0 and (below is None or len(filled(below)) <= len(filled(row))):
@@ -68,16 +74,21 @@ def is_axis(rows: Grid, index: int) -> bool:
     return _runs_through_ages(row[:start], filled(row[start:]), is_named=names_axis(row))
 
 
+def _is_time(cell: str) -> bool:
+    return is_year(cell) or looks_like_date(cell)
+
+
 def _runs_through_years(rows: Grid, index: int, first: int) -> bool:
     row = rows[index]
     stubs = filled(row[:first])
     if any(age_class(cell) or (read_time(cell) and not is_year(cell)) for cell in stubs):
         return False
-    years = list(
-        dict.fromkeys(int(cell[:4]) for cell in row if cell[:4].isdigit() and is_year(cell))
-    )
+    times = (time for cell in row[first:] if _is_time(cell) and (time := read_time(cell)))
+    years = list(dict.fromkeys(int(found[0]) for each in times if (found := re.search(r"\d{4}", each.year))))
+    if any(looks_like_date(cell) for cell in row[first:]):
+        return first > 0 or len(filled(row)) > 2
     steps = [second - first for first, second in pairwise(years)]
-    if first == 0 and len(years) < 3:
+    if first == 0 and len(years) < 3 and len(filled(row)) < 5:
         return False
     if names_axis(row) and not any(map(is_mark, row[first:])):
         return not any(map(age_class, row))

@@ -35,7 +35,9 @@ def label_sections(
     gaps, used = {0: titles}, []
     for position in (np.flatnonzero(np.diff(data) > 1) + 1).tolist():
         between = range(data[position - 1] + 1, data[position])
-        is_again = sheet.cells[data[position], key] in sheet.cells[data[:position], key]
+        is_again = sheet.cells[data[position], key] in sheet.cells[data[:position], key] or any(
+            kinds[row - header.end] == "header" for row in between
+        )
         wanted = ("section", "note", "total") if is_again else ("section",)
         rows = [row for row in between if kinds[row - header.end] in wanted]
         if lines := [line for row in rows if (line := _words(sheet, header, row))]:
@@ -73,6 +75,8 @@ def _facts(lines: list[str]) -> Facets:
         own = heading_of([line]) or title.labels | ({MEASURE: line} if title.measures else {})
         if "other" in facets_of(line) or is_total(line):
             own[SECTION] = line
+        if set(own) == {SECTION}:
+            own["plain"] = line
         if any(map(is_total, split_words(line))):
             own["total"] = line
         facts = own | facts
@@ -81,6 +85,6 @@ def _facts(lines: list[str]) -> Facets:
 
 def _label(axis: str, facts: Facets) -> str | None:
     """Among headings for the sexes, one that names none is their total or a word for one."""
-    if axis == "sex" and "sex" not in facts and "year" not in facts:
-        return "total" if "total" in facts else facts.get(SECTION, "total")
+    if axis == "sex" and "sex" not in facts:
+        return "total" if "total" in facts else facts.get("plain", "" if "year" in facts else "total")
     return facts.get(axis)

@@ -213,11 +213,15 @@ def _meaning(label: str, facets: Facets, axis: str) -> str:
     return facets.get(axis) or facets.get("unknown") or ("total" if is_total else label)
 
 
-def is_code_column(stub: Stub) -> bool:
-    """Tell whether numbers look like the codes of a few kinds, or are headed as codes."""
-    few = len(stub.counts) == 1 or 2 * len(stub.counts) <= stub.counts.total()
+def is_code_column(stub: Stub, labels: list[Stub]) -> bool:
+    """Tell whether numbers are headed as codes, or are a few that tell repeated `labels` apart."""
+    few = 2 * len(stub.counts) <= stub.counts.total() and _are_repeated(labels)
     are_codes = few and all(whole_number(label.lstrip("-")) is not None for label in stub.counts)
     return is_code(stub.column.header) or (are_codes and stub.is_balanced)
+
+
+def _are_repeated(labels: list[Stub]) -> bool:
+    return not labels or bool(pd.DataFrame({id(each): each._cells for each in labels}).duplicated().any())
 
 
 ROLES = (*LABELS, SEASON, MEASURE)

@@ -14,6 +14,8 @@ from .facets import Facets, facets_of, facets_of_run
 from .grid import Column
 from .rows import Grid, filled, is_name
 
+_SEPARATORS = (r";(?! ?\d+[)\[])", r"\|", r"(?<!\d) - | - (?!\d)", r", (?!\d)")
+
 
 def read_tiers(
     rows: Grid, zone: list[int], anchor: int, columns: list[Column]
@@ -38,8 +40,8 @@ def read_tiers(
         is_free = all(is_name(cell) or cell in rows[anchor] for cell in stubs)
         if index >= anchor or is_needed or (is_free and _is_understood(labels)):
             tiers[index] = labels
-    ordered = [tiers[index] for index in sorted(tiers)]
-    runs = [facets_of_run(list(dict.fromkeys(labels))) for labels in ordered]
+    ordered = [part for index in sorted(tiers) for part in _unpacked(tiers[index], remarks)]
+    runs = [_with_totals(facets_of_run(list(dict.fromkeys(labels)))) for labels in ordered]
     for position, column in enumerate(columns):
         texts = [labels[position] for labels in ordered]
         column.facets = _stacked(texts, [run[text] for run, text in zip(runs, texts, strict=True)])
@@ -47,6 +49,31 @@ def read_tiers(
     _read_symbols(columns)
     _read_women(columns)
     return sorted(tiers), remarks
+
+
+def _unpacked(labels: list[str], remarks: list[str]) -> list[list[str]]:
+    """Split labels that each hold the same number of facts, as in 'Deaths; male; 0-4'."""
+    for separator in _SEPARATORS:
+        parts = [[part.strip() for part in re.split(separator, label)] for label in labels]
+        if len(labels) > 1 and len(parts[0]) > 1 and len(set(map(len, parts))) == 1:
+            tiers = [list(tier) for tier in zip(*parts, strict=True)]
+            is_said = [len(set(tier)) == 1 and "other" in facets_of(tier[0]) for tier in tiers]
+            remarks += [tier[0] for tier, own in zip(tiers, is_said, strict=True) if own]
+            return [tier for tier, own in zip(tiers, is_said, strict=True) if not own]
+    return [labels]
+
+
+def _with_totals(run: dict[str, Facets]) -> dict[str, Facets]:
+    """In a row of sexes, Total is the total of the sexes, whatever the other rows say."""
+    axes = [
+        axis
+        for axis in ("age", "sex", "year")
+        if len({facets[axis] for facets in run.values() if axis in facets}) > 1
+    ]
+    for facets in run.values() if len(axes) == 1 else ():
+        if set(facets) == {"total"}:
+            facets[axes[0]] = facets.pop("total")
+    return run
 
 
 def _is_understood(labels: list[str]) -> bool:

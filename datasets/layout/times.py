@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
-from lexisfit.demography.intake.parsing.dates import month_number, parse_date
+from lexisfit.demography.intake.parsing.dates import looks_like_date, month_number, parse_date
 from lexisfit.demography.intake.parsing.spans import parse_period
 from lexisfit.demography.intake.rows import PopulationDate
 from lexisfit.demography.intake.vocabulary import folded, without_marks
@@ -68,7 +68,7 @@ def read_times(labels: Iterable[str]) -> dict[str, Time]:
 @lru_cache(maxsize=16384)
 def read_time(label: str) -> Time | None:
     """Read 2011, 2011 Year, 31.12.2011, 2011K1, 2011M03, 2011-W09 or Mar 2011."""
-    if is_year(label):
+    if is_year(label) and not looks_like_date(label):
         return Time(label)
     text = folded(without_marks(label))
     if len(text) > 40:

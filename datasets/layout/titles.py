@@ -8,6 +8,8 @@ from lexisfit.demography.intake.parsing.spans import parse_period
 from lexisfit.demography.intake.rows import PopulationDate
 from lexisfit.demography.intake.vocabulary import column_name, folded, scale_of, sex_of
 
+from .times import read_time
+
 _MEASURES = {
     "mx": r"(death|mortality) rates?|taux de mortalite|deaths per|\bmx\b",
     "qx": r"probabilit\w+ of (dying|death)|death probabilit|\bq ?\(?x\b",
@@ -31,6 +33,7 @@ _LIFE_TABLE = (
 _BY_BIRTH_YEAR = r"year of birth|during the year|fodelsear|atteint dans l.annee|age reached"
 ABOUT_THE_FILE = r"modified|updated|released?|export|download|extract|generat|creat|print|"
 ABOUT_THE_FILE += r"source|publish|copyright|mis a jour|revision|citation|version|^#"
+_DATE = r"\b(?:0?1\.0?[17]|31\.12|30\.0?6)\.\d{4}\b|\b\d{4}-(?:0[17]-01|12-31|06-30)\b"
 _PERIOD = r"(?<![\d/.-])(1[6-9]|20)\d\d( ?(-|to) ?(\d{4}|\d\d))?(?![\d/]|[.-]\d)"
 
 
@@ -88,6 +91,8 @@ def measures_in(text: str) -> tuple[str, ...]:
 def date_in(text: str) -> PopulationDate | None:
     """Give the time of year at which a line says that people were counted."""
     text = folded(text).replace("_", " ")
+    if (time := read_time(text)) and time.date:
+        return time.date
     return next((date for date, pattern in _DATES.items() if re.search(pattern, text)), None)
 
 
@@ -99,6 +104,9 @@ def _sex_in(line: str) -> str | None:
 
 def _period_in(line: str) -> str | None:
     line = re.split(rf"{ABOUT_THE_FILE}|\bborn\b|\bcohort", line)[0]
+    dates = (read_time(text) for text in re.findall(_DATE, line))
+    if (time := read_time(line) or next(filter(None, dates), None)) is not None:
+        return time.year
     periods = {match[0] for match in re.finditer(_PERIOD, line) if parse_period(match[0])}
     periods = {period for period in periods if len(period) > 4} or periods
     return periods.pop() if len(periods) == 1 else None

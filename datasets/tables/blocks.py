@@ -52,9 +52,9 @@ def read_block(
     settle_roles(
         block, lambda each: style(sample[:, each.index]), hints.across, of_deaths=of_deaths
     )
-    _require_ages(block, request)
     body = find_body(sheet, header, header.values)
     block.kinds = body.kinds
+    _require_ages(block, request)
     fill_merged_labels(body, header)
     titles, notes = (
         _titles(block, body),
@@ -82,12 +82,10 @@ def read_block(
 def _require_ages(block: Block, request: Request) -> None:
     header = block.header
     ages = header.label("age")
-    labels = block.sheet.cells[header.end :][:_SAMPLED_ROWS, ages.index] if ages else []
+    labels = block.sheet.cells[block.data_rows[:_SAMPLED_ROWS], ages.index] if ages else []
     # Under 'Age at death', a note on methods may list weeks and months.
-    is_false = (
-        len(labels) > 2 and ages and not ages.is_stated and not any(map(ages.understands, labels))
-    )
-    if (header.has_ages and not is_false) or request.kind == "births":
+    is_false = len(labels) > 2 and ages and not any(map(ages.understands, labels))
+    if (header.has_ages and not (is_false and not request.hints.columns)) or request.kind == "births":
         return
     has_births = any(column.facets.get("measure") == "births" for column in header.values)
     if request.kind is None and header.label("year") and ("sex" in header.across or has_births):
@@ -118,8 +116,8 @@ def _facts(
     header, name = block.header, block.sheet.name
     above = header.top
     facts = read_titles([*header.remarks, *titles[:above]], name, notes)
-    for line in titles[above:]:
-        facts.labels |= heading_of([line]) or read_titles([line], "").labels
+    for index, line in enumerate(titles):
+        facts.labels |= heading_of([line]) or read_titles([line] * (index >= above), "").labels
     dated = [each for each in header.columns[:20] if each.is_value or each.name in ("age", "year")]
     headers = " ".join(dict.fromkeys(column.header for column in dated))
     facts.date = date_in(headers) or facts.date
@@ -136,7 +134,7 @@ def _facts(
         facts.date = facts.date or shared.date
         nearest = facets_of(titles[-1]) if titles else {}
         is_total = "total" in nearest or sex_of(nearest.get("sex", "")) == "total"
-        facts.labels = shared.labels | ({"sex": "total"} if is_total else {}) | own.labels
+        facts.labels = shared.labels | ({"sex": "total"} if is_total else {}) | facts.labels
     return facts
 
 

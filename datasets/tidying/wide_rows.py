@@ -12,8 +12,9 @@ from ..files.sheets import Cells, Exact, Sheet
 from ..hints import IGNORE, SUM, Hints
 from ..layout.ages import age_class
 from ..layout.body import KINDS, Body, lines_label
-from ..layout.grid import MEASURE, SEASON, Block, Column
-from ..layout.numbers import NumberStyle
+from ..layout.grid import MEASURE, SEASON, Block, Column, Header
+from ..layout.times import is_year
+from ..layout.numbers import NumberStyle, where
 from .reshape import slot
 
 
@@ -36,7 +37,7 @@ def wide_rows(
             left_out.append(column)
         elif column.name == "group":
             groups.append(_relabelled(cells, hints))
-        elif (cells != "").any() or column.is_label:
+        elif column.is_label or ((cells != "").any() and not _holds_flags(column, header, cells)):
             cells = _relabelled(cells, hints)
             columns |= {axis: _mapped(cells, words) for axis, words in column.gives.items()}
             if len(column.gives) != 1:
@@ -54,6 +55,11 @@ def wide_rows(
         labels = rows.frame.drop(columns=rows.value_columns())
         rows = rows.without((labels == IGNORE).any(axis=1), "The layout leaves these rows out.")
     return rows
+
+
+def _holds_flags(column: Column, header: Header, cells: Cells) -> bool:
+    is_beside = column.index > header.values[0].index and not column.has_role
+    return is_beside and not column.header and max(map(len, set(cells))) <= 3
 
 
 def _is_left_out(column: Column) -> bool:
@@ -109,8 +115,9 @@ def account_for_rows(rows: Rows, sheet: Sheet, header: list[int], end: int, kind
         if what and len(at):
             parts.append((at, f"{what}, on {lines_label(sheet.lines[at])}."))
     for at, reason in parts:
-        is_labels = reason.startswith(KINDS["header"])
-        cells = sheet.cells[at[: 0 if is_labels else None]]
+        cells = sheet.cells[at[: 0 if reason.startswith(KINDS["header"]) else None]].ravel()
+        if not reason.startswith(KINDS["total"]):
+            cells = cells[~where(cells, is_year)]  # A year in a title or a note is a label.
         rows.set_aside({"value": (rows.read_numbers or NumberStyle())(cells)}, reason, len(at))
 
 
