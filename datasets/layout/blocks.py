@@ -1,6 +1,7 @@
 """Find the tables in a sheet, which may lie under one another or side by side."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .facets import facets_of
 from .grid import Block, Column, Header, cut
 from .headers import read_header
 from .naming import Naming
-from .numbers import has_words, last_number
+from .numbers import has_words, last_number, where
 from .rows import Grid, filled, holds_numbers, is_axis, names_axis
 from .stubs import Stub
 from .times import read_time
@@ -142,8 +143,10 @@ def _is_title(row: list[str]) -> bool:
 def _side_by_side(block: Block, naming: Naming) -> list[Block]:
     """Split a block where its column of ages, or else of other labels, comes again."""
     sheet, header = block.sheet, block.header
-    key = header.key or next((each for each in header.columns if not each.is_value), None)
-    if key is None or not header.values or not (key.is_stub or key.has_role):
+    labels = [each for each in header.columns if each.is_stub or each.has_role]
+    key = next((each for each in labels if each.name.startswith("age")), None)
+    key = key or header.key or next(iter(labels), None)
+    if key is None or not header.values:
         return [block]
     body = sheet.cells[header.end :][:HEAD_ROWS]
     body = body[(body[:, key.index] != "") & (body[:, header.values[0].index] != "")]
@@ -153,7 +156,7 @@ def _side_by_side(block: Block, naming: Naming) -> list[Block]:
         is_named = key.header in top or any(column_name(cell) == key.name for cell in top)
         is_copy = len(cells) > 0 and (cells == body[:, key.index]).mean() > 0.8
         is_copy &= is_named or len(cells) > 3 or not key.is_numeric or key.name == "year"
-        is_more = is_named and key.name == "age" and Stub(column, cells, {}.get).holds("age")
+        is_more = is_named and key.name.startswith("age") and Stub(column, cells, {}.get).holds("age")
         has_numbers = any(each.is_numeric for each in header.columns[column.index + 1 :])
         if has_numbers and (is_copy or is_more):
             # The labels before the first key are repeated too, as far as they look alike.
@@ -171,9 +174,12 @@ def _are_alike(column: Column, shift: int, header: Header, body: Cells) -> bool:
 
 
 def _parts(block: Block, edge: int, naming: Naming) -> list[Block]:
-    blocks = []
+    """A title or a heading that stands alone on its line is for both parts."""
+    blocks, cells = [], block.sheet.cells.copy()
+    is_alone = ((cells != "").sum(axis=1) == 1) & ~where(cells[:, 0], age_class)
+    cells[is_alone & (cells[:, 0] != ""), edge] = cells[is_alone & (cells[:, 0] != ""), 0]
     for columns in (slice(0, edge), slice(edge, None)):
-        part = cut(block.sheet, slice(None), columns)
+        part = cut(replace(block.sheet, cells=cells), slice(None), columns)
         found = _first_block(part, naming, block.offset + columns.start, needs_ages=True)
         if found is None:
             return [block]

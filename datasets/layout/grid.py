@@ -16,7 +16,7 @@ from .times import read_time
 PARSERS: dict[str, Callable[[str], object]] = {
     "age": parse_age,
     "age_start": parse_age,
-    "year": lambda label: parse_period(label) or read_time(label),
+    "year": lambda label: read_time(label) or parse_period(label),
     "year_start": parse_period,
     "sex": sex_of,
 }

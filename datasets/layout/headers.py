@@ -169,7 +169,9 @@ def _settle_labels(
         for column in header.columns:
             is_labels = column.name in (*content.ROLES, SUM, IGNORE)
             is_stated = column.is_stated and not is_labels
-            column.is_value = is_stated or (column.is_numeric and not is_labels and not column.is_stub)
+            column.is_value = is_stated or (
+                column.is_numeric and not is_labels and not column.is_stub
+            )
         if header.values and anchor >= 0:
             header.rows, header.remarks = read_tiers(rows, zone, anchor, header.values)
 
@@ -242,9 +244,12 @@ def _numbered_corner(stub: Stub) -> Stub | None:
 def _mark_stubs(header: Header, free: list[Stub], known: list[Stub], own: list[str]) -> None:
     """Mark the other columns of labels: words, and numbers that come before labels or are codes."""
     labels = [stub.column.index for stub in known]
-    headed = [each.index for each in header.values if _FACTS & set(each.facets) and not each.is_stub]
+    headed = [
+        each.index for each in header.values if _FACTS & set(each.facets) and not each.is_stub
+    ]
     headed = [index for index in headed if own[index]] or headed
     words = [stub.column.index for stub in free if not stub.column.is_numeric and stub.counts]
+    before = [index for index in (*labels, *words) if index < min(headed, default=0)]
     for stub in free:
         column = stub.column
         if not column.is_numeric:
@@ -252,6 +257,6 @@ def _mark_stubs(header: Header, free: list[Stub], known: list[Stub], own: list[s
         elif column.name == "derived":
             column.is_stub = content.is_code(column.header)
         elif column.index < min(headed, default=len(header.columns)):
-            is_left = bool(headed) and column.index < max([*labels, *words], default=-1) < headed[0]
+            is_left = column.index < max(before, default=-1)
             is_index = not column.header and column.index == 0 and bool(labels)
             column.is_stub |= is_left or is_index or content.is_code_column(stub, known)

@@ -17,7 +17,7 @@ from ..hints import Decimal
 SPACES = " \u00a0\u2009\u202f'\u2019"
 FLAGGED = re.compile(
     r"(?P<value>:|[-\d.,\s']*\d)"
-    r"(?: (?P<spaced>(?![kmM]$)[A-Za-z@|]{1,5}(?: [a-z]+)?)| ?(?P<marked>\*+|[(\[][A-Za-z][)\]]))"
+    r"(?P<flag> (?![kmM]$)[A-Za-z@|]{1,5}(?: [a-z]+)?| ?\*+| ?[(\[][A-Za-z][)\]]|(?<=:) m)"
 )
 """A value with a flag, such as 12 p or 12*. 12 k is none, since that may be a unit."""
 

@@ -9,14 +9,21 @@ import numpy as np
 
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.errors import Remedy
-from lexisfit.demography.intake.vocabulary import MEASURES, UNKNOWN, column_name, folded, is_total, sex_of
+from lexisfit.demography.intake.vocabulary import (
+    MEASURES,
+    UNKNOWN,
+    column_name,
+    folded,
+    is_total,
+    sex_of,
+)
 from lexisfit.demography.tables.labels import listing
 
 from ..files.sheets import NoTableError
 from ..icd import codes_in
 from .ages import age_class
 from .facets import Facets, facets_of, is_derived
-from .grid import HEADING, Block, Column, Header
+from .grid import HEADING, PARSERS, Block, Column, Header
 from .numbers import are_rates, are_whole
 
 AXES = ("age", "sex", "cause", "group", "year", HEADING)
@@ -119,13 +126,19 @@ def _discard_false_axis(header: Header, axis: str) -> None:
         is_axis = len(labels) > 1 or (axis == "year" and is_shared)
     is_down = header.label(axis, f"{axis}_start") or any(axis in c.gives for c in header.columns)
     if is_axis and not is_down:
+        # Male over the deaths and Males over the population are one label.
+        spellings: dict[str, str] = {}
+        for column in columns:
+            label = column.facets[axis]
+            meaning = label if len(label) == 1 else str(PARSERS[axis](label))
+            column.facets[axis] = spellings.setdefault(meaning, label)
         return
     for column in columns:
         facets = column.facets
         label = facets.pop(axis)
         if axis == "year" and len(labels) == 1 and not is_down:
             header.remarks.append(label)
-        elif is_total(label) or (axis == "sex" and sex_of(label) == "total"):
+        elif sex_of(label) == "total" and (len(label) > 1 or "measure" in facets):
             facets["total"] = label
         elif not column.is_stated:
             facets["other"] = " ".join(filter(None, [label, facets.get("other")]))
@@ -171,7 +184,7 @@ def _fills_hole(
     column: Column, axis: str, placed: list[Column], labels: list[str], numbers: Array
 ) -> bool:
     known = numbers[np.isfinite(numbers)]
-    if not known.any():
+    if not len(known):
         return False
     if axis == "sex":
         return len({sex_of(label) for label in labels} - {"total"}) == 1

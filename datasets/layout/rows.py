@@ -84,11 +84,14 @@ def _runs_through_years(rows: Grid, index: int, first: int) -> bool:
     if any(age_class(cell) or (read_time(cell) and not is_year(cell)) for cell in stubs):
         return False
     times = (time for cell in row[first:] if _is_time(cell) and (time := read_time(cell)))
-    years = list(dict.fromkeys(int(found[0]) for each in times if (found := re.search(r"\d{4}", each.year))))
+    years = list(
+        dict.fromkeys(int(found[0]) for each in times if (found := re.search(r"\d{4}", each.year)))
+    )
     if any(looks_like_date(cell) for cell in row[first:]):
         return first > 0 or len(filled(row)) > 2
     steps = [second - first for first, second in pairwise(years)]
-    if first == 0 and len(years) < 3 and len(filled(row)) < 5:
+    is_sparse = 2 * len(filled(row)) < len(filled(rows[min(index + 1, len(rows) - 1)]))
+    if first == 0 and len(years) < 3 and len(filled(row)) < 5 and not is_sparse:
         return False
     if names_axis(row) and not any(map(is_mark, row[first:])):
         return not any(map(age_class, row))

@@ -64,7 +64,7 @@ def _words(sheet: Sheet, header: Header, row: int) -> str:
     cells = [sheet.cells[row, column.index] for column in header.values]
     if heading_of(sheet.cells[row]):
         return str(next(filter(None, sheet.cells[row])))
-    return "" if any(cell[:1].isdigit() for cell in cells) else sheet.text(row)
+    return "" if any(map(is_number, cells)) else sheet.text(row)
 
 
 def _facts(lines: list[str]) -> Facets:
@@ -86,5 +86,7 @@ def _facts(lines: list[str]) -> Facets:
 def _label(axis: str, facts: Facets) -> str | None:
     """Among headings for the sexes, one that names none is their total or a word for one."""
     if axis == "sex" and "sex" not in facts:
-        return "total" if "total" in facts else facts.get("plain", "" if "year" in facts else "total")
+        return (
+            "total" if "total" in facts else facts.get("plain", "" if "year" in facts else "total")
+        )
     return facts.get(axis)

@@ -77,7 +77,8 @@ class Stub:
 
     def follows(self, other: "Stub") -> bool:
         """Tell whether it varies, and only along with another, as a year of birth does with age."""
-        pairs = pd.DataFrame({"own": self._cells, "other": other._cells}).drop_duplicates()
+        pairs = pd.DataFrame({"own": self._cells, "other": other._cells})
+        pairs = pairs.mask(pairs == "").ffill().drop_duplicates()
         return len(self.counts) > 1 and not pairs["other"].duplicated().any()
 
 
@@ -123,7 +124,9 @@ def find_ages(stubs: list[Stub], *, rivalled: bool) -> Stub | None:
         if is_mentioned and (tiles(stub.ages.values()) or len(starts) == 1):
             return 3
         is_run = tiles(stub.ages.values()) and stub.is_balanced and len(starts) > 2 - is_corner
-        if not is_run or starts[0] == 1 or is_code(stub.column.header):
+        labels = list(stub.counts)
+        follows_word = "1" in labels[1:] and labels[labels.index("1") - 1] not in stub.ages
+        if not is_run or (starts[0] == 1 and not follows_word) or is_code(stub.column.header):
             return 0
         return 2 if starts[0] == 0 and not rivalled else int(not rivalled)
 
@@ -221,7 +224,9 @@ def is_code_column(stub: Stub, labels: list[Stub]) -> bool:
 
 
 def _are_repeated(labels: list[Stub]) -> bool:
-    return not labels or bool(pd.DataFrame({id(each): each._cells for each in labels}).duplicated().any())
+    return not labels or bool(
+        pd.DataFrame({id(each): each._cells for each in labels}).duplicated().any()
+    )
 
 
 ROLES = (*LABELS, SEASON, MEASURE)

@@ -118,8 +118,8 @@ def _stacked(texts: list[str], tiers: list[Facets]) -> Facets:
             facets |= own
     # A header may be one phrase that is wrapped over the rows.
     joined = facets_of(" ".join(filled(texts)))
-    if "measure" in joined and "other" not in joined and set(facets) <= {*joined, "other"}:
-        return joined
+    if "measure" in joined and "measure" not in facets:
+        return joined | {key: text for key, text in facets.items() if key != "other"}
     return facets | ({"other": " ".join(others)} if others else {})
 
 

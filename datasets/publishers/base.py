@@ -10,6 +10,7 @@ from lexisfit.demography.intake.rows import Rows
 from ..files.sheets import Sheet
 from ..hints import Decimal
 from ..icd import Codes
+from ..layout.numbers import FLAGGED
 from ..layout.titles import Facts
 
 ISO_SEXES = {"1": "male", "2": "female", "9": "unknown"}
@@ -23,6 +24,7 @@ class Publisher:
         headers: Patterns for whole headers, with the usual words that replace them.
         defaults: The values to keep in columns that split the table further, the best first.
         overlapping: Whether age classes may cut across one another.
+        flagged: Matches a `value` with its `flag`. Flags may also have `flag_columns`.
     """
 
     name: ClassVar[str] = "General table"
@@ -32,6 +34,8 @@ class Publisher:
     sex_codes: ClassVar[Mapping[str, str]] = {}
     decimal: ClassVar[Decimal | None] = None
     overlapping: ClassVar[bool] = False
+    flagged: ClassVar[re.Pattern[str]] = FLAGGED
+    flag_columns: ClassVar[tuple[str, ...]] = ()
 
     def prefers(self, sheet: Sheet) -> bool:
         """Tell whether this is the sheet to read, of a workbook that has many tables."""

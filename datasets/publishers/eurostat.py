@@ -11,11 +11,11 @@ import pandas as pd
 from lexisfit.demography.errors import InputError
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import MEASURES
-from lexisfit.demography.tables.labels import listing
 
 from ..files.sheets import Sheet
 from ..icd import Codes, codes_in, parse_codes
 from ..layout.titles import Facts
+from ..tidying.reshape import NOT_GIVEN
 from ..tidying.selection import spellings
 from .base import Publisher
 
@@ -34,7 +34,6 @@ _DATASETS = {
 }
 _PARTS = {"TOXICO": "F11-F16, F18-F19", "ACC": "V01-X59, Y85-Y86", "U_COV19_OTH": "U08-U12"}
 _BY_AGE_REACHED = ("demo_mager", "demo_fager")
-_FLAGGED = re.compile(r"(:|[-\d.,]*\d) ?(?=\D+$)([a-z]{0,5}(?: [a-z]+)?(?: ?[@|][A-Z])?)")
 
 
 def _place_missing_open_group(rows: Rows, is_missing: "pd.Series[bool]") -> None:
@@ -69,6 +68,10 @@ class Eurostat(Publisher):
     }
     decimal = "point"
     overlapping = True
+    flagged = re.compile(
+        r"(?P<value>:|[-\d.,]*\d) ?(?=\D+$)(?P<flag>[a-z]{0,5}(?: [a-z]+)?(?: ?[@|][A-Z])?)"
+    )
+    flag_columns = ("obs_flag", "flag_and_footnotes", "conf_status")
 
     def prepare(self, sheet: Sheet) -> Sheet:
         """Split the first column of a bulk file, or drop the labels that repeat SDMX's codes."""
@@ -102,7 +105,7 @@ class Eurostat(Publisher):
         return rows
 
     def finish(self, rows: Rows) -> Rows:
-        """Take the flags off the numbers, and refuse units that are not counts."""
+        """Refuse units that are not counts, and take a blank as missing."""
         units = set(self.defaults["unit"])
         if rows.has("unit") and not spellings(unit := rows.text("unit")[0]) & units:
             raise InputError(
@@ -111,18 +114,9 @@ class Eurostat(Publisher):
         # Only now has one of the two definitions of age been chosen.
         if rows.has("agedef"):
             self._facts.by_birth_year = "reach" in rows.text("agedef")[0].lower()
-        flags: set[str] = set()
         for name in filter(rows.has, MEASURES):
-            values = rows.text(name)
-            matches = [match for text in values.unique() if (match := _FLAGGED.fullmatch(text))]
-            flags |= {match[2] for match in matches}
-            bare = {"": ":"} | {match[0]: match[1] for match in matches}
-            rows.frame[name] = values.map(lambda text, bare=bare: bare.get(text, text))
-            _place_missing_open_group(rows, rows.text(name) == ":")
-        for name in filter(rows.has, ("obs_flag", "flag_and_footnotes", "conf_status")):
-            flags |= set(rows.text(name)) - {""}
-        reason = f"Flagged values are used as they are. The flags are: {listing(sorted(flags))}."
-        rows.record("noted", len(flags), reason)
+            rows.frame[name] = rows.text(name).replace("", ":")
+            _place_missing_open_group(rows, rows.text(name).isin([":", NOT_GIVEN]))
         return rows
 
     def cause_codes(self, rows: Rows) -> dict[str, Codes | None]:

@@ -85,10 +85,18 @@ def _require_ages(block: Block, request: Request) -> None:
     labels = block.sheet.cells[block.data_rows[:_SAMPLED_ROWS], ages.index] if ages else []
     # Under 'Age at death', a note on methods may list weeks and months.
     is_false = len(labels) > 2 and ages and not any(map(ages.understands, labels))
-    if (header.has_ages and not (is_false and not request.hints.columns)) or request.kind == "births":
+    if (
+        header.has_ages and not (is_false and not request.hints.columns)
+    ) or request.kind == "births":
         return
     has_births = any(column.facets.get("measure") == "births" for column in header.values)
-    if request.kind is None and header.label("year") and ("sex" in header.across or has_births):
+    has_sexes = "sex" in header.across or header.label("sex")
+    if (
+        request.kind is None
+        and header.label("year")
+        and has_sexes
+        and (has_births or not header.label("sex"))
+    ):
         return
     shown = [column.header for column in header.columns if column.header]
     columns = f"; its columns are {listing(shown, most=12)}" if shown else ""

@@ -66,7 +66,7 @@ def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Requ
         rows = settle_odd_labels(keep_totals(rows))
     rows = spread_measures(rows) if rows.has(MEASURE) else rows
     _require_measure(rows, request)
-    take_off_flags(rows)
+    take_off_flags(rows, publisher.flagged, publisher.flag_columns)
     decimal = hints.decimal or publisher.decimal or pieces[0].style.decimal
     standardise_numbers(rows, sheet.separator, rows.value_columns(), decimal)
     if has_ages and request.kind != "births":

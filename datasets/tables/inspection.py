@@ -9,9 +9,8 @@ import pandas as pd
 from lexisfit import demography
 from lexisfit.demography import BirthsTable, FertilityTable, InputError, MortalityTable, Remedy
 from lexisfit.demography.intake.checks.stocks import split_territories
-from lexisfit.demography.intake.checks.values import read_counts
 from lexisfit.demography.intake.fertility import read_schedules
-from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS
+from lexisfit.demography.intake.mortality import EXPOSURE_COLUMNS, read_measures
 from lexisfit.demography.intake.population import read_pyramids
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.base import Table
@@ -199,7 +198,7 @@ def _validated(
         if has_rates or exposure or rows.has("rate"):
             return demography.fertility_table(rows)
         return _Counts(read_schedules(rows, {"births": "births"}), tuple(rows.ledger))
-    if exposure and any(map(rows.has, ("deaths", "mx", "rate"))):
+    if exposure and any(map(rows.has, ("deaths", "mx", "rate", "qx", "lx"))):
         return demography.mortality_table(rows, open_age=open_age, last_age_closed=last_age_closed)
     if exposure is None and not rows.has("deaths"):
         return demography.death_rate_table(rows, last_age_closed=last_age_closed)
@@ -208,7 +207,7 @@ def _validated(
     if measure == "population" and kind != "exposure" and not last_age_closed:
         cells = read_pyramids(split_territories(rows)[0])
     else:
-        cells = read_counts(split_territories(rows)[0], {measure: measure}, last_age_closed)
+        cells = read_measures(split_territories(rows)[0], {measure: measure}, last_age_closed)
     if open_age is not None:
         cells, merged = pool_oldest(cells, open_age, rows.location)
         rows.record("merged", merged, f"Ages from {open_age} up are pooled.")

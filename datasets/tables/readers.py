@@ -75,14 +75,15 @@ class Reader:
             if not found.is_grouped:
                 found.rows, groups = choose_causes(found.rows, found.cause_codes, self.grouping)
                 found.groups = groups if self.grouping else {}
-        self._set_date(found.rows, kind)
+        self._set_date(found.rows, kind, path)
         return found
 
-    def _set_date(self, rows: Rows, kind: str | None) -> None:
+    def _set_date(self, rows: Rows, kind: str | None, path: FilePath) -> None:
+        hints = self.hints.for_file(path)
         is_pyramid = kind == "population" or (kind is None and not rows.has("deaths"))
         if rows.has("population"):
             self.hints.used.add(("population_date" if is_pyramid else "exposure_date", ""))
-        given = self.hints.population_date if is_pyramid else self.hints.exposure_date
+        given = hints.population_date if is_pyramid else hints.exposure_date
         rows.date = given or rows.date
 
     def mortality(
@@ -103,7 +104,7 @@ class Reader:
         elif any(found.parts) and not any(map(found.rows.has, EXPOSURE_COLUMNS)):
             with suppress(NoTableError):
                 at_risk = load(deaths, Request("exposure", self.hints), besides=found.parts).rows
-                self._set_date(at_risk, "exposure")
+                self._set_date(at_risk, "exposure", deaths)
         if at_risk is None and self.pyramids is not None and _lacks_exposure(found.rows):
             at_risk = self._exposure_of_pyramids(self.pyramids, years)
         table = demography.mortality_table(
@@ -121,7 +122,7 @@ class Reader:
     def _exposure_of_pyramids(self, path: FilePath, years: Years | None) -> Rows:
         rows = self.load(path, "population").rows
         self.hints.used.add(("exposure_date", ""))
-        rows.date = self.hints.exposure_date or rows.date or "start"
+        rows.date = self.hints.for_file(path).exposure_date or rows.date or "start"
         # A file of pyramids may have other counts, which were not asked for.
         rows.frame = rows.frame.drop(columns=["exposure", "initial_exposure"], errors="ignore")
         rows.record("assumed", len(rows.frame), FROM_PYRAMIDS)

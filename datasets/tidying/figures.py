@@ -1,8 +1,10 @@
 """Rewrite the numbers of a table in the one style that validation reads."""
 
+import re
 import warnings
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from lexisfit.demography.errors import DataWarning, Remedy
@@ -11,22 +13,25 @@ from lexisfit.demography.tables.labels import listing
 
 from ..files.sheets import Exact
 from ..hints import Decimal
-from ..layout.numbers import FLAGGED, SPACES, NumberStyle, decimal_mark, plain, readable
+from ..layout.numbers import SPACES, NumberStyle, decimal_mark, plain, readable
 
 
-def take_off_flags(rows: Rows) -> None:
-    """Use a flagged value such as '12 p' as it is, and list the flags."""
-    flags: set[str] = set()
+def take_off_flags(rows: Rows, pattern: re.Pattern[str], columns: Iterable[str]) -> None:
+    """Use a flagged value such as '12 p' as it is. List the flags, and those in `columns`."""
+    flags = {flag for name in filter(rows.has, columns) for flag in rows.text(name)}
     for name in rows.value_columns():
         values = rows.frame[name]
-        if any(mark in "".join(values.tolist()) for mark in " *)]"):
-            matches = [match for text in values.unique() if (match := FLAGGED.fullmatch(text))]
-            flags |= {match["spaced"] or match["marked"] for match in matches}
-            is_flagged = values.isin([match[0] for match in matches])
+        if re.search(r"[^\d.,]", "".join(values.tolist())):
+            odd = values[np.isnan(pd.to_numeric(values, errors="coerce"))]
+            matches = [match for text in odd.unique() if (match := pattern.fullmatch(text))]
+            flags |= {match["flag"].strip() for match in matches}
             bare = {match[0]: match["value"].strip() for match in matches}
-            rows.frame.loc[is_flagged, name] = values[is_flagged].map(bare)
-    reason = f"Flagged values are used as they are. The flags are: {listing(sorted(flags))}."
-    rows.record("noted", len(flags), reason)
+            flagged = odd[odd.isin(list(bare))]
+            rows.frame.loc[flagged.index, name] = flagged.map(bare)
+    listed = listing(sorted(flags - {""}))
+    rows.record(
+        "noted", len(flags - {""}), f"Flagged values are used as they are. The flags are: {listed}."
+    )
 
 
 def standardise_numbers(

@@ -13,8 +13,8 @@ from ..hints import IGNORE, SUM, Hints
 from ..layout.ages import age_class
 from ..layout.body import KINDS, Body, lines_label
 from ..layout.grid import MEASURE, SEASON, Block, Column, Header
-from ..layout.times import is_year
 from ..layout.numbers import NumberStyle, where
+from ..layout.times import is_year
 from .reshape import slot
 
 

@@ -89,7 +89,7 @@ READ = {
 }
 REFUSED = {
     "formats/cdc_wonder/cmf_county_suppressed.txt": "it has no ages",
-    "formats/who/country_codes": "no column is known to hold counts or rates by age",
+    "formats/who/country_codes": "it has no ages",
     "france/hfd_stff_monthly_births.csv": "it has no ages",
     "france/insee_births_daily_1968_2024.csv": "lacks the sex of the children",
 }

@@ -47,12 +47,6 @@ def test_a_unit_goes_to_the_column_that_it_is_for(write, content):
     ("content", "options", "message"),
     [
         (f"Deaths and population in thousands\n{COUNTS}", {}, "not which of deaths, population"),
-        (
-            "2018\nAge,Males,Females\n0+,2,1\n2019\nAge,Females,Males\n0+,1,2",
-            {},
-            "line 5: a second",
-        ),
-        ("Deaths\nAge,2018\n0+,2\n\nPopulation\nAge,2018\n0+,90", {}, "line 6: a second"),
         (f"2019-2021\n{COUNTS}", {}, "a period of several years"),
         (COUNTS, {"population_date": "end"}, "give `exposure_date="),
         ("x,lx,Dx,Nx,Cx,Mx\n60,1000,86,1110,9,39\n61,990,82,1020,8,38", {}, "no counts"),
@@ -108,3 +102,15 @@ def test_years_choose_among_sheets(write):
     assert "The year is taken from each sheet's title" in reasons(result)
     with pytest.raises(InputError, match=r"no row is left for `years=\(1990, 1990"):
         datasets.inspect(path, years=1990)
+
+
+def test_each_table_of_a_sheet_is_read_by_its_own_header_and_title(write):
+    swapped = write("2018\nAge,Males,Females\n0+,2,1\n2019\nAge,Females,Males\n0+,4,3")
+    assert counts(datasets.inspect(swapped), by=("sex", "year")) == {
+        ("female", 2018): 1,
+        ("female", 2019): 4,
+        ("male", 2018): 2,
+        ("male", 2019): 3,
+    }
+    both = write("Deaths\nAge,2018\n0+,2\n\nPopulation\nAge,2018\n0+,90")
+    assert datasets.inspect(both).totals == {"deaths": 2, "exposure": 90}
