@@ -114,7 +114,8 @@ def _take_phrases(words: list[str], shortest: int) -> tuple[Facets, str]:
     """Give the longest phrases that name a measure, a sex, a year or a total; and the rest."""
     facets: Facets = {}
     age = _age_within(" ".join(words))
-    kept = set(age[0].split()) if age and " " in age[0] else set()  # '90 e mais' has no exposure.
+    # The e of '90 e mais' is no exposure.
+    kept = {word for word in age[0].split() if len(word) == 1} if age else set()
     for length in range(_LONGEST_PHRASE, 0, -1):
         start = 0
         while start + length <= len(words):

@@ -95,7 +95,8 @@ def _merit(row: list[str], naming: Naming) -> float:
     """Score a row as the main row of the header."""
     cells = list(dict.fromkeys(filled(row)))
     known = [is_name(cell) or bool(_FACTS & set(facets_of(cell))) for cell in cells]
-    return (len(cells) + sum(known) / 2 + sum(map(naming.is_stated, cells))) * any(row[1:])
+    stated = sum(map(naming.is_stated, cells))
+    return (len(filled(row)) + (len(cells) + sum(known)) / 2 + stated) * any(row[1:])
 
 
 def _lacks_corner(sheet: Sheet, rows: Grid, anchor: int, end: int) -> bool:
@@ -248,7 +249,7 @@ def _mark_stubs(header: Header, free: list[Stub], known: list[Stub], own: list[s
         each.index for each in header.values if _FACTS & set(each.facets) and not each.is_stub
     ]
     headed = [index for index in headed if own[index]] or headed
-    words = [stub.column.index for stub in free if not stub.column.is_numeric and stub.counts]
+    words = [stub.column.index for stub in free if not stub.column.is_numeric and _are_words(stub)]
     before = [index for index in (*labels, *words) if index < min(headed, default=0)]
     for stub in free:
         column = stub.column
@@ -260,3 +261,8 @@ def _mark_stubs(header: Header, free: list[Stub], known: list[Stub], own: list[s
             is_left = column.index < max(before, default=-1)
             is_index = not column.header and column.index == 0 and bool(labels)
             column.is_stub |= is_left or is_index or content.is_code_column(stub, known)
+
+
+def _are_words(stub: Stub) -> bool:
+    """Tell labels from the flags that follow a column of numbers."""
+    return any(len(label) > 2 or not label.isascii() for label in stub.counts)

@@ -30,8 +30,10 @@ def read_tiers(
     for index in reversed(zone):
         own = [rows[index][column.index] for column in columns]
         lower = list(zip(*tiers.values(), strict=True)) or [()] * len(columns)
-        labels = _spread(own, lower) if tiers else own
         stubs = filled(rows[index][: columns[0].index])
+        if index < anchor and any(own) and not own[0] and stubs and not is_name(stubs[-1]):
+            own[0] = stubs.pop()  # The first label starts over the labels of the rows.
+        labels = _spread(own, lower) if tiers else own
         if index != anchor and len(set(labels)) == 1:
             is_part = index > anchor or all(map(is_name, stubs))
             remarks += labels[:1] if is_part and labels[0] else []
@@ -39,7 +41,9 @@ def read_tiers(
         is_needed = len(set(zip(labels, lower, strict=True))) > len(set(lower))
         is_free = all(is_name(cell) or cell in rows[anchor] for cell in stubs)
         if index >= anchor or is_needed or (is_free and _is_understood(labels)):
-            tiers[index] = labels
+            # Columns with no label, beside some in unknown words, need not be their total.
+            is_odd = index < anchor and not _is_understood(labels)
+            tiers[index] = [label or "unlabelled" for label in labels] if is_odd else labels
     ordered = [part for index in sorted(tiers) for part in _unpacked(tiers[index], remarks)]
     runs = [_with_totals(facets_of_run(list(dict.fromkeys(labels)))) for labels in ordered]
     for position, column in enumerate(columns):

@@ -87,5 +87,5 @@ def _rows(sheet: Sheet, header: Header, wanted: set[str], source: Source) -> Row
     rows = Rows(frame, source, sheet.location, body.lines)
     rows.keep_headers()
     body.write_ledger(rows)
-    account_for_rows(rows, sheet, header.rows, header.end, body.kinds)
+    account_for_rows(rows, sheet, header, body.kinds)
     return rows

@@ -14,6 +14,7 @@ from ..layout.ages import age_class
 from ..layout.body import KINDS, Body, lines_label
 from ..layout.grid import MEASURE, SEASON, Block, Column, Header
 from ..layout.numbers import NumberStyle, where
+from ..layout.stubs import is_code
 from ..layout.times import is_year
 from .reshape import slot
 
@@ -49,7 +50,7 @@ def wide_rows(
     rows = Rows(frame, source, block.sheet.location, body.lines, read_numbers=style)
     body.write_ledger(rows)
     _note_read_ages(rows, block)
-    account_for_rows(rows, block.sheet, header.rows, header.end, body.kinds)
+    account_for_rows(rows, block.sheet, header, body.kinds)
     _account_for_columns(rows, block, body, left_out)
     if hints.labels:
         labels = rows.frame.drop(columns=rows.value_columns())
@@ -105,24 +106,38 @@ def _note_read_ages(rows: Rows, block: Block) -> None:
     rows.record("assumed", len(read), f"Ages are read by their numbers, such as {examples}.")
 
 
-def account_for_rows(rows: Rows, sheet: Sheet, header: list[int], end: int, kinds: Cells) -> None:
+def account_for_rows(rows: Rows, sheet: Sheet, header: Header, kinds: Cells) -> None:
     """List the rows of a sheet that are no data, with the sum of any numbers in them."""
-    above = np.setdiff1d(np.arange(end), header)
-    first = f"The header is on line {sheet.lines[header[0]]}; the" if header else "The"
-    parts = [(above, f"{first} text above the numbers is skipped.")]
+    read = rows.read_numbers or NumberStyle()
+    above = np.setdiff1d(np.arange(header.end), header.rows)
+    found = f"The header is on line {sheet.lines[header.top]}; the" if header.rows else "The"
+    parts = {"title": (above, f"{found} text above the numbers is skipped.")}
     for kind, what in KINDS.items():
-        at = end + np.flatnonzero(kinds == kind)
-        if what and len(at):
-            parts.append((at, f"{what}, on {lines_label(sheet.lines[at])}."))
-    for at, reason in parts:
-        cells = sheet.cells[at[: 0 if reason.startswith(KINDS["header"]) else None]].ravel()
-        if not reason.startswith(KINDS["total"]):
-            cells = cells[~where(cells, is_year)]  # A year in a title or a note is a label.
-        rows.set_aside({"value": (rows.read_numbers or NumberStyle())(cells)}, reason, len(at))
+        if what and len(at := header.end + np.flatnonzero(kinds == kind)):
+            parts[kind] = at, f"{what}, on {lines_label(sheet.lines[at])}."
+    labels = [column.index for column in header.columns if column.has_role or column.is_stub]
+    for kind, (at, reason) in parts.items():
+        cells = sheet.cells[at[:0] if kind == "header" else at]
+        if kind == "total":
+            cells = np.delete(cells, labels, axis=1)
+        else:
+            cells = cells.ravel()[~where(cells.ravel(), is_year)]  # A year in a title is a label.
+        rows.set_aside({"value": read(cells).ravel()}, reason, len(at))
 
 
 def _account_for_columns(rows: Rows, block: Block, body: Body, left_out: list[Column]) -> None:
     read, width = rows.read_numbers or NumberStyle(), len(block.header.columns)
+    codes = [
+        f"{column.title} (sum {np.nansum(read(body.cells[:, column.index])):,.12g})"
+        for column in block.header.columns
+        if column.is_numeric
+        and column.is_stub
+        and not column.has_role
+        and not is_code(column.header)
+    ]
+    rows.record(
+        "assumed", len(body.cells) * bool(codes), f"These numbers are codes: {listing(codes)}."
+    )
     amounts = {column.title: np.empty(0) for column in left_out}
     for column in left_out:
         numbers = read(body.cells[:, column.index])
