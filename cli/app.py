@@ -5,6 +5,7 @@ Each command imports the library when it runs, so that `lexisfit --help` is quic
 
 import atexit
 import gc
+import os
 import sys
 from typing import Annotated
 
@@ -83,6 +84,8 @@ def main() -> None:
     """Run the command line."""
     # A run makes many objects that last, and few that only the garbage collector can free.
     gc.set_threshold(100_000)
+    # Arrow's own allocator reserves a gigabyte at once, which counts against a cap on memory.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     atexit.register(gc.freeze)
     try:
         app(prog_name="lexisfit")

@@ -62,7 +62,9 @@ class Files:
     holds: Annotated[
         Texts,
         typer.Option(
-            "--as", metavar="KIND", help="What the numbers are, if the file does not say: qx, mx, lx."
+            "--as",
+            metavar="KIND",
+            help="What the numbers are, if the file does not say: qx, mx, lx.",
         ),
     ] = None
     layout: Annotated[Texts, _text("FILE.toml", "Say how each file is laid out.")] = None

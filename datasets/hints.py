@@ -119,7 +119,7 @@ class Hints:
         return hints
 
     def _with(self, options: Mapping[str, Any]) -> Self:
-        merged = {
+        merged: dict[str, Any] = {
             name: {**getattr(self, name), **value} if isinstance(value, Mapping) else value
             for name, value in options.items()
         }

@@ -1,16 +1,33 @@
-"""The sizes past which an input is refused, so that one within them is read in 4 GB of memory."""
+"""The sizes past which an input is refused, so that one within them fits in memory."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
 
 from lexisfit.demography import InputError, Remedy
 
 MEGABYTE = 2**20
 
+
+def _allowance() -> int:
+    """The limits are set for 4 GB. Give how many times that the process may use, from 1 to 4."""
+    sizes = []
+    with suppress(AttributeError, ImportError, OSError, ValueError):  # Windows has neither.
+        import resource
+
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        sizes.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+        sizes.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min([4, *(max(size // (4096 * MEGABYTE), 1) for size in sizes if size > 0)])
+
+
 LARGEST_FILE = 2048 * MEGABYTE
 """For a file as it is, and for what an archive unpacks to."""
-LARGEST_IN_MEMORY = 256 * MEGABYTE
+LARGEST_IN_MEMORY = 256 * MEGABYTE * _allowance()
 """For the lines of a text file that `country` leaves, and for any other format unpacked."""
-MOST_CELLS = 15_000_000
+MOST_CELLS = 15_000_000 * _allowance()
 """For all the sheets that are read from a file."""
-MOST_ROWS = 3_000_000
+MOST_ROWS = 3_000_000 * _allowance()
 """For a sheet, and for a wide table once it has a row for each cell."""
 LONGEST_LINE = MEGABYTE
 PARSING_SECONDS = 120

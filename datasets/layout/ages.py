@@ -14,9 +14,7 @@ from lexisfit.demography.tables.labels import interval_label
 
 _USUAL_STEPS = (1, 4, 5, 10)
 _MOST_LABELS = 600
-_NOT_YEARS = re.compile(
-    r"(?<![a-z])(days?|weeks?|months?|hours?|mois|jours?|tage|mes[ei]s?|dias)\b"
-)
+NOT_YEARS = re.compile(r"(?<![a-z])(days?|weeks?|months?|hours?|mois|jours?|tage|mes[ei]s?|dias)\b")
 _LEADING_CODE = re.compile(r"^[A-Za-z]{0,3}\d+[ .:_)=]+(?=.*\d)")
 
 
@@ -96,7 +94,7 @@ def _by_numbers(texts: dict[str, str]) -> dict[str, str]:
 
 def _numbers(text: str) -> list[int]:
     plain = folded(without_marks(text))
-    if MANGLED_DATE.fullmatch(text) or _NOT_YEARS.search(plain) or re.search(r"\d[.,]\d|%", plain):
+    if MANGLED_DATE.fullmatch(text) or NOT_YEARS.search(plain) or re.search(r"\d[.,]\d|%", plain):
         return []
     numbers = [int(digits) for digits in re.findall(r"\d{1,9}", re.sub(r" ?\(?\d\)$", "", plain))]
     if len(numbers) == 2 and numbers[0] == numbers[1]:

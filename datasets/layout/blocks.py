@@ -145,7 +145,7 @@ def _side_by_side(block: Block, naming: Naming) -> list[Block]:
     sheet, header = block.sheet, block.header
     labels = [each for each in header.columns if each.is_stub or each.has_role]
     key = next((each for each in labels if each.name.startswith("age")), None)
-    key = key or header.key or next(iter(labels), None)
+    key = key or header.key or min(labels, key=lambda each: each.is_numeric, default=None)
     if key is None or not header.values or (key.is_stub and key.index > header.values[0].index):
         return [block]
     body = sheet.cells[header.end :][:HEAD_ROWS]
@@ -157,7 +157,9 @@ def _side_by_side(block: Block, naming: Naming) -> list[Block]:
         is_copy = len(cells) > 0 and (cells == body[:, key.index]).mean() > 0.8
         is_copy &= is_named or len(cells) > 3 or not key.is_numeric or key.name == "year"
         is_more = (
-            is_named and key.name.startswith("age") and Stub(column, cells, {}.get).holds("age")
+            is_named
+            and key.name.startswith("age")
+            and Stub(column, cells, naming.hints.label).holds("age")
         )
         has_numbers = any(each.is_numeric for each in header.columns[column.index + 1 :])
         if has_numbers and (is_copy or is_more):

@@ -89,6 +89,8 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
         raise NoTableError(
             f"{sheet.location}: the table has no rows of numbers. Add the data to it."
         )
+    after = kinds[np.flatnonzero(is_data)[-1] :]
+    after[after == "section"] = "note"
     if sheet.separator:
         _refuse_ragged(sheet, header, is_data)
     body = Body(cells[is_data], lines[is_data], kinds)

@@ -16,7 +16,7 @@ from lexisfit.demography.intake.vocabulary import (
     words_of,
 )
 
-from .ages import age_class, read_ages, tiles
+from .ages import NOT_YEARS, age_class, read_ages, tiles
 from .times import is_year, read_time, read_times
 
 Facets = dict[str, str]
@@ -99,7 +99,7 @@ def _facets(label: str) -> tuple[tuple[str, str], ...]:
         return (("other", label if rest == " ".join(split_words(text)) else rest),)
     if facets.get("measure") not in (None, "rate", "mx", "qx", "fertility") and is_derived(rest):
         del facets["measure"]
-    is_filler = column_name(rest) in (*LABELS, "value", "x", "y", "in", "")
+    is_filler = column_name(rest) in (*LABELS, "value", "x", "y", "in", "") or is_total(rest)
     other = {} if is_filler and "%" not in rest else {"other": rest}
     return tuple((facets | other).items())
 
@@ -132,7 +132,7 @@ def _take_phrases(words: list[str], shortest: int) -> tuple[Facets, str]:
 
 def _age_within(text: str) -> tuple[str, str] | None:
     """Give the longest phrase that is an age class, and the other words if they have no number."""
-    words = text.split() if re.search(r"\d", text) else []
+    words = text.split() if re.search(r"\d", text) and not NOT_YEARS.search(text.lower()) else []
     for length in range(min(len(words), _LONGEST_PHRASE), 0, -1):
         for start in range(len(words) - length + 1):
             phrase = " ".join(words[start : start + length])

@@ -184,10 +184,9 @@ def _settle_labels(
     read()
     across = {axis: {each.facets.get(axis) for each in header.values} - {None} for axis in _FACTS}
     ages = next((stub for stub in stubs if stub.column.name in ("age", "age_start")), None)
-    if ages and ages.counts and not ages.column.is_stated and not ages.share(ages.ages.get):
-        # The name is that of a setting above the table, if another column has the ages.
-        if other := content.find_ages(free(), rivalled=False):
-            ages.column.name, ages = "", other
+    is_false = ages and ages.counts and not ages.column.is_stated and not ages.share(ages.ages.get)
+    if ages and is_false and (other := content.find_ages(free(), rivalled=False)):
+        ages.column.name, ages = "", other  # The name is that of a setting above the table.
     if ages is None and (len(across["age"]) < 2 or are_bare(map(str, across["age"]))):
         ages = content.find_ages(free(), rivalled=len(across["age"]) > 1)
         if len(across["age"]) < 2 and max(len(across["year"]), len(across["sex"])) > 1:

@@ -63,10 +63,14 @@ def is_axis(rows: Grid, index: int) -> bool:
     first = next((at for at, cell in enumerate(row) if is_number(cell)), None)
     if first is None:
         return False
-    below = next((each for each in rows[index + 1 :][:5] if is_number(each[first])), None)
+    following = [each for each in rows[index + 1 :][:5] if is_number(each[first])]
+    below = following[0] if following else None
     numbers = [cell for cell in row if is_number(cell)]
     if all(map(_is_time, numbers)):
-        is_column = below is not None and _is_time(below[first]) and not names_axis(row)
+        # Counts may look like years, and years may run down.
+        is_column = below is not None and all(_is_time(each[first]) for each in following)
+        is_corner = below is not None and any(below[:first]) and not any(row[:first])
+        is_column &= not is_corner and not names_axis(row)
         return not is_column and _runs_through_years(rows, index, first)
     start = next((at for at, cell in enumerate(row) if age_class(cell)), first)
     if start == 0 and (below is None or len(filled(below)) <= len(filled(row))):

@@ -74,7 +74,7 @@ def _facts(lines: list[str]) -> Facets:
         title = read_titles([line], "")
         own = heading_of([line]) or title.labels | ({MEASURE: line} if title.measures else {})
         if "other" in facets_of(line) or is_total(line):
-            own[SECTION] = line
+            own[SECTION] = facets_of(line).get("other", line) if "sex" in own else line
         if set(own) == {SECTION}:
             own["plain"] = line
         if any(map(is_total, split_words(line))):

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import cached_property
 from statistics import median
 
+import numpy as np
 import pandas as pd
 
-from lexisfit.demography.intake.parsing.dates import month_number
 from lexisfit.demography.intake.parsing.spans import whole_number
 from lexisfit.demography.intake.vocabulary import LABELS, column_name, folded, sex_of, words_in
 from lexisfit.demography.intake.words import SEASONS
@@ -17,7 +17,7 @@ from ..files.sheets import Cells
 from .ages import age_class, are_bare, read_ages, tiles
 from .facets import Facets, facets_of, facets_of_run, mentions, split_words
 from .grid import MEASURE, SEASON, Column
-from .times import read_times
+from .times import are_seasons, read_times
 from .titles import ABOUT_THE_FILE
 
 _MOST_PACKED = 700
@@ -60,6 +60,14 @@ class Stub:
     def is_balanced(self) -> bool:
         """Whether the labels occur about equally often, which counts seldom do."""
         return 2 * median(self.counts.values() or [0]) >= max(self.counts.values(), default=1)
+
+    @property
+    def is_orderly(self) -> bool:
+        """Whether the labels mostly repeat or go on to the next, as small counts do not."""
+        numbers = np.asarray(pd.to_numeric(self._cells[:5000], errors="coerce"), dtype=float)
+        steps = np.diff(np.unique(numbers[np.isfinite(numbers)], return_inverse=True)[1])
+        onward = max(np.isin(steps, (0, way)).sum() for way in (1, -1))
+        return self.is_balanced and 3 * onward >= 2 * len(steps)
 
     def holds(self, role: str) -> bool:
         """Tell whether most of the labels have the form that a role needs."""
@@ -123,7 +131,7 @@ def find_ages(stubs: list[Stub], *, rivalled: bool) -> Stub | None:
         starts = sorted({own[0] for label in stub.ages if (own := age_class(label))})
         if is_mentioned and (tiles(stub.ages.values()) or len(starts) == 1):
             return 3
-        is_run = tiles(stub.ages.values()) and stub.is_balanced and len(starts) > 2 - is_corner
+        is_run = tiles(stub.ages.values()) and stub.is_orderly and len(starts) > 2 - is_corner
         labels = list(stub.counts)
         follows_word = "1" in labels[1:] and labels[labels.index("1") - 1] not in stub.ages
         if not is_run or (starts[0] == 1 and not follows_word) or is_code(stub.column.header):
@@ -171,7 +179,7 @@ def find_seasons(stubs: list[Stub]) -> Stub | None:
     for stub in stubs:
         words = [folded(word) for word in split_words(stub.column.header)]
         is_named = len(words) <= 3 and set(words) & set(words_in(SEASONS))
-        if is_named or (3 < len(stub.counts) < 15 and stub.share(month_number) > 0.8):
+        if is_named or are_seasons(stub.counts):
             return stub
     return None
 
@@ -199,9 +207,8 @@ def assign(stub: Stub | None, role: str, taken: set[str]) -> None:
     elif role in ("age", "sex", MEASURE) and not column.gives and stub.share(sex_of) < 1:
         for axis in ("age", "sex", "year", MEASURE):
             if axis == role or (axis not in taken and _varies(stub, axis)):
-                column.gives[axis] = {
-                    label: _meaning(label, facets, axis) for label, facets in stub.facets.items()
-                }
+                meanings = {label: _meaning(label, own, axis) for label, own in stub.facets.items()}
+                column.gives[axis] = {label: own for label, own in meanings.items() if own}
                 taken.add(axis)
 
 
@@ -213,7 +220,7 @@ def _meaning(label: str, facets: Facets, axis: str) -> str:
     if axis == MEASURE:
         return label
     is_total = "total" in facets or ("other" not in facets and bool(facets))
-    return facets.get(axis) or facets.get("unknown") or ("total" if is_total else label)
+    return facets.get(axis) or facets.get("unknown") or ("total" if is_total else "")
 
 
 def is_code_column(stub: Stub, labels: list[Stub]) -> bool:

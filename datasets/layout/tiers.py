@@ -1,6 +1,7 @@
 """Read a header of several rows, whose upper labels each span some columns."""
 
 import re
+from itertools import takewhile
 
 from lexisfit.demography.intake.vocabulary import (
     LABELS,
@@ -10,7 +11,7 @@ from lexisfit.demography.intake.vocabulary import (
     scale_of,
 )
 
-from .facets import Facets, facets_of, facets_of_run
+from .facets import Facets, facets_of, facets_of_run, is_derived
 from .grid import Column
 from .rows import Grid, filled, is_name
 
@@ -44,15 +45,27 @@ def read_tiers(
             # Columns with no label, beside some in unknown words, need not be their total.
             is_odd = index < anchor and not _is_understood(labels)
             tiers[index] = [label or "unlabelled" for label in labels] if is_odd else labels
+    used = sorted(tiers)
+    units = [
+        tiers.pop(index) for index in list(tiers) if index > anchor and _are_units(tiers, index)
+    ]
     ordered = [part for index in sorted(tiers) for part in _unpacked(tiers[index], remarks)]
     runs = [_with_totals(facets_of_run(list(dict.fromkeys(labels)))) for labels in ordered]
     for position, column in enumerate(columns):
         texts = [labels[position] for labels in ordered]
         column.facets = _stacked(texts, [run[text] for run, text in zip(runs, texts, strict=True)])
+        texts += [labels[position] for labels in units]
         column.scale = next((scale for text in texts if (scale := scale_of(text)) != 1), 1)
     _read_symbols(columns)
     _read_women(columns)
-    return sorted(tiers), remarks
+    return used, remarks
+
+
+def _are_units(tiers: dict[int, list[str]], index: int) -> bool:
+    """Tell whether a row only remarks on columns that the rows above it tell apart."""
+    above = list(zip(*(labels for row, labels in tiers.items() if row < index), strict=True))
+    says_more = _is_understood(tiers[index]) or any(map(is_derived, tiers[index]))
+    return len(set(above)) == len(above) and not says_more
 
 
 def _unpacked(labels: list[str], remarks: list[str]) -> list[list[str]]:
@@ -64,7 +77,23 @@ def _unpacked(labels: list[str], remarks: list[str]) -> list[list[str]]:
             is_said = [len(set(tier)) == 1 and "other" in facets_of(tier[0]) for tier in tiers]
             remarks += [tier[0] for tier, own in zip(tiers, is_said, strict=True) if own]
             return [tier for tier, own in zip(tiers, is_said, strict=True) if not own]
+    # Words that all labels share may have a number, such as a date, which is then no age.
+    words = [label.split() for label in labels]
+    head, tail = _shared_start(words), _shared_start([own[::-1] for own in words])[::-1]
+    shared = " ".join([*head, *tail])
+    if (
+        len(set(labels)) > 1
+        and re.search(r"\d", shared)
+        and len(head) + len(tail) < min(map(len, words))
+    ):
+        remarks.append(shared)
+        return [[" ".join(own[len(head) : len(own) - len(tail)]) for own in words]]
     return [labels]
+
+
+def _shared_start(labels: list[list[str]]) -> list[str]:
+    alike = takewhile(lambda words: len(set(words)) == 1, zip(*labels, strict=False))
+    return [words[0] for words in alike]
 
 
 def _with_totals(run: dict[str, Facets]) -> dict[str, Facets]:

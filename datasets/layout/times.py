@@ -9,10 +9,14 @@ from functools import lru_cache
 from lexisfit.demography.intake.parsing.dates import looks_like_date, month_number, parse_date
 from lexisfit.demography.intake.parsing.spans import parse_period
 from lexisfit.demography.intake.rows import PopulationDate
-from lexisfit.demography.intake.vocabulary import folded, without_marks
+from lexisfit.demography.intake.vocabulary import folded, is_total, without_marks
 
 FIRST_YEAR, LAST_YEAR = 1500, 2300
 _YEAR = re.compile(r"(?<!\d)(?:1[5-9]|2[0-2])\d\d(?!\d)")
+_MONTH = re.compile(
+    r"\w{3,4}\.?|\w+(ary|uar|uari|ier|ero|eiro|ber|bre|bro|ril|ust|osto|[nl]h?[io]o|let)|mar[czs]\w"
+)
+"""The endings that tell the name of a month from a word that starts alike, such as décès."""
 _SEASONS = (
     (4, r"[qkt] ?([1-4])|([1-4]) ?(?:q|k|t|kv|trim|quart)\w*|(?:quarter|kwartaal) ([1-4])"),
     (52, r"(?:[wuv]|week|kw) ?(\d\d?)"),
@@ -98,5 +102,11 @@ def read_season(text: str) -> tuple[int, int] | None:
     for seasons, pattern in _SEASONS:
         if match := re.fullmatch(pattern, folded(text)):
             return int(next(filter(None, match.groups()))), seasons
-    month = month_number(text)
+    month = month_number(text) if _MONTH.fullmatch(folded(text)) else None
     return None if month is None else (month, 12)
+
+
+def are_seasons(labels: Iterable[str]) -> bool:
+    """Tell whether labels name months, quarters or weeks, apart from their total."""
+    parts = [label for label in labels if not is_total(label)]
+    return len(parts) > 1 and all(not each.isdigit() and read_season(each) for each in parts)

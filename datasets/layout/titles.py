@@ -34,7 +34,7 @@ _BY_BIRTH_YEAR = r"year of birth|during the year|fodelsear|atteint dans l.annee|
 ABOUT_THE_FILE = r"modified|updated|released?|export|download|extract|generat|creat|print|"
 ABOUT_THE_FILE += r"source|publish|copyright|mis a jour|revision|citation|version|^#"
 _DATE = r"\b(?:0?1\.0?[17]|31\.12|30\.0?6)\.\d{4}\b|\b\d{4}-(?:0[17]-01|12-31|06-30)\b"
-_PERIOD = r"(?<![\d/.-])(1[6-9]|20)\d\d( ?(-|to) ?(\d{4}|\d\d))?(?![\d/]|[.-]\d)"
+_PERIOD = r"(?<![\d/.])(?<!\d-)(1[6-9]|20)\d\d( ?(-|to) ?(\d{4}|\d\d))?(?![\d/]|[.-]\d)"
 
 
 @dataclass

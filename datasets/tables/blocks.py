@@ -81,22 +81,12 @@ def read_block(
 
 def _require_ages(block: Block, request: Request) -> None:
     header = block.header
-    ages = header.label("age")
-    labels = block.sheet.cells[block.data_rows[:_SAMPLED_ROWS], ages.index] if ages else []
-    # Under 'Age at death', a note on methods may list weeks and months.
-    is_false = len(labels) > 2 and ages and not any(map(ages.understands, labels))
-    if (
-        header.has_ages and not (is_false and not request.hints.columns)
-    ) or request.kind == "births":
+    if request.kind == "births" or (header.has_ages and not _has_false_ages(block)):
         return
-    has_births = any(column.facets.get("measure") == "births" for column in header.values)
-    has_sexes = "sex" in header.across or header.label("sex")
-    if (
-        request.kind is None
-        and header.label("year")
-        and has_sexes
-        and (has_births or not header.label("sex"))
-    ):
+    measures = {column.facets.get("measure") for column in header.values}
+    by_sex = {"female", "male"} <= {sex_of(each.facets.get("sex", "")) for each in header.values}
+    is_births = measures == {"births"} or (by_sex and measures <= {"births", None})
+    if request.kind is None and header.label("year") and is_births:
         return
     shown = [column.header for column in header.columns if column.header]
     columns = f"; its columns are {listing(shown, most=12)}" if shown else ""
@@ -104,6 +94,14 @@ def _require_ages(block: Block, request: Request) -> None:
         f"{block.sheet.location}: it has no ages{columns}. Download the table grouped by age, or "
         f"name the column with {Remedy('columns', {'age': 'HEADER'})}."
     )
+
+
+def _has_false_ages(block: Block) -> bool:
+    """Under 'Age at death', a note on methods may list weeks and months."""
+    ages, rows = block.header.label("age"), block.data_rows[:_SAMPLED_ROWS]
+    if ages is None or ages.is_stated or len(rows) < 3:
+        return False
+    return 4 * sum(map(ages.understands, block.sheet.cells[rows, ages.index])) < len(rows)
 
 
 def _lines(block: Block, rows: np.ndarray) -> list[str]:
@@ -131,7 +129,7 @@ def _facts(
     facts.date = date_in(headers) or facts.date
     ages = header.label("age")
     said = read_titles([ages.header], "") if ages else Facts()
-    facts.by_birth_year |= said.by_birth_year
+    facts.by_birth_year = said.by_birth_year or read_titles(titles, name).by_birth_year
     facts.measures = facts.measures or tuple({"births"} & set(said.measures))
     if shared is not None:
         own = read_titles([*header.remarks, *titles], "")

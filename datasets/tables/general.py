@@ -16,10 +16,11 @@ from lexisfit.demography.tables.ledger import Source
 from ..files.sheets import NoTableError, Sheet
 from ..hints import SUM, Hints
 from ..layout.blocks import find_blocks
-from ..layout.grid import HEADING, MEASURE, Block
+from ..layout.grid import HEADING, MEASURE, SEASON, Block
 from ..layout.naming import Naming
 from ..layout.roles import DENOMINATORS
 from ..layout.sections import SECTION
+from ..layout.times import are_seasons
 from ..layout.titles import Facts
 from ..publishers.base import ISO_SEXES, Found, Publisher
 from ..tidying.figures import standardise_numbers, take_off_flags
@@ -33,6 +34,7 @@ from ..tidying.reshape import (
     labels_of,
     spread_measures,
     stack,
+    summed,
 )
 from ..tidying.seasons import FLOWS, join_seasons, read_years
 from ..tidying.selection import keep_where, keep_years
@@ -135,6 +137,8 @@ def _apply_stated_roles(rows: Rows, hints: Hints) -> Rows:
                 hints.use("columns", role, name)
                 frame = rows.frame.drop(columns=role, errors="ignore")
                 rows.frame = frame.rename(columns={name: role})
+    if rows.has(HEADING) and not rows.has(SEASON) and are_seasons(rows.frame[HEADING].unique()):
+        rows.frame = rows.frame.rename(columns={HEADING: SEASON})
     if hints.across and rows.has(HEADING) and not rows.has(hints.across):
         rows.frame = rows.frame.rename(columns={HEADING: hints.across})
     return rows
@@ -146,14 +150,14 @@ def _set_sex_of_child_apart(rows: Rows) -> None:
     if rows.has("sex") and names == {"births"}:
         sexes = set(map(sex_of, rows.frame["sex"].unique()))
         if {"female", "male"} <= sexes:
-            name = "sex_of_child" if "total" in sexes else f"{SUM}_of_sexes"
+            name = "sex_of_child" if "total" in sexes else f"{SUM}_0"
             labels = rows.frame.pop("sex")
             rows.frame[name] = labels.mask(labels.map(sex_of) == "total", "total")
 
 
 def _add_up_stated(rows: Rows, hints: Hints) -> Rows:
     """Add over the columns that the user says to, and the labels that a layout gives one name."""
-    over = [name for name in rows.frame if name == SUM or name.startswith(f"{SUM}_")]
+    over = summed(rows)
     merged = [name for name, count in Counter(hints.labels.values()).items() if count > 1]
     axes = [name for name in labels_of(rows) if merged and rows.frame[name].isin(merged).any()]
     if not over and not (axes and rows.frame.duplicated(labels_of(rows)).any()):

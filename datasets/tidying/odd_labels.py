@@ -14,7 +14,7 @@ from lexisfit.demography.tables.labels import listing
 from ..hints import IGNORE
 from ..layout.ages import age_class
 from ..layout.body import AGGREGATE
-from ..layout.facets import facets_of, is_derived
+from ..layout.facets import Facets, facets_of, is_derived
 from ..layout.grid import PARSERS
 from ..layout.numbers import are_rates, are_whole
 from ..layout.sections import SECTION
@@ -40,18 +40,27 @@ def lift_headings(rows: Rows) -> None:
     if is_class[starts - 1].any() or heads.nunique() < 2:
         return
     facets = {label: facets_of(label) for label in heads.unique()}
-    axis = next(
-        (axis for axis in ("sex", "year") if any(axis in own for own in facets.values())), ""
-    )
-    axis = axis if axis and not rows.has(axis) else SECTION
-    words = {
-        label: own.get(axis) or ("total" if "total" in own and axis != SECTION else label)
-        for label, own in facets.items()
-    }
-    rows.frame[axis] = heads.map(words).reindex(labels.index).ffill().bfill()
+    for axis, words in _heading_axes(facets).items():
+        if not rows.has(axis):
+            rows.frame[axis] = heads.map(words).reindex(labels.index).ffill().fillna("total")
     rows.frame.loc[heads.index, "age"] = "total"
     reason = f"Rows such as {heads.iloc[-1]!r} head the ages under them, and give their total."
     rows.record("assumed", len(heads), reason)
+
+
+def _heading_axes(facets: dict[str, Facets]) -> dict[str, dict[str, str | None]]:
+    """Give what each heading says of the sex, the year and anything else; None keeps the last."""
+    axes: dict[str, dict[str, str | None]] = {}
+    if any("sex" in own for own in facets.values()):
+        axes["sex"] = {label: own.get("sex", "total") for label, own in facets.items()}
+    if any("year" in own for own in facets.values()):
+        axes["year"] = {label: own.get("year") for label, own in facets.items()}
+    if any("other" in own for own in facets.values()):
+        is_flat = not axes or any({"sex", "other"} <= set(own) for own in facets.values())
+        axes[SECTION] = {
+            label: own.get("other", "total" if is_flat else None) for label, own in facets.items()
+        }
+    return axes
 
 
 def settle_odd_labels(rows: Rows) -> Rows:
@@ -138,16 +147,18 @@ def _is_summary(rows: Rows, axis: str, label: str) -> bool:
 
 
 def _is_shortfall(rows: Rows, label: str, others: list[str]) -> bool:
-    """Tell whether a label completes the total, though the ages run from 0 to an open group."""
+    """Tell whether a label completes the total, though no age class is lacking."""
     classes = [own for each in others if (own := age_class(each))]
     totals = [each for each in others if (parse_age(each) or [0])[0] == TOTAL]
-    if not totals or not classes or min(classes)[0] > 0 or not np.isinf(max(classes)[1]):
+    if not totals or not classes:
+        return False
+    if not rows.has("births") and (min(classes)[0] > 0 or not np.isinf(max(classes)[1])):
         return False
     parts = _finest(others, "age")
     is_whole = all(
         any(start + np.fmax(width, 1) - following in (0, 1) for start, width in classes)
         for following, _ in classes
-        if following
+        if following > min(classes)[0]
     )
     return is_whole and adds_up(rows, "age", totals[0], [*parts, label])
 

@@ -1,5 +1,6 @@
 """Turn a table with sexes, years, ages or causes across into one row for each cell."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,7 +10,9 @@ import pandas as pd
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import LABELS, MEASURES
 
+from ..files import limits
 from ..files.sheets import Exact
+from ..hints import SUM
 from ..layout.ages import age_class
 from ..layout.grid import MEASURE, SEASON, Column
 from ..layout.numbers import NumberStyle
@@ -37,6 +40,7 @@ def lengthen(rows: Rows, values: list[Column], axes: list[str], unnamed: str) ->
             if all(own.get(axis, label) == label for axis, label in zip(axes, key, strict=True)):
                 block.setdefault(own["measure"], column)
 
+    limits.check_lengthened(rows.location, len(labels) * len(blocks))
     count, repeats = len(labels), np.repeat(np.arange(len(labels)), len(blocks))
     frame = labels.iloc[repeats].reset_index(drop=True)
     for position, axis in enumerate(axes):
@@ -59,7 +63,7 @@ def labels_of(rows: Rows) -> list[str]:
 
 def cell_numbers(rows: Rows, columns: Sequence[str]) -> "pd.Series[int]":
     """Number the rows, alike where they agree in these columns."""
-    keys = [rows.frame[[name]].iloc[:, 0] for name in columns] or [np.zeros(len(rows.frame))]
+    keys = [rows.frame[[name]].iloc[:, 0] for name in columns] or [pd.Series(0, rows.frame.index)]
     return rows.frame.groupby(keys, sort=False, dropna=False).ngroup()
 
 
@@ -154,3 +158,8 @@ def add_absent(rows: Rows, value: str, reason: str) -> Rows:
         places=np.append(rows.places, np.full(len(absent), rows.places[-1])),
         details=np.append(details, np.full(len(absent), ", for which no row is given")),
     )
+
+
+def summed(rows: Rows) -> list[str]:
+    """List the columns whose kinds are to be added up."""
+    return [name for name in rows.frame.columns if re.fullmatch(rf"{SUM}(_\d+)?", name)]

@@ -12,7 +12,7 @@ from ..hints import SUM
 from ..layout.facets import facets_of, is_derived
 from ..layout.grid import HEADING
 from ..layout.numbers import are_rates
-from .reshape import cell_numbers, labels_of, numbers_in
+from .reshape import cell_numbers, labels_of, numbers_in, summed
 
 _RELATIVE_SLACK = 1e-4
 
@@ -63,7 +63,7 @@ def keep_totals(rows: Rows) -> Rows:
 def _splits(rows: Rows) -> list[str]:
     """The other columns that tell apart the rows for one cell: words before codes, coarse first."""
     frame, keys = rows.frame, labels_of(rows)
-    keys += [name for name in frame if name == SUM or name.startswith(f"{SUM}_")]
+    keys += summed(rows)
     names = frame.columns[~frame.columns.duplicated(keep=False)]
     others = [name for name in names if name not in (*keys, *rows.value_columns())]
     others = [name for name in others if 1 < frame[name].nunique() <= len(frame) / 2 + 1]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import LABELS, MEASURES, column_name
-from lexisfit.demography.tables.labels import listing
+from lexisfit.demography.tables.labels import listing, sum_label
 from lexisfit.demography.tables.ledger import Source
 
 from ..files.sheets import Cells, Exact, Sheet
@@ -128,7 +128,7 @@ def account_for_rows(rows: Rows, sheet: Sheet, header: Header, kinds: Cells) -> 
 def _account_for_columns(rows: Rows, block: Block, body: Body, left_out: list[Column]) -> None:
     read, width = rows.read_numbers or NumberStyle(), len(block.header.columns)
     codes = [
-        f"{column.title} (sum {np.nansum(read(body.cells[:, column.index])):,.12g})"
+        f"{column.title} (sum {sum_label(np.nansum(read(body.cells[:, column.index])))})"
         for column in block.header.columns
         if column.is_numeric
         and column.is_stub

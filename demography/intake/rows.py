@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..tables.cells import records
 from ..tables.frames import as_pandas
-from ..tables.labels import Cell, counted, listing
+from ..tables.labels import Cell, counted, listing, sum_label
 from ..tables.ledger import Action, LedgerEntry, Source
 from .vocabulary import BLANKS, MEASURES, column_names, is_missing, scale_of
 
@@ -140,12 +140,11 @@ class Rows:
         known = {name: own[np.isfinite(own)] for name, own in amounts.items()}
         known = {name: own for name, own in known.items() if len(own)}
         sums = [
-            f"{'' if name == 'value' else name} {own.sum():,.{12 if own.sum() > 1e6 else 7}g}".strip()
+            sum_label(own.sum()) if name == "value" else f"{name} {sum_label(own.sum())}"
             for name, own in known.items()
         ]
-        self.record(
-            "dropped", rows, f"{reason} Sum: {listing(sums, separator='; ')}." if sums else reason
-        )
+        amount = f" Sum: {listing(sums, separator='; ')}." if sums else ""
+        self.record("dropped", rows, reason + amount)
         self.portions += [Portion(False, len(own), own.sum(), reason) for own in known.values()]
 
     def keep_headers(self) -> None:

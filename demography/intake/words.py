@@ -86,6 +86,7 @@ TOTALS = (
 )
 UNKNOWNS = (
     "unknown, unk, ns, not stated, not known, not specified, unspecified, unstated, inconnu, "
+    "not recorded, not reported, sin informacion, sin especificar, non indicato, "
     "non declare, unbekannt, no consta, desconocido, desconocida, no especificado, ignorado, "
     "ignorada, onbekend, okand, uoplyst, tuntematon, nieustalony, ismeretlen, "
     "bilinmeyen, 不詳, 미상"

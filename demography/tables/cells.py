@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Indices, Mask, floats
 from ..errors import InputError, Remedy
-from .labels import ALL, UNDATED, Cell, cell_label, in_natural_order, spans_label
+from .labels import ALL, UNDATED, Cell, cell_label, in_natural_order, spans_label, sum_label
 
 PERIOD = ["year", "year_width"]
 POPULATION = ["group", "sex"]
@@ -43,7 +43,7 @@ def named(cells: pd.DataFrame, most: int = 8) -> str:
 def holding(values: "pd.Series[float]") -> str:
     """Say for the ledger what some rows add up to. The series is named for its measure."""
     name = {"rate": "rates", "mx": "rates"}.get(str(values.name), values.name)
-    return f"Sum of their {name}: {round(values.sum(), 6):,.12g}."
+    return f"Sum: {name} {sum_label(values.sum())}."
 
 
 def first_rows(cells: pd.DataFrame, keys: list[str] = STRATUM) -> Indices:

@@ -90,6 +90,11 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.10g} {noun if count == 1 else plural}"
 
 
+def sum_label(total: float) -> str:
+    """Write a sum without the noise of floating point."""
+    return f"{round(total, 6):,.13g}"
+
+
 def choices(wanted: str, known: Iterable[str]) -> str:
     """Say what could have been meant by a name that is not known."""
     names = list(known)

@@ -86,8 +86,8 @@ def test_a_long_list_counts_each_death_once(read):
         "other": 11,
         "external": 12,
     }
-    assert "Sum of their deaths: 24." in ledger
-    assert "X93-X95,Y35.0). Sum of their deaths: 8." in ledger
+    assert "Sum: deaths 24." in ledger
+    assert "X93-X95,Y35.0). Sum: deaths 8." in ledger
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_a_suppressed_part_leaves_a_group_its_other_deaths(read):
     with pytest.warns(DataWarning, match="too low: circulatory"):
         groups = read(deaths | {"Total": 74}, "six")[0]
     assert groups == {"circulatory": 50, "cancer": 20, "remainder": 4}
-    assert "not used there. Sum of their deaths: 50." in read(deaths, "six")[1]
+    assert "not used there. Sum: deaths 50." in read(deaths, "six")[1]
 
 
 def test_what_wonder_suppresses_is_left_out_of_a_group_only_where_it_is_negligible(write):
