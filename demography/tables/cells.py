@@ -125,7 +125,7 @@ def require_each(listed: list[Bounds], start: ArrayLike, width: ArrayLike, name:
     if present and (absent := [span for span in listed if span not in present]):
         raise InputError(
             f"{name}: no row is for {spans_label(absent)}. List only the years that it has: "
-            f"{Remedy('years', as_years(present))}."
+            f"{Remedy('years', as_years(present), '')}."
         )
 
 

@@ -1,7 +1,7 @@
 """Simulated futures of fitted models. Only their indexes are held; rates are made on demand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self, get_args
 
@@ -51,9 +51,11 @@ class Rules:
             )
         if not fit.converged:
             who = population_label(fit.group, fit.sex)
-            raise InputError(
-                f"The {fit.title} did not converge for {who}. {listing(fit.notes[-1:])}"
-            )
+            # The note was written for the function that made the fit, and `clip` belongs there.
+            maker = "fit_li_lee" if isinstance(fit, LiLeeFit) else "fit_model"
+            clip = Remedy("clip")
+            note = listing(fit.notes[-1:]).replace(str(clip), str(replace(clip, function=maker)))
+            raise InputError(f"The {fit.title} did not converge for {who}. {note}")
         if fit._solver.is_loose(fit._covariance):
             raise InputError(
                 f"The {fit.title} hardly tells the trend in time from that in cohorts, for "

@@ -200,9 +200,8 @@ def _require_counts(
     lacking = cells[table.values].isna().any(axis=1) | ~np.asarray(is_usable, dtype=bool)
     for cell in records(cells[lacking].sort_values("age", kind="stable").head(1)):
         problem, age = f"there is no exposure ({cell_label(cell)})", cell["age"]
-        remedy = (
-            f"Pool ages with {Remedy('age_width')}, or the oldest with "
-            f"{Remedy('open_age', 5 * ((age - 1) // 5))}"
+        remedy = f"Pool ages with {Remedy('age_width')}" + (
+            f", or the oldest with {Remedy('open_age', 5 * ((age - 1) // 5))}" if age > 5 else ""
         )
         if any(np.isnan(cell[name]) for name in table.values):
             problem = f"a count is missing ({cell_label(cell)})"

@@ -83,7 +83,8 @@ def window_of(
             "at the time of an earlier one, first at "
             f"{events.label(times[earlier:-1][is_tied[earlier:]][0])}. They would pass for instant "
             f"excitation. Spread them with {Remedy('ties', 'jitter')}, keep them from exciting "
-            f"each other with {Remedy('ties', 'strict')}, or fit counts with {Remedy('period')}."
+            f"each other with {Remedy('ties', 'strict')}, or fit counts with "
+            f"{Remedy('period', function='fit_hawkes_counts')}."
         )
     if ties == "strict" and tied:
         notes.append(f"Events at one time do not excite each other: {counted(tied, 'tie')}.")

@@ -165,8 +165,9 @@ def _check_initial_time(observations: Observations, time: float | None, estimate
     if not (estimated and time >= 0) or observations.exact[: observations.graph.n_living].any():
         raise InputError(
             f"{Remedy('initial_time')} must be 0 or more, goes with "
-            f"{Remedy('estimate_initial', True)}, and cannot be used with {Remedy('exact')}. Leave "
-            "it out to take the initial distribution at each first row."
+            f"{Remedy('estimate_initial', True)}, and cannot be used with "
+            f"{Remedy('exact', function='panel_table')}. Leave it out to take the initial "
+            "distribution at each first row."
         )
     panel = observations.panel
     panel._refuse(

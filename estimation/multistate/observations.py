@@ -144,14 +144,15 @@ def _label_sets(panel: Panel, graph: StateGraph) -> Flags:
         if graph.position(state) < graph.n_living and state in panel.death:
             raise InputError(
                 f"State {state} is given as a death, but a transition leaves it. Remove that "
-                f"transition, or use {Remedy('exact')} for a state that can be left."
+                f"transition, or use {Remedy('exact', function='panel_table')} for a state that "
+                "can be left."
             )
     meanings = {"": graph.states, ALIVE: graph.states[: graph.n_living]}
     for code, members in panel.censor.items():
         if code in graph.states or not members:
             raise InputError(
-                f"The code {code} in {Remedy('censor')} must be a code of its own, for one state "
-                "or more."
+                f"The code {code} in {Remedy('censor', function='panel_table')} must be a code of "
+                "its own, for one state or more."
             )
         meanings[code] = tuple(graph.states[graph.position(member)] for member in members)
     meanings |= {state: (state,) for state in graph.states}
@@ -159,7 +160,8 @@ def _label_sets(panel: Panel, graph: StateGraph) -> Flags:
         ~panel._has_label(meanings),
         lambda at: (
             f"has {panel._describe(at)}, but the model's states are {listing(graph.states)}. Add "
-            f"its transitions, or say which states it stands for with {Remedy('censor')}."
+            "its transitions, or say which states it stands for with "
+            f"{Remedy('censor', function='panel_table')}."
         ),
     )
     return np.array([np.isin(graph.states, meanings[label]) for label in panel._labels])

@@ -77,7 +77,7 @@ def conventions(parameters: Parameters, panel: Panel) -> Iterator[str]:
     if untimed := [state for state in graph.states[graph.n_living :] if state not in panel.exact]:
         yield (
             f"Entry to state {listing(untimed)} is taken to lie between two visits. If its time is "
-            f"exact, say so with {Remedy('death')}."
+            f"exact, say so with {Remedy('death', function='panel_table')}."
         )
     for name, levels in parameters.design.levels.items():
         yield from (f"The reference level of {name} is {level}." for level in levels[:1])

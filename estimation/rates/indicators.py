@@ -78,7 +78,8 @@ def _warn_of_gaps(table: MortalityTable, unknown: pd.DataFrame) -> None:
     if np.isinf(cells["age_width"]).any() and looks_cut_off(cells, "exposure"):
         messages.append(
             f"The table seems to stop at age {cells['age'].max()}, whose rate gets the weight of "
-            f"all older ages. If it does, give {Remedy('last_age_closed', True)}."
+            f"all older ages. If it does, give "
+            f"{Remedy('last_age_closed', True, 'read_mortality')}."
         )
     for message in messages:
         warnings.warn(f"{table.name}: {message}", DataWarning, stacklevel=3)

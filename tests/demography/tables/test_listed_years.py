@@ -48,7 +48,7 @@ def test_a_listed_year_that_is_absent_is_refused_with_a_remedy_that_works(write)
         with pytest.raises(InputError, match="no row is for 2012") as caught:
             read(path, years=years)
     (remedy,) = caught.value.remedies
-    assert str(remedy) == "`table.select(years=[(2000, 2002), 2005])`"
+    assert str(remedy) == "`years=[(2000, 2002), 2005]`"
     assert flag(remedy) == "--years 2000-2002,2005"
     rates = commands.table("rates", path, *shlex.split(flag(remedy)))
     assert sorted(set(rates["year"])) == [2000, 2001, 2002, 2005]

@@ -216,7 +216,7 @@ def test_subjects_seen_once_are_counted(frame):
         ),
         (panel_table(rows((7, 0, 1), (7, 1, 3), e=1), exact_column="e"), {}, "needs a direct"),
         (panel_table(rows((7, 0, 3), (7, 1, 2))), {}, "which no transition leaves"),
-        (panel_table(rows((7, 0, 1), (7, 1, 99))), {}, "state 99 .* `censor="),
+        (panel_table(rows((7, 0, 1), (7, 1, 99))), {}, r"state 99 .* `panel_table\(censor="),
         (panel_table(rows((7, 0, "?"), (7, 1, 2))), {}, "`estimate_initial=True`"),
         (panel_table(rows((7, 0, 1), (8, 1, 2))), {}, "no subject is seen at two times"),
         (panel_table(rows((7, 0, 1), (7, 1, 2)), death=2), {}, "a transition leaves it"),
