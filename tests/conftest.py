@@ -1,13 +1,16 @@
 import contextlib
 import functools
 import gc
+import inspect
 import os
+from collections import Counter
 
 import pytest
 from hypothesis import settings
 
 from commands import run
-from lexisfit import datasets, estimation
+from lexisfit import datasets, demography, estimation
+from remedy_checks import checked, tally
 from samples import check_file
 
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
@@ -20,6 +23,30 @@ def pytest_configure():
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The tables are immutable, so every test and every example can share one reading.
     datasets.load_denmark = functools.cache(datasets.load_denmark)
+    for module in (datasets, demography, estimation):
+        for name in module.__all__:
+            if inspect.isfunction(function := getattr(module, name)):
+                setattr(module, name, checked(function))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_makereport(item, call):
+    # A report is what gets from a worker to the summary.
+    if call.when == "call":
+        item.user_properties.append(("remedies", dict(tally)))
+        tally.clear()
+
+
+def pytest_terminal_summary(terminalreporter):
+    total = Counter()
+    for outcome in ("passed", "failed"):
+        for report in terminalreporter.stats.get(outcome, []):
+            total.update(dict(report.user_properties).get("remedies", {}))
+    if total:
+        terminalreporter.write_line(
+            f"Remedies: {total['followed']} refusals followed, and the options of "
+            f"{total['looked up']} more looked up, in {total['seconds']:.1f} s."
+        )
 
 
 @pytest.fixture(scope="session")

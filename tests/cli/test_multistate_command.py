@@ -10,10 +10,9 @@ import json
 
 import pytest
 from numpy.testing import assert_allclose
-from typer.testing import CliRunner
 
+import commands
 import samples
-from lexisfit.cli.app import app
 from panel_samples import AGEING, MOVES
 
 CAV = ["1-2", "1-4", "2-1", "2-3", "2-4", "3-2", "3-4"]
@@ -21,9 +20,8 @@ CAV = ["1-2", "1-4", "2-1", "2-3", "2-4", "3-2", "3-4"]
 
 def run(path, moves, options, status=0):
     transitions = [part for move in moves for part in ("--transition", move)]
-    arguments = ["multistate", str(path), *transitions, *options.split(), "--json"]
-    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-    assert result.exit_code == status, result.stderr
+    arguments = ["multistate", path, *transitions, *options.split(), "--json"]
+    result = commands.run(*arguments, status=status)
     return result.stderr if status == 2 else json.loads(result.stdout, parse_constant=pytest.fail)
 
 

@@ -8,11 +8,14 @@ import pytest
 from typer.testing import CliRunner
 
 from lexisfit.cli.app import app
+from remedy_checks import check_command
 
 
 def run(*arguments, status=0):
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    words = list(map(str, arguments))
+    result = CliRunner().invoke(app, words, catch_exceptions=False)
     assert result.exit_code == status, result.stderr
+    check_command(words, result)
     return result
 
 
