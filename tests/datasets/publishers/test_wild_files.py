@@ -16,7 +16,9 @@ from commands import table
 from lexisfit import datasets
 from samples import check_file
 
-pytestmark = pytest.mark.filterwarnings("ignore::lexisfit.demography.DataWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::lexisfit.demography.DataWarning", "ignore:Missing constructor for R class"
+)
 
 F, M, T = "female", "male", "total"
 NO_YEAR = 0
