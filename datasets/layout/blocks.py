@@ -81,7 +81,7 @@ def _first_with_age(rows: Grid, index: int) -> int:
 
 
 def _has_only_age(row: list[str], at: int) -> bool:
-    return bool(age_class(row[at])) and not any(map(age_class, row[at + 1 :]))
+    return bool(age_class(row[at])) and not any(map(age_class, row[:at] + row[at + 1 :]))
 
 
 def _starts_with_data(block: Block) -> bool:

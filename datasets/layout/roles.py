@@ -222,8 +222,19 @@ def _drop_spare_values(header: Header, axes: list[str]) -> None:
     named = {column.facets["measure"] for column in header.values if "measure" in column.facets}
     has_main = bool(named - set(DENOMINATORS))
     has_generic = any(column_name(column.header) == "value" for column in header.values)
+    # Of columns headed 1, 2, 3 or wave 1, wave 2, none is spare if one is used.
+    runs = {
+        re.sub(r"\d+", "0", column.facets["other"]): column.facets["measure"]
+        for column in header.values
+        if "measure" in column.facets and re.search(r"\d", column.facets.get("other", ""))
+    }
     for column in header.values:
         facets = column.facets
+        if (
+            "measure" not in facets
+            and (run := re.sub(r"\d+", "0", facets.get("other", ""))) in runs
+        ):
+            facets["measure"] = runs[run]
         is_bare = "measure" not in facets and all(facets.get(axis) == "total" for axis in axes)
         is_generic = column_name(column.header) == "value"
         if is_bare and axes:

@@ -1,10 +1,12 @@
 """Tell the rows of a header from the rows of numbers, though either may hold ages and years."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
 from lexisfit.demography.intake.parsing.dates import looks_like_date
+from lexisfit.demography.intake.parsing.spans import whole_number
 from lexisfit.demography.intake.vocabulary import (
     LABELS,
     MEASURES,
@@ -16,7 +18,7 @@ from lexisfit.demography.intake.vocabulary import (
 
 from ..files import sheets
 from .ages import age_class, are_bare, read_ages, tiles
-from .times import is_year, read_time
+from .times import footnoted_years, is_year, read_time
 
 Grid = Sequence[list[str]]
 
@@ -66,7 +68,9 @@ def is_axis(rows: Grid, index: int) -> bool:
     following = [each for each in rows[index + 1 :][:5] if is_number(each[first])]
     below = following[0] if following else None
     numbers = [cell for cell in row if is_number(cell)]
-    if all(map(_is_time, numbers)):
+    if all(map(_is_time, numbers)) or len(footnoted_years(numbers)) + sum(
+        map(is_year, numbers)
+    ) == len(numbers):
         # Counts may look like years, and years may run down.
         is_column = below is not None and all(_is_time(each[first]) for each in following)
         is_corner = below is not None and any(below[:first]) and not any(row[:first])
@@ -115,12 +119,15 @@ def _runs_through_ages(stubs: list[str], cells: list[str], *, is_named: bool) ->
     classes = [own for text in meanings.values() if (own := age_class(text))]
     if not tiles(meanings.values()) or any(is_number(c) and c not in meanings for c in cells):
         return False
+    # Small counts tile the ages too, but not in order, and not equally often.
+    bare = Counter(cell for cell in cells if whole_number(cell) is not None)
+    ages = [whole_number(cell) or 0 for cell in bare]
+    if ages != sorted(ages) or max(bare.values(), default=0) > 2 * min(bare.values(), default=0):
+        return False
     if not are_bare(meanings):
         return len(classes) > 2 or is_named or not any(map(is_number, cells[1:]))
-    starts = [age_class(cell) for cell in dict.fromkeys(cells) if age_class(cell)]
     has_labels = any(sex_of(cell) for cell in filled(stubs))
-    fewest = 2 if is_named else 8 if has_labels else 4
-    return len(starts) >= fewest and all(a[0] < b[0] for a, b in pairwise(starts) if a and b)
+    return len(ages) >= (2 if is_named else 8 if has_labels else 4)
 
 
 def is_numbering(rows: Grid, index: int) -> bool:

@@ -35,6 +35,8 @@ def read_tiers(
         if index < anchor and any(own) and not own[0] and stubs and not is_name(stubs[-1]):
             own[0] = stubs.pop()  # The first label starts over the labels of the rows.
         labels = _spread(own, lower) if tiers else own
+        if index > anchor and len(own) > 2 and filled(own) == own[:1]:
+            labels = own[:1] * len(own)  # One label under the header may span it, too.
         if index != anchor and len(set(labels)) == 1:
             is_part = index > anchor or all(map(is_name, stubs))
             remarks += labels[:1] if is_part and labels[0] else []

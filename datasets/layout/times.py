@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 from lexisfit.demography.intake.parsing.dates import looks_like_date, month_number, parse_date
 from lexisfit.demography.intake.parsing.spans import parse_period
@@ -109,4 +110,19 @@ def read_season(text: str) -> tuple[int, int] | None:
 def are_seasons(labels: Iterable[str]) -> bool:
     """Tell whether labels name months, quarters or weeks, apart from their total."""
     parts = [label for label in labels if not is_total(label)]
+    if parts in ([str(week) for week in range(1, last + 1)] for last in (52, 53)):
+        return True
     return len(parts) > 1 and all(not each.isdigit() and read_season(each) for each in parts)
+
+
+def footnoted_years(labels: Sequence[str]) -> dict[str, str]:
+    """Find the years in a run that have a footnote's number stuck to them: 1961, 19621, 1963."""
+    found: dict[str, str] = {}
+    for before, label in pairwise(labels):
+        year = found.get(before, before)
+        is_run = (
+            year.isdigit() and is_year(year) and re.fullmatch(r"\d{5,6}|\d{4} ?\(?\d\)?", label)
+        )
+        if is_run and abs(int(label[:4]) - int(year)) == 1:
+            found[label] = label[:4]
+    return found

@@ -17,6 +17,7 @@ from ..layout.facets import facets_of, mentions
 from ..layout.grid import MEASURE, Block
 from ..layout.numbers import NumberStyle, decimal_mark
 from ..layout.roles import look_like_causes, settle_roles
+from ..layout.rows import filled
 from ..layout.sections import heading_of, label_sections
 from ..layout.titles import Facts, date_in, read_titles
 from ..publishers.base import Publisher
@@ -101,7 +102,8 @@ def _has_false_ages(block: Block) -> bool:
     ages, rows = block.header.label("age"), block.data_rows[:_SAMPLED_ROWS]
     if ages is None or ages.is_stated or len(rows) < 3:
         return False
-    return 4 * sum(map(ages.understands, block.sheet.cells[rows, ages.index])) < len(rows)
+    labels = filled(block.sheet.cells[rows, ages.index].tolist())
+    return 4 * sum(map(ages.understands, labels)) < len(labels)
 
 
 def _lines(block: Block, rows: np.ndarray) -> list[str]:

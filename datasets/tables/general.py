@@ -38,7 +38,7 @@ from ..tidying.reshape import (
 )
 from ..tidying.seasons import FLOWS, join_seasons, read_years
 from ..tidying.selection import keep_where, keep_years
-from ..tidying.totals import keep_totals
+from ..tidying.totals import adds_up, keep_totals
 from .blocks import Piece, read_block
 
 TABLE = "table"
@@ -211,6 +211,14 @@ def _decode_sexes(rows: Rows, codes: dict[str, str]) -> None:
         return
     labels = rows.text("sex")
     numbers = {label: str(whole_number(label)) for label in labels.unique()}
+    if not codes and set(numbers.values()) in ({"0", "1", "2"}, {"1", "2", "3"}):
+        total = next(label for label, number in numbers.items() if number in "03")
+        if adds_up(rows, "sex", total, [label for label in numbers if label != total]):
+            rows.record(
+                "assumed", len(labels), f"Sex {total} is the total, as the others add up to it."
+            )
+            labels, numbers = labels.replace(total, "total"), numbers | {"total": "total"}
+            del numbers[total]
     given = {number for label, number in numbers.items() if sex_of(label) != "total"}
     if not codes and {"1", "2"} <= given <= {"1", "2", "9"}:
         codes = ISO_SEXES

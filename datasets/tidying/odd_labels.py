@@ -9,6 +9,7 @@ from lexisfit.demography.intake.parsing.coordinates import MANGLED_DATE
 from lexisfit.demography.intake.parsing.spans import TOTAL, parse_age
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import folded, sex_of
+from lexisfit.demography.tables.cells import OLDEST_AGE
 from lexisfit.demography.tables.labels import listing
 
 from ..hints import IGNORE
@@ -67,7 +68,7 @@ def settle_odd_labels(rows: Rows) -> Rows:
     """Find that an odd label is a total, the first year of life or a summary; or refuse it."""
     for axis in filter(rows.has, ("age", "year", "sex")):
         labels = list(rows.frame[axis].unique())
-        odd = [label for label in labels if not PARSERS[axis](label)]
+        odd = [label for label in labels if not _is_understood(label, axis)]
         if not odd or len(odd) == len(labels) or (axis == "sex" and len(odd) > 1):
             continue
         if axis == "age" and any(map(MANGLED_DATE.fullmatch, odd)):
@@ -80,6 +81,12 @@ def settle_odd_labels(rows: Rows) -> Rows:
         if axis != "sex" and left:
             _refuse(rows, axis, left[0])
     return rows
+
+
+def _is_understood(label: str, axis: str) -> bool:
+    """An age such as 999 is a code."""
+    is_code = axis == "age" and (parse_age(label) or [0])[0] > OLDEST_AGE
+    return bool(PARSERS[axis](label)) and not is_code
 
 
 def _settle(rows: Rows, axis: str, label: str) -> Rows:
@@ -133,13 +140,16 @@ def _is_first_year(labels: list[str], label: str, axis: str) -> bool:
 
 
 def _is_summary(rows: Rows, axis: str, label: str) -> bool:
-    """Tell a mean or a life expectancy by its words, or by numbers unlike the others."""
+    """Tell a mean, a life expectancy or one sex's total by its words, or by its numbers."""
     numbers, is_own = numbers_in(rows).to_numpy(), (rows.frame[axis] == label).to_numpy()
     own, others = numbers[is_own], numbers[~is_own]
     words = facets_of(label)
     if AGGREGATE.match(folded(label)) or is_derived(label) or "total" in words:
         return not re.search(r"\d", label) or "total" not in words or axis == "age"
-    if words.get("measure") in ("life_expectancy", "fertility"):
+    if (axis == "age" and set(words) == {"sex"}) or words.get("measure") in (
+        "life_expectancy",
+        "fertility",
+    ):
         return True
     if are_rates(others):
         return bool(np.nanmin(own) > max(np.nanmax(others), 1))

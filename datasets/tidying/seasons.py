@@ -12,7 +12,7 @@ from lexisfit.demography.tables.labels import listing, span_label
 
 from ..layout.grid import SEASON
 from ..layout.times import Time, read_season, read_time, read_times
-from .reshape import add_up, cell_numbers, labels_of
+from .reshape import add_up, cell_numbers, labels_of, numbers_in
 
 FLOWS = ("deaths", "births", "exposure")
 _FULL_YEAR = (4, 12, 52, 365)
@@ -53,6 +53,9 @@ def join_seasons(rows: Rows) -> Rows:
     """Add up the parts of each year. Of populations alone, keep the first count of the year."""
     if not rows.has(SEASON):
         return rows
+    # Most years have no 53rd week, and so a blank under it.
+    is_blank = numbers_in(rows).isna().all(axis=1)
+    rows = rows.take(~(is_blank & rows.text(SEASON).str.contains(r"(?<!\d)53$")))
     labels = rows.text(SEASON)
     cell = cell_numbers(rows, [name for name in labels_of(rows) if name != SEASON])
     is_year = labels.map({label: is_total(label) for label in labels.unique()})

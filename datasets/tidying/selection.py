@@ -129,7 +129,7 @@ def keep_years(rows: Rows, years: list[Bounds] | None) -> Rows:
     if len(outside) == labels.nunique():
         first = min(start for start, _ in periods.values() if start > 0 or len(periods) == 1)
         raise no_years(rows.location, years, span_label(first, max(ends.values()) - 1))
-    return rows.take(~labels.isin(outside))
+    return rows.without(labels.isin(outside), "Years that are not asked for are left out.")
 
 
 def no_years(location: str, years: list[Bounds], covered: str) -> InputError:

@@ -67,12 +67,13 @@ SEXES = {
     "female": "female, females, f, w, k, v, fem, woman, women, girls, femme, femmes, feminin, "
     "filles, frau, frauen, weiblich, mujer, mujeres, femenino, donna, donne, femmine, mulher, "
     "mulheres, feminino, dones, kvinnor, kvinder, kvinner, konur, vrouw, vrouwen, naiset, naised, "
-    "kobiety, zeny, zena, zene, zenske, nők, sievietes, moterys, femei, kadın, perempuan, "
+    "kobiety, zeny, zena, zene, zenske, zenski, "
+    "nők, sievietes, moterys, femei, kadın, perempuan, "
     "женщины, жени, жінки, γυναίκες, θήλεις, 女, 女性, 여자, 여성",
     "male": "male, males, m, h, mal, man, men, boys, homme, hommes, masculin, garcons, mann, "
     "manner, mannlich, hombre, hombres, varon, varones, masculino, uomo, uomini, maschi, homem, "
     "homens, maend, menn, karlar, mannen, miehet, mehed, mezczyzni, muzi, muz, moski, "
-    "muskarci, ferfi, ferfiak, viriesi, vyrai, barbati, erkek, lelaki, мужчины, мъже, чоловіки, "
+    "muski, muskarci, ferfi, ferfiak, viriesi, vyrai, barbati, erkek, lelaki, мужчины, мъже, чоловіки, "
     "άνδρες, άρρενες, 男, 男性, 남자, 남성",
     "total": "t, b, both, both sexes, both genders, all sexes, persons, all persons, people, "
     "men and women, males and females, unisex, deux sexes, les deux sexes, ambos sexos, "
@@ -89,7 +90,7 @@ UNKNOWNS = (
     "not recorded, not reported, sin informacion, sin especificar, non indicato, "
     "non declare, unbekannt, no consta, desconocido, desconocida, no especificado, ignorado, "
     "ignorada, onbekend, okand, uoplyst, tuntematon, nieustalony, ismeretlen, "
-    "bilinmeyen, 不詳, 미상"
+    "bilinmeyen, nepoznato, 不詳, 미상"
 )
 SEASONS = (
     "week, weeks, month, months, quarter, semaine, mois, trimestre, woche, kalenderwoche, monat, "
