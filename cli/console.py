@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from functools import wraps
+from functools import cache, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,7 +33,8 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
         with warnings.catch_warnings():
             for category in (ConvergenceWarning, DataWarning):
                 warnings.simplefilter("default", category)
-            warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
+            warn_once = cache(tell)  # A file that is read twice gives its warnings twice.
+            warnings.showwarning = lambda message, *_, **__: warn_once(f"Warning: {message}")
             before = spelling.set(flag)
             try:
                 command(**arguments)

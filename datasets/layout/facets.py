@@ -9,6 +9,7 @@ from lexisfit.demography.intake.vocabulary import (
     MEASURES,
     UNKNOWN,
     column_name,
+    column_names,
     is_total,
     is_unknown,
     sex_of,
@@ -55,6 +56,20 @@ def facets_of_run(labels: Sequence[str]) -> dict[str, Facets]:
     }
 
 
+def read_symbols(run: Sequence[Facets]) -> None:
+    """Beside lx, the functions dx, Lx and ex are not the counts Dx, the survivors and Ex."""
+    written = [facets.pop("symbol", facets.get("measure", "")) for facets in run]
+    distinct = list(dict.fromkeys(written))
+    meanings = dict(zip(distinct, column_names(distinct), strict=True))
+    for facets, text in zip(run, written, strict=True):
+        is_lived = "lived" in facets.get("other", "").split()
+        if "measure" in facets and (is_lived or meanings[text] not in MEASURES):
+            del facets["measure"]
+            facets["derived"] = text
+        elif len(text) == 2 and meanings[text] in MEASURES:
+            facets["measure"] = meanings[text]
+
+
 def is_derived(words: str) -> bool:
     """Tell whether words name a share, an error or the like, which is worked out from counts."""
     return _DERIVED.search(" ".join(split_words(words))) is not None
@@ -98,7 +113,9 @@ def _facets(label: str) -> tuple[tuple[str, str], ...]:
         return tuple((facets | whole).items())  # What is left is a remark in brackets.
     if not facets:
         return (("other", label if rest == " ".join(split_words(text)) else rest),)
-    if facets.get("measure") not in (None, "rate", "mx", "qx", "fertility") and is_derived(rest):
+    is_about_age = column_name(rest.partition(" ")[0]) == "age" and not re.search(r"\d", rest)
+    is_count = facets.get("measure") not in (None, "rate", "mx", "qx", "fertility")
+    if is_count and (is_derived(rest) or (is_about_age and text.startswith(rest[:3]))):
         del facets["measure"]
     is_filler = column_name(rest) in (*LABELS, "value", "x", "y", "in", "") or is_total(rest)
     other = {} if is_filler and "%" not in rest else {"other": rest}
@@ -107,8 +124,10 @@ def _facets(label: str) -> tuple[tuple[str, str], ...]:
 
 def _symbol(words: list[str]) -> Facets:
     """Keep the case of a life table's function, since l(x) and L(x) differ in nothing else."""
-    match = re.search(r"(?:^| |\b[n15] ?)([A-Za-z]) ?x(?: |$)", " ".join(words))
-    return {"symbol": f"{match[1]}x"} if match else {}
+    match = re.search(r"(?:^| |\b[n15] ?)([A-Za-z]) ?([xX])(?: |$)", " ".join(words))
+    if match is None:
+        return {}
+    return {"symbol": f"{match[1].lower() if match[2] == 'X' and match[1] != 'L' else match[1]}x"}
 
 
 def _take_phrases(words: list[str], shortest: int) -> tuple[Facets, str]:

@@ -155,6 +155,9 @@ def _settle_labels(
         content.claim_flag_of_sex(sexes[0])
     if (dates := header.label("date")) and not header.label("year", "year_start"):
         dates.name = "year"
+    for stub in stubs:
+        if stub.column.name in ("year", "sex") and not stub.counts:
+            stub.column.name = ""  # Its labels are headings between the rows, if it has any.
     taken: set[str] = set()
     for role in set(LABELS) - {"country"}:
         rivals = [stub for stub in stubs if stub.column.name == role]
@@ -191,10 +194,14 @@ def _settle_labels(
         ages = content.find_ages(free(), rivalled=len(across["age"]) > 1)
         if len(across["age"]) < 2 and max(len(across["year"]), len(across["sex"])) > 1:
             ages = ages or _numbered_corner(stubs[0])
+    elif ages is None and (found := content.find_ages(free(), rivalled=True)):
+        # Birth orders such as 1, 2, 3, 4+ look like ages too, but are fewer.
+        ages = found if len(found.ages) > len(across["age"]) else None
     for column in header.values if ages else ():
         # A title that spans a table makes no values of the codes before its ages.
         is_before = ages is not None and column.index < ages.column.index
-        column.is_stub = is_before and not column.is_stated and not _is_headed(own[column.index])
+        is_headed = _is_headed(own[column.index]) and bool(stubs[column.index].counts)
+        column.is_stub = is_before and not column.is_stated and not is_headed
     taken |= {axis for axis in ("sex", "year") if len(across[axis]) > 1}
     if ages is None or ages.column.name != "age_start":
         content.assign(ages, "age", taken)

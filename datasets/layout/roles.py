@@ -28,6 +28,7 @@ from .numbers import are_rates, are_whole
 
 AXES = ("age", "sex", "cause", "group", "year", HEADING)
 DENOMINATORS = ("exposure", "initial_exposure", "population")
+_COUNTS = ("deaths", *DENOMINATORS)
 _SCHEDULES = ("mx", "qx", "lx", "rate")
 _CAUSE_WORDS = re.compile(
     r"cancer|neoplas|tumou?r|tumeur|circulat|cardio|cvd|heart|stroke|respirat|extern|accident|"
@@ -99,6 +100,11 @@ def _apply_stated(header: Header) -> None:
 def _drop_derived(header: Header, values: Values) -> None:
     """Leave out shares and errors; and pass on the words that every column has, as a remark."""
     _leave_out(each for each in header.values if each.name == "derived" or "derived" in each.facets)
+    for column in header.values:
+        # The population of a header such as 'Foreign population' may be whom the rates are for.
+        is_phrase = "other" in column.facets and not column.is_stated and column.scale == 1
+        if is_phrase and column.facets.get("measure") in _COUNTS and are_rates(values(column)):
+            del column.facets["measure"]
     words = {column.facets.get("other", "") for column in header.values}
     if len(words) == 1 and any(words):
         header.remarks.insert(0, *words)
@@ -235,24 +241,41 @@ def _drop_spare_values(header: Header, axes: list[str]) -> None:
             and (run := re.sub(r"\d+", "0", facets.get("other", ""))) in runs
         ):
             facets["measure"] = runs[run]
-        is_bare = "measure" not in facets and all(facets.get(axis) == "total" for axis in axes)
-        is_generic = column_name(column.header) == "value"
-        if is_bare and axes:
-            column.is_value = not is_generic
+        if "measure" in facets:
+            continue
+        is_bare = all(facets.get(axis) == "total" for axis in axes)
+        if "other" in facets and (named or (has_generic and is_bare)):
+            column.is_value = False
         elif is_bare:
-            column.is_value = not has_main and not ("other" in facets and (named or has_generic))
+            column.is_value = column_name(column.header) != "value" if axes else not has_main
 
 
 def _drop_life_table_counts(header: Header, values: Values) -> None:
     """The deaths and person-years of a life table are those of its radix, and no counts."""
     first = {column.facets.get("measure"): column for column in reversed(header.values)}
+    if "lx" not in first and "qx" not in first:
+        return
+    counts = [each for each in header.values if each.facets.get("measure") in _COUNTS]
+    counts = [column for column in counts if not column.is_stated]
+    # Among a life table's functions, only a plain name is trusted; and Ex may be an expectation.
+    _leave_out(
+        column
+        for column in counts
+        if "other" in column.facets
+        or (column.facets["measure"] == "exposure" and _is_expectation(values(column)))
+    )
     if "lx" in first and "deaths" in first:
         survivors, deaths = values(first["lx"]), values(first["deaths"])
         is_known = np.isfinite(survivors + deaths)
         fall, deaths = -np.diff(survivors[is_known]), deaths[is_known][:-1]
         if len(fall) and (abs(fall - deaths) <= 1.5).mean() > 0.8:
-            counts = ("deaths", *DENOMINATORS)
-            _leave_out(each for each in header.values if each.facets.get("measure") in counts)
+            _leave_out(counts)
+
+
+def _is_expectation(numbers: Array) -> bool:
+    known = numbers[np.isfinite(numbers)]
+    is_falling = len(known) > 5 and (np.diff(known) < 0).mean() > 0.9
+    return bool(is_falling and known.max() < 100 and not are_whole(known))
 
 
 def _tell_apart(header: Header, axes: list[str], values: Values) -> None:

@@ -124,8 +124,10 @@ def find_ages(stubs: list[Stub], *, rivalled: bool) -> Stub | None:
     def merit(stub: Stub) -> int:
         is_mentioned = "age" in mentions(stub.column.header) or stub.column.header.lower() == "x"
         is_corner = stub.column.index == 0
+        classes = [age for age in stub.ages.values() if age_class(age)]
         if not stub.holds("age"):
-            return 0
+            # A run of classes may stand among other indicators.
+            return 3 * (sum(not are_bare([age]) for age in classes) > 3 and tiles(classes))
         if stub.is_packed_with("age") or (tiles(stub.ages.values()) and not are_bare(stub.ages)):
             return 4 + is_mentioned
         starts = sorted({own[0] for label in stub.ages if (own := age_class(label))})
@@ -188,7 +190,9 @@ def find_measures(stubs: list[Stub]) -> Stub | None:
     """Give the column that says what each row's number is: deaths here, population there."""
     for stub in stubs:
         named = [label for label, own in stub.facets.items() if "measure" in own and len(label) > 1]
-        is_plain = any("other" not in stub.facets[label] for label in named)
+        is_plain = any(
+            "other" not in own or "symbol" in own for own in map(stub.facets.__getitem__, named)
+        )
         if named and len(stub.counts) <= 40 and (is_plain or len(named) == len(stub.counts) > 1):
             return stub
     return None
@@ -201,7 +205,9 @@ def assign(stub: Stub | None, role: str, taken: set[str]) -> None:
     column = stub.column
     column.name = role
     taken.add(role)
-    is_plain_age = role == "age" and stub.share(stub.ages.get) >= 0.5
+    is_plain_age = role == "age" and (
+        stub.share(stub.ages.get) >= 0.5 or not stub.is_packed_with("age")
+    )
     if is_plain_age:
         column.gives["age"] = stub.ages
     elif role in ("age", "sex", MEASURE) and not column.gives and stub.share(sex_of) < 1:

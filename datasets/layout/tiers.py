@@ -5,13 +5,11 @@ from itertools import takewhile
 
 from lexisfit.demography.intake.vocabulary import (
     LABELS,
-    MEASURES,
     column_name,
-    column_names,
     scale_of,
 )
 
-from .facets import Facets, facets_of, facets_of_run, is_derived
+from .facets import Facets, facets_of, facets_of_run, is_derived, read_symbols
 from .grid import Column
 from .rows import Grid, filled, is_name
 
@@ -58,7 +56,7 @@ def read_tiers(
         column.facets = _stacked(texts, [run[text] for run, text in zip(runs, texts, strict=True)])
         texts += [labels[position] for labels in units]
         column.scale = next((scale for text in texts if (scale := scale_of(text)) != 1), 1)
-    _read_symbols(columns)
+    read_symbols([column.facets for column in columns])
     _read_women(columns)
     return used, remarks
 
@@ -156,20 +154,6 @@ def _stacked(texts: list[str], tiers: list[Facets]) -> Facets:
     if "measure" in joined and "measure" not in facets:
         return joined | {key: text for key, text in facets.items() if key != "other"}
     return facets | ({"other": " ".join(others)} if others else {})
-
-
-def _read_symbols(columns: list[Column]) -> None:
-    """Beside lx, the functions dx, Lx and ex are not the counts Dx, the survivors and Ex."""
-    written = [each.facets.pop("symbol", each.facets.get("measure", "")) for each in columns]
-    distinct = list(dict.fromkeys(written))
-    meanings = dict(zip(distinct, column_names(distinct), strict=True))
-    for column, text in zip(columns, written, strict=True):
-        facets = column.facets
-        if meanings[text] in MEASURES and "measure" in facets and len(text) == 2:
-            facets["measure"] = meanings[text]
-        elif "measure" in facets and meanings[text] not in MEASURES:
-            del facets["measure"]
-            facets["other"], facets["derived"] = column.header, text
 
 
 def _read_women(columns: list[Column]) -> None:

@@ -75,4 +75,4 @@ class Wonder(Publisher):
             return rows
         kind = "missing, since it may be suppressed" if self._hides[0] else "no deaths"
         reason = f"A row that the export leaves out is taken as {kind}."
-        return add_absent(rows, NOT_GIVEN if self._hides[0] else "0", reason)
+        return add_absent(rows, NOT_GIVEN if self._hides[0] else "0", reason, ["deaths"])

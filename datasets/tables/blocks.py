@@ -103,7 +103,7 @@ def _has_false_ages(block: Block) -> bool:
     if ages is None or ages.is_stated or len(rows) < 3:
         return False
     labels = filled(block.sheet.cells[rows, ages.index].tolist())
-    return 4 * sum(map(ages.understands, labels)) < len(labels)
+    return sum(map(ages.understands, labels)) < min(len(labels) / 4, 4)
 
 
 def _lines(block: Block, rows: np.ndarray) -> list[str]:
@@ -126,6 +126,8 @@ def _facts(
     facts = read_titles([*header.remarks, *titles[:above]], name, notes)
     for index, line in enumerate(titles):
         facts.labels |= heading_of([line]) or read_titles([line] * (index >= above), "").labels
+    for column in header.columns[: header.values[0].index]:
+        facts.labels |= heading_of([column.header] if len(column.header) > 1 else [])
     dated = [each for each in header.columns[:20] if each.is_value or each.name in ("age", "year")]
     headers = " ".join(dict.fromkeys(column.header for column in dated))
     facts.date = date_in(headers) or facts.date

@@ -24,8 +24,8 @@ from ..layout.times import are_seasons
 from ..layout.titles import Facts
 from ..publishers.base import ISO_SEXES, Found, Publisher
 from ..tidying.figures import standardise_numbers, take_off_flags
-from ..tidying.measures import WORDS, Request
-from ..tidying.odd_labels import settle_odd_labels
+from ..tidying.measures import WORDS, Request, infer_units
+from ..tidying.odd_labels import settle_odd_labels, zero_dashes
 from ..tidying.reshape import (
     NOT_GIVEN,
     add_absent,
@@ -37,7 +37,7 @@ from ..tidying.reshape import (
     summed,
 )
 from ..tidying.seasons import FLOWS, join_seasons, read_years
-from ..tidying.selection import keep_where, keep_years
+from ..tidying.selection import keep_country, keep_where, keep_years
 from ..tidying.totals import adds_up, keep_totals
 from .blocks import Piece, read_block
 
@@ -57,7 +57,7 @@ def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Requ
     rows, facts = _joined(pieces), pieces[0].facts
     _account_for_rest(rows, sheet, [piece.block for piece in pieces])
 
-    rows = _apply_stated_roles(keep_where(rows, hints, {}), hints)
+    rows = _apply_stated_roles(keep_country(keep_where(rows, hints, {}), hints), hints)
     _decode_sexes(rows, dict(hints.sex_codes or publisher.sex_codes))
     read_years(rows)
     rows = keep_years(rows, request.years)
@@ -74,9 +74,12 @@ def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Requ
     if has_ages and request.kind != "births":
         rows = _add_up_stated(join_seasons(rows), hints)
     if hints.absent:
+        columns = ["deaths"] if rows.has("cause") and rows.has("deaths") else rows.value_columns()
         reason = f"A row that the file leaves out is taken as {hints.absent}, as the layout says."
-        rows = add_absent(rows, "0" if hints.absent == "zero" else NOT_GIVEN, reason)
+        rows = add_absent(rows, "0" if hints.absent == "zero" else NOT_GIVEN, reason, columns)
     rows = publisher.finish(rows)
+    zero_dashes(rows)
+    infer_units(rows)
     rows.date = rows.date or facts.date
     rows.by_birth_year, rows.overlapping = facts.by_birth_year, publisher.overlapping
     layout = f"{sheet.storage}; {_shape([piece.block for piece in pieces])}"

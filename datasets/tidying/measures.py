@@ -14,14 +14,14 @@ from lexisfit.demography.intake.vocabulary import MEASURES, scale_of
 from lexisfit.demography.tables.cells import Bounds
 from lexisfit.demography.tables.labels import listing
 
-from ..files.sheets import Sheet
+from ..files.sheets import NoTableError, Sheet
 from ..hints import Hints
-from ..layout.facets import facets_of, split_words
+from ..layout.facets import facets_of, read_symbols, split_words
 from ..layout.grid import MEASURE, Block, Column, Header
 from ..layout.numbers import are_rates, are_whole
 from ..layout.roles import DENOMINATORS
 from ..layout.titles import Facts, measures_in
-from .reshape import slot
+from .reshape import numbers_in, slot
 
 SERVES = {
     "deaths": ("deaths", "mx", "rate", "qx", "lx"),
@@ -96,8 +96,14 @@ def _name_by_row(rows: Rows, facts: Facts, request: Request) -> Rows:
     """Of several labels for one measure, as in Deaths and Infant deaths, use the plain one."""
     labels = rows.frame[MEASURE]
     facets = {label: facets_of(label) for label in labels.unique()}
+    read_symbols(list(facets.values()))
+    if all("derived" in own for own in facets.values()):
+        raise NoTableError(
+            f"{rows.location}: it holds only {listing(facets, most=3, separator='; ')}, from which "
+            "no rates follow. Download the rates, probabilities of death or survivors too."
+        )
     names = {
-        label: own.get("measure") or next(iter(measures_in(label)), "")
+        label: "" if "derived" in own else own.get("measure") or next(iter(measures_in(label)), "")
         for label, own in facets.items()
     }
     names = {
@@ -239,3 +245,18 @@ def _kind_of_rate(
             f"{Remedy('measure', 'mx')} for death rates."
         )
     return "mx", f"since they are small fractions; {Remedy('measure', 'qx')} says otherwise"
+
+
+def infer_units(rows: Rows) -> None:
+    """Some values can be in one unit only, though the file does not state it."""
+    for name, numbers in numbers_in(rows).items():
+        largest = numbers.max()
+        is_per_thousand = name == "fertility" and 5 < largest <= 500
+        is_certain_death = name == "qx" and largest in (1e3, 1e5) and numbers.median() > 1
+        if rows.scales.get(str(name), 1) == 1 and (is_per_thousand or is_certain_death):
+            per = 1000 if is_per_thousand else largest
+            rows.scales[str(name)] = 1 / per
+            reason = (
+                f"The {WORDS[str(name)]} reach {largest:g}, so they can only be per {per:,.0f}."
+            )
+            rows.record("assumed", len(numbers), reason)

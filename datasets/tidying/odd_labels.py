@@ -16,11 +16,14 @@ from ..hints import IGNORE
 from ..layout.ages import age_class
 from ..layout.body import AGGREGATE
 from ..layout.facets import Facets, facets_of, is_derived
-from ..layout.grid import PARSERS
-from ..layout.numbers import are_rates, are_whole
+from ..layout.grid import MEASURE, PARSERS
+from ..layout.numbers import are_whole
 from ..layout.sections import SECTION
-from .reshape import numbers_in
+from .reshape import cell_numbers, labels_of, numbers_in
 from .totals import adds_up
+
+_RARE_AGE = 100
+"""From here on, a table may end or skip an age only because nobody had it."""
 
 
 def lift_headings(rows: Rows) -> None:
@@ -111,6 +114,26 @@ def _settle(rows: Rows, axis: str, label: str) -> Rows:
     return rows
 
 
+def zero_dashes(rows: Rows) -> None:
+    """Where the ages add up to their total without them, dashes can only be zeros."""
+    names = [name for name in rows.value_columns() if name in ("deaths", "births", "population")]
+    is_dash = rows.frame[names].isin(["-", "–", "—"])
+    if not rows.has("age") or not is_dash.any(axis=None):
+        return
+    ages, numbers = rows.frame["age"], numbers_in(rows)[names]
+    cell = cell_numbers(rows, [name for name in labels_of(rows) if name != "age"])
+    is_part = ages.isin(_finest(list(ages.unique()), "age"))
+    is_total = ages.map(lambda label: (parse_age(label) or [0])[0] == TOTAL)
+    parts, totals = (
+        numbers.where(own, axis=0).groupby(cell).transform("sum", min_count=least)
+        for own, least in ((is_part, 0), (is_total, 1))
+    )
+    is_zero = is_dash & (parts == totals) & (totals > 0)
+    rows.frame[names] = rows.frame[names].mask(is_zero, "0")
+    reason = "A dash is a zero where the other ages add up to the total."
+    rows.record("filled", is_zero.any(axis=1).sum(), reason)
+
+
 def _finest(labels: list[str], axis: str) -> list[str]:
     """Leave out the totals, and the age classes that hold others."""
     if axis == "sex":
@@ -151,8 +174,13 @@ def _is_summary(rows: Rows, axis: str, label: str) -> bool:
         "fertility",
     ):
         return True
-    if are_rates(others):
-        return bool(np.nanmin(own) > max(np.nanmax(others), 1))
+    names = set(rows.frame[MEASURE]) if rows.has(MEASURE) else set(rows.value_columns())
+    if axis == "age" and names <= {"mx", "qx", "rate", "fertility"}:
+        # Rates do not add up, so another row takes nothing from them unless an age lacks one.
+        labels = list(rows.frame[axis].unique())
+        places = [at for at, each in enumerate(labels) if age_class(each)]
+        is_apart = not places[0] < labels.index(label) < places[-1] and not re.search(r"\d", label)
+        return bool(label) and is_apart and not _is_first_year(labels, label, axis)
     return are_whole(others) and not are_whole(own)
 
 
@@ -162,13 +190,14 @@ def _is_shortfall(rows: Rows, label: str, others: list[str]) -> bool:
     totals = [each for each in others if (parse_age(each) or [0])[0] == TOTAL]
     if not totals or not classes:
         return False
-    if not rows.has("births") and (min(classes)[0] > 0 or not np.isinf(max(classes)[1])):
+    is_ended = np.isinf(max(classes)[1]) or max(classes)[0] >= _RARE_AGE
+    if not rows.has("births") and (min(classes)[0] > 0 or not is_ended):
         return False
     parts = _finest(others, "age")
     is_whole = all(
         any(start + np.fmax(width, 1) - following in (0, 1) for start, width in classes)
         for following, _ in classes
-        if following > min(classes)[0]
+        if min(classes)[0] < following <= _RARE_AGE
     )
     return is_whole and adds_up(rows, "age", totals[0], [*parts, label])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import LABELS, MEASURES
+from lexisfit.demography.intake.vocabulary import LABELS
 
 from ..files import limits
 from ..files.sheets import Exact
@@ -133,10 +133,10 @@ def add_up(rows: Rows, over: Sequence[str], averaged: Sequence[str] = ()) -> Row
     return first
 
 
-def add_absent(rows: Rows, value: str, reason: str) -> Rows:
+def add_absent(rows: Rows, value: str, reason: str, columns: list[str]) -> Rows:
     """Add a row for each combination of labels that has none, and for each gap in single ages.
 
-    Its first measure is `value`, and any other is missing.
+    Its `columns` hold `value`, and any other is missing.
     """
     axes = [name for name in ("year", "sex", "group", "age", "cause") if rows.has(name)]
     frame = rows.frame.loc[:, ~rows.frame.columns.duplicated()]
@@ -144,12 +144,10 @@ def add_absent(rows: Rows, value: str, reason: str) -> Rows:
         return rows
     labels = {name: list(frame[name].unique()) for name in axes}
     ages = labels["age"] = [label for label in labels.get("age", ()) if age_class(label)]
-    starts = sorted({own[0] for label in ages if (own := age_class(label))})
-    if len(starts) > 10 and np.mean(np.diff(starts) == 1) > 0.5:
-        ages += map(str, sorted(set(range(starts[0], starts[-1])) - set(starts)))
+    ages += _gaps_in_single_ages(ages)
     everything = pd.MultiIndex.from_product([labels[name] for name in axes], names=axes)
     absent = everything.difference(pd.MultiIndex.from_frame(frame[axes])).to_frame(index=False)
-    absent[next(name for name in MEASURES if rows.has(name))] = value
+    absent[columns] = value
     rows.record("filled", len(absent), reason)
     details = np.full(len(frame), "", dtype=object) if rows.details is None else rows.details
     return replace(
@@ -158,6 +156,16 @@ def add_absent(rows: Rows, value: str, reason: str) -> Rows:
         places=np.append(rows.places, np.full(len(absent), rows.places[-1])),
         details=np.append(details, np.full(len(absent), ", for which no row is given")),
     )
+
+
+def _gaps_in_single_ages(labels: list[str]) -> list[str]:
+    classes = [own for label in labels if (own := age_class(label))]
+    starts = sorted({start for start, _ in classes})
+    if len(starts) < 3 or np.mean(np.diff(starts) == 1) < 0.5:
+        return []
+    ends = [(start, start + np.fmax(width, 1)) for start, width in classes]
+    gaps = range(starts[0], starts[-1])
+    return [str(age) for age in gaps if not any(start <= age < end for start, end in ends)]
 
 
 def summed(rows: Rows) -> list[str]:

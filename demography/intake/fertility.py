@@ -50,7 +50,7 @@ def fertility_table(
         lambda cell: (
             f"{cell['rate']:g} births per woman-year ({cell_label(cell)}) is not possible. "
             "If the rates are per 1,000 women, name the column births_per_1000_women."
-            + rows.hint(f" {Remedy('columns', {'births_per_1000_women': 'HEADER'})} does that too.")
+            + rows.hint(f" Or give {Remedy('layout', {'unit': 'per 1,000'})}.")
         ),
     )
     ledger = tuple(entry for each in inputs for entry in each.ledger)

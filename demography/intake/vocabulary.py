@@ -27,10 +27,12 @@ _MISSING = re.compile(
     r"not applicable|not available|unreliable|confidential|[cs]"
 )
 _SCALE = re.compile(
-    r"\b(?:per|pour|par|je|por) (?P<per>10?0?(?:[ ,.]?000)+|(?:hundred )?thousand|mille|million)"
+    r"\b(?:per|pour|par|je|por|pr|na|на) (?:one |cada )?"
+    r"(?P<per>10?0?(?:[ ,.]?000)+|(?:hundred )?thousand|mille|mil\b|million)"
     r"(?: women| population| people| persons)?\b|‰|"
-    r"(?:\b(?:in|en) )?\b(?P<in>thousands|milliers|tausend|(?<=en )miles|migliaia|millions)\b|"
-    r"\((?:in 1|x ?1|')?[ ,.]?000s?\)|\bin 1[ ,.]?000\b|"
+    r"(?:\b(?:in|en|em|w|v) )?(?P<in>\b(?:thousands|milliers|tausend|(?<=en )miles|migliaia|"
+    r"milhares|tusen|tusinde|tuhat|tys|tisících|тыс|тысяч|millions|thousand persons)\b|千人|万人)|"
+    r"\((?:in 1|x ?1|')?[ ,.]?000s?\)|\b(?:in|x) 1[ ,.]?000\b|"
     r"\b(?P<times>10{0,2}(?:[ ,.]?000)+) ?[*×]? ?(?=[qm]x\b)|"
     r"(?:(?<=\b[qm]x)|(?<=rate)) ?[(\[]?(?:in )?(?P<percent>%)[)\]]?",
     re.IGNORECASE,
@@ -83,7 +85,9 @@ def scale_of(text: str) -> float:
         return 0.01
     per = match["per"] or match["times"]
     words = (per or match["in"] or "1000").lower()
-    size = 1e6 if "million" in words else 1e5 if "hundred" in words else 1e3
+    size = (
+        1e6 if "million" in words else 1e5 if "hundred" in words else 1e4 if "万" in words else 1e3
+    )
     size = float(re.sub(r"\D", "", words) or size)
     return 1 / size if per or match[0] == "‰" else size
 

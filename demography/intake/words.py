@@ -28,7 +28,8 @@ COLUMNS = {
     "deaths": "death, d, dx, dxt, ndx, dth, dead, deaths count, death count, death counts, "
     "n deaths, observed deaths, actual deaths, deces, morts, sterbefalle, todesfalle, gestorbene, "
     "tote, defunciones, muertes, fallecidos, decessi, morti, obitos, doda, dode, danir, "
-    "overledenen, overlijdens, kuolleet, zgony, zemreli, zomreti, umrli, halalozasok, meghaltak, "
+    "overledenen, sterfgevallen, "
+    "overlijdens, kuolleet, zgony, zemreli, zomreti, umrli, halalozasok, meghaltak, "
     "surnud, surmad, mirusie, decese, decedati, ölümler, умершие, умерших, померлі, θάνατοι, "
     "死亡数, 死亡數, 死亡人口, 死亡人數, 사망자수",
     "exposure": "exposures, e, ex, ext, nex, expo, expos, central exposure, exposure to risk, "
@@ -52,7 +53,8 @@ COLUMNS = {
     "mx": "nmx, m x, death rate, death rates, mortality rate, mortality rates, "
     "central death rate, taux de mortalite, tasa de mortalidad, taxa de mortalidade, sterberate",
     "qx": "nqx, q x, death probability, death probabilities, death prob, probability of death, "
-    "probability of dying, quotient, quotients, sterbewahrscheinlichkeit, sterftekans, dodsrisker, "
+    "probability of dying, quotient, quotients, sterbewahrscheinlichkeit, sterftekans, sterfterisico, "
+    "dodsrisker, "
     "probabilidad de morir, probabilidad de muerte, probabilidade de morte, probabilita di morte, "
     "사망확률",
     "lx": "l x, survivors, number of lives, number surviving, survivants, uberlebende, "
@@ -73,7 +75,8 @@ SEXES = {
     "male": "male, males, m, h, mal, man, men, boys, homme, hommes, masculin, garcons, mann, "
     "manner, mannlich, hombre, hombres, varon, varones, masculino, uomo, uomini, maschi, homem, "
     "homens, maend, menn, karlar, mannen, miehet, mehed, mezczyzni, muzi, muz, moski, "
-    "muski, muskarci, ferfi, ferfiak, viriesi, vyrai, barbati, erkek, lelaki, мужчины, мъже, чоловіки, "
+    "muski, muskarci, ferfi, ferfiak, viriesi, vyrai, barbati, erkek, lelaki, "
+    "мужчины, мъже, чоловіки, "
     "άνδρες, άρρενες, 男, 男性, 남자, 남성",
     "total": "t, b, both, both sexes, both genders, all sexes, persons, all persons, people, "
     "men and women, males and females, unisex, deux sexes, les deux sexes, ambos sexos, "
@@ -87,7 +90,7 @@ TOTALS = (
 )
 UNKNOWNS = (
     "unknown, unk, ns, not stated, not known, not specified, unspecified, unstated, inconnu, "
-    "not recorded, not reported, sin informacion, sin especificar, non indicato, "
+    "not recorded, not reported, sin informacion, sin especificar, non indicato, no indicado, "
     "non declare, unbekannt, no consta, desconocido, desconocida, no especificado, ignorado, "
     "ignorada, onbekend, okand, uoplyst, tuntematon, nieustalony, ismeretlen, "
     "bilinmeyen, nepoznato, 不詳, 미상"

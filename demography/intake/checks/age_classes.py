@@ -72,14 +72,10 @@ def refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
         for column in rows.unused():
             one, other = (rows.frame[[column]].iloc[cell[row], 0] for row in ("first", "row"))
             if one != other and rows.frame[[column]].nunique().max() <= len(cells) / 2 + 1:
+                # In files, the reader has settled such columns already.
                 header = rows.headers[list(rows.frame.columns).index(column)]
-                keep_one = f" with {Remedy('where', {column: str(one)})}"
-                keep_all = f", or keep all with {Remedy('columns', {'group': header})}"
-                if rows.unit != "line":
-                    keep_one, keep_all = "", ", or rename it to 'group'"
-                # A second column of groups would only push out the first.
-                keep_all = "" if rows.has("group") else keep_all
-                remedy = f"They differ in {header}: keep one kind{keep_one}{keep_all}."
+                keep_all = "" if rows.has("group") else ", or rename it to 'group'"
+                remedy = f"They differ in {header}: keep one kind{keep_all}."
                 break
         place = rows.place(cell["first"])
         return f"a duplicate of the cell on {place} ({cell_label(cell)}). {remedy}"
@@ -117,7 +113,11 @@ def _refuse_overlaps_and_gaps(rows: Rows, classes: pd.DataFrame) -> None:
     # Among classes written as ranges, a bare age such as 0 is one year wide.
     width = np.where(np.isnan(width), 1, width) if np.isfinite(width).any() else width
     _refuse(
-        rows, classes, width < step, lambda cell: _gap(cell, cell["age_width"]), age_width=width
+        rows,
+        classes,
+        width < step,
+        lambda cell: _gap(rows, cell, cell["age_width"]),
+        age_width=width,
     )
 
 
@@ -143,16 +143,19 @@ def _refuse_irregular_steps(rows: Rows, classes: pd.DataFrame) -> None:
         rows,
         classes,
         suspect,
-        lambda cell: f"{_gap(cell, cell['usual'])} {_STATE_WIDTHS}",
+        lambda cell: f"{_gap(rows, cell, cell['usual'])} {_STATE_WIDTHS}",
         usual=usual,
     )
 
 
-def _gap(cell: Cell, width: float) -> str:
+def _gap(rows: Rows, cell: Cell, width: float) -> str:
     missing = span_label(cell["age"] + width, cell["age"] + cell["step"] - 1)
-    return (
-        f"age {missing} is missing after this row ({cell_label(cell)}). "
-        "Add it, with zeros if nobody was observed."
+    return f"age {missing} is missing after this row ({cell_label(cell)}). {_add_it(rows)}"
+
+
+def _add_it(rows: Rows) -> str:
+    return "Add it, with zeros if nobody was observed." + rows.hint(
+        f" If the file leaves out its empty rows, give {Remedy('layout', {'absent': 'zero'})}."
     )
 
 
@@ -189,7 +192,7 @@ def _refuse_unequal_spans(rows: Rows, classes: pd.DataFrame) -> None:
         schedule = cell_label({name: cell[name] for name in STRATUM})
         return (
             f"age {cell['lacking']:g} is missing for {schedule}, though the table has it "
-            "elsewhere. Add it, with zeros if nobody was observed."
+            f"elsewhere. {_add_it(rows)}"
         )
 
     def ends_early(cell: Cell) -> str:

@@ -55,6 +55,14 @@ def person_years(rows: Rows, cells: pd.DataFrame, closing: pd.DataFrame | None) 
         hint = "" if rows.date else rows.hint(f" If it is not, give {Remedy('exposure_date')}.")
         rows.record("assumed", len(cells), reason + hint)
         return cells
+    if cells["year"].nunique() == 1 and closing is None:
+        doubt = (
+            f"There is one pyramid, for the {rows.date} of a year, and it is taken as that year's "
+            "exposure. The rates are then approximate: add the pyramid at the year's other end."
+        )
+        rows.record("assumed", len(cells), doubt)
+        warnings.warn(f"{rows.location}: {doubt}", DataWarning, stacklevel=5)
+        return cells
     opening = ends = on_first_january(rows, cells, "exposure")
     if closing is not None:
         ends = pd.concat([opening[~opening["year"].isin(closing["year"])], closing])
