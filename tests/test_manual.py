@@ -75,6 +75,8 @@ def files(tmp_path_factory, denmark, danish_calibration):
         "panel.csv": illness.simulate_panel(300, [0, 3, 6, 9], initial=1, seed=1).to_csv(),
         "claims.csv": (pd.Timestamp("2020") + days).rename("date").to_csv(index=False),
         "plan.toml": blocks(PAGES["docs/simulation.md"], "toml")[0],
+        "layout.toml": blocks(PAGES["docs/layouts.md"], "toml")[0],
+        "office.csv": "Table 7\nA,B,C,D\nNewborn,3,4,7\n1,200,300,7\n2,1000,1000,7\nPage,1,,",
         "results/calibration.json": danish_calibration.to_json(),
     }
     (folder / "results").mkdir()

@@ -156,11 +156,7 @@ def _side_by_side(block: Block, naming: Naming) -> list[Block]:
         is_named = key.header in top or any(column_name(cell) == key.name for cell in top)
         is_copy = len(cells) > 0 and (cells == body[:, key.index]).mean() > 0.8
         is_copy &= is_named or len(cells) > 3 or not key.is_numeric or key.name == "year"
-        is_more = (
-            is_named
-            and key.name.startswith("age")
-            and Stub(column, cells, naming.hints.label).holds("age")
-        )
+        is_more = is_named and key.name.startswith("age") and Stub(column, cells).holds("age")
         has_numbers = any(each.is_numeric for each in header.columns[column.index + 1 :])
         if has_numbers and (is_copy or is_more):
             # The labels before the first key are repeated too, as far as they look alike.

@@ -18,7 +18,7 @@ from lexisfit.demography.intake.vocabulary import (
 )
 
 from .ages import NOT_YEARS, age_class, read_ages, tiles
-from .times import footnoted_years, is_year, read_time, read_times
+from .times import are_seasons, footnoted_years, is_year, read_time, read_times
 
 Facets = dict[str, str]
 """Keys `measure`, `sex`, `year` and `age`; `total` and `unknown` of an axis still to be found;
@@ -39,6 +39,8 @@ def facets_of(label: str) -> Facets:
 
 def facets_of_run(labels: Sequence[str]) -> dict[str, Facets]:
     """Read distinct labels together, so that their numbers can show ages in unknown words."""
+    if are_seasons(labels) and not labels[0].isdigit():
+        return {label: {"total" if is_total(label) else "other": label} for label in labels}
     facets = {label: facets_of(label) for label in labels}
     facets |= {label: {"year": year} for label, year in footnoted_years(labels).items()}
     texts = {label: own.get("age") or own.get("other", "") for label, own in facets.items()}

@@ -53,7 +53,7 @@ def read_header(
         title = next(filter(None, (written[row][index] for row in [anchor, *named[::-1]])), "")
         column = Column(index, " ".join(title.split()) if near else "", name, offset + index + 1)
         column.is_numeric = _is_numeric(sample[:, index], body[:, index], own[index])
-        stubs.append(stub := Stub(column, body[:, index], naming.hints.label))
+        stubs.append(stub := Stub(column, body[:, index]))
         if index in roles:
             column.name, column.is_stated = roles[index].replace("month", SEASON), True
         elif name in roles.values() and name in LABELS:

@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import pandas as pd
 
 from lexisfit.demography.intake.vocabulary import MEASURES, column_name, folded
 
+from ..files.sheets import Sheet, is_number
 from ..hints import Hints
 from ..layout_files import letter_position
 
@@ -23,7 +26,17 @@ class Naming:
 
     def word(self, text: str) -> str:
         """Give the usual words for a cell of a header."""
-        return self.hints.label(text) or self.rename(text) if text else ""
+        return self.rename(text) if text else ""
+
+    def relabel(self, sheet: Sheet) -> Sheet:
+        """Put the layout's labels in place of words. Numbers may be values, and so are left."""
+        if not self.hints.labels:
+            return sheet
+        cells = sheet.cells.copy()
+        for text in pd.unique(cells.ravel()):
+            if not is_number(text) and (meaning := self.hints.label(text)) is not None:
+                cells[sheet.cells == text] = meaning
+        return replace(sheet, cells=cells)
 
     def is_stated(self, text: str) -> bool:
         """Tell whether the user names a column by this header."""

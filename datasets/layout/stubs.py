@@ -28,15 +28,13 @@ _TRUE, _FALSE = ("true", "1", "yes"), ("false", "0", "no")
 class Stub:
     """A column that may hold labels, with its cells in the rows of numbers."""
 
-    def __init__(self, column: Column, cells: Cells, relabel: Callable[[str], str | None]) -> None:
-        self.column, self._cells, self._relabel = column, cells, relabel
+    def __init__(self, column: Column, cells: Cells) -> None:
+        self.column, self._cells = column, cells
 
     @cached_property
     def counts(self) -> Counter[str]:
         """How often each label occurs, in the order of the table."""
-        counts: Counter[str] = Counter()
-        for text, count in pd.Series(self._cells).value_counts(sort=False).items():
-            counts[self._relabel(str(text)) or str(text)] += count
+        counts = Counter(self._cells.tolist())
         del counts[""]
         return counts
 

@@ -48,9 +48,9 @@ TABLE = "table"
 def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Request) -> Found:
     """Find the tables in a sheet, and give them one row for each cell."""
     hints = request.hints
-    sheet = publisher.prepare(sheet)
-    request.seen[sheet.location] = sheet, []
     naming = Naming(hints, publisher.rename, request.serving, request.companions)
+    sheet = naming.relabel(publisher.prepare(sheet))
+    request.seen[sheet.location] = sheet, []
     blocks = find_blocks(sheet, naming)
     request.seen[sheet.location] = sheet, blocks
     pieces = _read_blocks(blocks, source, publisher, request)

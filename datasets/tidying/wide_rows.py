@@ -8,7 +8,7 @@ from lexisfit.demography.intake.vocabulary import LABELS, MEASURES, column_name
 from lexisfit.demography.tables.labels import listing, sum_label
 from lexisfit.demography.tables.ledger import Source
 
-from ..files.sheets import Cells, Exact, Sheet
+from ..files.sheets import Cells, Sheet
 from ..hints import IGNORE, SUM, Hints
 from ..layout.ages import age_class
 from ..layout.body import KINDS, Body, lines_label
@@ -33,13 +33,15 @@ def wide_rows(
     for column in header.columns:
         cells = body.cells[:, column.index]
         if column.is_value:
-            columns[slot(column)] = _relabelled(cells, hints) if hints.labels else cells
+            columns[slot(column)] = cells
         elif column.name == IGNORE or _is_left_out(column):
             left_out.append(column)
         elif column.name == "group":
-            groups.append(_relabelled(cells, hints))
+            groups.append(cells)
         elif column.is_label or ((cells != "").any() and not _holds_flags(column, header, cells)):
-            cells = _relabelled(cells, hints)
+            if hints.labels and column.name in ("age", "year"):
+                numbers = {text: hints.label(text) for text in set(cells)}
+                cells = _mapped(cells, {text: own for text, own in numbers.items() if own})
             columns |= {axis: _mapped(cells, words) for axis, words in column.gives.items()}
             if len(column.gives) != 1:
                 columns.setdefault(_name(column, columns), cells)
@@ -82,14 +84,6 @@ def _mapped(cells: Cells, words: dict[str, str]) -> Cells:
     codes, texts = pd.factorize(cells)
     mapped: Cells = np.array([words.get(text, text) for text in texts], dtype=object)[codes]
     return mapped
-
-
-def _relabelled(cells: Cells, hints: Hints) -> Cells:
-    if not hints.labels:
-        return cells
-    given = {text: hints.label(text) for text in set(cells) if not isinstance(text, Exact)}
-    words = {text: meaning for text, meaning in given.items() if meaning is not None}
-    return np.where(np.isin(cells, list(words)), _mapped(cells, words), cells)
 
 
 def _note_read_ages(rows: Rows, block: Block) -> None:

@@ -29,14 +29,10 @@ def test_pyramids_give_the_exposure_that_deaths_lack(write):
     assert middle.cells["exposure"].tolist() == [1000] * 3
 
 
-def test_one_pyramid_leads_to_an_option_that_works(write):
+def test_one_pyramid_serves_as_the_exposure_with_a_warning(write):
     deaths, people = write(DEATHS), write(pyramids(y2011=1000), "people.csv")
-    with pytest.raises(InputError) as caught:
-        datasets.read_mortality(deaths, population=people)
-    options = {each.option: each.value for each in caught.value.remedies}
-    assert (
-        counts(datasets.read_mortality(deaths, population=people, **options), "exposure")[0] == 1000
-    )
+    with pytest.warns(DataWarning, match="There is one pyramid"):
+        assert counts(datasets.read_mortality(deaths, population=people), "exposure")[0] == 1000
 
 
 @pytest.mark.parametrize("command", ["graduate", "diagnose", "validate", "calibrate"])

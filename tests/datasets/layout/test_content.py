@@ -1,0 +1,138 @@
+"""Ages, years, totals and measures are found from their numbers, whatever the words."""
+
+import pytest
+from pytest import approx  # noqa: PT013
+
+from file_samples import counts
+from lexisfit import datasets
+from lexisfit.datasets.layout.ages import read_ages
+from lexisfit.demography import DataWarning, InputError
+from samples import reasons
+
+
+@pytest.mark.parametrize(
+    ("labels", "ages"),
+    [
+        ("do 1 roku|1 rok|2 roky|3 roky|4 a více let", "0|1|2|3|4+"),
+        ("0～4歳|5～9歳|10歳以上", "0-4|5-9|10+"),  # noqa: RUF001
+        ("0 tot 5 jaren|5 tot 10 jaren|10 jaren of meer", "0-4|5-9|10+"),
+        ("alle 15|15 – 19 v|20 – 24 v|yli 24 v", "0-14|15-19|20-24|25+"),
+        ("01 0-4|02 5-9|03 10+", "0-4|5-9|10+"),
+        ("A0004|A0509|A1014", "0-4|5-9|10-14"),
+    ],
+)
+def test_ages_are_read_by_their_numbers(labels, ages):
+    meanings = read_ages(labels.split("|"))
+    assert [meanings[label] for label in labels.split("|")] == ages.split("|")
+
+
+@pytest.mark.parametrize("labels", ["1-2 months|3-5 months|6-8 months", "zone 3|zone 17|zone 40"])
+def test_other_numbers_are_no_ages(labels):
+    assert read_ages(labels.split("|")) == {}
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("a,deaths\nzip,9\nzap,4\n1,2\n2+,3", {0: 4, 1: 2, 2: 3}),
+        ("age,deaths\n0,2\n1+,6\nzup,4\nTotal,12", {0: 3, 1: 9}),
+        ("age,deaths\n0,2\n1+,6\n999,8", {0: 2, 1: 6}),
+        ("age,deaths\n0,2\n1+,6\nzed,41.5\nMedian age,40", {0: 2, 1: 6}),
+        ("age,deaths\nMales,3\nFemales,5\n0,2\n1+,6", {0: 2, 1: 6}),
+        ("age,deaths\n0,2\n1,-\n2+,6\nTotal,8", {0: 2, 1: 0, 2: 6}),
+        ("age,1,2,3+,Total\n15-19,1,0,0,1\n20-24,3,2,1,6\n25-29,1,2,3,6\n30-34,0,1,1,2", None),
+        ("a;b\n0;977\n1;7.430\n2;5.813\n3+;2.841", {0: 977, 1: 7430, 2: 5813, 3: 2841}),
+        ("age;deaths\n0+;35 899,333", {0: 35_899.333}),
+        ("age,deaths\n0,12 p\n1+,30*", {0: 12, 1: 30}),
+    ],
+)
+def test_odd_labels_and_numbers_are_explained(write, content, expected):
+    assert counts(datasets.inspect(write(content))) == (expected or {15: 1, 20: 6, 25: 6, 30: 2})
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("region,age,deaths\nTotal,0,2\nTotal,zup,5\nTotal,2+,6", "age 'zup' is not understood"),
+        ("age,deaths\n0,2\n1+,6\n\nzup,5", "line 5: age 'zup' is not understood"),
+        ("year,0,zup,2,3,4,5,6+\n2000,4,5,6,7,7,8,9", "age 'zup' is not understood"),
+        ("age,2000,20O1,2002\n0+,4,5,6", "year '20O1' is not understood"),
+        ("age,Males,Fmales\n0,4,5\n1+,6,8", "sex 'Fmales' is not recognised"),
+        (",,Foreign,\nage,2000,2000,2001\n0+,4,5,6", "differ in heading"),
+    ],
+)
+def test_what_looks_like_data_and_is_not_understood_stops_the_run(write, content, message):
+    with pytest.raises(InputError, match=message):
+        datasets.inspect(write(content))
+
+
+def test_a_further_split_gives_its_total_or_one_kind_or_its_sum(write):
+    parts = "age,state,deaths\n0,zig,1\n0,zag,2\n1+,zig,3\n1+,zag,5\n"
+    result = datasets.inspect(write(parts + "0,zog,3\n1+,zog,8"))
+    assert counts(result) == {0: 3, 1: 8}
+    assert "not zig, zag, which add up to it" in reasons(result)
+    assert counts(datasets.inspect(write(parts), columns={"sum": "state"})) == {0: 3, 1: 8}
+    assert counts(datasets.inspect(write(parts), where={"state": "zag"})) == {0: 2, 1: 5}
+
+
+def test_headings_with_their_totals_give_the_sex(write):
+    rows = "Age,2000\nTotal,10\n0,3\n1+,7\nMen,4\n0,1\n1+,3\nWomen,6\n0,2\n1+,4"
+    assert counts(datasets.inspect(write(rows)), by=["sex"]) == {"female": 6, "male": 4}
+
+
+def test_ages_that_go_on_in_a_table_to_the_right(write):
+    rows = "Women,,,,\nAge,qx,,Age,qx\n0,0.1,,2,0.3\n1,0.2,,3,1"
+    cells = datasets.inspect(write(rows)).cells
+    assert cells["qx"].tolist() == [0.1, 0.2, 0.3, 1]
+    assert set(cells["sex"]) == {"female"}
+
+
+def test_a_label_in_the_middle_of_its_columns(write):
+    rows = ",,Men,,,Women,\nAge,2000,2001,2002,2000,2001,2002\n0+,1,2,3,10,20,30"
+    assert counts(datasets.inspect(write(rows)), by=["sex"]) == {"female": 60, "male": 6}
+
+
+def test_years_with_a_footnote_stuck_to_them(write):
+    result = datasets.inspect(write("Age,1961,19622,1963\n0+,1,2,3"))
+    assert counts(result, by=["year"]) == {1961: 1, 1962: 2, 1963: 3}
+
+
+WEEKS = [str(week) for week in range(1, 54)]
+MONTHS = ["Jan", "Feb", "March", "April", "May", "June", "July", "Aug", "Sep", "Oct", "Nov", "Dec"]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "total"),
+    [
+        (WEEKS, ["2"] * 52 + [""], 104),
+        (MONTHS, ["3"] * 12, 36),
+        (["Q1", "Q2", "Q3", "Q4", "Total"], ["1", "2", "3", "4", "10"], 10),
+    ],
+)
+def test_parts_of_a_year_across_are_added_up(write, header, cells, total):
+    lines = [["year", "age", *header], ["", "", "Deaths"], ["2000", "0+", *cells]]
+    assert counts(datasets.inspect(write("\n".join(map(",".join, lines))))) == {0: total}
+
+
+def test_an_incomplete_year_gets_a_warning_and_populations_are_not_added(write):
+    rows = "time,age,{}\n2000Q1,0+,5\n2000Q2,0+,6\n2000Q3,0+,7"
+    with pytest.warns(DataWarning, match="as few as 3 of a year's 4 parts"):
+        assert counts(datasets.inspect(write(rows.format("deaths")))) == {0: 18}
+    assert counts(datasets.read_population(write(rows.format("population"))), "population") == {
+        0: 5
+    }
+
+
+def test_a_life_table_in_words_gives_no_counts(write):
+    rows = ["Age,Death probability,Survivors,Deaths,Person-years,Expectation (EX)"]
+    rows += ["0,0.1,1000,100,950,2.1", "1,0.5,900,450,675,1.3", "2,1,450,450,225,0.5"]
+    result = datasets.inspect(write("\n".join(rows)))
+    assert result.totals == {}
+    assert result.cells["qx"].tolist() == [0.1, 0.5, 1]
+
+
+def test_units_that_the_values_leave_no_doubt_about(write):
+    rates = datasets.read_fertility(write("age,fertility\n15-29,60.5\n30-49,30.5"))
+    assert rates.cells["rate"].tolist() == approx([0.0605, 0.0305])
+    table = datasets.read_death_rates(write("age,qx\n97,30000\n98,50000\n99,100000"))
+    assert table.cells["qx"].tolist() == approx([0.3, 0.5, 1])
