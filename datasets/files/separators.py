@@ -32,6 +32,10 @@ def find_separator(lines: list[str], is_name: Callable[[str], bool]) -> str:
     if _is_one_column(samples, is_name):
         return "\t"
     counts = {each: sum(map(_has_values, rows)) for each, rows in samples.items()}
+    # A header such as 'Deaths; male; 0' has values too, but the rows under it have no such mark.
+    last = max((at for at, row in enumerate(samples[","]) if _are_values(row)), default=None)
+    for mark in ";|" if last is not None else "":
+        counts[mark] *= any(mark in line for line in lines[last:][:1]) or counts[mark] > counts[","]
     if not any(counts.values()):
         counts = {each: sum(len(row) > 1 for row in rows) for each, rows in samples.items()}
     # Spaces split any text, and so say little about how many of its lines are data.
@@ -56,6 +60,10 @@ def _is_value(cell: str) -> bool:
 
 def _has_values(row: list[str]) -> bool:
     return len(row) > 1 and any(map(_is_value, row))
+
+
+def _are_values(row: list[str]) -> bool:
+    return 2 * sum(map(_is_value, row)) > len(row) > 4
 
 
 def _is_one_column(samples: dict[str, list[list[str]]], is_name: Callable[[str], bool]) -> bool:

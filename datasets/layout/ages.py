@@ -15,7 +15,7 @@ from lexisfit.demography.tables.labels import interval_label
 _USUAL_STEPS = (1, 4, 5, 10)
 _MOST_LABELS = 600
 NOT_YEARS = re.compile(r"(?<![a-z])(days?|weeks?|months?|hours?|mois|jours?|tage|mes[ei]s?|dias)\b")
-_LEADING_CODE = re.compile(r"^(?!\d+[.,]\d+$)[A-Za-z]{0,3}\d+[ .:_)=]+(?=.*\d)")
+_LEADING_CODE = re.compile(r"^(?!\d+[.,]\d+$)[A-Za-z]{0,3}\d+[ .:_)=]+(?=\S)")
 
 
 def age_class(label: str) -> Interval | None:

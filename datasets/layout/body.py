@@ -29,11 +29,15 @@ _EXTENTS = ("_width", "_end")
 
 @dataclass
 class Body:
-    """The rows of data. `kinds` has, for every row under the header, one of the KINDS."""
+    """The rows of data. `kinds` has, for every row under the header, one of the KINDS.
+
+    `short` has the error for each line that lacks values, which matters only if it is asked for.
+    """
 
     cells: Cells
     lines: NDArray[np.intp]
     kinds: Cells
+    short: dict[int, InputError] = field(default_factory=dict)
     entries: list[tuple[Action, int, str]] = field(default_factory=list)
 
     def write_ledger(self, rows: Rows) -> None:
@@ -91,9 +95,8 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
         )
     after = kinds[np.flatnonzero(is_data)[-1] :]
     after[after == "section"] = "note"
-    if sheet.separator:
-        _refuse_ragged(sheet, header, is_data)
     body = Body(cells[is_data], lines[is_data], kinds)
+    body.short = _short_rows(sheet, header, is_data) if sheet.separator else {}
     body.entries += [("assumed", len(body.cells), reason) for reason in sheet.assumptions]
     return body
 
@@ -181,20 +184,24 @@ def _kind(
     return "data"
 
 
-def _refuse_ragged(sheet: Sheet, header: Header, is_data: Mask) -> None:
-    """Refuse a row that is longer than the header, or lacks a column that most rows fill."""
-    cells, lengths, width = (
-        sheet.cells[header.end :],
-        sheet.lengths[header.end :],
-        len(header.columns),
-    )
-    usual = np.flatnonzero((cells[is_data, :width] != "").mean(axis=0) >= 0.5)
-    ragged = (cells[:, width:] != "").any(axis=1) | (lengths <= usual.max(initial=0))
-    for row in np.flatnonzero(ragged & is_data)[:1]:
+def _short_rows(sheet: Sheet, header: Header, is_data: Mask) -> dict[int, InputError]:
+    """Find the rows that lack a column that most rows fill, and refuse any that is too long."""
+    cells, lengths = sheet.cells[header.end :], sheet.lengths[header.end :]
+    width, lines = len(header.columns), sheet.lines[header.end :].tolist()
+
+    def error(row: int) -> InputError:
         text = sheet.separator.join(cells[row, : lengths[row]])
-        raise InputError(
-            f"{sheet.location}, line {sheet.lines[header.end + row]}: {lengths[row]} values under "
-            f"{width} column names: {text[:80]!r}. Give each row a value for each column, and "
-            f"quote any that contains {sheet.separator!r}. If the file was cut short, download it "
-            "again."
+        return InputError(
+            f"{sheet.location}, line {lines[row]}: {lengths[row]} values under {width} column "
+            f"names: {text[:80]!r}. Give each row a value for each column, and quote any that "
+            f"contains {sheet.separator!r}. If the file was cut short, download it again."
         )
+
+    usual = np.flatnonzero((cells[is_data, :width] != "").mean(axis=0) >= 0.5)
+    is_short = (lengths <= usual.max(initial=0)) & is_data
+    # The labels of a row that is too long, or cut within them, cannot be trusted to select it.
+    labels = max((column.index for column in header.columns if column.has_role), default=width)
+    is_long = (cells[:, width:] != "").any(axis=1) & is_data
+    for row in np.flatnonzero(is_long | (is_short & (lengths <= labels)))[:1]:
+        raise error(row)
+    return {lines[row]: error(row) for row in np.flatnonzero(is_short)}

@@ -36,8 +36,13 @@ def read_header(
     written = [list(row) for row in sheet.cells[: end + 6]]
     rows = [list(map(naming.word, row)) for row in written[:end]] + written[end:]
     zone = list(stated) if stated is not None else _zone(sheet, rows, end)
-    near = zone if stated is not None else _nearest(sheet, rows, zone)
-    anchor = max(reversed(near), key=lambda index: _merit(rows[index], naming), default=-1)
+    # A header reaches over the numbers. Headings that are indented like stairs do not.
+    edge = next(at for at, cell in enumerate(written[end]) if cell) + 1
+    wide = [index for index in zone if any(rows[index][edge:])]
+    near = zone if stated is not None else _nearest(sheet, zone, wide)
+    anchor = max(
+        reversed(wide or near), key=lambda at: (at in near, _merit(rows[at], naming)), default=-1
+    )
     if anchor >= 0 and _lacks_corner(sheet, rows, anchor, end):
         for row in (rows[anchor], written[anchor]):
             row[:] = ["", *row[:-1]]
@@ -80,15 +85,15 @@ def _zone(sheet: Sheet, rows: Grid, end: int) -> list[int]:
     ]
 
 
-def _nearest(sheet: Sheet, rows: Grid, zone: list[int]) -> list[int]:
-    """The rows from the last blank line on that has some row of several cells under it."""
+def _nearest(sheet: Sheet, zone: list[int], wide: list[int]) -> list[int]:
+    """The rows from the last blank line on that has one of the `wide` rows under it."""
     near: list[int] = []
-    for index in reversed(zone):
-        has_header = any(any(rows[each][1:]) for each in near)
-        if has_header and sheet.lines[near[-1]] - sheet.lines[index] > near[-1] - index:
+    for index in reversed(zone if wide else []):
+        is_apart = bool(near) and sheet.lines[near[-1]] - sheet.lines[index] > near[-1] - index
+        if is_apart and index < wide[-1]:
             break
         near.append(index)
-    return near[::-1] if any(any(rows[each][1:]) for each in near) else []
+    return near[::-1]
 
 
 def _merit(row: list[str], naming: Naming) -> float:
@@ -96,7 +101,7 @@ def _merit(row: list[str], naming: Naming) -> float:
     cells = list(dict.fromkeys(filled(row)))
     known = [is_name(cell) or bool(_FACTS & set(facets_of(cell))) for cell in cells]
     stated = sum(map(naming.is_stated, cells))
-    return (len(filled(row)) + (len(cells) + sum(known)) / 2 + stated) * any(row[1:])
+    return len(filled(row)) + (len(cells) + sum(known)) / 2 + stated
 
 
 def _lacks_corner(sheet: Sheet, rows: Grid, anchor: int, end: int) -> bool:

@@ -44,7 +44,7 @@ def settle_roles(block: Block, values: Values, across: str | None, *, of_deaths:
     _drop_derived(header, values)
     for axis in ("age", "sex", "year"):
         _discard_false_axis(header, axis)
-    _name_across(header, across, of_deaths=of_deaths)
+    _name_across(header, across, values, of_deaths=of_deaths)
     axes = [axis for axis in AXES if axis in header.across]
     _place_others(header, axes, values)
     _place_totals(header, axes)
@@ -150,17 +150,18 @@ def _discard_false_axis(header: Header, axis: str) -> None:
             facets["other"] = " ".join(filter(None, [label, facets.get("other")]))
 
 
-def _name_across(header: Header, across: str | None, *, of_deaths: bool) -> None:
+def _name_across(header: Header, across: str | None, values: Values, *, of_deaths: bool) -> None:
     others = [column for column in header.values if "other" in column.facets]
     labels = dict.fromkeys(column.facets["other"] for column in others)
     if across is None or header.label(across):
         has_causes = of_deaths and not header.label("cause") and look_like_causes(labels)
         across = "cause" if has_causes else None
+    is_small = bool(across and others) and are_rates(np.concatenate(list(map(values, others))))
     for column in others if across else ():
         facets = column.facets
         facets[str(across)] = re.sub(r"^(from|by|due to) ", "", facets.pop("other"))
         if across == "cause":
-            facets["measure"] = "deaths"
+            facets["measure"] = "mx" if is_small else "deaths"
 
 
 def _place_others(header: Header, axes: list[str], values: Values) -> None:

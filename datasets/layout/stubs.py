@@ -10,7 +10,14 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.intake.parsing.spans import whole_number
-from lexisfit.demography.intake.vocabulary import LABELS, column_name, folded, sex_of, words_in
+from lexisfit.demography.intake.vocabulary import (
+    LABELS,
+    column_name,
+    folded,
+    is_total,
+    sex_of,
+    words_in,
+)
 from lexisfit.demography.intake.words import SEASONS
 
 from ..files.sheets import Cells
@@ -231,7 +238,8 @@ def is_code_column(stub: Stub, labels: list[Stub]) -> bool:
     """Tell whether numbers are headed as codes, or are a few that tell repeated `labels` apart."""
     few = 2 * len(stub.counts) <= stub.counts.total() and _are_repeated(labels)
     are_codes = few and all(whole_number(label.lstrip("-")) is not None for label in stub.counts)
-    return is_code(stub.column.header) or (are_codes and stub.is_balanced)
+    has_total = any(is_total(label) for label in stub.counts if not label[0].isdigit())
+    return has_total or is_code(stub.column.header) or (are_codes and stub.is_balanced)
 
 
 def _are_repeated(labels: list[Stub]) -> bool:

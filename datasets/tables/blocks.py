@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lexisfit.demography.errors import Remedy
+from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import LABELS, sex_of
 from lexisfit.demography.tables.labels import listing
@@ -32,12 +32,13 @@ _SAMPLED_ROWS = 2000
 
 @dataclass
 class Piece:
-    """The rows of a block, with what its titles say and how it writes its numbers."""
+    """The rows of a block, with what its titles say, how it writes its numbers, and its short lines."""
 
     block: Block
     rows: Rows
     facts: Facts
     style: NumberStyle
+    short: dict[int, InputError]
 
 
 def read_block(
@@ -77,7 +78,7 @@ def read_block(
     rows, unnamed = name_measures(rows, header, facts, request)
     rows = lengthen(rows, header.values, block.axes, unnamed)
     _add_labels(rows, facts, request, hints)
-    return Piece(block, rows, facts, style)
+    return Piece(block, rows, facts, style, body.short)
 
 
 def _require_ages(block: Block, request: Request) -> None:

@@ -61,6 +61,9 @@ def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Requ
     _decode_sexes(rows, dict(hints.sex_codes or publisher.sex_codes))
     read_years(rows)
     rows = keep_years(rows, request.years)
+    for piece in pieces:
+        for line in np.intersect1d(list(piece.short), np.asarray(rows.places, dtype=int))[:1]:
+            raise piece.short[line]
     _warn_of_mismatches(rows, facts, hints)
     has_ages = rows.has("age") or rows.has("age_start")
     if has_ages and request.kind != "births":
@@ -79,7 +82,7 @@ def read_sheet(sheet: Sheet, source: Source, publisher: Publisher, request: Requ
         rows = add_absent(rows, "0" if hints.absent == "zero" else NOT_GIVEN, reason, columns)
     rows = publisher.finish(rows)
     zero_dashes(rows)
-    infer_units(rows)
+    infer_units(rows, request.kind)
     rows.date = rows.date or facts.date
     rows.by_birth_year, rows.overlapping = facts.by_birth_year, publisher.overlapping
     layout = f"{sheet.storage}; {_shape([piece.block for piece in pieces])}"

@@ -247,11 +247,12 @@ def _kind_of_rate(
     return "mx", f"since they are small fractions; {Remedy('measure', 'qx')} says otherwise"
 
 
-def infer_units(rows: Rows) -> None:
+def infer_units(rows: Rows, kind: str | None) -> None:
     """Some values can be in one unit only, though the file does not state it."""
     for name, numbers in numbers_in(rows).items():
         largest = numbers.max()
-        is_per_thousand = name == "fertility" and 5 < largest <= 500
+        is_fertility = name == "fertility" or (name == "rate" and kind == "fertility")
+        is_per_thousand = is_fertility and 5 < largest <= 500
         is_certain_death = name == "qx" and largest in (1e3, 1e5) and numbers.median() > 1
         if rows.scales.get(str(name), 1) == 1 and (is_per_thousand or is_certain_death):
             per = 1000 if is_per_thousand else largest

@@ -8,9 +8,9 @@ from lexisfit.demography.errors import Remedy
 from lexisfit.demography.intake.parsing.coordinates import MANGLED_DATE
 from lexisfit.demography.intake.parsing.spans import TOTAL, parse_age
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import folded, sex_of
+from lexisfit.demography.intake.vocabulary import UNKNOWN, folded, sex_of
 from lexisfit.demography.tables.cells import OLDEST_AGE
-from lexisfit.demography.tables.labels import listing
+from lexisfit.demography.tables.labels import listing, sum_label
 
 from ..hints import IGNORE
 from ..layout.ages import age_class
@@ -204,12 +204,14 @@ def _is_shortfall(rows: Rows, label: str, others: list[str]) -> bool:
 
 def _refuse(rows: Rows, axis: str, label: str) -> None:
     is_own = rows.frame[axis] == label
-    sums = listing(f"{own:,.10g}" for own in numbers_in(rows)[is_own].sum())
-    examples = "7, 1-4 or 90+" if axis == "age" else "2010 or 1983-1987"
-    rows.refuse_value(
-        is_own,
-        axis,
-        f"is {'not understood' if label else 'missing'}, and its numbers (sum {sums}) are no "
-        f"total. Write it as {examples}; or in a layout, say what it means or leave it out: "
-        f"{Remedy('layout', {'labels': {label: IGNORE}})}.",
-    )
+    sums = listing(map(sum_label, numbers_in(rows)[is_own].sum()))
+    ways = ["Write it as 7, 1-4 or 90+" if axis == "age" else "Write it as 2010 or 1983-1987"]
+    if label and axis == "age" and any(map(rows.has, ("deaths", "births", "population"))):
+        ways.append(
+            f"if it is the unknown age, give {Remedy('layout', {'labels': {label: UNKNOWN}})}"
+        )
+    if label:
+        ways.append(f"leave it out with {Remedy('layout', {'labels': {label: IGNORE}})}")
+    fault = "is not understood" if label else "is missing"
+    problem = f"{fault}, and its numbers (sum {sums}) are no total. {'; or '.join(ways)}."
+    rows.refuse_value(is_own, axis, problem)

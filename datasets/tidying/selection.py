@@ -22,10 +22,10 @@ class NoYearsError(InputError):
 
 
 def spellings(label: str) -> set[str]:
-    """The ways to ask for a label: '00 Sweden' is also 00 and Sweden, and 'FR:France' FR."""
+    """The ways to ask for a label: '00 Sweden' is also 00 and Sweden, and 'Ohio, total' Ohio."""
     text = folded(label).rstrip(" *")
     match = re.fullmatch(r"(\d+) (.+)|(\w+) ?: ?(.+)", text)
-    return {text, *filter(None, match.groups() if match else ())}
+    return {text, text.partition(", ")[0], *filter(None, match.groups() if match else ())}
 
 
 def several_countries(location: str, names: Iterable[str], most: int = _MOST_LISTED) -> InputError:
@@ -55,6 +55,7 @@ def keep_country(rows: Rows, hints: Hints) -> Rows:
     inherited = (hints.found["country"],) if len(distinct) > 1 and "country" in hints.found else ()
     wanted = set(map(folded, hints.country or inherited))
     matches = [each for each in distinct if any(wanted & spellings(label) for label in each)]
+    matches = [each for each in matches if wanted & set(map(folded, each))] or matches
     names = [" ".join(filter(None, each)) for each in distinct]
     if hints.country and not matches:
         known = list(dict.fromkeys(label for each in distinct for label in each[:2]))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import floats
-from ..errors import DataWarning, InputError, OpenGroupWarning
+from ..errors import DataWarning, InputError, OpenGroupWarning, Remedy
 from ..life_tables.published import complete
 from ..tables.cells import CELL, STRATUM, holding, named, records, runs, sorted_by
 from ..tables.kinds import DeathRateTable
@@ -119,7 +119,7 @@ def _check_schedules(rows: Rows, cells: pd.DataFrame, name: str) -> None:
     if name == "mx":
         refuse_scaled_rates(rows, cells, name)
     faults = {
-        "qx": (values > 1, "is above 1", "Give the unit in the header, as in 'qx (per 1000)'."),
+        "qx": (values > 1, "is above 1", _state_unit(rows, "qx")),
         "lx": (values > values.groupby(strata).shift(), "rises with age", "Correct it."),
         "ax": (values > cells["age_width"], "exceeds the width of its class", "Correct it."),
     }
@@ -172,6 +172,12 @@ def refuse_scaled_rates(rows: Rows, cells: pd.DataFrame, column: str) -> None:
         cells[(cells["age"] < 80) & (cells[column] > np.where(cells["age"] == 0, 3, 1.5))],
         lambda cell: (
             f"{cell[column]:g} deaths per person-year ({cell_label(cell)}) is not possible. "
-            "Give the unit in the header, as in 'mx (per 1000)'."
+            + _state_unit(rows, "mx")
         ),
+    )
+
+
+def _state_unit(rows: Rows, name: str) -> str:
+    return f"Give the unit in the header, as in '{name} (per 1000)'." + rows.hint(
+        f" Or give it with {Remedy('layout', {'unit': 'per 1,000'})}."
     )

@@ -59,7 +59,8 @@ _SEX_WORDS = {word: sex for sex, listed in lists.SEXES.items() for word in words
 _AXIS = "|".join(word for word, name in _CANONICAL.items() if name in ("age", "sex"))
 _TOTAL = re.compile(
     rf"(grand |sub ?)?({'|'.join(words_in(lists.TOTALS))})"
-    r"( (all |les |las )?(ages?|age groups|causes?|causes of death|groups|years|deaths|edades))?"
+    r"( (all|les|las|as))?( (ages?|age groups|caus[ae]s?( of death| de \w+)?|groups|years|deaths|"
+    r"edades|idades|leeftijden))?"
 )
 _UNKNOWN = re.compile(rf"((age|sex|{_AXIS}) )?({'|'.join(words_in(lists.UNKNOWNS))})( age| sex)?")
 _SYMBOL = re.compile(r"n?_?([A-Za-z])[_ ]?\(?[xX]\)?")

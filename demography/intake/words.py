@@ -53,7 +53,8 @@ COLUMNS = {
     "mx": "nmx, m x, death rate, death rates, mortality rate, mortality rates, "
     "central death rate, taux de mortalite, tasa de mortalidad, taxa de mortalidade, sterberate",
     "qx": "nqx, q x, death probability, death probabilities, death prob, probability of death, "
-    "probability of dying, quotient, quotients, sterbewahrscheinlichkeit, sterftekans, sterfterisico, "
+    "probability of dying, quotient, quotients, sterbewahrscheinlichkeit, sterftekans, "
+    "sterfterisico, "
     "dodsrisker, "
     ""
     "probabilidad de morir, probabilidad de muerte, probabilidade de morte, probabilita di morte, "
@@ -72,12 +73,12 @@ SEXES = {
     "mulheres, feminino, dones, kvinnor, kvinder, kvinner, konur, vrouw, vrouwen, naiset, naised, "
     "kobiety, zeny, zena, zene, zenske, zenski, "
     "nők, sievietes, moterys, femei, kadın, perempuan, "
-    "женщины, жени, жінки, γυναίκες, θήλεις, 女, 女性, 여자, 여성",
+    "женщины, женский, жени, жінки, γυναίκες, θήλεις, 女, 女性, 여자, 여성",
     "male": "male, males, m, h, mal, man, men, boys, homme, hommes, masculin, garcons, mann, "
     "manner, mannlich, hombre, hombres, varon, varones, masculino, uomo, uomini, maschi, homem, "
     "homens, maend, menn, karlar, mannen, miehet, mehed, mezczyzni, muzi, muz, moski, "
     "muski, muskarci, ferfi, ferfiak, viriesi, vyrai, barbati, erkek, lelaki, "
-    "мужчины, мъже, чоловіки, "
+    "мужчины, мужской, мъже, чоловіки, "
     "άνδρες, άρρενες, 男, 男性, 남자, 남성",
     "total": "t, b, both, both sexes, both genders, all sexes, persons, all persons, people, "
     "men and women, males and females, unisex, deux sexes, les deux sexes, ambos sexos, "
@@ -94,7 +95,8 @@ UNKNOWNS = (
     "not recorded, not reported, sin informacion, sin especificar, non indicato, no indicado, "
     "non declare, unbekannt, no consta, desconocido, desconocida, no especificado, ignorado, "
     "ignorada, onbekend, okand, uoplyst, tuntematon, nieustalony, ismeretlen, "
-    "bilinmeyen, nepoznato, 不詳, 미상"
+    "bilinmeyen, nepoznato, "
+    "невідомий, неизвестен, не указан, 不詳, 미상"
 )
 SEASONS = (
     "week, weeks, month, months, quarter, semaine, mois, trimestre, woche, kalenderwoche, monat, "

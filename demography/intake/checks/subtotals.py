@@ -16,6 +16,7 @@ from ..parsing.spans import OPEN_ENDED, TOTAL
 from ..rows import Rows
 from ..vocabulary import UNKNOWN
 
+COUNTS = ("deaths", "exposure", "population", "births")
 _CONVINCING_CELLS = 5
 _Class = tuple[float, float, bool]
 """The start and the end of an age class, and whether its value is known."""
@@ -151,7 +152,9 @@ def name_hidden_totals(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFr
     a small remainder.
     """
     for column, least in (("group", 0.999), ("cause", 0.95)):
-        if column not in cells or cells[column].iloc[0] == ALL:
+        # Rates add up over causes, but not over groups.
+        adds_up = value in COUNTS or (column == "cause" and value in ("mx", "rate"))
+        if not adds_up or column not in cells or cells[column].iloc[0] == ALL:
             continue
         sums = cells.groupby(column)[value].sum()
         if len(sums) < 3 or ALL in sums:

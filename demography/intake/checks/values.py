@@ -17,6 +17,7 @@ from ..rows import Portion, Rows
 from .age_classes import complete_grid, refuse_duplicates
 from .causes import complete_causes
 from .subtotals import (
+    COUNTS,
     drop_age_subtotals,
     drop_age_totals,
     drop_missing_schedules,
@@ -25,8 +26,6 @@ from .subtotals import (
     place_open_ended,
 )
 from .unknowns import is_unplaced, spread_unknown
-
-_COUNTS = ("deaths", "exposure", "population", "births")
 
 
 def read_values(rows: Rows, columns: dict[str, str], *, cause: bool = False) -> pd.DataFrame:
@@ -42,13 +41,12 @@ def read_values(rows: Rows, columns: dict[str, str], *, cause: bool = False) -> 
         cells[name] = rows.counts(column, optional=(cells["age"] == UNKNOWN_AGE) & (name != value))
     refuse_duplicates(rows, cells[cells["age"] != TOTAL])
     _account(rows, columns.values(), np.arange(len(rows.frame)), cells["row"], known)
-    is_count = value in _COUNTS
     steps: list[Callable[[Rows, pd.DataFrame, str], pd.DataFrame]] = [
         drop_missing_schedules,
         lambda _, cells, value: place_open_ended(cells, value),
         drop_age_subtotals,
-        partial(drop_age_totals, adds_up=is_count),
-        *([name_hidden_totals] if is_count else []),
+        partial(drop_age_totals, adds_up=value in COUNTS),
+        name_hidden_totals,
         partial(drop_population_totals, column="sex"),
         partial(drop_population_totals, column="group"),
     ]
@@ -92,7 +90,7 @@ def read_counts(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> p
         cells = pd.concat([cells, _with_widths(others, cells)], ignore_index=True)
     if by_cause:
         cells = complete_causes(rows, cells, value)
-    cells = spread_unknown(rows, cells, [name for name in columns if name in _COUNTS])
+    cells = spread_unknown(rows, cells, [name for name in columns if name in COUNTS])
     for name in columns:
         _note_missing(rows, cells, name)
     _note_absent_schedules(rows, cells)
