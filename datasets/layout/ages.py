@@ -116,7 +116,9 @@ def _single_numbers(
     for label, number in singles.items():
         is_usual = shapes[re.sub(r"\d+", "", texts[label])] > 2
         is_shared = counts[number] > 1
-        if label == order[0] and number == lowest > 0 and is_shared:
+        # Rows may come in any order. Beside the range 1-4, a lone 1 can only be under 1.
+        is_first = label == order[0] or (number + 1 not in counts and not is_usual)
+        if is_first and number == lowest > 0 and is_shared:
             classes[label] = 0, number
         elif label == order[0] and number == lowest > 0 and ends and number + 1 in counts:
             classes[label] = 0, number + 1

@@ -83,7 +83,7 @@ def is_axis(rows: Grid, index: int) -> bool:
 
 
 def _is_time(cell: str) -> bool:
-    return is_year(cell) or looks_like_date(cell)
+    return (is_year(cell) and cell[:4].isdigit()) or looks_like_date(cell)
 
 
 def _runs_through_years(rows: Grid, index: int, first: int) -> bool:

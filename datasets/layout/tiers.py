@@ -12,6 +12,7 @@ from lexisfit.demography.intake.vocabulary import (
 from .facets import Facets, facets_of, facets_of_run, is_derived, read_symbols
 from .grid import Column
 from .rows import Grid, filled, is_name
+from .times import read_time
 
 _SEPARATORS = (r";(?! ?\d+[)\[])", r"\|", r"(?<!\d) - | - (?!\d)", r", (?!\d)")
 
@@ -78,16 +79,13 @@ def _unpacked(labels: list[str], remarks: list[str]) -> list[list[str]]:
             remarks += [tier[0] for tier, own in zip(tiers, is_said, strict=True) if own]
             return [tier for tier, own in zip(tiers, is_said, strict=True) if not own]
     # Words that all labels share may have a number, such as a date, which is then no age.
-    words = [label.split() for label in labels]
+    words = [re.findall(r"\d+|[^\W\d]+|\W+", label) for label in labels]
     head, tail = _shared_start(words), _shared_start([own[::-1] for own in words])[::-1]
-    shared = " ".join([*head, *tail])
-    if (
-        len(set(labels)) > 1
-        and re.search(r"\d", shared)
-        and len(head) + len(tail) < min(map(len, words))
-    ):
+    shared = f"{''.join(head)} {''.join(tail)}".strip()
+    is_partial = len(head) + len(tail) < min(map(len, words))
+    if is_partial and re.search(r"\d", shared) and not read_time(labels[0]):
         remarks.append(shared)
-        return [[" ".join(own[len(head) : len(own) - len(tail)]) for own in words]]
+        return [["".join(own[len(head) : len(own) - len(tail)]).strip() for own in words]]
     return [labels]
 
 

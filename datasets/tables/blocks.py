@@ -32,7 +32,7 @@ _SAMPLED_ROWS = 2000
 
 @dataclass
 class Piece:
-    """The rows of a block, with what its titles say, how it writes its numbers, and its short lines."""
+    """The rows of a block, what its titles say, how it writes numbers, and its short lines."""
 
     block: Block
     rows: Rows
