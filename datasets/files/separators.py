@@ -63,7 +63,7 @@ def _has_values(row: list[str]) -> bool:
 
 
 def _are_values(row: list[str]) -> bool:
-    return 2 * sum(map(_is_value, row)) > len(row) > 4
+    return sum(map(_is_value, row)) > 3
 
 
 def _is_one_column(samples: dict[str, list[list[str]]], is_name: Callable[[str], bool]) -> bool:

@@ -46,7 +46,8 @@ def _first_block(sheet: Sheet, naming: Naming, offset: int, *, needs_ages: bool)
     for start in _starts(sheet, naming):
         own = cut(sheet, slice(_next_table(sheet, start, naming)))
         block = Block(own, read_header(own, start, naming, offset), offset)
-        if not block.header.rows and start and (sheet.separator == " " or needs_ages):
+        is_short = len(own.cells) - start < 3 or any(map(is_number, own.cells[:start].ravel()))
+        if not block.header.rows and start and (sheet.separator == " " or needs_ages or is_short):
             continue  # With no header, a sentence that has numbers would pass for a row.
         if block.header.has_ages and _starts_with_data(block):
             return block

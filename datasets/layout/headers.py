@@ -59,6 +59,7 @@ def read_header(
         column = Column(index, " ".join(title.split()) if near else "", name, offset + index + 1)
         column.is_numeric = _is_numeric(sample[:, index], body[:, index], own[index])
         stubs.append(stub := Stub(column, body[:, index]))
+        column.is_stub = name in map(column_name, naming.hints.where) and name not in MEASURES
         if index in roles:
             column.name, column.is_stated = roles[index].replace("month", SEASON), True
         elif name in roles.values() and name in LABELS:
@@ -147,7 +148,7 @@ def _is_numeric(sample: Cells, cells: Cells, header: str) -> bool:
         return True
     is_headed = bool(_FACTS & set(facets_of(header)))
     if not numbers:
-        return is_headed and marks == len(texts)
+        return marks == len(texts) and (is_headed or (bool(header) and marks > 0))
     return 2 * (numbers + marks) > len(texts) or (is_headed and 4 * numbers > len(texts))
 
 
@@ -206,7 +207,7 @@ def _settle_labels(
         # A title that spans a table makes no values of the codes before its ages.
         is_before = ages is not None and column.index < ages.column.index
         is_headed = _is_headed(own[column.index]) and bool(stubs[column.index].counts)
-        column.is_stub = is_before and not column.is_stated and not is_headed
+        column.is_stub |= is_before and not column.is_stated and not is_headed
     taken |= {axis for axis in ("sex", "year") if len(across[axis]) > 1}
     if ages is None or ages.column.name != "age_start":
         content.assign(ages, "age", taken)
@@ -267,11 +268,16 @@ def _mark_stubs(header: Header, free: list[Stub], known: list[Stub], own: list[s
         if not column.is_numeric:
             column.is_stub = bool(stub.counts)
         elif column.name == "derived":
-            column.is_stub = content.is_code(column.header)
-        elif column.index < min(headed, default=len(header.columns)):
+            column.is_stub |= content.is_code(column.header)
+        elif column.index < min(headed, default=len(header.columns)) or not _is_across(header):
             is_left = column.index < max(before, default=-1)
             is_index = not column.header and column.index == 0 and bool(labels)
-            column.is_stub |= is_left or is_index or content.is_code_column(stub, known)
+            is_code = content.is_code_column(stub, known, may_be_value=not headed)
+            column.is_stub |= is_left or is_index or is_code
+
+
+def _is_across(header: Header) -> bool:
+    return bool(header.across & {"age", "sex", "year"})
 
 
 def _are_words(stub: Stub) -> bool:

@@ -174,15 +174,19 @@ def _place_others(header: Header, axes: list[str], values: Values) -> None:
         labels = [column.facets[axis] for column in placed]
         for column in header.values:
             facets = column.facets
-            is_odd = not {"total", UNKNOWN} & set(facets) and (
-                "other" in facets or "measure" not in facets
+            is_plain = {"total", UNKNOWN} & set(facets) or (
+                "measure" in facets and "other" not in facets
             )
+            is_odd = f"odd {axis}" in facets or not is_plain
             is_generic = column_name(column.header) == "value"
             if axis in facets or not is_odd or is_generic or column.is_stated:
                 continue
             is_alike = facets.get("measure") in {each.facets.get("measure") for each in placed}
             if is_alike and _fills_hole(column, axis, placed, labels, values(column)):
-                facets[axis] = facets.pop("other", column.title)
+                words = facets.pop("other", column.title)
+                facets[axis] = facets.get(f"odd {axis}", words)
+                if rest := " ".join(words.replace(facets[axis], "", 1).split()):
+                    facets["other"] = rest
             elif "measure" not in facets or is_alike:
                 column.is_value = False
 

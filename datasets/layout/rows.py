@@ -68,13 +68,15 @@ def is_axis(rows: Grid, index: int) -> bool:
     following = [each for each in rows[index + 1 :][:5] if is_number(each[first])]
     below = following[0] if following else None
     numbers = [cell for cell in row if is_number(cell)]
-    if all(map(_is_time, numbers)) or len(footnoted_years(numbers)) + sum(
-        map(is_year, numbers)
-    ) == len(numbers):
+    footnoted = footnoted_years(numbers)
+    if all(_is_time(cell) or cell in footnoted for cell in numbers):
         # Counts may look like years, and years may run down.
         is_column = below is not None and all(_is_time(each[first]) for each in following)
         is_corner = below is not None and any(below[:first]) and not any(row[:first])
         is_column &= not is_corner and not names_axis(row)
+        is_column |= below is not None and any(
+            sex_of(own) and sex_of(other) for own, other in zip(row[:first], below, strict=False)
+        )
         return not is_column and _runs_through_years(rows, index, first)
     start = next((at for at, cell in enumerate(row) if age_class(cell)), first)
     if start == 0 and (below is None or len(filled(below)) <= len(filled(row))):
@@ -105,8 +107,8 @@ def _runs_through_years(rows: Grid, index: int, first: int) -> bool:
         return not any(map(age_class, row))
     if len(years) == 1:
         above = rows[index - 1] if index else [""] * len(row)
-        is_headed = all(above[at] for at, cell in enumerate(row) if cell)
-        return not (stubs and is_headed and row[:first] != above[:first])
+        is_headed = bool(above[first]) and row[:first] != above[:first]
+        return not stubs or not (is_headed or any(map(is_total, stubs)))
     is_steady = all(step > 0 for step in steps) or all(step < 0 for step in steps)
     is_even = all(abs(step) <= 10 or step % 5 == 0 for step in steps)
     return is_steady and (len(years) > 3 or (is_even and not any(map(is_total, stubs))))

@@ -83,7 +83,7 @@ def candidates(path: FilePath, hints: Hints) -> tuple[Source, list[Candidate], b
 
 def _within(part: Part, hints: Hints, *, alone: bool) -> list[Candidate]:
     try:
-        entries = entries_of(part, hints.encoding)
+        entries = entries_of(part, hints.encoding, by_line=bool(hints.header or hints.body))
     except InputError as error:
         if alone:
             raise

@@ -24,7 +24,7 @@ from ..files.sheets import Cells
 from .ages import age_class, are_bare, read_ages, tiles
 from .facets import Facets, facets_of, facets_of_run, mentions, split_words
 from .grid import MEASURE, SEASON, Column
-from .times import are_seasons, read_times
+from .times import are_seasons, is_year, read_times
 from .titles import ABOUT_THE_FILE
 
 _MOST_PACKED = 700
@@ -162,10 +162,23 @@ def find_years(stubs: list[Stub], ages: Stub | None) -> Stub | None:
         for stub in stubs
         if not re.search(f"{_OF_BIRTH}|{ABOUT_THE_FILE}", folded(stub.column.header))
         and stub.holds("year")
-        and (stub.is_balanced or not stub.column.is_numeric)
+        and (not stub.column.is_numeric or _runs_through_years(stub))
         and not (ages and stub.follows(ages))
     ]
     return max(found, key=lambda stub: len(stub.counts) > 1, default=None)
+
+
+def _runs_through_years(stub: Stub) -> bool:
+    """Counts may lie between 1500 and 2300 too, but not evenly."""
+    years = sorted(int(label) for label in stub.counts if label.isdigit())
+    steps = np.diff(years)
+    is_even = ((steps <= 12) | (steps % 5 == 0)).all() or min(stub.counts.values()) > 3
+    are_years = all(is_year(str(year)) for year in years) and not stub.share(_has_separator)
+    return bool(stub.is_balanced and is_even and are_years)
+
+
+def _has_separator(label: str) -> bool:
+    return not label.isdigit() and whole_number(label) is not None and not label[:4].isdigit()
 
 
 def find_sexes(stubs: list[Stub]) -> Stub | None:
@@ -234,18 +247,19 @@ def _meaning(label: str, facets: Facets, axis: str) -> str:
     return facets.get(axis) or facets.get("unknown") or ("total" if is_total else "")
 
 
-def is_code_column(stub: Stub, labels: list[Stub]) -> bool:
-    """Tell whether numbers are headed as codes, or are a few that tell repeated `labels` apart."""
-    few = 2 * len(stub.counts) <= stub.counts.total() and _are_repeated(labels)
-    are_codes = few and all(whole_number(label.lstrip("-")) is not None for label in stub.counts)
-    has_total = any(is_total(label) for label in stub.counts if not label[0].isdigit())
-    return has_total or is_code(stub.column.header) or (are_codes and stub.is_balanced)
+def is_code_column(stub: Stub, labels: list[Stub], *, may_be_value: bool) -> bool:
+    """Tell whether numbers are headed as codes, or are a few that tell repeated `labels` apart.
 
-
-def _are_repeated(labels: list[Stub]) -> bool:
-    return not labels or bool(
-        pd.DataFrame({id(each): each._cells for each in labels}).duplicated().any()
-    )
+    If they `may_be_value`, since no column is named as one, they must also come in order.
+    """
+    if is_code(stub.column.header) or any(is_total(each) for each in stub.counts if each.isalpha()):
+        return True
+    if 2 * len(stub.counts) > stub.counts.total() or (may_be_value and not stub.is_orderly):
+        return False
+    places = pd.DataFrame({id(each): each._cells for each in labels})
+    is_repeated = not labels or places.mask(places == "").ffill().duplicated().any()
+    are_whole = all(whole_number(label.lstrip("-")) is not None for label in stub.counts)
+    return bool(are_whole and is_repeated and stub.is_balanced)
 
 
 ROLES = (*LABELS, SEASON, MEASURE)

@@ -95,7 +95,7 @@ def _shared_start(labels: list[list[str]]) -> list[str]:
 
 
 def _with_totals(run: dict[str, Facets]) -> dict[str, Facets]:
-    """In a row of sexes, Total is the total of the sexes, whatever the other rows say."""
+    """In a row of sexes, Total is the total of the sexes, and an unknown word may be a sex."""
     axes = [
         axis
         for axis in ("age", "sex", "year")
@@ -104,6 +104,8 @@ def _with_totals(run: dict[str, Facets]) -> dict[str, Facets]:
     for facets in run.values() if len(axes) == 1 else ():
         if set(facets) == {"total"}:
             facets[axes[0]] = facets.pop("total")
+        elif set(facets) == {"other"}:
+            facets[f"odd {axes[0]}"] = facets["other"]
     return run
 
 

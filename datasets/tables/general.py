@@ -19,7 +19,6 @@ from ..layout.blocks import find_blocks
 from ..layout.grid import HEADING, MEASURE, SEASON, Block
 from ..layout.naming import Naming
 from ..layout.roles import DENOMINATORS
-from ..layout.sections import SECTION
 from ..layout.times import are_seasons
 from ..layout.titles import Facts
 from ..publishers.base import ISO_SEXES, Found, Publisher
@@ -108,6 +107,12 @@ def _joined(pieces: list[Piece]) -> Rows:
     parts = [piece.rows for piece in pieces]
     if len({tuple(rows.value_columns()) for rows in parts}) > 1:
         parts = list(map(gather_measures, parts))
+    unnamed = [
+        [name for name in rows.frame.columns if name.startswith("column_")] for rows in parts
+    ]
+    for rows, names in zip(parts, unnamed, strict=True):
+        if len(names) == len(unnamed[0]):  # They are named by position, which differs side by side.
+            rows.frame = rows.frame.rename(columns=dict(zip(names, unnamed[0], strict=True)))
     axes = dict.fromkeys(name for rows in parts for name in labels_of(rows))
     for number, rows in enumerate(parts, 1):
         lacking = {axis: "total" for axis in axes if not rows.has(axis)}
@@ -138,11 +143,13 @@ def _account_for_rest(rows: Rows, sheet: Sheet, blocks: list[Block]) -> None:
 def _apply_stated_roles(rows: Rows, hints: Hints) -> Rows:
     """Let the user give a role to the axes that are no column of the file."""
     for role, names in hints.columns.items():
-        for name in names:
-            if name in (HEADING, SECTION, TABLE, "kind") and rows.has(str(name)):
+        for name in names if role in ("group", "cause", "sex", "year", SEASON, SUM) else ():
+            if name not in (*labels_of(rows), *rows.value_columns()) and rows.has(str(name)):
                 hints.use("columns", role, name)
-                frame = rows.frame.drop(columns=role, errors="ignore")
-                rows.frame = frame.rename(columns={name: role})
+                labels = rows.frame.pop(str(name))
+                if role == "group" and rows.has(role):
+                    labels = rows.frame[role] + ", " + labels
+                rows.frame[_next_sum(rows) if role == SUM else role] = labels
     if rows.has(HEADING) and not rows.has(SEASON) and are_seasons(rows.frame[HEADING].unique()):
         rows.frame = rows.frame.rename(columns={HEADING: SEASON})
     if hints.across and rows.has(HEADING) and not rows.has(hints.across):
@@ -156,9 +163,13 @@ def _set_sex_of_child_apart(rows: Rows) -> None:
     if rows.has("sex") and names == {"births"}:
         sexes = set(map(sex_of, rows.frame["sex"].unique()))
         if {"female", "male"} <= sexes:
-            name = "sex_of_child" if "total" in sexes else f"{SUM}_0"
+            name = "sex_of_child" if "total" in sexes else _next_sum(rows)
             labels = rows.frame.pop("sex")
             rows.frame[name] = labels.mask(labels.map(sex_of) == "total", "total")
+
+
+def _next_sum(rows: Rows) -> str:
+    return f"{SUM}_{1000 + len(summed(rows))}"  # Columns of the file have their position there.
 
 
 def _add_up_stated(rows: Rows, hints: Hints) -> Rows:

@@ -82,6 +82,8 @@ def name_measures(rows: Rows, header: Header, facts: Facts, request: Request) ->
         if measure == "rate" and request.hints.measure in _RATES:
             request.hints.use("measure")
             measure = str(request.hints.measure)
+        if measure == request.hints.measure:
+            request.hints.use("measure")
         column.facets["measure"] = measure
         rows.frame = rows.frame.rename(columns={old: slot(column)})
         # Of a unit that is written over only the first of its columns, the others say nothing.

@@ -81,6 +81,7 @@ def _wanted_label(rows: Rows, name: str) -> str | None:
     """Give the total; or of Number and Percent, the number."""
     labels = list(rows.frame[name].unique())
     cell = cell_numbers(rows, labels_of(rows))
+    has_numbers = numbers_in(rows).fillna(0).any(axis=1)
     facets = {label: facets_of(label) for label in labels[:200]}
     totals = [label for label in labels if is_total(label)]
     totals += [label for label, own in facets.items() if "total" in own and label not in totals]
@@ -88,7 +89,7 @@ def _wanted_label(rows: Rows, name: str) -> str | None:
     if len(plain) == 1 and column_name(plain[0]) in ("value", "persons"):
         return str(plain[0])
     for label in totals[: 1 if totals and (is_total(totals[0]) or len(totals) == 1) else 0]:
-        if 2 * cell[rows.frame[name] == label].nunique() > cell.max():
+        if cell[has_numbers].isin(cell[rows.frame[name] == label]).all():
             return str(label)
     return find_total(rows, name)
 

@@ -115,8 +115,12 @@ def account_for_rows(rows: Rows, sheet: Sheet, header: Header, kinds: Cells) -> 
         if kind == "total":
             cells = np.delete(cells, labels, axis=1)
         else:
-            cells = cells.ravel()[~where(cells.ravel(), is_year)]  # A year in a title is a label.
+            cells = cells.ravel()[~where(cells.ravel(), _is_year)]  # A year in a title is a label.
         rows.set_aside({"value": read(cells).ravel()}, reason, len(at))
+
+
+def _is_year(text: str) -> bool:
+    return text[:4].isdigit() and is_year(text)
 
 
 def _account_for_columns(rows: Rows, block: Block, body: Body, left_out: list[Column]) -> None:

@@ -23,8 +23,11 @@ _TEXT_FORMATS = {
 }
 
 
-def entries_of(part: Part, encoding: str | None) -> list[Entry] | None:
-    """List the sheets, objects or tables of a file; None if it is in none of these formats."""
+def entries_of(part: Part, encoding: str | None, *, by_line: bool = False) -> list[Entry] | None:
+    """List the sheets, objects or tables of a file; None if it is in none of these formats.
+
+    `by_line` says that the user points to lines, so an actuarial CSV file is left as plain text.
+    """
     if part.is_workbook:
         return read_workbook(part)
     start = part.start(2**14)
@@ -35,5 +38,5 @@ def entries_of(part: Part, encoding: str | None) -> list[Entry] | None:
     text = opening_text(start)
     for pattern, read in _TEXT_FORMATS.items():
         if re.match(pattern, text, re.DOTALL):
-            return read(part, encoding)
+            return None if by_line and read is read_actuarial_csv else read(part, encoding)
     return None

@@ -15,7 +15,7 @@ TOTAL, UNKNOWN_AGE, OPEN_ENDED = -1, -2, -3
 """The starts given to labels that name no class: the last is open from wherever the others end."""
 
 _UNITS = re.compile(
-    r"(?<![a-z])(years? of age|years? old|years?|yrs?|y|ages?|aged|ans?|jahren?|anos?|anni|anno|"
+    r"(?<![a-z])(years? of age|years? old|years?|yrs?|y|ages?|aged|ans?|jahr(?:en?)?|anos?|anni|anno|"
     r"aar|ar|jaar|lat|from|de|von|da)(?![a-z])\.?"
 )
 _OVER = (
