@@ -15,8 +15,8 @@ TOTAL, UNKNOWN_AGE, OPEN_ENDED = -1, -2, -3
 """The starts given to labels that name no class: the last is open from wherever the others end."""
 
 _UNITS = re.compile(
-    r"(?<![a-z])(years? of age|years? old|years?|yrs?|y|ages?|aged|ans?|jahr(?:en?)?|anos?|anni|anno|"
-    r"aar|ar|jaar|lat|from|de|von|da)(?![a-z])\.?"
+    r"(?<![a-z])(years? of age|years? old|years?|yrs?|y|ages?|aged|ans?|jahr(?:en?)?|anos?|anni|"
+    r"anno|aar|ar|jaar|lat|from|de|von|da)(?![a-z])\.?"
 )
 _OVER = (
     r"\+|plus|p|(?:and|or|&|et|ou|und|oder|y|o|e|och|og|en|of) ?(?:\+|over|older|above|more|"
