@@ -5,7 +5,7 @@ import io
 import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from statistics import mode
 from typing import TextIO
 
@@ -19,7 +19,7 @@ from .sheets import HEAD_ROWS, NoTableError, Sheet, is_number, sheet_of
 
 _SAMPLE_LINES = 300
 _FILTERED_FROM = 16 * limits.MEGABYTE
-_MOST_SHARED = 2**18
+_SHARED_FROM, _MOST_SHARED = 2**21, 2**18
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
@@ -133,15 +133,20 @@ def _lines_with(
 
 
 def _lines(stream: TextIO, separator: str, location: str) -> Iterator[str]:
-    for number, line in enumerate(iter(lambda: stream.readline(limits.LONGEST_LINE + 1), ""), 1):
-        if len(line) > limits.LONGEST_LINE:
-            raise _too_long(location, number)
-        if number == 1 and DECLARATION.fullmatch(line):
-            yield "\n"
-        elif separator == " ":
-            yield line.replace("\t", " ").rstrip(" \r\n\x1a") + "\n"
-        else:
-            yield line.rstrip("\x1a")
+    def blocks() -> Iterator[list[str]]:
+        count = 0
+        while lines := stream.readlines(limits.MEGABYTE):
+            if len(lines[-1]) > limits.LONGEST_LINE:  # Such a line is the last of its block.
+                raise _too_long(location, count + len(lines))
+            if not count and DECLARATION.fullmatch(lines[0]):
+                lines[0] = "\n"
+            lines[-1] = lines[-1].rstrip("\x1a")
+            count += len(lines)
+            if separator == " ":
+                lines = [line.replace("\t", " ").rstrip(" \r\n") + "\n" for line in lines]
+            yield lines
+
+    return chain.from_iterable(blocks())
 
 
 def _split(
@@ -151,18 +156,20 @@ def _split(
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
     rows: list[Sequence[str]] = []
     lines, line, width = array("q"), 1, 1
-    shared: dict[str, str] = {}  # Labels and small counts recur, and are kept once.
+    shared: dict[str, str] = {}  # In a large file, labels and small counts are kept once.
+    is_large = False
     try:
         for fields in reader:
             if reader.line_num > line and _swallows_rows(fields, separator, rows):
                 raise csv.Error("a value runs on through the rows below")
             if fields:
                 # The garbage collector passes over tuples of text.
-                rows.append(tuple(map(shared.setdefault, fields, fields)))
+                rows.append(tuple(map(shared.setdefault, fields, fields) if is_large else fields))
                 lines.append(line)
                 if len(fields) > width or len(rows) % 128 == 0:
                     width = max(width, len(fields))
                     limits.check_grid(location, len(rows), width, remedy)
+                    is_large = len(rows) * width > _SHARED_FROM
                     if len(shared) > _MOST_SHARED:
                         shared.clear()
             line = reader.line_num + 1

@@ -1,1 +1,1 @@
-"""From a grid of text to one row for each cell: the general table reader."""
+"""Find the tables in a grid of text, and the role of each row and column."""

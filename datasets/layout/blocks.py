@@ -9,16 +9,16 @@ from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.vocabulary import column_name, is_missing
 
 from ..files.sheets import HEAD_ROWS, Cells, NoTableError, Sheet, is_number
+from ..labels.ages import age_class
+from ..labels.facets import facets_of
+from ..labels.numbers import has_words, last_number, where
+from ..labels.times import read_time
 from ..layout_files import Area
-from .ages import age_class
-from .facets import facets_of
 from .grid import Block, Column, Header, cut
 from .headers import read_header
 from .naming import Naming
-from .numbers import has_words, last_number, where
 from .rows import Grid, filled, holds_numbers, is_axis, names_axis
 from .stubs import Stub
-from .times import read_time
 
 _DEEPEST_HEADER = 12
 

@@ -15,8 +15,8 @@ from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import Action
 
 from ..files.sheets import Cells, NoTableError, Sheet, is_number
+from ..labels.numbers import where
 from .grid import PARSERS, Column, Header
-from .numbers import where
 from .sections import heading_of
 
 _NOTE = re.compile(
@@ -202,6 +202,6 @@ def _short_rows(sheet: Sheet, header: Header, is_data: Mask) -> dict[int, InputE
     # The labels of a row that is too long, or cut within them, cannot be trusted to select it.
     labels = max((column.index for column in header.columns if column.has_role), default=width)
     is_long = (cells[:, width:] != "").any(axis=1) & is_data
-    for row in np.flatnonzero(is_long | (is_short & (lengths <= labels)))[:1]:
+    for row in np.flatnonzero(is_long | (is_short & (lengths <= labels)))[:1].tolist():
         raise error(row)
-    return {lines[row]: error(row) for row in np.flatnonzero(is_short)}
+    return {lines[row]: error(row) for row in np.flatnonzero(is_short).tolist()}

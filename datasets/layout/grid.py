@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lexisfit.demography.arrays import Array
 from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
 from lexisfit.demography.intake.vocabulary import LABELS, sex_of
 
 from ..files.sheets import Cells, Sheet
 from ..hints import SUM
-from .facets import Facets
-from .times import read_time
+from ..labels.facets import Facets
+from ..labels.times import read_time
 
 PARSERS: dict[str, Callable[[str], object]] = {
     "age": parse_age,
@@ -27,7 +28,7 @@ SEASON, MEASURE = "season", "measure"
 """The roles of a column that gives each row's week or month, and of one that names its number."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     """A column of the grid. It holds labels, or values that `facets` describe, or is left out.
 
@@ -139,3 +140,7 @@ def cut(sheet: Sheet, rows: slice, columns: slice = slice(None)) -> Sheet:
     return replace(
         sheet, cells=cells[filled], lines=sheet.lines[rows][filled], lengths=lengths[filled]
     )
+
+
+Values = Callable[[Column], Array]
+"""Gives the numbers in a column."""

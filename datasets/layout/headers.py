@@ -1,4 +1,4 @@
-"""Say what each column of a table holds, from the rows above its numbers and from its cells."""
+"""Find the rows that head a table, and name its columns."""
 
 from collections.abc import Sequence
 
@@ -13,20 +13,16 @@ from lexisfit.demography.intake.vocabulary import (
 )
 
 from ..files.sheets import Cells, Sheet, is_number
-from ..hints import IGNORE, SUM
-from . import stubs as content
-from .ages import are_bare, tiles
-from .facets import facets_of, mentions
-from .grid import MEASURE, SEASON, Column, Header
+from ..labels.facets import facets_of, states_fact
+from ..labels.numbers import FLAGGED, has_words, last_number
+from .columns import Sorting
+from .grid import SEASON, Column, Header
 from .naming import Naming
-from .numbers import FLAGGED, has_words, last_number
 from .rows import Grid, filled, holds_numbers, is_name, is_numbering
-from .stubs import Stub
-from .tiers import read_tiers
+from .stubs import Stub, claim_named
 
 _DEEPEST_HEADER = 16
 _SAMPLED_ROWS = 60
-_FACTS = {"measure", "age", "sex", "year", "total", "unknown"}
 
 
 def read_header(
@@ -65,9 +61,9 @@ def read_header(
         elif name in roles.values() and name in LABELS:
             column.name = f"{name}_unused"
         elif name not in MEASURES:
-            content.claim_named(stub, name, [rows[row][index] for row in named[::-1]], own)
+            claim_named(stub, name, [rows[row][index] for row in named[::-1]], own)
     header = Header([], end, [stub.column for stub in stubs])
-    _settle_labels(header, stubs, rows, zone, anchor)
+    Sorting(header, stubs, rows, zone, anchor).run()
     for column in header.values:
         cells = (written[row][column.index] for row in header.rows)
         column.header = " ".join(" ".join(cells).split())
@@ -100,7 +96,7 @@ def _nearest(sheet: Sheet, zone: list[int], wide: list[int]) -> list[int]:
 def _merit(row: list[str], naming: Naming) -> float:
     """Score a row as the main row of the header."""
     cells = list(dict.fromkeys(filled(row)))
-    known = [is_name(cell) or bool(_FACTS & set(facets_of(cell))) for cell in cells]
+    known = [is_name(cell) or states_fact(facets_of(cell)) for cell in cells]
     stated = sum(map(naming.is_stated, cells))
     return len(filled(row)) + (len(cells) + sum(known)) / 2 + stated
 
@@ -146,140 +142,7 @@ def _is_numeric(sample: Cells, cells: Cells, header: str) -> bool:
     marks = sum(is_missing(text) for text in texts)
     if column_name(header) in (*MEASURES, "value") and (numbers or marks or len(header) > 1):
         return True
-    is_headed = bool(_FACTS & set(facets_of(header)))
+    is_headed = states_fact(facets_of(header))
     if not numbers:
         return marks == len(texts) and (is_headed or (bool(header) and marks > 0))
     return 2 * (numbers + marks) > len(texts) or (is_headed and 4 * numbers > len(texts))
-
-
-def _settle_labels(
-    header: Header, stubs: list[Stub], rows: Grid, zone: list[int], anchor: int
-) -> None:
-    """Keep one column for each axis, and look among the unnamed ones for the axes that lack."""
-    sexes = [stub for stub in stubs if stub.column.name in ("female", "male")]
-    if len(sexes) == 1 and not header.label("sex"):
-        content.claim_flag_of_sex(sexes[0])
-    if (dates := header.label("date")) and not header.label("year", "year_start"):
-        dates.name = "year"
-    for stub in stubs:
-        if stub.column.name in ("year", "sex") and not stub.counts:
-            stub.column.name = ""  # Its labels are headings between the rows, if it has any.
-    taken: set[str] = set()
-    for role in set(LABELS) - {"country"}:
-        rivals = [stub for stub in stubs if stub.column.name == role]
-        if len(rivals) > 1 and not (role == "group" and rivals[0].column.is_stated):
-            best = max(rivals, key=lambda stub: _clarity(stub, role))
-            for stub in rivals:
-                stub.column.name = role if stub is best else f"{role}_unused"
-        taken |= {role} if rivals else set()
-
-    own = rows[anchor] if anchor >= 0 else [""] * len(stubs)
-
-    def read() -> None:
-        for column in header.columns:
-            is_labels = column.name in (*content.ROLES, SUM, IGNORE)
-            is_stated = column.is_stated and not is_labels
-            column.is_value = is_stated or (
-                column.is_numeric and not is_labels and not column.is_stub
-            )
-        if header.values and anchor >= 0:
-            header.rows, header.remarks = read_tiers(rows, zone, anchor, header.values)
-
-    def free(*, derived: bool = False) -> list[Stub]:
-        last = header.values[-1].index if header.values else -1
-        found = [stub for stub in stubs if _is_free(stub.column, last, own)]
-        return [stub for stub in found if derived or stub.column.name != "derived"]
-
-    read()
-    across = {axis: {each.facets.get(axis) for each in header.values} - {None} for axis in _FACTS}
-    ages = next((stub for stub in stubs if stub.column.name in ("age", "age_start")), None)
-    is_false = ages and ages.counts and not ages.column.is_stated and not ages.share(ages.ages.get)
-    if ages and is_false and (other := content.find_ages(free(), rivalled=False)):
-        ages.column.name, ages = "", other  # The name is that of a setting above the table.
-    if ages is None and (len(across["age"]) < 2 or are_bare(map(str, across["age"]))):
-        ages = content.find_ages(free(), rivalled=len(across["age"]) > 1)
-        if len(across["age"]) < 2 and max(len(across["year"]), len(across["sex"])) > 1:
-            ages = ages or _numbered_corner(stubs[0])
-    elif ages is None and (found := content.find_ages(free(), rivalled=True)):
-        # Birth orders such as 1, 2, 3, 4+ look like ages too, but are fewer.
-        ages = found if len(found.ages) > len(across["age"]) else None
-    for column in header.values if ages else ():
-        # A title that spans a table makes no values of the codes before its ages.
-        is_before = ages is not None and column.index < ages.column.index
-        is_headed = _is_headed(own[column.index]) and bool(stubs[column.index].counts)
-        column.is_stub |= is_before and not column.is_stated and not is_headed
-    taken |= {axis for axis in ("sex", "year") if len(across[axis]) > 1}
-    if ages is None or ages.column.name != "age_start":
-        content.assign(ages, "age", taken)
-    if not {"year", "year_start"} & taken:
-        content.assign(content.find_years(free(), ages), "year", taken)
-    if "sex" not in taken:
-        content.assign(content.find_sexes(free()), "sex", taken)
-    if not header.label(SEASON) and {"year"} & (taken | header.across):
-        content.assign(content.find_seasons(free()), SEASON, taken)
-    read()
-    is_named = any(each.is_stated or MEASURE in each.facets for each in header.values)
-    if not is_named and MEASURE not in taken and not header.label(MEASURE):
-        content.assign(content.find_measures(free()), MEASURE, taken)
-    _mark_stubs(header, free(derived=True), [stub for stub in stubs if stub.column.has_role], own)
-    read()
-    header.rows = sorted({*header.rows, anchor} - {-1})
-
-
-def _clarity(stub: Stub, role: str) -> tuple[bool, bool]:
-    """Of a code and a label for one axis, prefer the one that is understood, and is no number."""
-    return stub.holds(role), not stub.column.is_numeric and role != "year"
-
-
-def _is_free(column: Column, last: int, own: list[str]) -> bool:
-    """Tell whether a column may still hold labels. `own` is the main row of the header."""
-    if column.is_stated or column.has_role:
-        return False
-    if not column.is_value:
-        return True
-    cell = own[column.index]
-    is_corner = column.index == 0 and ("age" in mentions(cell) or not cell)
-    is_headed = _is_headed(cell) if cell else bool(_FACTS & set(column.facets))
-    is_headed |= "age" in column.facets
-    return column.index != last and (is_corner or not is_headed)
-
-
-def _is_headed(cell: str) -> bool:
-    return bool(_FACTS & set(facets_of(cell))) or column_name(cell) == "value"
-
-
-def _numbered_corner(stub: Stub) -> Stub | None:
-    """Beside years or sexes across, a first column of 1, 2, 3 can only be the ages."""
-    is_run = stub.holds("age") and tiles(stub.ages.values())
-    return stub if is_run and not stub.column.has_role and not stub.column.is_stated else None
-
-
-def _mark_stubs(header: Header, free: list[Stub], known: list[Stub], own: list[str]) -> None:
-    """Mark the other columns of labels: words, and numbers that come before labels or are codes."""
-    labels = [stub.column.index for stub in known]
-    headed = [
-        each.index for each in header.values if _FACTS & set(each.facets) and not each.is_stub
-    ]
-    headed = [index for index in headed if own[index]] or headed
-    words = [stub.column.index for stub in free if not stub.column.is_numeric and _are_words(stub)]
-    before = [index for index in (*labels, *words) if index < min(headed, default=0)]
-    for stub in free:
-        column = stub.column
-        if not column.is_numeric:
-            column.is_stub = bool(stub.counts)
-        elif column.name == "derived":
-            column.is_stub |= content.is_code(column.header)
-        elif column.index < min(headed, default=len(header.columns)) or not _is_across(header):
-            is_left = column.index < max(before, default=-1)
-            is_index = not column.header and column.index == 0 and bool(labels)
-            is_code = content.is_code_column(stub, known, may_be_value=not headed)
-            column.is_stub |= is_left or is_index or is_code
-
-
-def _is_across(header: Header) -> bool:
-    return bool(header.across & {"age", "sex", "year"})
-
-
-def _are_words(stub: Stub) -> bool:
-    """Tell labels from the flags that follow a column of numbers."""
-    return any(len(label) > 2 or not label.isascii() for label in stub.counts)

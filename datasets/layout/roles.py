@@ -1,8 +1,7 @@
 """Choose the columns of numbers to use, and the axes that run across them."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
@@ -21,10 +20,11 @@ from lexisfit.demography.tables.labels import listing
 
 from ..files.sheets import NoTableError
 from ..icd import codes_in
-from .ages import age_class
-from .facets import Facets, facets_of, is_derived
-from .grid import HEADING, PARSERS, Block, Column, Header
-from .numbers import are_rates, are_whole
+from ..labels.ages import age_class
+from ..labels.facets import Facets, facets_of, is_derived
+from ..labels.numbers import are_rates, are_whole
+from .grid import HEADING, PARSERS, Block, Column, Header, Values
+from .headings import tell_apart
 
 AXES = ("age", "sex", "cause", "group", "year", HEADING)
 DENOMINATORS = ("exposure", "initial_exposure", "population")
@@ -34,7 +34,6 @@ _CAUSE_WORDS = re.compile(
     r"cancer|neoplas|tumou?r|tumeur|circulat|cardio|cvd|heart|stroke|respirat|extern|accident|"
     r"injur|suicid|infecti|disease|maladie|diabet|dementia|covid|enfermedad|krankheit|malatti"
 )
-Values = Callable[[Column], Array]
 
 
 def settle_roles(block: Block, values: Values, across: str | None, *, of_deaths: bool) -> None:
@@ -57,7 +56,7 @@ def settle_roles(block: Block, values: Values, across: str | None, *, of_deaths:
             f"columns are {listing(shown, most=20)}. Name it, as in "
             f"{Remedy('columns', {'deaths': 'HEADER'})}."
         )
-    _tell_apart(header, axes, values)
+    tell_apart(header, axes, values)
     block.axes = [axis for axis in AXES if axis in header.across]
 
 
@@ -281,41 +280,3 @@ def _is_expectation(numbers: Array) -> bool:
     known = numbers[np.isfinite(numbers)]
     is_falling = len(known) > 5 and (np.diff(known) < 0).mean() > 0.9
     return bool(is_falling and known.max() < 100 and not are_whole(known))
-
-
-def _tell_apart(header: Header, axes: list[str], values: Values) -> None:
-    """Columns for the same cells become an axis of their own, named by their other words."""
-    by_measure: defaultdict[str, list[Column]] = defaultdict(list)
-    for column in header.values:
-        by_measure[column.facets.get("measure", "")].append(column)
-    split = [_kinds(columns, axes, header.remarks) for columns in by_measure.values()]
-    for kinds in split:
-        kept = list(kinds)
-        if len(kinds) > 1:
-            numbers = {name: np.concatenate(list(map(values, own))) for name, own in kinds.items()}
-            counts = [name for name in kinds if not are_rates(numbers[name])]
-            if len(counts) == 1 or any(are_whole(numbers[name]) for name in counts):
-                kept = counts
-        if "total" in kept and any(len(others) == 1 for others in split):
-            kept = ["total"]  # The other measures are not split, and go with the total.
-        for name, columns in kinds.items():
-            for column in columns:
-                column.is_value = name in kept
-                column.facets |= {HEADING: name} if len(kept) > 1 else {}
-
-
-def _kinds(columns: list[Column], axes: list[str], remarks: list[str]) -> dict[str, list[Column]]:
-    """Group the columns of a measure so that no two in a group are for the same cells."""
-    places = [tuple(column.facets.get(axis) for axis in axes) for column in columns]
-    words = [column.facets.pop("other", "") for column in columns]
-    if len(set(places)) == len(places):
-        remarks += words[:1] if len(set(words)) == 1 and words[0] else []
-        return {"total": columns}
-    seen: Counter[object] = Counter()
-    repeats = Counter(zip(places, words, strict=True))
-    kinds: defaultdict[str, list[Column]] = defaultdict(list)
-    for column, place, own in zip(columns, places, words, strict=True):
-        seen[place, own] += 1
-        number = f"number {seen[place, own]}" if repeats[place, own] > 1 else ""
-        kinds[" ".join(filter(None, [own, number])) or "total"].append(column)
-    return kinds

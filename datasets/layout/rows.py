@@ -17,8 +17,8 @@ from lexisfit.demography.intake.vocabulary import (
 )
 
 from ..files import sheets
-from .ages import age_class, are_bare, read_ages, tiles
-from .times import footnoted_years, is_year, read_time
+from ..labels.ages import age_class, are_bare, read_ages, tiles
+from ..labels.times import footnoted_years, is_year, read_time
 
 Grid = Sequence[list[str]]
 

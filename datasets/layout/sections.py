@@ -7,9 +7,9 @@ import numpy as np
 from lexisfit.demography.intake.vocabulary import is_total
 
 from ..files.sheets import Cells, Sheet, is_number
-from .facets import Facets, facets_of, split_words
+from ..labels.facets import Facets, facets_of, split_words
+from ..labels.titles import measures_in, read_titles
 from .grid import MEASURE, Header
-from .titles import measures_in, read_titles
 
 SECTION = "section"
 """The axis of headings whose words are not understood."""

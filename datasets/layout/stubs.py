@@ -21,11 +21,11 @@ from lexisfit.demography.intake.vocabulary import (
 from lexisfit.demography.intake.words import SEASONS
 
 from ..files.sheets import Cells
-from .ages import age_class, are_bare, read_ages, tiles
-from .facets import Facets, facets_of, facets_of_run, mentions, split_words
+from ..labels.ages import age_class, are_bare, read_ages, tiles
+from ..labels.facets import Facets, facets_of, facets_of_run, mentions, split_words
+from ..labels.times import are_seasons, is_year, read_times
+from ..labels.titles import ABOUT_THE_FILE
 from .grid import MEASURE, SEASON, Column
-from .times import are_seasons, is_year, read_times
-from .titles import ABOUT_THE_FILE
 
 _MOST_PACKED = 700
 _OF_BIRTH = r"birth|born|cohort|naissance|geburt|jahrgang|nacimiento|nascita"

@@ -9,10 +9,10 @@ from lexisfit.demography.intake.vocabulary import (
     scale_of,
 )
 
-from .facets import Facets, facets_of, facets_of_run, is_derived, read_symbols
+from ..labels.facets import Facets, facets_of, facets_of_run, is_derived, read_symbols
+from ..labels.times import read_time
 from .grid import Column
 from .rows import Grid, filled, is_name
-from .times import read_time
 
 _SEPARATORS = (r";(?! ?\d+[)\[])", r"\|", r"(?<!\d) - | - (?!\d)", r", (?!\d)")
 

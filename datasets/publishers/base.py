@@ -10,10 +10,8 @@ from lexisfit.demography.intake.rows import Rows
 from ..files.sheets import Sheet
 from ..hints import Decimal
 from ..icd import Codes
-from ..layout.numbers import FLAGGED
-from ..layout.titles import Facts
-
-ISO_SEXES = {"1": "male", "2": "female", "9": "unknown"}
+from ..labels.numbers import FLAGGED
+from ..labels.titles import Facts
 
 
 class Publisher:

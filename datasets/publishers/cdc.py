@@ -7,8 +7,8 @@ from typing import ClassVar
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.labels import ALL
 
+from ..labels.titles import Facts
 from ..layout.grid import SEASON
-from ..layout.titles import Facts
 from ..tidying.reshape import NOT_GIVEN, add_absent
 from .base import Publisher
 

@@ -14,7 +14,7 @@ from lexisfit.demography.intake.vocabulary import MEASURES
 
 from ..files.sheets import Sheet
 from ..icd import Codes, codes_in, parse_codes
-from ..layout.titles import Facts
+from ..labels.titles import Facts
 from ..tidying.reshape import NOT_GIVEN
 from ..tidying.selection import spellings
 from .base import Publisher

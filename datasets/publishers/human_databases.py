@@ -10,8 +10,9 @@ from lexisfit.demography.tables.ledger import BIRTHS_ALLOWED_FOR
 
 from ..files.sheets import Sheet
 from ..icd import Codes, parse_codes
-from ..layout.titles import Facts
-from .base import ISO_SEXES, Publisher
+from ..labels.titles import Facts
+from ..tidying.sexes import ISO_SEXES
+from .base import Publisher
 
 
 class MortalityDatabase(Publisher):

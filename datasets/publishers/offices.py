@@ -10,8 +10,9 @@ from lexisfit.demography.intake.vocabulary import sex_of
 from lexisfit.demography.tables.cells import STRATUM
 
 from ..files.sheets import Sheet
-from ..layout.titles import Facts, measures_in
-from .base import ISO_SEXES, Publisher
+from ..labels.titles import Facts, measures_in
+from ..tidying.sexes import ISO_SEXES
+from .base import Publisher
 
 
 class Ons(Publisher):

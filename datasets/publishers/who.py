@@ -14,7 +14,7 @@ from lexisfit.demography.tables.ledger import Source
 from ..cause_groups import Grouping
 from ..files.sheets import NoTableError, Sheet
 from ..layout.sources import Candidate
-from ..tidying.measures import SERVES, Request
+from ..tidying.requests import SERVES, Request
 from ..tidying.reshape import NOT_GIVEN
 from .base import Found
 from .who_ages import COLUMNS, by_age

@@ -17,9 +17,9 @@ from lexisfit.demography.tables.labels import ALL, span_label
 
 from ..cause_groups import Grouping
 from ..icd import CHAPTERS, parse_codes
-from ..tidying.measures import Request
+from ..tidying.requests import Request
 from ..tidying.selection import no_years
-from .base import ISO_SEXES
+from ..tidying.sexes import ISO_SEXES
 from .who_ages import COLUMNS, FILLED, FORMATS
 
 LISTS = ("104", "10M", "103", "101")

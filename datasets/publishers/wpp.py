@@ -7,7 +7,7 @@ from typing import ClassVar
 from lexisfit.demography.intake.rows import Rows
 
 from ..files.sheets import Sheet
-from ..layout.titles import Facts, read_titles
+from ..labels.titles import Facts, read_titles
 from .base import Publisher
 
 _VARIANTS = {"variant": ("estimates", "medium", "medium variant")}

@@ -12,17 +12,18 @@ from lexisfit.demography.tables.ledger import Source
 
 from ..files.sheets import NoTableError
 from ..hints import Hints
+from ..labels.facets import facets_of, mentions
+from ..labels.numbers import NumberStyle, decimal_mark
+from ..labels.titles import Facts, date_in, read_titles
 from ..layout.body import Body, fill_merged_labels, find_body
-from ..layout.facets import facets_of, mentions
 from ..layout.grid import MEASURE, Block
-from ..layout.numbers import NumberStyle, decimal_mark
 from ..layout.roles import look_like_causes, settle_roles
 from ..layout.rows import filled
 from ..layout.sections import heading_of, label_sections
-from ..layout.titles import Facts, date_in, read_titles
 from ..publishers.base import Publisher
-from ..tidying.measures import Request, name_measures
+from ..tidying.measures import name_measures
 from ..tidying.odd_labels import lift_headings
+from ..tidying.requests import Request
 from ..tidying.reshape import lengthen
 from ..tidying.selection import keep_country, keep_where
 from ..tidying.wide_rows import wide_rows
@@ -34,7 +35,6 @@ _SAMPLED_ROWS = 2000
 class Piece:
     """The rows of a block, what its titles say, how it writes numbers, and its short lines."""
 
-    block: Block
     rows: Rows
     facts: Facts
     style: NumberStyle
@@ -78,7 +78,7 @@ def read_block(
     rows, unnamed = name_measures(rows, header, facts, request)
     rows = lengthen(rows, header.values, block.axes, unnamed)
     _add_labels(rows, facts, request, hints)
-    return Piece(block, rows, facts, style, body.short)
+    return Piece(rows, facts, style, body.short)
 
 
 def _require_ages(block: Block, request: Request) -> None:

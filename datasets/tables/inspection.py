@@ -29,7 +29,7 @@ from lexisfit.demography.tables.ledger import LedgerEntry
 from ..files.containers import FilePath
 from ..hints import ReadOptions
 from ..layout.preview import corner, layout_to_edit
-from ..tidying.measures import SERVES, WORDS
+from ..tidying.requests import SERVES, WORDS
 from .readers import Reader
 
 _COUNTS = ("deaths", "exposure", "population", "births", "female", "male")

@@ -20,7 +20,7 @@ from ..layout.sources import Candidate, candidates
 from ..publishers import recognise
 from ..publishers.base import Found
 from ..publishers.who import is_who, read_who
-from ..tidying.measures import SERVES, WORDS, Request
+from ..tidying.requests import SERVES, WORDS, Request
 from ..tidying.reshape import stack
 from ..tidying.selection import NoYearsError
 from .general import read_sheet

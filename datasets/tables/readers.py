@@ -34,7 +34,7 @@ from ..files.containers import FilePath
 from ..files.sheets import NoTableError
 from ..hints import Hints, ReadOptions
 from ..publishers.base import Found
-from ..tidying.measures import Request, Seen
+from ..tidying.requests import Request, Seen
 from ..tidying.selection import NoYearsError, keep_years
 from .loading import load
 

@@ -13,7 +13,7 @@ from lexisfit.demography.tables.labels import listing
 
 from ..files.sheets import Exact
 from ..hints import Decimal
-from ..layout.numbers import SPACES, NumberStyle, decimal_mark, plain, readable
+from ..labels.numbers import SPACES, NumberStyle, decimal_mark, plain, readable
 
 
 def take_off_flags(rows: Rows, pattern: re.Pattern[str], columns: Iterable[str]) -> None:

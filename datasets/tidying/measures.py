@@ -1,8 +1,7 @@
-"""Settle what the numbers of a table are, and in which unit."""
+"""Settle what the numbers of a table are."""
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,63 +9,20 @@ import numpy as np
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import MEASURES, scale_of
-from lexisfit.demography.tables.cells import Bounds
+from lexisfit.demography.intake.vocabulary import scale_of
 from lexisfit.demography.tables.labels import listing
 
-from ..files.sheets import NoTableError, Sheet
-from ..hints import Hints
-from ..layout.facets import facets_of, read_symbols, split_words
-from ..layout.grid import MEASURE, Block, Column, Header
-from ..layout.numbers import are_rates, are_whole
+from ..files.sheets import NoTableError
+from ..labels.facets import facets_of, read_symbols, split_words
+from ..labels.numbers import are_rates, are_whole
+from ..labels.titles import Facts, measures_in
+from ..layout.grid import MEASURE, Column, Header
 from ..layout.roles import DENOMINATORS
-from ..layout.titles import Facts, measures_in
-from .reshape import numbers_in, slot
+from .requests import RATES, WORDS, Request
+from .reshape import slot
+from .units import set_scales
 
-SERVES = {
-    "deaths": ("deaths", "mx", "rate", "qx", "lx"),
-    "exposure": ("exposure", "initial_exposure", "population", "mx", "rate"),
-    "population": ("population",),
-    "fertility": ("fertility", "births_per_1000_women", "rate", "births"),
-    "births": ("births",),
-    "rates": ("mx", "qx", "lx", "rate"),
-}
-"""The columns that will do for each kind of input, the best first."""
-WORDS = {
-    "mx": "death rates",
-    "rate": "rates",
-    "rates": "death rates",
-    "qx": "probabilities of death",
-    "lx": "life tables",
-    "initial_exposure": "initial exposure",
-    "fertility": "fertility rates",
-    "births_per_1000_women": "fertility rates",
-    "life_expectancy": "life expectancy",
-}
 _RATE_OF = {"deaths": "mx", "births": "fertility"}
-_RATES = ("mx", "qx", "rate", "fertility")
-Seen = dict[str, tuple[Sheet, list[Block]]]
-"""Each sheet that was looked at, by its location, with the tables found in it."""
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a file is read for: a key of SERVES, or None to find out."""
-
-    kind: str | None
-    hints: Hints
-    years: list[Bounds] | None = None
-    seen: Seen = field(default_factory=dict)
-
-    @property
-    def serving(self) -> tuple[str, ...]:
-        """The measures that will do."""
-        return SERVES.get(self.kind or "", MEASURES)
-
-    @property
-    def companions(self) -> tuple[str, ...]:
-        """The measures that may come with them."""
-        return (*DENOMINATORS, "ax", "life_expectancy") if self.kind != "population" else ()
 
 
 def name_measures(rows: Rows, header: Header, facts: Facts, request: Request) -> tuple[Rows, str]:
@@ -79,7 +35,7 @@ def name_measures(rows: Rows, header: Header, facts: Facts, request: Request) ->
     for column in header.values:
         measure, old = column.facets.get("measure", unnamed), slot(column)
         measure = _RATE_OF.get(measure, measure) if column.scale < 1 else measure
-        if measure == "rate" and request.hints.measure in _RATES:
+        if measure == "rate" and request.hints.measure in RATES:
             request.hints.use("measure")
             measure = str(request.hints.measure)
         if measure == request.hints.measure:
@@ -90,7 +46,7 @@ def name_measures(rows: Rows, header: Header, facts: Facts, request: Request) ->
         if 1 != scales.get(measure, 1) != column.scale != 1:
             raise InputError(f"{rows.location}: its columns of {measure} differ in unit. Use one.")
         scales[measure] = scales.get(measure, 1) if column.scale == 1 else column.scale
-    _set_scales(rows, scales, facts, request.hints)
+    set_scales(rows, scales, facts, request.hints)
     return rows, unnamed
 
 
@@ -129,35 +85,8 @@ def _name_by_row(rows: Rows, facts: Facts, request: Request) -> Rows:
         rows.frame["kind"] = rows.frame[MEASURE]
     rows.frame[MEASURE] = rows.frame[MEASURE].map(names).replace("", request.serving[0])
     scales = {name: scale_of(label) for label, name in names.items()}
-    _set_scales(rows, scales, facts, request.hints)
+    set_scales(rows, scales, facts, request.hints)
     return rows
-
-
-def _set_scales(rows: Rows, scales: dict[str, float], facts: Facts, hints: Hints) -> None:
-    if hints.unit is not None:
-        rates = set(scales) & set(_RATES)
-        chosen = (rates if hints.unit < 1 else set(scales) - rates) or set(scales)
-        scales |= {name: hints.unit for name in chosen if scales[name] == 1 or len(chosen) == 1}
-    elif facts.scale not in scales.values():
-        titled = _in_titled_unit(rows, set(scales), facts)
-        scales |= {name: facts.scale for name in titled if scales[name] == 1}
-    rows.scales |= {name: own for name, own in scales.items() if name != "births_per_1000_women"}
-
-
-def _in_titled_unit(rows: Rows, measures: set[str], facts: Facts) -> set[str]:
-    """Find the measures to which the unit in a title applies, if it is clear."""
-    rates = measures & set(_RATES)
-    if facts.scale <= 1:
-        return rates & set(facts.measures) or rates
-    counts = measures - rates
-    if len(counts) > 1 and len(counts & set(facts.scaled)) != 1:
-        raise InputError(
-            f"{rows.location}: a title or a note gives a unit of {facts.scale:,.0f}, but not which "
-            f"of {listing(sorted(counts))} it is for. Write it in their headers, as in "
-            "'Population (thousands)'."
-        )
-    is_about_others = facts.scaled and not {"value", *facts.scaled} & counts
-    return counts & set(facts.scaled) or (set() if is_about_others else counts)
 
 
 def _stated_measure(request: Request, values: Array, named: Iterable[str] = ()) -> str | None:
@@ -169,7 +98,7 @@ def _stated_measure(request: Request, values: Array, named: Iterable[str] = ()) 
                 hints.use("columns", role, name)
                 return role
     is_meant = hints.measure in request.serving
-    if hints.measure in _RATES and hints.unit is None and request.kind == "exposure":
+    if hints.measure in RATES and hints.unit is None and request.kind == "exposure":
         is_meant &= not are_whole(values)
     if is_meant and not set(named) & {"deaths", *DENOMINATORS}:
         hints.use("measure")
@@ -191,14 +120,14 @@ def _unnamed_measure(
     is_small = are_rates(values) and facts.scale <= 1 and (request.hints.unit or 1) <= 1
     titled = facts.measures
     if is_small or (facts.scale < 1 and not are_whole(values)):
-        titled = tuple(name for name in titled if name in _RATES)
+        titled = tuple(name for name in titled if name in RATES)
         titled = titled or (("fertility",) if "births" in facts.measures else ())
     if titled:
         return next((name for name in titled if name in request.serving), titled[0])
 
     words = " ".join(split_words(Path(rows.location.partition("::")[0]).stem))
     hinted = measures_in(re.sub(r"(?=births|asfr|expos)", " ", words))
-    hinted = tuple(name for name in hinted if (name in _RATES) == is_small)
+    hinted = tuple(name for name in hinted if (name in RATES) == is_small)
     if _are_survivors(values.reshape(len(columns), -1)) and "lx" in request.serving:
         measure, origin = "lx", "since they fall from a round number"
     elif (is_small or facts.scale < 1) and request.kind in (None, "deaths", "rates", "exposure"):
@@ -247,19 +176,3 @@ def _kind_of_rate(
             f"{Remedy('measure', 'mx')} for death rates."
         )
     return "mx", f"since they are small fractions; {Remedy('measure', 'qx')} says otherwise"
-
-
-def infer_units(rows: Rows, kind: str | None) -> None:
-    """Some values can be in one unit only, though the file does not state it."""
-    for name, numbers in numbers_in(rows).items():
-        largest = numbers.max()
-        is_fertility = name == "fertility" or (name == "rate" and kind == "fertility")
-        is_per_thousand = is_fertility and 5 < largest <= 500
-        is_certain_death = name == "qx" and largest in (1e3, 1e5) and numbers.median() > 1
-        if rows.scales.get(str(name), 1) == 1 and (is_per_thousand or is_certain_death):
-            per = 1000 if is_per_thousand else largest
-            rows.scales[str(name)] = 1 / per
-            reason = (
-                f"The {WORDS[str(name)]} reach {largest:g}, so they can only be per {per:,.0f}."
-            )
-            rows.record("assumed", len(numbers), reason)

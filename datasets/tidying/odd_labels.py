@@ -13,11 +13,11 @@ from lexisfit.demography.tables.cells import OLDEST_AGE
 from lexisfit.demography.tables.labels import listing, sum_label
 
 from ..hints import IGNORE
-from ..layout.ages import age_class
+from ..labels.ages import age_class
+from ..labels.facets import Facets, facets_of, is_derived
+from ..labels.numbers import are_whole
 from ..layout.body import AGGREGATE
-from ..layout.facets import Facets, facets_of, is_derived
 from ..layout.grid import MEASURE, PARSERS
-from ..layout.numbers import are_whole
 from ..layout.sections import SECTION
 from .reshape import cell_numbers, labels_of, numbers_in
 from .totals import adds_up

@@ -13,9 +13,9 @@ from lexisfit.demography.intake.vocabulary import LABELS
 from ..files import limits
 from ..files.sheets import Exact
 from ..hints import SUM
-from ..layout.ages import age_class
+from ..labels.ages import age_class
+from ..labels.numbers import NumberStyle
 from ..layout.grid import MEASURE, SEASON, Column
-from ..layout.numbers import NumberStyle
 
 NOT_GIVEN = "NA"
 
@@ -171,3 +171,8 @@ def _gaps_in_single_ages(labels: list[str]) -> list[str]:
 def summed(rows: Rows) -> list[str]:
     """List the columns whose kinds are to be added up."""
     return [name for name in rows.frame.columns if re.fullmatch(rf"{SUM}(_\d+)?", name)]
+
+
+def next_sum(rows: Rows) -> str:
+    """Name one more column whose kinds are to be added up."""
+    return f"{SUM}_{1000 + len(summed(rows))}"  # Columns of the file have their position there.

@@ -10,8 +10,8 @@ from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import is_total
 from lexisfit.demography.tables.labels import listing, span_label
 
+from ..labels.times import Time, read_season, read_time, read_times
 from ..layout.grid import SEASON
-from ..layout.times import Time, read_season, read_time, read_times
 from .reshape import add_up, cell_numbers, labels_of, numbers_in
 
 FLOWS = ("deaths", "births", "exposure")

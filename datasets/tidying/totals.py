@@ -9,9 +9,9 @@ from lexisfit.demography.intake.vocabulary import column_name, is_total
 from lexisfit.demography.tables.labels import listing
 
 from ..hints import SUM
-from ..layout.facets import facets_of, is_derived
+from ..labels.facets import facets_of, is_derived
+from ..labels.numbers import are_rates
 from ..layout.grid import HEADING
-from ..layout.numbers import are_rates
 from .reshape import cell_numbers, labels_of, numbers_in, summed
 
 _RELATIVE_SLACK = 1e-4

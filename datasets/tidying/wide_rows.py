@@ -10,12 +10,12 @@ from lexisfit.demography.tables.ledger import Source
 
 from ..files.sheets import Cells, Sheet
 from ..hints import IGNORE, SUM, Hints
-from ..layout.ages import age_class
+from ..labels.ages import age_class
+from ..labels.numbers import NumberStyle, where
+from ..labels.times import is_year
 from ..layout.body import KINDS, Body, lines_label
 from ..layout.grid import MEASURE, SEASON, Block, Column, Header
-from ..layout.numbers import NumberStyle, where
 from ..layout.stubs import is_code
-from ..layout.times import is_year
 from .reshape import slot
 
 
@@ -43,6 +43,8 @@ def wide_rows(
                 numbers = {text: hints.label(text) for text in set(cells)}
                 cells = _mapped(cells, {text: own for text, own in numbers.items() if own})
             columns |= {axis: _mapped(cells, words) for axis, words in column.gives.items()}
+            if column.has_role and (name := column_name(column.header)) != column.name:
+                columns |= {name: cells} if name in map(column_name, hints.where) else {}
             if len(column.gives) != 1:
                 columns.setdefault(_name(column, columns), cells)
     if groups:

@@ -5,7 +5,7 @@ from pytest import approx  # noqa: PT013
 
 from file_samples import counts
 from lexisfit import datasets
-from lexisfit.datasets.layout.ages import read_ages
+from lexisfit.datasets.labels.ages import read_ages
 from lexisfit.demography import DataWarning, InputError
 from samples import reasons
 

@@ -45,6 +45,8 @@ def where(cells: Cells, test: Callable[[str], object]) -> Mask:
 
 def has_words(cells: Cells) -> Mask:
     """Mark the cells of a column that are filled, but with no number and no mark for one."""
+    with suppress(ValueError):
+        return np.zeros_like(cells.astype(float), dtype=bool)
     marks = np.asarray(np.isnan(pd.to_numeric(cells, errors="coerce")) & (cells != ""))
     marks[marks] = ~where(
         cells[marks], lambda text: is_number(text) or is_missing(text) or FLAGGED.fullmatch(text)

@@ -72,6 +72,11 @@ def read_symbols(run: Sequence[Facets]) -> None:
             facets["measure"] = meanings[text]
 
 
+def states_fact(facets: Facets) -> bool:
+    """Tell whether a label names a measure, or a place on some axis."""
+    return bool({"measure", "age", "sex", "year", "total", UNKNOWN} & set(facets))
+
+
 def is_derived(words: str) -> bool:
     """Tell whether words name a share, an error or the like, which is worked out from counts."""
     return _DERIVED.search(" ".join(split_words(words))) is not None

@@ -1,0 +1,1 @@
+"""What the text in a cell means: ages, times, the facts in a header or a title, and numbers."""
