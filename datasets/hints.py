@@ -183,9 +183,9 @@ class Hints:
                 f"that serves as the exposure, give {Remedy('exposure_date')}."
             )
         for option, key in unused:
-            kinds = {"layout": "file", "labels": "label"}
+            kinds = {"layout": f"file {key!r}", "labels": f"label {key!r}", "unit": "unit"}
             what = (
-                f"The layout's {kinds[option]} {key!r}"
+                f"The layout's {kinds[option]}"
                 if option in kinds
                 else Remedy(option, given[option, key])
             )
@@ -233,7 +233,14 @@ def _to_serve(options: Mapping[str, Any]) -> dict[tuple[str, str], object]:
         given |= {("columns", f"{role}={name}"): {role: name} for name in names}
     given |= {("where", key): {key: value} for key, value in options.get("where", {}).items()}
     given |= {("labels", label): label for label in options.get("labels", ())}
-    for name in ("cause_groups", "merge_groups", "population_date", "exposure_date", "measure"):
+    for name in (
+        "cause_groups",
+        "merge_groups",
+        "population_date",
+        "exposure_date",
+        "measure",
+        "unit",
+    ):
         if options.get(name) is not None:
             given[name, ""] = ...
     return given

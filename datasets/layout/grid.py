@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lexisfit.demography.arrays import Array
+from lexisfit.demography.arrays import Array, Indices
 from lexisfit.demography.intake.parsing.spans import parse_age, parse_period
 from lexisfit.demography.intake.vocabulary import LABELS, sex_of
 
@@ -126,10 +126,9 @@ class Block:
     """What each row under the header is, once that is known."""
 
     @property
-    def data_rows(self) -> list[int]:
+    def data_rows(self) -> Indices:
         """The rows of the sheet that are known to be data."""
-        found = [] if self.kinds is None else np.flatnonzero(self.kinds == "data").tolist()
-        return [self.header.end + row for row in found]
+        return self.header.end + np.flatnonzero([] if self.kinds is None else self.kinds == "data")
 
 
 def cut(sheet: Sheet, rows: slice, columns: slice = slice(None)) -> Sheet:

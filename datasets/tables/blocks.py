@@ -6,21 +6,20 @@ import numpy as np
 
 from lexisfit.demography.errors import InputError, Remedy
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import LABELS, sex_of
+from lexisfit.demography.intake.vocabulary import sex_of
 from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import Source
 
 from ..files.sheets import NoTableError
-from ..hints import Hints
-from ..labels.facets import facets_of, mentions
 from ..labels.numbers import NumberStyle, decimal_mark
-from ..labels.titles import Facts, date_in, read_titles
-from ..layout.body import Body, fill_merged_labels, find_body
+from ..labels.titles import Facts
+from ..layout.body import fill_merged_labels, find_body
 from ..layout.grid import MEASURE, Block
-from ..layout.roles import look_like_causes, settle_roles
+from ..layout.roles import settle_roles
 from ..layout.rows import filled
-from ..layout.sections import heading_of, label_sections
+from ..layout.sections import label_sections
 from ..publishers.base import Publisher
+from ..tidying.context import add_constants, add_labels, find_causes, read_facts, titles_of
 from ..tidying.measures import name_measures
 from ..tidying.odd_labels import lift_headings
 from ..tidying.requests import Request
@@ -58,10 +57,8 @@ def read_block(
     block.kinds = body.kinds
     _require_ages(block, request)
     fill_merged_labels(body, header)
-    titles, notes = (
-        _titles(block, body),
-        _lines(block, header.end + np.flatnonzero(body.kinds == "note")),
-    )
+    titles = titles_of(block)
+    notes = [sheet.text(header.end + row) for row in np.flatnonzero(body.kinds == "note").tolist()]
     sections = label_sections(sheet, header, body.kinds, titles)
     rows = wide_rows(block, body, sections, source, style, hints)
     for axis in sections.keys() & {"sex", "year", MEASURE}:
@@ -69,15 +66,15 @@ def read_block(
         rows.record("filled", len(rows.frame), reason)
     lift_headings(rows)
 
-    facts = _facts(block, body, titles, notes, shared)
+    facts = read_facts(block, titles, notes, shared)
     rows = publisher.relabel(rows, facts, notes)
     rows = keep_country(keep_where(rows, hints, publisher.defaults), hints)
     if of_deaths:
-        _find_causes(rows, block, facts)
-    _add_constants(rows, facts)
+        find_causes(rows, block, facts)
+    add_constants(rows, facts)
     rows, unnamed = name_measures(rows, header, facts, request)
     rows = lengthen(rows, header.values, block.axes, unnamed)
-    _add_labels(rows, facts, request, hints)
+    add_labels(rows, facts, request)
     return Piece(rows, facts, style, body.short)
 
 
@@ -105,95 +102,3 @@ def _has_false_ages(block: Block) -> bool:
         return False
     labels = filled(block.sheet.cells[rows, ages.index].tolist())
     return sum(map(ages.understands, labels)) < min(len(labels) / 4, 4)
-
-
-def _lines(block: Block, rows: np.ndarray) -> list[str]:
-    return [block.sheet.text(int(row)) for row in rows]
-
-
-def _titles(block: Block, body: Body) -> list[str]:
-    """The lines above the first row of data, other than the header."""
-    header = block.header
-    first = header.end + int(np.argmax(body.kinds == "data"))
-    return _lines(block, np.setdiff1d(np.arange(first), header.rows))
-
-
-def _facts(
-    block: Block, body: Body, titles: list[str], notes: list[str], shared: Facts | None
-) -> Facts:
-    """What stands in the header, or just above the numbers, outranks the titles."""
-    header, name = block.header, block.sheet.name
-    above = header.top
-    facts = read_titles([*header.remarks, *titles[:above]], name, notes)
-    for index, line in enumerate(titles):
-        facts.labels |= heading_of([line]) or read_titles([line] * (index >= above), "").labels
-    for column in header.columns[: header.values[0].index]:
-        facts.labels |= heading_of([column.header] if len(column.header) > 1 else [])
-    dated = [each for each in header.columns[:20] if each.is_value or each.name in ("age", "year")]
-    headers = " ".join(dict.fromkeys(column.header for column in dated))
-    facts.date = date_in(headers) or facts.date
-    ages = header.label("age")
-    said = read_titles([ages.header], "") if ages else Facts()
-    facts.by_birth_year = said.by_birth_year or read_titles(titles, name).by_birth_year
-    facts.measures = facts.measures or tuple({"births"} & set(said.measures))
-    if shared is not None:
-        own = read_titles([*header.remarks, *titles], "")
-        if not own.measures:
-            facts.measures, facts.is_life_table = shared.measures, shared.is_life_table
-        if own.scale == 1 and facts.measures == shared.measures:
-            facts.scale, facts.scaled = shared.scale, shared.scaled
-        facts.date = facts.date or shared.date
-        nearest = facets_of(titles[-1]) if titles else {}
-        is_total = "total" in nearest or sex_of(nearest.get("sex", "")) == "total"
-        facts.labels = shared.labels | ({"sex": "total"} if is_total else {}) | facts.labels
-    return facts
-
-
-def _others(rows: Rows) -> list[str]:
-    names = rows.frame.columns[~rows.frame.columns.duplicated(keep=False)]
-    return [name for name in names if name not in (*LABELS, MEASURE, *rows.value_columns())]
-
-
-def _find_causes(rows: Rows, block: Block, facts: Facts) -> None:
-    """Take as the causes a column that says so or looks so, or the one that the title points to."""
-    if rows.has("cause") or "cause" in block.axes:
-        return
-    words = [name for name in _others(rows) if not str(rows.frame[name].iloc[0])[:1].isdigit()]
-    words = [
-        name for name in words if name not in rows.used and (rows.frame[name] != "").mean() > 0.5
-    ]
-    found = [
-        name
-        for name in words
-        if "cause" in mentions(name) or look_like_causes(rows.frame[name].unique()[:300])
-    ]
-    if not found and "cause" in mentions(facts.text):
-        found = [name for name in words if name.startswith("column_")]
-        found = found if len(found) == 1 else []
-    if found:
-        rows.frame = rows.frame.rename(columns={found[0]: "cause"})
-        rows.record("assumed", len(rows.frame), f"The causes are taken to be in {found[0]}.")
-
-
-def _add_constants(rows: Rows, facts: Facts) -> None:
-    """A column that is the same in every row may give the measure or its unit, as a title does."""
-    columns = [rows.frame[name] for name in _others(rows) if name not in rows.used]
-    constants = [str(own.iloc[0]) for own in columns if (own == own.iloc[0]).all()]
-    said = read_titles(constants, "")
-    facts.measures = facts.measures or said.measures
-    facts.text += f"\n{said.text}"
-    if facts.scale == 1:
-        facts.scale, facts.scaled = said.scale, said.scaled
-
-
-def _add_labels(rows: Rows, facts: Facts, request: Request, hints: Hints) -> None:
-    """Give the rows the sex or the year that they all share, from the layout or the title."""
-    stated = {axis: label for axis, label in (("sex", hints.sex), ("year", hints.year)) if label}
-    for axis, label in (facts.labels | stated).items():
-        is_about_mothers = axis == "sex" and request.kind in ("fertility", "births")
-        if not rows.has(axis) and not rows.has(f"{axis}_start") and not is_about_mothers:
-            rows.frame[axis] = label
-            origin = "layout" if axis in stated else "title"
-            rows.record(
-                "assumed", len(rows.frame), f"The {axis}, {label}, is taken from the {origin}."
-            )

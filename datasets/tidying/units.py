@@ -14,8 +14,11 @@ def set_scales(rows: Rows, scales: dict[str, float], facts: Facts, hints: Hints)
     """Complete the `scales` that the headers give, from the layout or else from the titles."""
     if hints.unit is not None:
         rates = set(scales) & set(RATES)
-        chosen = (rates if hints.unit < 1 else set(scales) - rates) or set(scales)
+        # One layout may serve several files, of which only some have rates.
+        chosen = rates if hints.unit < 1 else set(scales) - rates
         scales |= {name: hints.unit for name in chosen if scales[name] == 1 or len(chosen) == 1}
+        if chosen:
+            hints.use("unit")
     elif facts.scale not in scales.values():
         titled = _in_titled_unit(rows, set(scales), facts)
         scales |= {name: facts.scale for name in titled if scales[name] == 1}

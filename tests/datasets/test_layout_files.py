@@ -114,3 +114,15 @@ def test_probabilities_and_an_exposure_give_deaths_in_any_command(write):
 def test_a_faulty_layout_is_refused(write, layout, message):
     with pytest.raises(InputError, match=message):
         datasets.inspect(write("age,deaths\n0,1\n1,2"), layout=layout)
+
+
+def test_the_unit_of_rates_leaves_the_counts_of_another_file_alone(write):
+    paths = write("age,mx\n80+,200", "rates.csv"), write("age,exposure\n80+,50", "people.csv")
+    cells = datasets.read_mortality(*paths, layout='unit="per 1,000"').cells
+    assert cells[["deaths", "exposure"]].sum().tolist() == approx([10, 50])
+
+
+def test_where_finds_a_column_by_its_header_whatever_its_role(write):
+    path = write("date,age,variable,value\n2000-01-01,0+,Deaths,3\n2000-01-01,0+,Population,9")
+    found = datasets.inspect(path, where={"variable": "Deaths", "date": "2000-01-01"})
+    assert found.totals == {"deaths": 3}

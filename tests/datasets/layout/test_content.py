@@ -136,3 +136,29 @@ def test_units_that_the_values_leave_no_doubt_about(write):
     assert rates.cells["rate"].tolist() == approx([0.0605, 0.0305])
     table = datasets.read_death_rates(write("age,qx\n97,30000\n98,50000\n99,100000"))
     assert table.cells["qx"].tolist() == approx([0.3, 0.5, 1])
+
+
+def test_headings_that_are_indented_like_stairs(write):
+    lines = [",,,Deaths", "North", ",2000", ",,0-4,1", ",,5+,2", ",2001", ",,0-4,3", ",,5+,4"]
+    lines += ["South", ",2000", ",,0-4,5", ",,5+,6", ",2001", ",,0-4,7", ",,5+,8"]
+    result = datasets.inspect(write("\n".join(lines)), country="South")
+    assert counts(result, by=["year"]) == {2000: 11, 2001: 15}
+
+
+def test_a_count_that_looks_like_a_year_is_no_header(write):
+    assert counts(datasets.inspect(write("zip,zap\nTotal,1980\n0-4,980\n5+,1000"))) == {
+        0: 980,
+        5: 1000,
+    }
+
+
+def test_small_fractions_by_cause_are_rates(write):
+    result = datasets.inspect(write("age,all,cancer,heart\n0,0.03,0.01,0.02\n1+,0.3,0.1,0.2"))
+    assert result.cells["mx"].tolist() == [0.03, 0.3]
+
+
+def test_a_short_row_matters_only_if_it_is_asked_for(write):
+    path = write("year,age,deaths,exposure\n2000,0+,1,9\n2001,0+,2,9\n2002,0+,3")
+    assert datasets.inspect(path, years=2001).totals == {"deaths": 2, "exposure": 9}
+    with pytest.raises(InputError, match="line 4: 3 values under 4"):
+        datasets.inspect(path, years=2002)
