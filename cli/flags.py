@@ -43,7 +43,7 @@ def _arguments(name: str, value: Any) -> list[str]:
 
     if value is ... or value is True:
         return [""]
-    if name == "layout":
+    if name == "layout" and isinstance(value, dict):
         return [shlex.quote(f"{key}={_toml(item)}") for key, item in value.items()]
     if isinstance(value, dict):
         pairs = [f"{key}={item}" for key, item in value.items()]

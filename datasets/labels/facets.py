@@ -18,16 +18,17 @@ from lexisfit.demography.intake.vocabulary import (
 )
 
 from .ages import NOT_YEARS, age_class, read_ages, tiles
-from .times import are_seasons, footnoted_years, is_year, read_time, read_times
+from .times import are_seasons, footnoted_years, is_whole_year, is_year, read_time, read_times
 
 Facets = dict[str, str]
 """Keys `measure`, `sex`, `year` and `age`; `total` and `unknown` of an axis still to be found;
 `symbol` for a function such as L(x); and `other` for words that mean none of these."""
 
+RATE_OF = {"deaths": "mx", "births": "fertility"}
 _LONGEST_PHRASE = 6
 _DERIVED = re.compile(
-    r"%|\b(per ?cent\w*|pct|share|proportion|ratio|rates?|se|sd|std|error|lower|upper|ci|moe|"
-    r"margin|change|growth|index|median|prozent|anteil|porcentaje|pourcentage|razon|razao)\b",
+    r"%|\b(per ?cent\w*|per 100|pct|share|proportion|ratio|rates?|se|sd|std|error|lower|upper|"
+    r"ci|moe|margin|change|growth|index|median|prozent|anteil|porcentaje|pourcentage|razon|razao)\b",
     re.IGNORECASE,
 )
 
@@ -40,7 +41,7 @@ def facets_of(label: str) -> Facets:
 def facets_of_run(labels: Sequence[str]) -> dict[str, Facets]:
     """Read distinct labels together, so that their numbers can show ages in unknown words."""
     if are_seasons(labels) and not labels[0].isdigit():
-        return {label: {"total" if is_total(label) else "other": label} for label in labels}
+        return {label: {"total" if is_whole_year(label) else "other": label} for label in labels}
     facets = {label: facets_of(label) for label in labels}
     facets |= {label: {"year": year} for label, year in footnoted_years(labels).items()}
     texts = {label: own.get("age") or own.get("other", "") for label, own in facets.items()}

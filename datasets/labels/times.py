@@ -10,7 +10,7 @@ from itertools import pairwise
 from lexisfit.demography.intake.parsing.dates import looks_like_date, month_number, parse_date
 from lexisfit.demography.intake.parsing.spans import parse_period
 from lexisfit.demography.intake.rows import PopulationDate
-from lexisfit.demography.intake.vocabulary import folded, is_total, without_marks
+from lexisfit.demography.intake.vocabulary import column_name, folded, is_total, without_marks
 
 FIRST_YEAR, LAST_YEAR = 1500, 2300
 _YEAR = re.compile(r"(?<!\d)(?:1[5-9]|2[0-2])\d\d(?!\d)")
@@ -107,9 +107,14 @@ def read_season(text: str) -> tuple[int, int] | None:
     return None if month is None else (month, 12)
 
 
+def is_whole_year(label: str) -> bool:
+    """Tell whether a label among months or quarters is their total."""
+    return is_total(label) or column_name(label) in ("year", "annual")
+
+
 def are_seasons(labels: Iterable[str]) -> bool:
     """Tell whether labels name months, quarters or weeks, apart from their total."""
-    parts = [label for label in labels if not is_total(label)]
+    parts = [label for label in labels if not is_whole_year(label)]
     if parts in ([str(week) for week in range(1, last + 1)] for last in (52, 53)):
         return True
     return len(parts) > 1 and all(not each.isdigit() and read_season(each) for each in parts)

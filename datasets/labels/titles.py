@@ -11,8 +11,8 @@ from lexisfit.demography.intake.vocabulary import column_name, folded, scale_of,
 from .times import read_time
 
 _MEASURES = {
-    "mx": r"(death|mortality) rates?|taux de mortalite|deaths per|\bmx\b",
-    "qx": r"probabilit\w+ of (dying|death)|death probabilit|\bq ?\(?x\b",
+    "mx": r"(death|mortality) rates?|taux de mortalite|deaths per|(?<![a-z])mx\b",
+    "qx": r"probabilit\w+ of (dying|death)|death probabilit|(?<![a-z])q ?\(?x\b",
     "fertility": r"fertility|fecondite|birth rates?|births per|asfr",
     "exposure": r"expos(ure|ition|rr)|person.years",
     "births": r"births(?! per)|\bmothers?\b",
@@ -33,6 +33,7 @@ _LIFE_TABLE = (
 _BY_BIRTH_YEAR = r"year of birth|during the year|fodelsear|atteint dans l.annee|age reached"
 ABOUT_THE_FILE = r"modified|updated|released?|export|download|extract|generat|creat|print|"
 ABOUT_THE_FILE += r"source|publish|copyright|mis a jour|revision|citation|version|^#"
+_EDITION = r"year ?book|jahrbuch|annuaire|ann?uario|edition"
 _DATE = r"\b(?:0?1\.0?[17]|31\.12|30\.0?6)\.\d{4}\b|\b\d{4}-(?:0[17]-01|12-31|06-30)\b"
 _PERIOD = r"(?<![\d/.])(?<!\d-)(1[6-9]|20)\d\d( ?(-|to) ?(\d{4}|\d\d))?(?![\d/]|[.-]\d)"
 
@@ -66,6 +67,7 @@ def read_titles(titles: Sequence[str], name: str, notes: Sequence[str] = ()) -> 
     facts.is_life_table = re.search(_LIFE_TABLE, facts.text) is not None
     facts.date = next(filter(None, map(date_in, lines)), None)
     facts.by_birth_year = any(re.search(_BY_BIRTH_YEAR, line) for line in lines[:1])
+    lines.sort(key=lambda line: re.search(_EDITION, line) is not None)
     for label, find in (("sex", _sex_in), ("year", _period_in)):
         if found := next(filter(None, map(find, lines)), None):
             facts.labels[label] = found

@@ -85,9 +85,8 @@ def find_body(sheet: Sheet, header: Header, needed: list[Column]) -> Body:
     for row in np.flatnonzero(~sure):
         is_apart = bool(row and (lines[row] - lines[row - 1] > 1 or kinds[row - 1] == "note"))
         texts = list(cells[row])
-        kinds[row] = (
-            "header" if texts in headings else _kind(texts, header, indices, seen, is_apart)
-        )
+        is_repeat = texts in headings and not heading_of(texts)
+        kinds[row] = "header" if is_repeat else _kind(texts, header, indices, seen, is_apart)
     is_data = kinds == "data"
     if not is_data.any():
         raise NoTableError(

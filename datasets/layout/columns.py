@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from lexisfit.demography.intake.vocabulary import (
     LABELS,
+    MEASURES,
     column_name,
 )
 
@@ -74,7 +75,11 @@ class Sorting:
             content.claim_flag_of_sex(sexes[0])
         if (dates := header.label("date")) and not header.label("year", "year_start"):
             dates.name = "year"
+        has_measures = any(stub.column.name in MEASURES for stub in stubs)
         for stub in stubs:
+            is_idle = stub.column.name == SUM or (stub.column.name == MEASURE and has_measures)
+            if is_idle and not stub.column.is_stated:
+                stub.column.name = ""  # The header happens to be the name of a role.
             if stub.column.name in ("year", "sex") and not stub.counts:
                 stub.column.name = ""  # Its labels are headings between the rows, if it has any.
         for role in set(LABELS) - {"country"}:

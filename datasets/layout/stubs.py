@@ -107,7 +107,8 @@ def claim_named(stub: Stub, own: str, others: list[str], row: list[str]) -> None
             return
     heads_row = sum(own in facets_of(cell) for cell in filter(None, row[:50])) > 1
     is_unit = own == "year" and not are_bare(stub.ages) and tiles(stub.ages.values())
-    stub.column.name = "" if own in LABELS and (heads_row or is_unit) else own
+    is_sum = own == "year" and are_seasons(row[: stub.column.index][-2:])
+    stub.column.name = "" if own in LABELS and (heads_row or is_unit or is_sum) else own
 
 
 def claim_flag_of_sex(stub: Stub) -> None:

@@ -9,7 +9,7 @@ from lexisfit.demography.intake.vocabulary import (
     scale_of,
 )
 
-from ..labels.facets import Facets, facets_of, facets_of_run, is_derived, read_symbols
+from ..labels.facets import RATE_OF, Facets, facets_of, facets_of_run, is_derived, read_symbols
 from ..labels.times import read_time
 from .grid import Column
 from .rows import Grid, filled, is_name
@@ -58,6 +58,9 @@ def read_tiers(
         texts += [labels[position] for labels in units]
         column.scale = next((scale for text in texts if (scale := scale_of(text)) != 1), 1)
     read_symbols([column.facets for column in columns])
+    for column in columns:
+        if column.scale < 1 and column.facets.get("measure") in RATE_OF:
+            column.facets["measure"] = RATE_OF[column.facets["measure"]]
     _read_women(columns)
     return used, remarks
 
@@ -143,8 +146,8 @@ def _stacked(texts: list[str], tiers: list[Facets]) -> Facets:
             continue  # It names the axis whose labels are under it.
         is_unit = "measure" in facets and own.get("measure") == "rate"
         others += [own["other"]] if "other" in own else []
-        if is_unit and facets["measure"] in ("deaths", "births"):
-            facets["measure"] = "mx" if facets["measure"] == "deaths" else "fertility"
+        if is_unit and facets["measure"] in RATE_OF:
+            facets["measure"] = RATE_OF[facets["measure"]]
         elif "sex" in facets and own.get("sex", "").lower() in ("persons", "people"):
             continue
         else:

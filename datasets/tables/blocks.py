@@ -71,7 +71,7 @@ def read_block(
     rows = keep_country(keep_where(rows, hints, publisher.defaults), hints)
     if of_deaths:
         find_causes(rows, block, facts)
-    add_constants(rows, facts)
+    add_constants(rows, block, facts)
     rows, unnamed = name_measures(rows, header, facts, request)
     rows = lengthen(rows, header.values, block.axes, unnamed)
     add_labels(rows, facts, request)

@@ -1,21 +1,17 @@
 """The general table reader: from a grid of text to rows with the usual column names."""
 
-import re
-import warnings
-
-from lexisfit.demography.errors import DataWarning, Remedy
+from lexisfit.demography.errors import Remedy
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import MEASURES
 from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import Source
 
 from ..files.sheets import NoTableError, Sheet
-from ..hints import Hints
-from ..labels.titles import Facts
 from ..layout.blocks import find_blocks
 from ..layout.grid import MEASURE, Block
 from ..layout.naming import Naming
 from ..publishers.base import Found, Publisher
+from ..tidying.doubts import warn_of_doubts
 from ..tidying.figures import standardise_numbers, take_off_flags
 from ..tidying.odd_labels import settle_odd_labels, zero_dashes
 from ..tidying.requests import WORDS, Request
@@ -74,7 +70,7 @@ def _asked_for(piece: Piece, publisher: Publisher, request: Request) -> Rows:
     rows = keep_years(rows, request.years)
     if piece.short and (lines := set(piece.short) & set(rows.places)):
         raise piece.short[min(lines)]
-    _warn_of_mismatches(rows, piece.facts, hints)
+    warn_of_doubts(rows, piece.facts, hints)
     return rows
 
 
@@ -94,19 +90,3 @@ def _shape(blocks: list[Block]) -> str:
     parts = [f"{len(blocks)} tables"] if len(blocks) > 1 else []
     parts.append(f"header on line {sheet.lines[header.top]}" if header.rows else "no header")
     return "; ".join([*parts, f"{axes} across" if axes else "long"])
-
-
-def _warn_of_mismatches(rows: Rows, facts: Facts, hints: Hints) -> None:
-    """Warn of counts that may not go with those they are about to be matched with."""
-    doubts = []
-    if facts.place and (first := hints.found.setdefault("place", facts.place)) != facts.place:
-        doubts.append(f"It is for {facts.place}, and an earlier file is for {first}. Check both.")
-    years = list(rows.text("year").unique()) if rows.has("year") else []
-    if partial := [year for year in years if re.search("partial|incomplete", year.lower())]:
-        doubts.append(
-            f"The rates of {listing(partial)} will be too low, if the exposure is for a whole "
-            f"year. Leave it out with {Remedy('years', function='')}."
-        )
-    for doubt in doubts:
-        rows.record("noted", len(rows.frame), doubt)
-        warnings.warn(f"{rows.location}: {doubt}", DataWarning, stacklevel=4)

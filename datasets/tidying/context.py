@@ -1,14 +1,21 @@
 """What holds for a whole table: from its titles, its notes, and columns that never change."""
 
-from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import LABELS, sex_of
+import numpy as np
 
+from lexisfit.demography.errors import InputError
+from lexisfit.demography.intake.parsing.spans import whole_number
+from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.intake.vocabulary import LABELS, column_name, sex_of
+
+from ..files.sheets import is_number
 from ..labels.facets import facets_of, mentions
 from ..labels.titles import Facts, date_in, read_titles
-from ..layout.grid import MEASURE, Block
+from ..layout.grid import MEASURE, SEASON, Block, Column
 from ..layout.roles import look_like_causes
 from ..layout.sections import heading_of
 from .requests import Request
+
+_POWERS = ("unit_mult", "powercode_code", "scalar_id")
 
 
 def titles_of(block: Block) -> list[str]:
@@ -23,7 +30,11 @@ def read_facts(block: Block, titles: list[str], notes: list[str], shared: Facts 
     `shared` are the facts of the sheet's first table, which hold unless this one has its own.
     """
     header, name = block.header, block.sheet.name
-    above, below = titles[: header.top], titles[header.top :]
+    start = _end_of_earlier_table(block)
+    if start and shared is None:
+        shared = read_titles(titles[:start], name)
+    above, below = titles[start : header.top], titles[header.top :]
+    titles = above + below
     facts = read_titles([*header.remarks, *above], name, notes)
     for line in above:
         facts.labels |= heading_of([line])
@@ -43,6 +54,15 @@ def read_facts(block: Block, titles: list[str], notes: list[str], shared: Facts 
     if shared is not None:
         _inherit(facts, shared, read_titles([*header.remarks, *titles], ""), titles[-1:])
     return facts
+
+
+def _end_of_earlier_table(block: Block) -> int:
+    """A layout may point to a table under another, which shows as three rows of numbers."""
+    end = run = 0
+    for index, row in enumerate(block.sheet.cells[: block.header.top]):
+        run = run + 1 if any(map(is_number, row[1:])) else 0
+        end = index + 1 if run >= 3 else end
+    return end
 
 
 def _inherit(facts: Facts, shared: Facts, own: Facts, nearest: list[str]) -> None:
@@ -71,6 +91,10 @@ def find_causes(rows: Rows, block: Block, facts: Facts) -> None:
     words = [
         name for name in words if name not in rows.used and (rows.frame[name] != "").mean() > 0.5
     ]
+    labels = [name for name in (*LABELS, SEASON, MEASURE) if rows.has(name)]
+    if labels and not rows.frame.duplicated(labels).any():
+        # With one row for each cell, a column that varies only remarks on the rows.
+        words = [name for name in words if rows.frame[name].nunique() == 1]
     found = [
         name
         for name in words
@@ -84,7 +108,7 @@ def find_causes(rows: Rows, block: Block, facts: Facts) -> None:
         rows.record("assumed", len(rows.frame), f"The causes are taken to be in {found[0]}.")
 
 
-def add_constants(rows: Rows, facts: Facts) -> None:
+def add_constants(rows: Rows, block: Block, facts: Facts) -> None:
     """A column that is the same in every row may give the measure or its unit, as a title does."""
     columns = [rows.frame[name] for name in _others(rows) if name not in rows.used]
     constants = [str(own.iloc[0]) for own in columns if (own == own.iloc[0]).all()]
@@ -93,6 +117,21 @@ def add_constants(rows: Rows, facts: Facts) -> None:
     facts.text += f"\n{said.text}"
     if facts.scale == 1:
         facts.scale, facts.scaled = said.scale, said.scaled
+    for column in block.header.columns:
+        if column_name(column.header) in _POWERS and not column.is_value:
+            facts.scale = 10.0 ** _power(rows, block, column)
+
+
+def _power(rows: Rows, block: Block, column: Column) -> int:
+    """Give the power of ten that an SDMX table states for the rows that are kept."""
+    cells = block.sheet.cells[np.searchsorted(block.sheet.lines, rows.places), column.index]
+    powers = {whole_number(cell or "0") for cell in set(cells)}
+    if len(powers) > 1 or (power := powers.pop()) is None:
+        raise InputError(
+            f"{rows.location}: its column {column.header} does not give one power of ten for all "
+            "rows. Download the figures of one unit."
+        )
+    return power
 
 
 def add_labels(rows: Rows, facts: Facts, request: Request) -> None:

@@ -13,7 +13,7 @@ from lexisfit.demography.intake.vocabulary import scale_of
 from lexisfit.demography.tables.labels import listing
 
 from ..files.sheets import NoTableError
-from ..labels.facets import facets_of, read_symbols, split_words
+from ..labels.facets import RATE_OF, facets_of, read_symbols, split_words
 from ..labels.numbers import are_rates, are_whole
 from ..labels.titles import Facts, measures_in
 from ..layout.grid import MEASURE, Column, Header
@@ -21,8 +21,6 @@ from ..layout.roles import DENOMINATORS
 from .requests import RATES, WORDS, Request
 from .reshape import slot
 from .units import set_scales
-
-_RATE_OF = {"deaths": "mx", "births": "fertility"}
 
 
 def name_measures(rows: Rows, header: Header, facts: Facts, request: Request) -> tuple[Rows, str]:
@@ -34,7 +32,7 @@ def name_measures(rows: Rows, header: Header, facts: Facts, request: Request) ->
     scales: dict[str, float] = {}
     for column in header.values:
         measure, old = column.facets.get("measure", unnamed), slot(column)
-        measure = _RATE_OF.get(measure, measure) if column.scale < 1 else measure
+        measure = RATE_OF.get(measure, measure) if column.scale < 1 else measure
         if measure == "rate" and request.hints.measure in RATES:
             request.hints.use("measure")
             measure = str(request.hints.measure)
@@ -65,7 +63,7 @@ def _name_by_row(rows: Rows, facts: Facts, request: Request) -> Rows:
         for label, own in facets.items()
     }
     names = {
-        label: _RATE_OF.get(name, name) if scale_of(label) < 1 else name
+        label: RATE_OF.get(name, name) if scale_of(label) < 1 else name
         for label, name in names.items()
     }
     plain = {names[label] for label, own in facets.items() if "other" not in own}
@@ -132,6 +130,8 @@ def _unnamed_measure(
         measure, origin = "lx", "since they fall from a round number"
     elif (is_small or facts.scale < 1) and request.kind in (None, "deaths", "rates", "exposure"):
         measure, origin = _kind_of_rate(rows, values, facts, hinted, request)
+    elif request.kind is None and not header.has_ages:
+        measure, origin = "births", "since they are by sex and not by age"
     elif request.kind is None:
         measure = hinted[0] if hinted else "deaths"
         origin = "from the file's name" if hinted else f"for now; {Remedy('kind')} says otherwise"

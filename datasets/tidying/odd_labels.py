@@ -24,6 +24,7 @@ from .totals import adds_up
 
 _RARE_AGE = 100
 """From here on, a table may end or skip an age only because nobody had it."""
+_BEFORE_BIRTH = re.compile(r"still|fo?etal|perinatal|mort.?ne|totgeb")
 
 
 def lift_headings(rows: Rows) -> None:
@@ -104,7 +105,7 @@ def _settle(rows: Rows, axis: str, label: str) -> Rows:
         meaning, why = "total", "the total, since the others add up to it"
     elif _is_summary(rows, axis, label):
         return rows.without(is_own, f"{name} is a summary, and no {axis}. It is set aside.")
-    elif _is_first_year(distinct, label, axis):
+    elif _is_first_year(distinct, label, axis) and not _BEFORE_BIRTH.search(folded(label)):
         meaning, why = "0", "0, since it comes just before the age of 1"
     elif axis == "age" and label and _is_shortfall(rows, label, others):
         meaning, why = "unknown", "unknown, since the total holds it beside all the ages"

@@ -4,7 +4,6 @@ from collections import Counter
 
 from lexisfit.demography.errors import InputError
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import is_total
 from lexisfit.demography.tables.labels import listing
 
 from ..hints import SUM, Hints
@@ -20,6 +19,7 @@ from .reshape import (
     summed,
 )
 from .seasons import FLOWS
+from .totals import without_totals
 
 
 def apply_stated_roles(rows: Rows, hints: Hints) -> Rows:
@@ -49,8 +49,7 @@ def add_up_stated(rows: Rows, hints: Hints) -> Rows:
     if rates := [name for name in rows.value_columns() if name not in (*FLOWS, *DENOMINATORS)]:
         raise InputError(f"{rows.location}: {listing(rates)} cannot be added up. Give counts.")
     for name in over:
-        is_whole = rows.frame[name].map(is_total)
-        rows = rows if is_whole.all() else rows.without(is_whole, "Totals are not added.")
+        rows = without_totals(rows, name)
     kinds = [label for name in over for label in rows.frame[name].unique()] or merged
     rows.record("merged", len(rows.frame), f"The rows for {listing(kinds)} are added up.")
     return add_up(rows, over)

@@ -42,6 +42,25 @@ def find_total(rows: Rows, column: str) -> str | None:
     return label if is_near and adds_up(rows, column, label, others) else None
 
 
+def without_totals(rows: Rows, column: str) -> Rows:
+    """Leave the parts that can be added up: not their total, and no more than it."""
+    labels = rows.frame[column]
+    totals = [label for label in labels.unique() if is_total(label)]
+    is_whole = labels.isin(totals or [find_total(rows, column)])
+    if is_whole.all() or not is_whole.any():
+        return rows
+    numbers, cell = numbers_in(rows), cell_numbers(rows, labels_of(rows))
+    whole = numbers[is_whole].groupby(cell).sum(min_count=1)
+    parts = numbers[~is_whole].groupby(cell).sum().reindex(whole.index).where(whole.notna())
+    if (parts.sum() > 1.01 * whole.sum() + len(labels) / 2).any():
+        raise InputError(
+            f"{rows.location}: {listing(labels[~is_whole].unique())} add up to more than their "
+            "total, so some of them contain others. Use the total, or leave those out by giving "
+            'them the label "ignore" in a layout.'
+        )
+    return rows.without(is_whole, f"Totals, such as {labels[is_whole].iloc[0]!r}, are not added.")
+
+
 def keep_totals(rows: Rows) -> Rows:
     """Where other columns split the cells, keep their totals; or ask which kind is wanted."""
     while splits := _splits(rows):
@@ -100,12 +119,6 @@ def _must_choose(rows: Rows, name: str) -> InputError:
     row = int(np.argmax(labels != labels.groupby(cell).transform("first")))
     first = int(np.argmax(cell == cell[row]))
     ways = [f"keep one kind with {Remedy('where', {name: labels[first]})}"]
-    if (
-        name == HEADING
-        and not any(map(rows.has, ("sex", "year")))
-        and "number" not in labels[first]
-    ):
-        ways = [f"name one with {Remedy('columns', {rows.value_columns()[0]: labels[first]})}"]
     if not rows.has("group"):
         ways.append(f"keep all with {Remedy('columns', {'group': name})}")
     if name == HEADING and rows.has("deaths"):

@@ -31,12 +31,15 @@ _SCALE = re.compile(
     r"(?P<per>10?0?(?:[ ,.]?000)+|(?:hundred )?thousand|mille|mil\b|million)"
     r"(?: women| population| people| persons)?\b|‰|"
     r"(?:\b(?:in|en|em|w|v) )?(?P<in>\b(?:thousands|milliers|tausend|(?<=en )miles|migliaia|"
-    r"milhares|tusen|tusinde|tuhat|tys|tisících|тыс|тысяч|millions|thousand persons)\b|千人|万人)|"
+    r"milhares|tusen|tusinde|tuhat|tys|tisících|тыс|тысяч|millions|thousand persons)\b|千人|万人|"
+    r"\b(?:tsd|lakhs|(?<=in )hundreds|mil(?:es de)? (?:pessoas|personas|habitantes))\b|"
+    r"(?<=\()10{0,2}(?:[ ,.]?000)+ (?:persons|people|inhabitants)(?=\)))|^'000s?$|"
     r"\((?:in 1|x ?1|')?[ ,.]?000s?\)|\b(?:in|x) 1[ ,.]?000\b|"
-    r"\b(?P<times>10{0,2}(?:[ ,.]?000)+) ?[*×]? ?(?=[qm]x\b)|"
+    r"\b(?P<times>10{0,2}(?:[ ,.]?000)+) ?[*×]? ?(?=[qm] ?\(?x\b)|"
     r"(?:(?<=\b[qm]x)|(?<=rate)) ?[(\[]?(?:in )?(?P<percent>%)[)\]]?",
     re.IGNORECASE,
 )
+_SIZES = {"million": 1e6, "hundred thousand": 1e5, "lakh": 1e5, "万": 1e4, "hundreds": 100.0}
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ß": "ss", "ł": "l", "\u00ad": "-", "−": "-"})
 
 
@@ -86,9 +89,7 @@ def scale_of(text: str) -> float:
         return 0.01
     per = match["per"] or match["times"]
     words = (per or match["in"] or "1000").lower()
-    size = (
-        1e6 if "million" in words else 1e5 if "hundred" in words else 1e4 if "万" in words else 1e3
-    )
+    size = next((own for word, own in _SIZES.items() if word in words), 1e3)
     size = float(re.sub(r"\D", "", words) or size)
     return 1 / size if per or match[0] == "‰" else size
 

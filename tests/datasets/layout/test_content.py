@@ -162,3 +162,115 @@ def test_a_short_row_matters_only_if_it_is_asked_for(write):
     assert datasets.inspect(path, years=2001).totals == {"deaths": 2, "exposure": 9}
     with pytest.raises(InputError, match="line 4: 3 values under 4"):
         datasets.inspect(path, years=2002)
+
+
+TIDY = "year,age,deaths,exposure,{}\n2019,0,3,900,{}\n2019,1+,5,800,{}\n"
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        ("measure", "count", "count"),
+        ("sum", "yes", "no"),
+        ("period", "before", "covid"),
+        ("quality", "A10", "B20"),
+        ("deaths_per_1000", 3.33, 6.25),
+    ],
+)
+def test_an_extra_column_changes_nothing(write, extra):
+    result = datasets.inspect(write(TIDY.format(*extra)))
+    assert result.totals == {"deaths": 8, "exposure": 1700}
+    assert "cause" not in result.cells or set(result.cells["cause"]) == {"all"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["year,female,male\n2015,100,106", "Year,Boys,Girls,Boys per 100 girls\n2015,106,100,106"],
+)
+def test_counts_by_sex_and_not_by_age_are_births(write, text):
+    assert datasets.inspect(write(text)).totals == {"female": 100, "male": 106}
+
+
+@pytest.mark.parametrize("header", ["1000qx {}", "{} 1000qx", "1 000 q(x) {}"])
+def test_probabilities_per_thousand_in_every_header(write, header):
+    text = f"Age,{header.format('male')},{header.format('female')}\n0,3.5,2.5\n1,0.5,0.25"
+    assert sorted(datasets.inspect(write(text)).cells["qx"]) == pytest.approx(
+        [0.00025, 0.0005, 0.0025, 0.0035]
+    )
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"),
+    [
+        ("(1,000 persons)", 1000),
+        ("(10,000 persons)", 10_000),
+        ("(miles de personas)", 1000),
+        ("(mil pessoas)", 1000),
+        ("(Tsd.)", 1000),
+        ("in hundreds", 100),
+        ("in lakhs", 100_000),
+        ("in towns of 10,000 inhabitants", 1),
+    ],
+)
+def test_units_in_a_title(write, unit, size):
+    path = write(f"Population 2020 {unit}\nAge\tMale\tFemale\n0\t1\t2\n1+\t3\t4")
+    assert datasets.inspect(path).totals == {"population": 10 * size}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Population 2020\nAge,Male,Female\nyears,'000,'000\n0,1,2\n1+,3,4",
+        "TIME_PERIOD,AGE,MEASURE,OBS_VALUE,UNIT_MULT\n2020,0,Population,3,3\n2020,1+,Population,7,3",
+    ],
+)
+def test_units_in_a_row_or_a_column_of_their_own(write, text):
+    assert datasets.inspect(write(text)).totals == {"population": 10_000}
+
+
+def test_the_year_of_an_edition_is_not_that_of_the_table(write):
+    path = write("Statistical Yearbook 2022\nDeaths in 2020\nAge,Male,Female\n0,1,2\n1+,3,4")
+    assert counts(datasets.inspect(path), by=["year"]) == {2020: 10}
+
+
+def test_quarters_beside_a_column_for_the_year(write):
+    lines = ["Age,2019,,,,,2020,,,,", "," + ",".join(["Q1", "Q2", "Q3", "Q4", "Year"] * 2)]
+    lines += ["0,1,2,3,4,10,2,2,2,2,8", "1+,5,5,5,5,20,6,6,6,6,24"]
+    assert counts(datasets.inspect(write("\n".join(lines))), by=["year"]) == {2019: 30, 2020: 32}
+
+
+def test_stillbirths_are_not_infants(write):
+    with pytest.raises(InputError, match="Stillbirths"):
+        datasets.inspect(write("Age,Deaths\nStillbirths,20\n1-4,8\n5-9,3\n10+,90"))
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("Cohort life table: qx\nAge,1950,1951\n0,0.03,0.02\n1,0.003,0.002", "birth cohorts"),
+        ("Deaths\n,Year of birth\nAge,1930,1931\n60,31,32\n61+,33,34", "birth cohorts"),
+        ("Cumulative deaths\nAge,2020Q1,2020Q2,2020Q3,2020Q4\n0,1,2,3,4\n1+,2,4,6,8", "cumulative"),
+        ("Percentage distribution of deaths\nAge,2019,2020\n0,10.5,9.5\n1+,89.5,90.5", "shares"),
+        ("Births by age of father\nAge,2019,2020\n20-24,900,800\n25-29,700,600", "father"),
+    ],
+)
+def test_a_title_that_casts_doubt_on_the_reading(write, text, doubt):
+    with pytest.warns(DataWarning, match=doubt):
+        datasets.inspect(write(text))
+
+
+def test_a_total_is_not_added_to_its_parts(write):
+    text = "region,age,deaths\n" + "".join(
+        f"{region},0,{infants}\n{region},1+,{others}\n"
+        for region, infants, others in [("East", 10, 200), ("West", 30, 400), ("Realm", 40, 600)]
+    )
+    assert counts(datasets.inspect(write(text), columns={"sum": "region"})) == {0: 40, 1: 600}
+    with pytest.raises(InputError, match="more than their total"):
+        datasets.inspect(write(f"{text}Total,0,40\nTotal,1+,600"), columns={"sum": "region"})
+
+
+def test_a_layout_for_a_lower_table_takes_its_own_title(write):
+    table = "Deaths in 2020: {}\nAge,Deaths\n0,{}\n1-4,2\n5+,3\n"
+    path = write(table.format("males", 1) + table.format("females", 5))
+    result = datasets.inspect(path, layout={"header": [7], "body": "8-10"})
+    assert counts(result, by=["sex"]) == {"female": 10}
