@@ -61,3 +61,12 @@ def test_a_report_tells_how_its_files_were_read(write, tmp_path):
     assert "leaves out 1 cell with a missing count" in page
     assert "--country A" in page
     assert re.search("Warning: [^<]*--sex-codes", page)
+
+
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_a_report_is_written_from_a_table_with_a_layout(write, tmp_path, is_saved):
+    path = write("zip,zap,zop\n0,1,50\n1+,20,60\n")
+    layout = "columns = { age = 1, deaths = 2, exposure = 3 }"
+    given = write(layout, "layout.toml") if is_saved else layout
+    run("calibrate", path, "--layout", given, "--out", tmp_path / "out")
+    assert "--layout" in next((tmp_path / "out").glob("*.html")).read_text(encoding="utf-8")
