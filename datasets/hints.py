@@ -183,7 +183,8 @@ class Hints:
                 f"that serves as the exposure, give {Remedy('exposure_date')}."
             )
         for option, key in unused:
-            kinds = {"layout": f"file {key!r}", "labels": f"label {key!r}", "unit": "unit"}
+            kinds = {"layout": f"file {key!r}", "labels": f"label {key!r}"}
+            kinds |= {name: name for name in ("unit", "sex", "year")}
             what = (
                 f"The layout's {kinds[option]}"
                 if option in kinds
@@ -240,6 +241,8 @@ def _to_serve(options: Mapping[str, Any]) -> dict[tuple[str, str], object]:
         "exposure_date",
         "measure",
         "unit",
+        "sex",
+        "year",
     ):
         if options.get(name) is not None:
             given[name, ""] = ...

@@ -142,6 +142,7 @@ def add_labels(rows: Rows, facts: Facts, request: Request) -> None:
         is_about_mothers = axis == "sex" and request.kind in ("fertility", "births")
         if not rows.has(axis) and not rows.has(f"{axis}_start") and not is_about_mothers:
             rows.frame[axis] = label
+            hints.use(axis)
             origin = "layout" if axis in stated else "title"
             rows.record(
                 "assumed", len(rows.frame), f"The {axis}, {label}, is taken from the {origin}."

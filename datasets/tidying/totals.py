@@ -119,6 +119,9 @@ def _must_choose(rows: Rows, name: str) -> InputError:
     row = int(np.argmax(labels != labels.groupby(cell).transform("first")))
     first = int(np.argmax(cell == cell[row]))
     ways = [f"keep one kind with {Remedy('where', {name: labels[first]})}"]
+    if name == HEADING and not any(map(rows.has, ("sex", "year"))):
+        named = Remedy("columns", {rows.value_columns()[0]: "HEADER"})
+        ways.insert(0, f"say what each column holds, as in {named}")
     if not rows.has("group"):
         ways.append(f"keep all with {Remedy('columns', {'group': name})}")
     if name == HEADING and rows.has("deaths"):

@@ -126,3 +126,8 @@ def test_where_finds_a_column_by_its_header_whatever_its_role(write):
     path = write("date,age,variable,value\n2000-01-01,0+,Deaths,3\n2000-01-01,0+,Population,9")
     found = datasets.inspect(path, where={"variable": "Deaths", "date": "2000-01-01"})
     assert found.totals == {"deaths": 3}
+
+
+def test_a_year_that_the_table_overrules_is_refused(write):
+    with pytest.raises(InputError, match="The layout's year applies to none"):
+        datasets.inspect(write("year,age,deaths\n2000,0+,5"), layout={"year": "2020"})

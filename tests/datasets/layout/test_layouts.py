@@ -153,7 +153,7 @@ def test_other_code_pages(write, label, encoding, options):
         ("age,exposure,deaths 2000,deaths 2001\n0,9,1,-2", {}, "line 2, under '2001': deaths '-2'"),
         ('age,cause,deaths,exposure\n0,"a,1,50\n1,a,2,60', {}, "line 2: .* quotation mark"),
         ("sex,age,deaths,exposure\n0,0,1,9\n1,0,1,9", {}, "`sex_codes={"),
-        ("age,a,b\n0,1,2", {}, "columns={'deaths': 'a'}"),
+        ("age,a,b\n0,1,2", {}, "columns={'deaths': 'HEADER'}.*where={'heading': 'a'}"),
         ("age,race,deaths,exposure\n0,a,1,9\n0,b,1,9", {}, "where={'race': 'a'}"),
         (PLAIN, {"columns": {"deaths": "dead"}}, "no column is known|applies to none"),
         (PLAIN, {"columns": {"deahts": "deaths"}}, "Did you mean 'deaths'"),
