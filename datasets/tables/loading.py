@@ -132,7 +132,7 @@ def _are_disjoint(tables: dict[str, Found]) -> bool:
         frame = rows.frame.loc[:, ~rows.frame.columns.duplicated()]
         labels = frame.reindex(columns=["year", "sex", "age"]).drop_duplicates()
         starts = labels["age"].map(lambda label: (parse_age(str(label)) or (None,))[0])
-        sexes = labels["sex"].fillna("total").map(sex_of)
+        sexes = labels["sex"].astype(object).fillna("total").map(sex_of)
         strata.append(labels.assign(age=starts, sex=sexes).drop_duplicates())
     return not pd.concat(strata).duplicated().any()
 

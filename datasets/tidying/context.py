@@ -10,7 +10,7 @@ from lexisfit.demography.intake.vocabulary import LABELS, column_name, sex_of
 from ..files.sheets import is_number
 from ..labels.facets import facets_of, mentions
 from ..labels.titles import Facts, date_in, read_titles
-from ..layout.grid import MEASURE, SEASON, Block, Column
+from ..layout.grid import MEASURE, PARSERS, SEASON, Block, Column
 from ..layout.roles import look_like_causes
 from ..layout.sections import heading_of
 from .requests import Request
@@ -142,8 +142,10 @@ def add_labels(rows: Rows, facts: Facts, request: Request) -> None:
         is_about_mothers = axis == "sex" and request.kind in ("fertility", "births")
         if not rows.has(axis) and not rows.has(f"{axis}_start") and not is_about_mothers:
             rows.frame[axis] = label
-            hints.use(axis)
             origin = "layout" if axis in stated else "title"
             rows.record(
                 "assumed", len(rows.frame), f"The {axis}, {label}, is taken from the {origin}."
             )
+    for axis, label in stated.items():
+        if rows.has(axis) and PARSERS[axis](label) in map(PARSERS[axis], rows.frame[axis].unique()):
+            hints.use(axis)
