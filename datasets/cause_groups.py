@@ -22,6 +22,7 @@ from .cause_nesting import RESIDUAL_WORDS, Nesting
 from .hints import CauseGroups, Hints
 from .icd import CHAPTERS, SIX_CAUSES, Codes, codes_in, is_all_causes, parse_codes, without_special
 from .lists.columns import read_named
+from .tidying.reshape import cell_numbers
 
 OTHER = "other"
 SCHEMES = {"chapters": CHAPTERS, "six": SIX_CAUSES}
@@ -172,9 +173,7 @@ def _main_values(rows: Rows) -> "pd.Series[float]":
 
 def _by_cell(rows: Rows, labels: "pd.Series[str]", values: "pd.Series[float]") -> pd.DataFrame:
     """Give the values with a row for each cell and a column for each cause."""
-    frame = rows.frame.loc[:, ~rows.frame.columns.duplicated()]
-    keys = [frame[name] for name in LABELS if name != "cause" and name in frame]
-    cells = values.groupby(keys, dropna=False).ngroup() if keys else values.isna() * 0
+    cells = cell_numbers(rows, [name for name in LABELS if name != "cause" and rows.has(name)])
     return values.groupby([cells, labels]).sum(min_count=1).unstack()
 
 

@@ -43,7 +43,7 @@ class ReadOptions(TypedDict, total=False):
         encoding: The encoding of text that has no byte-order mark.
         measure: What the numbers are where a file does not say, such as `qx`, `mx` or `lx`.
         layout: A TOML file, or a mapping like it, that says how each file is laid out, and gives
-            it options of its own. Several are combined. See docs/formats.md.
+            it options of its own. Several are combined. See docs/layouts.md.
     """
 
     country: str | int | Iterable[str | int] | None

@@ -8,8 +8,6 @@ import typer
 from .. import console, options
 from ..files import Files, reading
 
-_KINDS = ("deaths", "exposure", "population", "fertility", "births", "rates")
-
 
 @reading
 def inspect(
@@ -24,11 +22,12 @@ def inspect(
     Here --as also takes deaths, exposure, population, fertility, births or rates.
     """
     from lexisfit.datasets.tables.inspection import inspect_with
+    from lexisfit.datasets.tidying.requests import SERVES
     from lexisfit.demography.errors import InputError, spelt
     from lexisfit.reports.page.export import to_json
 
-    kind = next((each for each in files.holds or () if each in _KINDS), None)
-    files.holds = [each for each in files.holds or () if each not in _KINDS]
+    kind = next((each for each in files.holds or () if each in SERVES), None)
+    files.holds = [each for each in files.holds or () if each not in SERVES]
     try:
         result = inspect_with(
             files.reader,

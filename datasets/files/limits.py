@@ -21,13 +21,14 @@ def _allowance() -> int:
     return min([4, *(max(size // (4096 * MEGABYTE), 1) for size in sizes if size > 0)])
 
 
+_ALLOWANCE = _allowance()
 LARGEST_FILE = 2048 * MEGABYTE
 """For a file as it is, and for what an archive unpacks to."""
-LARGEST_IN_MEMORY = 256 * MEGABYTE * _allowance()
+LARGEST_IN_MEMORY = 256 * MEGABYTE * _ALLOWANCE
 """For the lines of a text file that `country` leaves, and for any other format unpacked."""
-MOST_CELLS = 15_000_000 * _allowance()
+MOST_CELLS = 15_000_000 * _ALLOWANCE
 """For all the sheets that are read from a file."""
-MOST_ROWS = 3_000_000 * _allowance()
+MOST_ROWS = 3_000_000 * _ALLOWANCE
 """For a sheet, and for a wide table once it has a row for each cell."""
 LONGEST_LINE = MEGABYTE
 PARSING_SECONDS = 120

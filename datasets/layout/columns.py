@@ -12,7 +12,7 @@ from ..hints import IGNORE, SUM
 from ..labels.ages import are_bare, tiles
 from ..labels.facets import facets_of, mentions, states_fact
 from . import stubs as content
-from .grid import MEASURE, SEASON, Column, Header
+from .grid import MEASURE, ROLES, SEASON, Column, Header
 from .rows import Grid
 from .stubs import Stub
 from .tiers import read_tiers
@@ -95,7 +95,7 @@ class Sorting:
         header = self.header
         for column in header.columns:
             has_numbers = column.is_stated or (column.is_numeric and not column.is_stub)
-            column.is_value = has_numbers and column.name not in (*content.ROLES, SUM, IGNORE)
+            column.is_value = has_numbers and column.name not in (*ROLES, IGNORE)
         if header.values and self.anchor >= 0:
             tiers = read_tiers(self.rows, self.zone, self.anchor, header.values)
             header.rows, header.remarks = tiers

@@ -26,6 +26,8 @@ HEADING = "heading"
 """The axis of columns that stand for the same cells, and differ only in words not understood."""
 SEASON, MEASURE = "season", "measure"
 """The roles of a column that gives each row's week or month, and of one that names its number."""
+ROLES = (*LABELS, SEASON, MEASURE, SUM)
+"""All the roles of a column of labels."""
 
 
 @dataclass(eq=False)
@@ -56,7 +58,7 @@ class Column:
     @property
     def has_role(self) -> bool:
         """Whether it holds labels of a known kind."""
-        return self.name in (*LABELS, SEASON, MEASURE, SUM) and not self.is_value
+        return self.name in ROLES and not self.is_value
 
     @property
     def title(self) -> str:

@@ -25,7 +25,7 @@ from ..labels.ages import age_class, are_bare, read_ages, tiles
 from ..labels.facets import Facets, facets_of, facets_of_run, mentions, split_words
 from ..labels.times import are_seasons, is_year, read_times
 from ..labels.titles import ABOUT_THE_FILE
-from .grid import MEASURE, SEASON, Column
+from .grid import MEASURE, Column
 
 _MOST_PACKED = 700
 _OF_BIRTH = r"birth|born|cohort|naissance|geburt|jahrgang|nacimiento|nascita"
@@ -261,6 +261,3 @@ def is_code_column(stub: Stub, labels: list[Stub], *, may_be_value: bool) -> boo
     is_repeated = not labels or places.mask(places == "").ffill().duplicated().any()
     are_whole = all(whole_number(label.lstrip("-")) is not None for label in stub.counts)
     return bool(are_whole and is_repeated and stub.is_balanced)
-
-
-ROLES = (*LABELS, SEASON, MEASURE)

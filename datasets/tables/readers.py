@@ -71,7 +71,7 @@ class Reader:
             path, Request(kind, self.hints, None if years is None else spans(years), self.seen)
         )
         if found.rows.has("cause"):
-            self.hints.used.add(("cause_groups", ""))
+            self.hints.use("cause_groups")
             if not found.is_grouped:
                 found.rows, groups = choose_causes(found.rows, found.cause_codes, self.grouping)
                 found.groups = groups if self.grouping else {}
@@ -82,7 +82,7 @@ class Reader:
         hints = self.hints.for_file(path)
         is_pyramid = kind == "population" or (kind is None and not rows.has("deaths"))
         if rows.has("population"):
-            self.hints.used.add(("population_date" if is_pyramid else "exposure_date", ""))
+            self.hints.use("population_date" if is_pyramid else "exposure_date")
         given = hints.population_date if is_pyramid else hints.exposure_date
         rows.date = given or rows.date
 
@@ -121,7 +121,7 @@ class Reader:
 
     def _exposure_of_pyramids(self, path: FilePath, years: Years | None) -> Rows:
         rows = self.load(path, "population").rows
-        self.hints.used.add(("exposure_date", ""))
+        self.hints.use("exposure_date")
         rows.date = self.hints.for_file(path).exposure_date or rows.date or "start"
         # A file of pyramids may have other counts, which were not asked for.
         rows.frame = rows.frame.drop(columns=["exposure", "initial_exposure"], errors="ignore")
@@ -138,7 +138,7 @@ class Reader:
     def _merged(self, table: Counts) -> Counts:
         if self.hints.merge_groups is None or table.groups == [ALL]:
             return table
-        self.hints.used.add(("merge_groups", ""))
+        self.hints.use("merge_groups")
         return table.merge_groups(self.hints.merge_groups)
 
     def causes(

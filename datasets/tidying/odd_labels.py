@@ -17,9 +17,9 @@ from ..labels.ages import age_class
 from ..labels.facets import Facets, facets_of, is_derived
 from ..labels.numbers import are_whole
 from ..layout.body import AGGREGATE
-from ..layout.grid import MEASURE, PARSERS
+from ..layout.grid import PARSERS
 from ..layout.sections import SECTION
-from .reshape import cell_numbers, labels_of, numbers_in
+from .reshape import cell_numbers, labels_of, measures_of, numbers_in
 from .totals import adds_up
 
 _RARE_AGE = 100
@@ -93,6 +93,10 @@ def _is_understood(label: str, axis: str) -> bool:
     return bool(PARSERS[axis](label)) and not is_code
 
 
+def _is_all_ages(label: str) -> bool:
+    return (parse_age(label) or [0])[0] == TOTAL
+
+
 def _settle(rows: Rows, axis: str, label: str) -> Rows:
     labels, numbers = rows.frame[axis], numbers_in(rows)
     is_own, distinct = labels == label, list(labels.unique())
@@ -124,7 +128,7 @@ def zero_dashes(rows: Rows) -> None:
     ages, numbers = rows.frame["age"], numbers_in(rows)[names]
     cell = cell_numbers(rows, [name for name in labels_of(rows) if name != "age"])
     is_part = ages.isin(_finest(list(ages.unique()), "age"))
-    is_total = ages.map(lambda label: (parse_age(label) or [0])[0] == TOTAL)
+    is_total = ages.map(_is_all_ages)
     parts, totals = (
         numbers.where(own, axis=0).groupby(cell).transform("sum", min_count=least)
         for own, least in ((is_part, 0), (is_total, 1))
@@ -150,7 +154,7 @@ def _finest(labels: list[str], axis: str) -> list[str]:
         if width > np.fmax(narrowest[start], 1)
         or any(start < x < start + width - 1 for x in starts)
     ]
-    return [each for each in labels if each not in wider and (parse_age(each) or [0])[0] != TOTAL]
+    return [each for each in labels if each not in wider and not _is_all_ages(each)]
 
 
 def _wide_first(interval: tuple[int, float]) -> float:
@@ -175,8 +179,7 @@ def _is_summary(rows: Rows, axis: str, label: str) -> bool:
         "fertility",
     ):
         return True
-    names = set(rows.frame[MEASURE]) if rows.has(MEASURE) else set(rows.value_columns())
-    if axis == "age" and names <= {"mx", "qx", "rate", "fertility"}:
+    if axis == "age" and measures_of(rows) <= {"mx", "qx", "rate", "fertility"}:
         # Rates do not add up, so another row takes nothing from them unless an age lacks one.
         labels = list(rows.frame[axis].unique())
         places = [at for at, each in enumerate(labels) if age_class(each)]
@@ -188,7 +191,7 @@ def _is_summary(rows: Rows, axis: str, label: str) -> bool:
 def _is_shortfall(rows: Rows, label: str, others: list[str]) -> bool:
     """Tell whether a label completes the total, though no age class is lacking."""
     classes = [own for each in others if (own := age_class(each))]
-    totals = [each for each in others if (parse_age(each) or [0])[0] == TOTAL]
+    totals = [each for each in others if _is_all_ages(each)]
     if not totals or not classes:
         return False
     is_ended = np.isinf(max(classes)[1]) or max(classes)[0] >= _RARE_AGE

@@ -61,6 +61,11 @@ def labels_of(rows: Rows) -> list[str]:
     return [name for name in (*LABELS, SEASON, MEASURE, "territory") if rows.has(name)]
 
 
+def measures_of(rows: Rows) -> set[str]:
+    """Give what the numbers are, whether a column names them or each has its own."""
+    return set(rows.frame[MEASURE]) if rows.has(MEASURE) else set(rows.value_columns())
+
+
 def cell_numbers(rows: Rows, columns: Sequence[str]) -> "pd.Series[int]":
     """Number the rows, alike where they agree in these columns."""
     keys = [rows.frame[[name]].iloc[:, 0] for name in columns] or [pd.Series(0, rows.frame.index)]

@@ -7,10 +7,7 @@ from lexisfit.demography.intake.parsing.spans import whole_number
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.intake.vocabulary import sex_of
 
-from ..layout.grid import MEASURE
-from .reshape import (
-    next_sum,
-)
+from .reshape import measures_of, next_sum
 from .totals import adds_up
 
 ISO_SEXES = {"1": "male", "2": "female", "9": "unknown"}
@@ -47,8 +44,7 @@ def decode_sexes(rows: Rows, codes: dict[str, str]) -> None:
 
 def set_sex_of_child_apart(rows: Rows) -> None:
     """Beside the mother's age, male is the sex of her child, and both sexes are wanted."""
-    names = set(rows.frame[MEASURE]) if rows.has(MEASURE) else set(rows.value_columns())
-    if rows.has("sex") and names == {"births"}:
+    if rows.has("sex") and measures_of(rows) == {"births"}:
         sexes = set(map(sex_of, rows.frame["sex"].unique()))
         if {"female", "male"} <= sexes:
             name = "sex_of_child" if "total" in sexes else next_sum(rows)

@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import LABELS, MEASURES, column_name
+from lexisfit.demography.intake.vocabulary import MEASURES, column_name
 from lexisfit.demography.tables.labels import listing, sum_label
 from lexisfit.demography.tables.ledger import Source
 
 from ..files.sheets import Cells, Sheet
-from ..hints import IGNORE, SUM, Hints
+from ..hints import IGNORE, Hints
 from ..labels.ages import age_class
 from ..labels.numbers import NumberStyle, where
 from ..labels.times import is_year
 from ..layout.body import KINDS, Body, lines_label
-from ..layout.grid import MEASURE, SEASON, Block, Column, Header
+from ..layout.grid import ROLES, Block, Column, Header
 from ..layout.stubs import is_code
 from .reshape import slot
 
@@ -76,8 +76,8 @@ def _name(column: Column, taken: dict[str, Cells]) -> str:
     """A column that was passed over must not come back under the name of one that is used."""
     name = "" if column.gives else column.name
     name = name or column_name(column.header) or f"column_{column.position}"
-    has_role = column.name == name and name in (*LABELS, SEASON, MEASURE, SUM)
-    if name in (*MEASURES, *LABELS, "value", SEASON, MEASURE, SUM) and not has_role:
+    has_role = column.name == name and name in ROLES
+    if name in (*MEASURES, *ROLES, "value") and not has_role:
         name += "_label"
     return f"{name}_{column.position}" if name in taken else name
 

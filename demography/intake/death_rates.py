@@ -15,6 +15,7 @@ from ..tables.cells import CELL, STRATUM, holding, named, records, runs, sorted_
 from ..tables.kinds import DeathRateTable
 from ..tables.labels import ALL, cell_label, listing
 from .checks.age_classes import complete_grid
+from .checks.reached_ages import note_unconverted_rates
 from .checks.values import note_unused, read_values
 from .rows import Rows
 
@@ -82,9 +83,7 @@ def _read_schedules(rows: Rows, last_age_closed: bool) -> pd.DataFrame:
     sound = _sound(rows, columns, partial(_check_schedules, rows, cells))
     holes = cells[cells[list(_SOURCES)].isna().all(axis=1)]
     rows.record("masked", len(holes), f"No value is given for {named(holes[CELL], 3)}.")
-    if rows.by_birth_year:
-        reason = "The ages are those reached during the year. The rates are used as they are."
-        rows.record("noted", len(cells), reason)
+    note_unconverted_rates(rows, cells)
     note_unused(rows)
     return cells.assign(**{name: np.nan for name in columns if name not in sound})
 

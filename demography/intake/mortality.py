@@ -14,7 +14,7 @@ from ..tables.kinds import ExposureType, MortalityTable
 from ..tables.labels import ALL, Cell, cell_label, choices, counted, listing
 from ..tables.ledger import FROM_RATES
 from .checks.matching import join
-from .checks.reached_ages import at_last_birthday
+from .checks.reached_ages import at_last_birthday, note_unconverted_rates
 from .checks.stocks import interpolate_years, person_years, split_territories
 from .checks.values import read_counts
 from .death_rates import implied_rates, refuse_scaled_rates
@@ -134,8 +134,7 @@ def read_measures(rows: Rows, columns: dict[str, str], last_age_closed: bool) ->
     cells = read_counts(rows, columns, last_age_closed)
     if "rate" in columns:
         refuse_scaled_rates(rows, cells, "rate")
-        reason = "The ages are those reached during the year. The rates are used as they are."
-        rows.record("noted", len(cells) * rows.by_birth_year, reason)
+        note_unconverted_rates(rows, cells)
     elif rows.by_birth_year:
         cells = at_last_birthday(rows, cells, list(columns))
     return cells

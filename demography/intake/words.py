@@ -54,9 +54,7 @@ COLUMNS = {
     "central death rate, taux de mortalite, tasa de mortalidad, taxa de mortalidade, sterberate",
     "qx": "nqx, q x, death probability, death probabilities, death prob, probability of death, "
     "probability of dying, quotient, quotients, sterbewahrscheinlichkeit, sterftekans, "
-    "sterfterisico, "
-    "dodsrisker, "
-    ""
+    "sterfterisico, dodsrisker, "
     "probabilidad de morir, probabilidad de muerte, probabilidade de morte, probabilita di morte, "
     "사망확률",
     "lx": "l x, survivors, number of lives, number surviving, survivants, uberlebende, "

@@ -12,6 +12,13 @@ from ..rows import Rows
 _REACHED = "The ages are those reached during the year (by year of birth)."
 
 
+def note_unconverted_rates(rows: Rows, cells: pd.DataFrame) -> None:
+    """Say so if death rates are by the age reached, since only counts can be converted."""
+    if rows.by_birth_year:
+        reason = "The ages are those reached during the year. The rates are used as they are."
+        rows.record("noted", len(cells), reason)
+
+
 def at_last_birthday(rows: Rows, cells: pd.DataFrame, values: list[str]) -> pd.DataFrame:
     """Turn counts C by the age reached during the year into counts N by completed age.
 
