@@ -4,6 +4,7 @@ from .builtin import load_denmark, load_ridgecrest
 from .hints import ReadOptions
 from .lists.events import read_events
 from .lists.panels import read_panel, read_wide_panel
+from .lists.records import read_records
 from .scenarios import read_scenario
 from .tables.birth_months import read_monthly_births
 from .tables.inspection import inspect
@@ -30,6 +31,7 @@ __all__ = [
     "read_mortality",
     "read_panel",
     "read_population",
+    "read_records",
     "read_scenario",
     "read_wide_panel",
 ]

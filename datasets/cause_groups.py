@@ -282,8 +282,9 @@ def add_up_groups(
         f"{holding(lost)} Rows for all causes together would keep them."
     )
     table = table.changed(table.cells, "masked", len(lost), reason)
-    exposure = cells.groupby(table.keys)["exposure"].first().to_numpy()
-    sums = add_up(cells.drop(columns="exposure"), table.keys).assign(exposure=exposure)
+    shared = [name for name in table.values if name.startswith("exposure")]
+    sums = add_up(cells.drop(columns=shared), table.keys)
+    sums[shared] = cells.groupby(table.keys)[shared].first().to_numpy()
     members: dict[str, list[str]] = {}
     for label in table.causes:
         if label in groups:

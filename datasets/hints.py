@@ -148,7 +148,9 @@ class Hints:
             if (value := getattr(self, name)) not in (None, *known):
                 raise InputError(f"Unknown {name} {value!r}. {choices(str(value), known)}")
         if self.measure not in (None, *MEASURES):
-            raise InputError(f"Unknown measure {self.measure!r}. {choices(self.measure, MEASURES)}")
+            raise InputError(
+                f"Unknown measure {self.measure!r}. {choices(str(self.measure), MEASURES)}"
+            )
         for role in self.columns:
             if not all(word in _ROLES or word[:1].isdigit() for word in role.split()):
                 raise InputError(

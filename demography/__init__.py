@@ -1,6 +1,6 @@
 """Tables, hazards and population models, and what follows from known parameters."""
 
-from .errors import ConvergenceWarning, DataWarning, InputError, Remedy
+from .errors import ConvergenceWarning, DataWarning, InputError, LeftOutWarning, Remedy
 from .hawkes.counts import CountDistribution
 from .hawkes.events import Events
 from .hawkes.kernels import HawkesKernel
@@ -32,8 +32,9 @@ from .intake.death_rates import death_rate_table
 from .intake.fertility import fertility_table
 from .intake.mortality import mortality_table
 from .intake.population import population_table
+from .intake.records import Records, record_table
+from .life_tables.benefits import annuity, assurance
 from .life_tables.period import life_table
-from .life_tables.valuation import annuity
 from .multistate.model import MultiStateModel
 from .multistate.panels import Panel, panel_table
 from .multistate.wide_panels import wide_panel_table
@@ -88,6 +89,7 @@ __all__ = [
     "InputError",
     "Interaction",
     "Kannisto",
+    "LeftOutWarning",
     "Makeham",
     "Marks",
     "MonthlyBirths",
@@ -99,6 +101,7 @@ __all__ = [
     "PopulationModel",
     "PopulationTable",
     "Projection",
+    "Records",
     "Remedy",
     "Scaled",
     "Scenario",
@@ -109,6 +112,7 @@ __all__ = [
     "VitalRates",
     "Weibull",
     "annuity",
+    "assurance",
     "births_table",
     "death_rate_table",
     "equivalent_model",
@@ -125,6 +129,7 @@ __all__ = [
     "panel_table",
     "population_table",
     "project",
+    "record_table",
     "reduce_cause",
     "remove_cause",
     "scale_fertility",

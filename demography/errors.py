@@ -2,7 +2,7 @@
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Self
@@ -96,6 +96,18 @@ class DataWarning(_Message, UserWarning):
 
 class OpenGroupWarning(DataWarning):
     """The oldest ages are missing or too sparse, which puts life expectancy in doubt."""
+
+
+class ClosingRateWarning(_Message, UserWarning):
+    """A published table leaves the rate of its last class open, and one was assumed."""
+
+
+class LeftOutWarning(DataWarning):
+    """Some populations have no result, though the others do. `reasons` has why, for each."""
+
+    def __init__(self, message: str, reasons: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.reasons = dict(reasons or {})
 
 
 class ConvergenceWarning(_Message, UserWarning):

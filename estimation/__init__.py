@@ -8,6 +8,7 @@ from .causes.decomposition import decompose, expectancy_gaps
 from .causes.effects import cause_gains, cause_survival, matching_reduction
 from .exposure.correction import correct_exposure
 from .exposure.phantoms import concavity, suspect_cohorts
+from .exposure.records import expose
 from .forecasts.auto.forecaster import forecast_paths
 from .forecasts.auto.joint import JointForecast, forecast_mortality
 from .forecasts.environment import MortalityPaths
@@ -37,6 +38,8 @@ from .rates.composition import composition, median_ages
 from .rates.crude import crude_rates, female_share, fertility_rates
 from .rates.indicators import improvement_rates, standardised_rates
 from .rates.life_tables import decrement_tables, life_tables
+from .smoothing.result import SmoothFit
+from .smoothing.tables import Smoothing, smooth
 
 __all__ = [
     "AgePeriodCohort",
@@ -59,6 +62,8 @@ __all__ = [
     "MortalityPaths",
     "MultiStateFit",
     "PopulationForecast",
+    "SmoothFit",
+    "Smoothing",
     "Term",
     "analyse",
     "backtest",
@@ -75,6 +80,7 @@ __all__ = [
     "decompose",
     "decrement_tables",
     "expectancy_gaps",
+    "expose",
     "female_share",
     "fertility_rates",
     "fit_fertility",
@@ -98,6 +104,7 @@ __all__ = [
     "median_ages",
     "net_migration",
     "score_forecasts",
+    "smooth",
     "standardised_rates",
     "suspect_cohorts",
     "ungroup",

@@ -1,11 +1,12 @@
 """Read a table whose columns the user names, such as a panel or a list of events."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import pandas as pd
 
 from lexisfit.demography.errors import InputError, Remedy
-from lexisfit.demography.intake.parsing.dates import looks_like_date
+from lexisfit.demography.intake.parsing.dates import starts_with_date
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.labels import listing
 from lexisfit.demography.tables.ledger import Source
@@ -18,6 +19,11 @@ from ..layout.grid import Column, Header
 from ..layout.sources import candidates
 from ..tidying.figures import standardise_numbers
 from ..tidying.wide_rows import account_for_rows
+
+
+def file_hints(options: dict[str, Any]) -> Hints:
+    """Take out the options that concern the file, and leave those about its columns."""
+    return Hints.of({name: options.pop(name, None) for name in ("sheet", "decimal", "encoding")})
 
 
 def read_named(
@@ -54,7 +60,7 @@ def read_named(
         name
         for name in rows.frame.columns
         if (name.casefold() in wanted if labels is None else name.casefold() not in texts)
-        and not looks_like_date(str(rows.frame[[name]].iloc[0, 0]))
+        and not starts_with_date(rows.frame[[name]].iloc[:, 0])
     ]
     standardise_numbers(rows, sheet.separator, columns, hints.decimal)
     return rows

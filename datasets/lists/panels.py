@@ -7,10 +7,7 @@ from lexisfit import demography
 from lexisfit.demography import Panel
 
 from ..files.containers import FilePath
-from ..hints import Hints
-from .columns import read_named
-
-_FILE_OPTIONS = ("sheet", "decimal", "encoding")
+from .columns import file_hints, read_named
 
 
 def read_panel(path: FilePath, *, time: str = "time", **options: Any) -> Panel:
@@ -19,7 +16,7 @@ def read_panel(path: FilePath, *, time: str = "time", **options: Any) -> Panel:
     The options are those of `demography.panel_table`, and `sheet`, `decimal` and `encoding`.
     """
     labels = [options.get("state", "state"), options.get("id", "id")]
-    rows = read_named(path, [time, *labels], labels, _file_hints(options))
+    rows = read_named(path, [time, *labels], labels, file_hints(options))
     return demography.panel_table(rows, time=time, **options)
 
 
@@ -29,9 +26,5 @@ def read_wide_panel(path: FilePath, censuses: Mapping[str, float | str], **optio
     The options are those of `demography.wide_panel_table`, and `sheet`, `decimal` and `encoding`.
     """
     labels = [*censuses, *filter(None, [options.get("id")])]
-    rows = read_named(path, labels, labels, _file_hints(options))
+    rows = read_named(path, labels, labels, file_hints(options))
     return demography.wide_panel_table(rows, censuses, **options)
-
-
-def _file_hints(options: dict[str, Any]) -> Hints:
-    return Hints.of({name: options.pop(name, None) for name in _FILE_OPTIONS})

@@ -113,6 +113,7 @@ class Reader:
             exposure_type=exposure_type,
             open_age=open_age,
             last_age_closed=last_age_closed,
+            amounts=True,
         )
         return self.grouped(table if years is None else table.select(years=years), found)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from lexisfit.demography.intake.vocabulary import MEASURES
 from lexisfit.demography.tables.cells import Bounds
+from lexisfit.demography.tables.kinds import AMOUNTS
 
 from ..files.sheets import Sheet
 from ..hints import Hints
@@ -52,4 +53,5 @@ class Request:
     @property
     def companions(self) -> tuple[str, ...]:
         """The measures that may come with them."""
-        return (*DENOMINATORS, "ax", "life_expectancy") if self.kind != "population" else ()
+        companions = (*DENOMINATORS, "ax", "life_expectancy", *AMOUNTS)
+        return companions if self.kind != "population" else ()

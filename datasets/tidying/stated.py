@@ -4,7 +4,7 @@ from collections import Counter
 
 from lexisfit.demography.errors import InputError
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.tables.labels import listing
+from lexisfit.demography.tables.labels import GROUP_SEPARATOR, listing
 
 from ..hints import SUM, Hints
 from ..labels.times import are_seasons
@@ -30,7 +30,7 @@ def apply_stated_roles(rows: Rows, hints: Hints) -> Rows:
                 hints.use("columns", role, name)
                 labels = rows.frame.pop(str(name))
                 if role == "group" and rows.has(role):
-                    labels = rows.frame[role] + ", " + labels
+                    labels = rows.frame[role] + GROUP_SEPARATOR + labels
                 rows.frame[next_sum(rows) if role == SUM else role] = labels
     if rows.has(HEADING) and not rows.has(SEASON) and are_seasons(rows.frame[HEADING].unique()):
         rows.frame = rows.frame.rename(columns={HEADING: SEASON})

@@ -124,6 +124,10 @@ def _must_choose(rows: Rows, name: str) -> InputError:
         ways.insert(0, f"say what each column holds, as in {named}")
     if not rows.has("group"):
         ways.append(f"keep all with {Remedy('columns', {'group': name})}")
+    else:
+        ways.append(
+            f"keep all by naming each grouping column in {Remedy('columns', {'group': 'HEADER'})}"
+        )
     if name == HEADING and rows.has("deaths"):
         ways.append(f"take them as causes with {Remedy('across', 'cause')}")
     if not any(are_rates(own.to_numpy()) for _, own in numbers_in(rows).items()):

@@ -43,6 +43,7 @@ def implied_rates(rows: Rows, last_age_closed: bool) -> pd.DataFrame:
     cells = _read_schedules(rows, last_age_closed)
     columns = {name: floats(cells[name]) for name in ("age", *DeathRateTable.values)}
     rates, widths = np.full(len(cells), np.nan), floats(cells["age_width"]).copy()
+    assumed = []
     for own in runs(cells):
         (stratum,) = records(cells.iloc[[own.start]][STRATUM])
         given = {name: values[own] for name, values in columns.items()}
@@ -50,11 +51,16 @@ def implied_rates(rows: Rows, last_age_closed: bool) -> pd.DataFrame:
             result = complete(given, stratum["sex"], "midpoint")
         except InputError as error:
             raise InputError(f"{rows.location} ({cell_label(stratum)}): {error}") from None
+        if result.is_continued or result.is_ended:
+            place = cell_label({**stratum, "age": result.schedule.ages[-1]})
+            assumed.append(f"m = {result.schedule.rates[-1]:.3g} ({place})")
         end = own.start + len(result.schedule.ages)
         rates[own.start : end] = result.schedule.rates
         if end < own.stop:
             widths[end - 1] = np.inf
     rows.record("converted", len(cells), "The death rates are those of the life table.")
+    closes = listing(assumed, most=3, separator="; ")
+    rows.record("assumed", len(assumed), f"It gives its last class no rate, which gets {closes}.")
     reason = "Ages that the life table has nobody left to reach join its open group."
     rows.record("merged", np.isnan(rates).sum(), reason)
     cells = cells[["row", *CELL]].assign(age_width=widths, cause=ALL, rate=rates)

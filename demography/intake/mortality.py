@@ -1,6 +1,7 @@
 """Validate deaths and exposure."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -10,15 +11,17 @@ import pandas as pd
 from ..errors import DataWarning, InputError, Remedy
 from ..tables.cells import CELL, STRATUM, named, sorted_by
 from ..tables.grids import pool_oldest, shared_starts
-from ..tables.kinds import ExposureType, MortalityTable
-from ..tables.labels import ALL, Cell, cell_label, choices, counted, listing
+from ..tables.kinds import AMOUNTS, AmountTable, ExposureType, MortalityTable
+from ..tables.labels import ALL, GROUP_SEPARATOR, Cell, cell_label, choices, counted, listing
 from ..tables.ledger import FROM_RATES
 from .checks.matching import join
 from .checks.reached_ages import at_last_birthday, note_unconverted_rates
 from .checks.stocks import interpolate_years, person_years, split_territories
 from .checks.values import read_counts
 from .death_rates import implied_rates, refuse_scaled_rates
+from .parsing.coordinates import read_labels
 from .rows import Rows
+from .vocabulary import column_name
 
 EXPOSURE_COLUMNS = ("exposure", "initial_exposure", "population")
 _RATE_COLUMNS = ("mx", "rate", "qx", "lx")
@@ -38,6 +41,8 @@ def mortality_table(
     exposure_type: ExposureType | None = None,
     open_age: OpenAge = None,
     last_age_closed: bool = False,
+    by: str | Sequence[str] = (),
+    amounts: bool = False,
 ) -> MortalityTable:
     """Validate deaths and exposure, given in one frame or two.
 
@@ -53,18 +58,25 @@ def mortality_table(
             them, with a warning, only if someone aged 80 or more died with no exposure.
         last_age_closed: The last age is an ordinary class. By default it is the open group,
             unless its width is stated.
+        by: Columns of the frames whose labels together make up the `group`.
+        amounts: Keep any columns of amounts, such as `estimation.expose` makes.
     """
     if isinstance(deaths, MortalityTable):
+        if isinstance(deaths, AmountTable) and not amounts:
+            deaths = MortalityTable(
+                deaths.cells, deaths.sources, deaths.ledger, deaths.exposure_type
+            )
         return deaths if open_age is None or open_age == "auto" else deaths.with_open_age(open_age)
-    rows = Rows.of(deaths, "deaths")
-    exposure_rows = rows if exposures is None else Rows.of(exposures, "exposures")
+    rows = _grouped(Rows.of(deaths, "deaths"), by)
+    exposure_rows = rows if exposures is None else _grouped(Rows.of(exposures, "exposures"), by)
     column, exposure_type = _exposure_column(exposure_rows, exposure_type, rows)
     main = {"rate": _rate_column(rows)} if _has_only_rates(rows) else {"deaths": "deaths"}
     other = {"rate" if column in ("mx", "rate") else "exposure": column}
 
     is_life_table = main.get("rate") in ("qx", "lx")
     if exposures is None and rows.date not in ("start", "end") and not is_life_table:
-        cells = read_measures(rows, main | other, last_age_closed)
+        weighted = {name: name for name in AMOUNTS if amounts and all(map(rows.has, AMOUNTS))}
+        cells = read_measures(rows, main | other | weighted, last_age_closed)
         cells = person_years(rows, cells, None) if column == "population" else cells
     else:
         exposure_rows.used.add(column)
@@ -87,7 +99,17 @@ def mortality_table(
     inputs = [rows] if exposures is None else [rows, exposure_rows]
     ledger = tuple(dict.fromkeys(entry for each in inputs for entry in each.ledger))
     sources = tuple(dict.fromkeys(each.source for each in inputs))
-    return MortalityTable(cells, sources, ledger, exposure_type)
+    kind = AmountTable if AMOUNTS[0] in cells else MortalityTable
+    return kind(cells, sources, ledger, exposure_type)
+
+
+def _grouped(rows: Rows, by: str | Sequence[str]) -> Rows:
+    names = [column_name(name) for name in ([by] if isinstance(by, str) else by)]
+    for name in names:
+        rows.values(name)
+    if labels := [read_labels(rows, name) for name in names if name != "sex"]:
+        rows.frame["group"] = list(map(GROUP_SEPARATOR.join, zip(*labels, strict=True)))
+    return rows
 
 
 def _has_only_rates(rows: Rows) -> bool:

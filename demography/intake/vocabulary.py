@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from unicodedata import combining, normalize
 
+from ..tables.kinds import AMOUNTS
 from ..tables.labels import ALL
 from . import words as lists
 
@@ -20,6 +21,7 @@ LABELS = (
 MEASURES = (
     *("deaths", "exposure", "initial_exposure", "population", "births"),
     *("fertility", "births_per_1000_women", "rate", "mx", "qx", "lx", "ax", "life_expectancy"),
+    *AMOUNTS,
 )
 """The columns of numbers."""
 _MISSING = re.compile(

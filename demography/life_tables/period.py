@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, Mask, floats
 from ..errors import DataWarning, InputError, Remedy
 from ..hazards.basic import Gompertz, Hazard, check_ages
-from ..tables.labels import SEXES, choices, listing
+from ..tables.labels import SEXES, choices, interval_label, listing
 
 RADIX = 100_000
 WithinClass = Literal["midpoint", "constant"]
@@ -27,6 +27,14 @@ _INFANT_RULE = {
     "male": ((0.0230, 0.14929, -1.99545), (0.08307, 0.02832, 3.26021), (math.inf, 0.29915, 0)),
     "female": ((0.01724, 0.14903, -2.05527), (0.06891, 0.04667, 3.88089), (math.inf, 0.31411, 0)),
 }
+_WIDEST_CHILDHOOD = 25
+_CHILD_SHAPE = 0.25
+"""In a first class of n years, the share of the deaths before age x is (x/n) to this power.
+
+So a = n/5. For English girls of 0-4, a was 0.27·n in 1841 and 0.20·n in 1900. It is now 0.1·n, but
+so few die there that the difference moves life expectancy by under 0.001 years.
+"""
+_CHILD_LIVED = _CHILD_SHAPE / (1 + _CHILD_SHAPE)
 
 
 @dataclass(frozen=True)
@@ -96,8 +104,9 @@ def life_table(
         mx: Deaths per person-year in each class.
         qx: The chance of dying in each class, for those who enter it; 1 in the open class.
         lx: Survivors to each age.
-        ax: Years lived in each class by those who die in it, or a rule: `midpoint` is n/2, and
-            Andreev and Kingkade's a0 for [0, 1); `constant` is a constant hazard in each class.
+        ax: Years lived in each class by those who die in it, or a rule: `midpoint` is n/2, but
+            Andreev and Kingkade's a0 for [0, 1), and n/5 for a wider class that holds the infants;
+            `constant` is a constant hazard in each class.
         sex: Selects the rule for a0; `total` takes the mean of the two sexes' rules.
         open_rule: The open class's life expectancy. `constant` is 1/m; `extrapolate` continues
             the last two closed classes' rates as a Gompertz curve; a Hazard gives its own.
@@ -117,7 +126,9 @@ def life_table(
     if result.steep.any():
         warn_steep(listing((f"age {age:g}" for age in result.ages[result.steep]), separator="; "))
     radix = radix if radix is not None else floats(column)[0] if name == "lx" else RADIX
-    return pd.DataFrame(result.columns(radix)).assign(constant_hazard=result.steep)
+    columns = result.columns(radix)
+    warn_of_unsplit_infants(result.ages, columns["age_width"], columns["qx"], ax)
+    return pd.DataFrame(columns).assign(constant_hazard=result.steep)
 
 
 def checked_schedule(
@@ -138,7 +149,7 @@ def checked_schedule(
     else:
         dying = _closed_probabilities(starts, name, values)
         known = math.nan if isinstance(rule, str) or rule[-1] == 0 else 1 / rule[-1]
-        rates = np.append(_rates_from_probabilities(starts, dying, rule, sex), known)
+        rates = np.append(rates_from_probabilities(starts, dying, rule, sex), known)
     if open_rate is not None:
         rates = np.append(rates[:-1], open_rate)
     rates = np.append(rates[:-1], _open_class_rate(starts, rates, open_rule))
@@ -181,6 +192,43 @@ def infant_years_lived(rate: ArrayLike, sex: str) -> Array:
     limits, bases, slopes = floats(_INFANT_RULE[sex]).T
     branch = np.searchsorted(limits[:-1], floats(rate), side="right")
     return floats(bases[branch] + slopes[branch] * floats(rate))
+
+
+def holds_infants(age: float, width: float) -> bool:
+    """Tell whether a class has infants beside older children, who die far more rarely."""
+    return bool(age == 0 and 1 < width <= _WIDEST_CHILDHOOD)
+
+
+def child_rates(rate: Array, width: int) -> Array:
+    """Spread the rate of such a class over its single ages, on a new last axis.
+
+    As many survive it as in the life table of the class.
+    """
+    total = width * rate[..., None]
+    dying = np.minimum(total / (1 + (1 - _CHILD_LIVED) * total), 0.99)
+    survivors = 1 - dying * np.linspace(0, 1, width + 1) ** _CHILD_SHAPE
+    lived, deaths = np.append(_CHILD_LIVED, np.full(width - 1, 0.5)), -np.diff(survivors)
+    return floats(deaths / (survivors[..., 1:] + lived * deaths))
+
+
+def warn_of_unsplit_infants(ages: Array, widths: Array, dying: Array, ax: object) -> None:
+    """Say if life expectancy depends on when, in a wide first class, its many deaths fall."""
+    is_doubtful = (ages == 0) & (widths > 1) & np.isfinite(widths) & (dying > 0.05)
+    if isinstance(ax, str) and is_doubtful.any():
+        width = widths[is_doubtful].max()
+        rule = "evenly over it, which is too late, so life expectancy at birth is too low"
+        if ax == "midpoint" and holds_infants(0, width):
+            rule = (
+                f"at age {_CHILD_LIVED * width:g} on average, so life expectancy at birth may be "
+                "off by some tenths of a year"
+            )
+        warnings.warn(
+            f"The class {interval_label(0, width)} holds the infants, and up to "
+            f"{dying[is_doubtful].max():.0%} of the newborn die in it. They are taken to die "
+            f"{rule}. Give age 0 a class of its own if you can.",
+            DataWarning,
+            stacklevel=4,
+        )
 
 
 def tail_rate(hazard: Hazard, age: float) -> float:
@@ -231,7 +279,8 @@ def _closed_probabilities(ages: Array, name: str, values: Array) -> Array:
     return dying
 
 
-def _rates_from_probabilities(ages: Array, dying: Array, rule: Array | str, sex: str) -> Array:
+def rates_from_probabilities(ages: Array, dying: Array, rule: Array | str, sex: str) -> Array:
+    """The m of each closed class, from its q and the rule for a. `ages` has one more, the end."""
     widths = np.diff(ages)
     rates = -np.log1p(-dying) / widths
     if isinstance(rule, str) and rule == "constant":
@@ -253,6 +302,8 @@ def _years_lived(ages: Array, closed_rates: Array, rule: Array | str, sex: str) 
     lived = np.full(closed_rates.shape, widths / 2)
     if widths.size and ages[0] == 0 and widths[0] == 1:
         lived[..., 0] = infant_years_lived(closed_rates[..., 0], sex)
+    elif widths.size and holds_infants(ages[0], widths[0]):
+        lived[..., 0] = _CHILD_LIVED * widths[0]
     return lived
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, Remedy
-from .period import Schedule, WithinClass, checked_schedule
+from .period import Schedule, WithinClass, checked_schedule, rates_from_probabilities
 
 OLD_AGE = 95
 """So few live beyond this age that closing a table there hardly moves life expectancy at birth."""
@@ -22,6 +22,7 @@ class Completed:
         is_shortened: Whether older ages, which some still reach, had no rate.
         is_held: Whether the last rate is held for ever, with nothing to say that it should be.
         is_ended: Whether all are taken to die in the last class, for want of a trend.
+        is_continued: Whether the table gives the last class no rate, so that a trend supplies it.
     """
 
     schedule: Schedule
@@ -29,6 +30,7 @@ class Completed:
     is_shortened: bool
     is_held: bool
     is_ended: bool
+    is_continued: bool
 
 
 def complete(
@@ -49,7 +51,7 @@ def complete(
     def closed(open_rule: str = "constant", open_rate: float | None = None) -> Schedule:
         return checked_schedule(ages, name, own[name], lived, sex, open_rule, open_rate)
 
-    is_held = is_ended = False
+    is_held = is_ended = is_continued = False
     if extrapolate:
         if not has_trend(closed(open_rate=1)):
             raise InputError(
@@ -66,11 +68,25 @@ def complete(
     elif last["ax"] > 0:
         result = closed(open_rate=1 / last["ax"])
     elif has_trend(closed(open_rate=1)):
-        result = closed("extrapolate")
+        result, is_continued = closed("extrapolate"), True
     else:
         width = ages[-1] - ages[-2] if size > 1 else 1
         result, is_ended = closed(open_rate=2 / width), True
-    return Completed(result, name, is_shortened, is_held, is_ended)
+    return Completed(result, name, is_shortened, is_held, is_ended, is_continued)
+
+
+def class_rates(columns: dict[str, Array], sex: str, ax: WithinClass) -> Array:
+    """Give each class's own m, without closing the table. It is NaN where that is not known."""
+    if np.isfinite(columns["mx"]).any():
+        return columns["mx"]
+    dying, widths = columns["qx"], columns["age_width"]
+    if np.isnan(dying).all():
+        survivors = np.where(columns["lx"] > 0, columns["lx"], np.nan)
+        dying = -np.diff(columns["lx"], append=np.nan) / survivors
+    edges = np.append(columns["age"], columns["age"][-1] + np.nan_to_num(widths[-1], posinf=1))
+    is_known = (dying < 1) & np.isfinite(widths)
+    rates = rates_from_probabilities(edges, np.where(is_known, dying, 0), ax, sex)
+    return np.where(is_known, rates, np.nan)
 
 
 def _source(columns: dict[str, Array]) -> str:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
 from ..arrays import Array, floats
 from ..errors import InputError
@@ -40,8 +39,7 @@ class Recursion:
     @classmethod
     def annuity(cls, survival: Array, interest: float) -> Self:
         """Set up an annuity from the chances of surviving each age."""
-        if not -0.2 < interest < 1:
-            raise InputError(f"The interest is {interest:g}. Give a yearly fraction, such as 0.02.")
+        check_interest(interest)
         return cls(np.ones_like(survival), survival / (1 + interest))
 
     def period(self) -> Array:
@@ -67,18 +65,7 @@ def hazards_of(rates: Array, first_age: int, sex: str) -> Array:
     return -np.log(np.maximum(Recursion.of(rates, first_age, sex).carry, 1e-16))
 
 
-def annuity(life_table: pd.DataFrame, interest: float) -> "pd.Series[float]":
-    """The present value at each age of 1 a year for life, paid in advance: Σ l(x + k) / l(x) · vᵏ.
-
-    Here v = 1 / (1 + interest). Paid in arrears, it is worth 1 less. The table must be one
-    schedule by single ages, whose open group keeps its rate.
-    """
-    ages = life_table["age"].to_numpy()
-    if (np.diff(ages) != 1).any() or np.isfinite(life_table["age_width"].iloc[-1]):
-        raise InputError(
-            "An annuity needs one life table, by single ages up to an open group. Select one year "
-            "and sex, or take the life table of a fit."
-        )
-    survival = np.append(1 - life_table["qx"].iloc[:-1], np.exp(-life_table["mx"].iloc[-1]))
-    values = Recursion.annuity(floats(survival), interest).period()
-    return pd.Series(values, pd.Index(ages.astype(int), name="age"), name="annuity")
+def check_interest(interest: float) -> None:
+    """Refuse a rate that is more likely a percentage than a fraction."""
+    if not -0.2 < interest < 1:
+        raise InputError(f"The interest is {interest:g}. Give a yearly fraction, such as 0.02.")

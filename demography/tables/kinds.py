@@ -16,6 +16,7 @@ from .grids import add_up, merge_classes, shared_starts
 from .labels import ALL, REMAINDER, cell_label, counted, listing, period_label
 
 ExposureType = Literal["central", "initial"]
+AMOUNTS = ["death_amount", "exposure_amount", "exposure_amount_squared"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +78,9 @@ class MortalityTable(CountTable):
         """Add up the deaths of all causes, counting each cell's exposure once."""
         if self.causes == [ALL]:
             return self
-        rule: dict[str, str | Callable[..., Any]] = {"deaths": "sum", "exposure": "first"}
+        rule: dict[str, str | Callable[..., Any]] = {
+            name: "sum" if name.startswith("death") else "first" for name in self.values
+        }
         cells = self.cells.groupby(CELL, as_index=False).agg(rule)
         if self.cells["deaths"].hasnans:
             lacking = self._lacks_total().groupby([self.cells[name] for name in CELL]).any()
@@ -140,10 +143,39 @@ class MortalityTable(CountTable):
         reason = f"{exposure_type.title()} exposure is the {self.exposure_type} exposure {symbol} "
         return exposure, reason + "half the deaths."
 
+    def by_amount(self) -> "MortalityTable":
+        """Give counts whose rates are weighted by amounts, and have their variance.
+
+        For amounts a and times t, a cell's two amounts are divided by Σ a²·t / Σ a·t. The deaths
+        then have a variance equal to their mean, so that any estimator can take them as Poisson.
+        Pool first: afterwards cells would be weighted by their precision, not by their amounts.
+        """
+        if not isinstance(self, AmountTable):
+            raise InputError(
+                f"{self.name}: it has no amounts. Make it from records with "
+                f"{Remedy('amount', function='expose')}, or add the columns {listing(AMOUNTS)}."
+            )
+        dead, exposed, squared = (self.cells[name] for name in AMOUNTS)
+        scale = (exposed / squared).mask(squared == 0, 0)
+        cells = self.cells.assign(deaths=dead * scale, exposure=exposed * scale)
+        reason = (
+            "Rates are weighted by amounts. Deaths and exposure are the numbers of equal lives "
+            "that would be as precise."
+        )
+        table = MortalityTable(cells, self.sources, self.ledger)
+        return table.changed(table.cells, "converted", len(cells), reason)
+
     def to_frame(self) -> pd.DataFrame:
         """Give a tidy copy of the data. Initial exposure is named `initial_exposure`."""
         name = "initial_exposure" if self.exposure_type == "initial" else "exposure"
         return super().to_frame().rename(columns={"exposure": name})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AmountTable(MortalityTable):
+    """Deaths and exposure of lives, and also weighted by a pension or a sum assured."""
+
+    values: ClassVar[list[str]] = [*MortalityTable.values, *AMOUNTS]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,6 +11,8 @@ ALL = "all"
 """The group or cause of a table that is not split by group or cause."""
 REMAINDER = "remainder"
 """The cause given to the deaths of an all-cause row that no listed cause accounts for."""
+GROUP_SEPARATOR = ", "
+"""It joins the labels of several grouping columns into that of one group."""
 UNDATED = 0
 """The year of a table that has no year column."""
 

@@ -8,6 +8,7 @@ BIRTHS_ALLOWED_FOR = "allows for births by month"
 FROM_MID_YEAR = "is the mean of the mid-year ones before and after"
 FROM_PYRAMIDS = "The deaths come with no exposure, so it is taken from these pyramids."
 FROM_RATES = "The exposure is the deaths over the rates."
+STATIONARY = "There are no counts, so each rate is weighted by the life table's own person-years."
 """Phrases by which a later step finds what was done to a table."""
 
 

@@ -281,7 +281,7 @@ def _decode_baseline(saved: Json) -> Baseline:
 
 
 def _encode_fit(fit: MortalityFit) -> Json:
-    pairs = [slice(first, first + 2) for first in range(0, fit.n_parameters, 2)]
+    pairs = [slice(first, first + 2) for first in range(0, len(fit._names), 2)]
     return {
         "model": fit.model,
         "sex": fit.sex,

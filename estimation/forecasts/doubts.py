@@ -76,7 +76,7 @@ def _few_deaths(fit: AgePeriodCohortFit, default: Remedy) -> str | None:
     """
     widths = fit._layout.year_widths
     deaths = float(np.median(_by_period(fit, fit._counts.deaths).sum(axis=1) / widths))
-    if deaths * np.median(widths) ** 2 >= _FEWEST_DEATHS:
+    if deaths * np.median(widths) ** 2 >= _FEWEST_DEATHS or not fit.has_counts:
         return None
     # With a margin, as the median of the pooled periods will differ a little.
     enough = math.ceil(math.sqrt(1.1 * _FEWEST_DEATHS / max(deaths, 1)))
@@ -158,7 +158,8 @@ def warn_of_tail(fit: AgePeriodCohortFit, rules: Rules) -> None:
 
 def warn_of_draws(fit: AgePeriodCohortFit, points: Array) -> None:
     """Warn of draws that lie far from the estimates."""
-    spread = np.sqrt(np.diag(fit._covariance) * np.fmax(fit.dispersion, 1) + points.var(axis=0))
+    variances = np.diag(fit._covariance) * fit._dispersion.scale / fit._scale
+    spread = np.sqrt(variances + points.var(axis=0))
     if (abs(points.mean(axis=0) - fit._estimates) > 8 * spread + 1e-9).mean() > 0.1:
         _warn("The draws lie far from the estimates. Check that they come from this fit.")
 

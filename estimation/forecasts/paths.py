@@ -56,7 +56,7 @@ class Rules:
             clip = Remedy("clip")
             note = listing(fit.notes[-1:]).replace(str(clip), str(replace(clip, function=maker)))
             raise InputError(f"The {fit.title} did not converge for {who}. {note}")
-        if fit._solver.is_loose(fit._covariance):
+        if fit._solver.is_loose(fit._covariance / fit._scale):
             raise InputError(
                 f"The {fit.title} hardly tells the trend in time from that in cohorts, for "
                 f"{population_label(fit.group, fit.sex)}, so its forecast would be arbitrary. "

@@ -125,10 +125,8 @@ def ungroup(
             split.
         up_to: Split the open group too, up to a new one at this age. By default it is left whole.
     """
-    if not isinstance(table, MortalityTable | PopulationTable):
-        table = demography.mortality_table(table)
-    if isinstance(table, MortalityTable):
-        table = table.with_exposure("central")
+    if not isinstance(table, PopulationTable):
+        table = demography.mortality_table(table).with_exposure("central")
     base = "exposure" if isinstance(table, MortalityTable) else "population"
     finer, frames = _densities(population), []
     with one_thread():

@@ -9,12 +9,14 @@ from scipy.special import chdtrc
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError
 
 from .fit import Fit
+from .mortality_fit import MortalityFit
 
 
 def compare_fits(fits: Mapping[str, Fit], *, n: float | None = None) -> pd.DataFrame:
     """Tabulate `loglik`, `n_parameters`, `aic`, `bic` and `converged`, the lowest AIC first.
 
-    `n` is the sample size of the BIC, by default the fits' number of observations.
+    `n` is the sample size of the BIC, by default the fits' number of observations. Fits to
+    published rates have no likelihood, and are ranked by their `relative_error`.
     """
     _require_same_data(*fits.values())
     rows = {
@@ -27,18 +29,28 @@ def compare_fits(fits: Mapping[str, Fit], *, n: float | None = None) -> pd.DataF
         }
         for name, fit in fits.items()
     }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").sort_values("aic")
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model")
+    of_rates = [
+        fit for fit in fits.values() if isinstance(fit, MortalityFit) and not fit.has_counts
+    ]
+    if errors := [fit.relative_error for fit in of_rates]:
+        return table.assign(relative_error=errors).sort_values("relative_error")
+    return table.sort_values("aic")
 
 
 def likelihood_ratio_test(smaller: Fit, larger: Fit) -> "pd.Series[float]":
     """Test a model against one that contains it: `statistic`, `degrees_of_freedom`, `p_value`.
 
     The statistic, twice the gain in log-likelihood, is referred to the χ² distribution. That is
-    conservative where the smaller model lies on a boundary, as when it lacks a transition.
+    conservative where the smaller model lies on a boundary, as when it lacks a transition. If the
+    larger fit has quasi-likelihood errors, the statistic is divided by its dispersion.
     """
     _require_same_data(smaller, larger)
     freedom = larger.n_parameters - smaller.n_parameters
     statistic = 2 * (larger.loglik - smaller.loglik)
+    if isinstance(larger, MortalityFit):
+        larger._require_counts("A likelihood ratio")
+        statistic /= larger._scale
     if freedom < 1 or statistic < -1e-3:
         raise InputError(
             "The second fit must contain the first: it needs more parameters and a likelihood at "

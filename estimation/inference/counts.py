@@ -4,11 +4,12 @@ With the log link, deaths are Poisson with mean exposure · exp(η), on central 
 With the logit link, they are binomial with probability 1 / (1 + exp(−η)), on initial exposure.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import expit, gammaln, kl_div, xlogy
+from scipy.special import chdtrc, expit, gammaln, kl_div, xlogy
 
 from lexisfit.demography.arrays import Array, Mask, floats
 
@@ -17,6 +18,24 @@ Link = Literal["log", "logit"]
 _MOST_STEPS = 100
 _TOLERANCE = 1e-10
 """On the Newton step, in units of the predictor η."""
+_SIGNIFICANCE = 0.01
+
+
+class Dispersion(NamedTuple):
+    """The variance of some counts over that of chance alone, and the p-value of its excess."""
+
+    ratio: float
+    p_value: float
+
+    @property
+    def is_excessive(self) -> bool:
+        """Whether it is too large for chance, at the 1% level."""
+        return self.p_value < _SIGNIFICANCE
+
+    @property
+    def scale(self) -> float:
+        """What quasi-likelihood multiplies variances by. It never narrows an interval."""
+        return float(np.fmax(self.ratio, 1))
 
 
 @dataclass(frozen=True)
@@ -67,6 +86,20 @@ class Counts:
         """Σ (deaths − mean)² / variance, along the last axis."""
         expected, variance = self.moments(predictor)
         return floats(((self.deaths - expected) ** 2 / np.maximum(variance, 1e-300)).sum(axis=-1))
+
+    def dispersion(self, predictor: Array, freedom: float) -> Dispersion:
+        """Pearson's χ² per degree of freedom, and the chance of one so large.
+
+        One death in a cell that expects hardly any would swamp χ². So the cells that expect less
+        than one get Fletcher's (2012) correction, and the test allows for the variance they add.
+        """
+        if freedom < 1:
+            return Dispersion(math.nan, math.nan)
+        expected = np.maximum(self.expected(predictor), 1e-300)
+        skew = np.where(expected < 1, self.deaths / expected - 1, 0).mean()
+        ratio = float(self.pearson(predictor) / freedom / max(1 + skew, 0.1))
+        worth = freedom / (1 + np.mean((expected < 1) / np.maximum(expected, 0.1)) / 2)
+        return Dispersion(ratio, float(chdtrc(worth, ratio * worth)))
 
     def kernel(self, predictor: Array) -> float:
         """The part of the log-likelihood that depends on η."""

@@ -51,7 +51,7 @@ class Fit:
                 value.flags.writeable = False
 
     @property
-    def n_parameters(self) -> int:
+    def n_parameters(self) -> float:
         """The number of free parameters."""
         return len(self._estimates)
 

@@ -74,8 +74,9 @@ def bootstrap(
         fit: A law or a model.
         refits: The number of replicates. Those that find no maximum are counted, with a warning.
         resampling: `semiparametric` draws each cell's deaths, Poisson or binomial, around those
-            observed (Brouhns et al. 2005). `residual` deals the deviance residuals out at random
-            and turns them back into deaths (Koissi et al. 2006), which carries overdispersion over.
+            observed (Brouhns et al. 2005), with any quasi-likelihood variance of the fit.
+            `residual` deals the deviance residuals out at random and turns them back into deaths
+            (Koissi et al. 2006), which always carries overdispersion over.
         seed: Fixes the result, whatever the `jobs` or the `scheduler`.
         jobs: The processes to use; −1 for one on each core.
         scheduler: The address of a Dask scheduler to use instead.
@@ -96,6 +97,7 @@ def check_resampling(fit: MortalityFit, resampling: str) -> None:
     """Refuse a fit or a method that cannot be bootstrapped."""
     if not isinstance(fit, MortalityFit):
         raise InputError("A bootstrap needs the result of fit_law or fit_model.")
+    fit._require_counts("A bootstrap")
     if resampling not in get_args(Resampling):
         raise InputError(
             f"Unknown resampling {resampling!r}. {choices(resampling, get_args(Resampling))}"
@@ -131,7 +133,9 @@ def refit(fit: MortalityFit, resampling: Resampling, random: np.random.Generator
     """Give the working parameters of one replicate; None if it has no maximum."""
     counts = fit._counts
     if resampling == "semiparametric":
-        return fit._refit(counts.sample(counts.deaths / counts.exposure, random))
+        # Fewer lives, each counted several times, have the variance of quasi-likelihood.
+        fewer = Counts(counts.deaths / fit._scale, counts.exposure / fit._scale, counts.link)
+        return fit._refit(fit._scale * fewer.sample(counts.deaths / counts.exposure, random))
     predictor = fit._predictor
     # Fitting shrinks the residuals, by the share of the degrees of freedom that it uses.
     residuals = counts.residuals(predictor) * np.sqrt(fit.n_observations / fit.degrees_of_freedom)

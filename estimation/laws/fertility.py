@@ -13,6 +13,7 @@ from lexisfit.demography import ConvergenceWarning, FertilityTable, Hazard, Inpu
 from lexisfit.demography.arrays import floats
 from lexisfit.demography.tables.cells import tidy
 
+from ..inference.cells import OVERDISPERSION
 from ..inference.counts import Counts
 from ..inference.fit import Fit
 from .families import FERTILITY_CURVES, Family, family_of
@@ -52,12 +53,13 @@ class FertilityFit(Fit):
 
 
 def fit_fertility(
-    table: FertilityTable | pd.DataFrame, curve: str | Hazard = "hadwiger"
+    table: FertilityTable | pd.DataFrame, curve: str | Hazard = "hadwiger", *, quasi: bool = False
 ) -> FertilityFit:
     """Fit the `gaussian` or the `hadwiger` curve to one schedule of fertility.
 
     A class has the mean rate of the curve over its ages. Births are Poisson, if the table has them.
-    Rates alone are fitted by least squares, and their scatter is the parameter `noise`.
+    Rates alone are fitted by least squares, and their scatter is the parameter `noise`. With
+    `quasi`, the standard errors from births are widened for any overdispersion.
     """
     family, table = family_of(curve, FERTILITY_CURVES), demography.fertility_table(table)
     if len(table.periods) > 1 or len(table.groups) > 1:
@@ -73,7 +75,7 @@ def fit_fertility(
             f"or more. Give finer classes, or widen {Remedy('ages')}."
         )
     has_counts = bool(cells[["births", "exposure"]].notna().all(axis=None))
-    found, loglik = (_fit_births if has_counts else _fit_rates)(family, cells)
+    found, loglik = _fit_births(family, cells, quasi) if has_counts else _fit_rates(family, cells)
     if not found.converged:
         warnings.warn(found.notes[0], ConvergenceWarning, stacklevel=2)
     method = "Births are taken as Poisson." if has_counts else "Rates are fitted by least squares."
@@ -93,12 +95,25 @@ def fit_fertility(
     )
 
 
-def _fit_births(family: Family, cells: pd.DataFrame) -> tuple[Curve, float]:
+def _fit_births(family: Family, cells: pd.DataFrame, quasi: bool) -> tuple[Curve, float]:
     counts = Counts(floats(cells["births"]), floats(cells["exposure"]), "log")
     classes = floats(cells["age"]), floats(cells["age_width"])
     search = Search(family, *classes, lambda rates: counts.residuals(np.log(rates)))
     curve = search.curve(search.best(family.starts(cells)), lambda rates: counts.exposure * rates)
-    return curve, counts.loglik(np.log(search.rates(curve.point))) if curve.converged else math.nan
+    if not curve.converged:
+        return curve, math.nan
+    predictor = np.log(search.rates(curve.point))
+    dispersion = counts.dispersion(predictor, len(cells) - len(family.names))
+    widening = f"{math.sqrt(dispersion.scale):.2f} times"
+    if quasi:
+        curve.covariance = curve.covariance * dispersion.scale
+        curve.notes.append(f"By quasi-likelihood, the standard errors are widened {widening}.")
+    elif dispersion.is_excessive:
+        curve.notes.append(
+            f"{OVERDISPERSION}: births scatter around the curve more than chance explains. To "
+            f"allow for it, give {Remedy('quasi', True)}, which widens the errors {widening}."
+        )
+    return curve, counts.loglik(predictor)
 
 
 def _fit_rates(family: Family, cells: pd.DataFrame) -> tuple[Curve, float]:

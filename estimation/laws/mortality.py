@@ -2,20 +2,21 @@
 
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from lexisfit import demography
-from lexisfit.demography import ConvergenceWarning, Hazard, InputError, MortalityTable, Remedy
+from lexisfit.demography import ConvergenceWarning, Hazard, InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.labels import counted
 
 from ..inference.cells import middle_ages, pooled_years, usable_cells
 from ..inference.counts import Counts, fit_line
+from ..inference.fixed import checked_fixed, fixed_notes
 from ..inference.mortality_fit import MortalityFit, Tail
+from ..inference.published import Observed, as_counts, has_counts
 from .families import LAWS, Family, family_of
 from .search import Curve, Search
 
@@ -25,6 +26,12 @@ class LawFit(MortalityFit):
     """A law of mortality, in true age. `predict` gives its force of mortality."""
 
     _family: Family
+    _fixed: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of parameters that are not fixed."""
+        return len(self._estimates) - len(self._fixed)
 
     def hazard(
         self, *, year: int | None = None, parameters: "pd.Series[float] | None" = None
@@ -55,7 +62,7 @@ class LawFit(MortalityFit):
     def _refit(self, deaths: Array) -> Array | None:
         cells = self._cells.assign(deaths=deaths)
         start = astuple(self.hazard())  # type: ignore[call-overload]
-        curve = maximise_law(self._family, cells, [start] if deaths.any() else [])
+        curve = maximise_law(self._family, cells, [start] if deaths.any() else [], self._fixed)
         return curve.point if curve.converged else None
 
     def _working_draws(self, n: int, seed: int | np.random.Generator | None) -> Array:
@@ -68,7 +75,13 @@ class LawFit(MortalityFit):
             raise InputError(f"Give a year that was fitted, or none; {year} was not.")
 
 
-def fit_law(table: MortalityTable | pd.DataFrame, law: str | Hazard = "gompertz") -> LawFit:
+def fit_law(
+    table: Observed,
+    law: str | Hazard = "gompertz",
+    *,
+    fixed: Mapping[str, float] | None = None,
+    quasi: bool = False,
+) -> LawFit:
     """Fit a law of mortality by Poisson likelihood, from starting values of its own.
 
     The deaths of a class have the mean exposure · μ(middle of the class). The laws with an infant
@@ -76,17 +89,21 @@ def fit_law(table: MortalityTable | pd.DataFrame, law: str | Hazard = "gompertz"
     sexes, groups or causes are added together first, and the fit's notes say so.
 
     Args:
-        table: Deaths and exposure.
+        table: Deaths and exposure; or published q, m or l, which give no standard errors.
         law: `gompertz`, `makeham`, `weibull`, `kannisto`, `gamma-gompertz`, `siler` or
             `heligman-pollard`. Or a dataclass that extends Hazard, whose fields are the start.
+        fixed: Values at which to hold parameters, such as {"slope": 0.1}.
+        quasi: Widen the standard errors for any overdispersion, by quasi-likelihood.
     """
     family = family_of(law, LAWS)
-    table = demography.mortality_table(table)
+    fixed = checked_fixed(fixed, family.names)
+    _check_range(family, fixed)
+    table = as_counts(table, "constant")
     table, cells, notes = usable_cells(table, "log", for_adults=not family.from_birth)
     cells = pooled_years(table, cells, notes)
-    if len(cells) < len(family.names):
+    if len(cells) < (needed := max(len(family.names) - len(fixed), 1)):
         raise InputError(
-            f"{table.name}: the {family.title} needs {len(family.names)} age classes with "
+            f"{table.name}: the {family.title} needs {needed} age classes with "
             f"exposure, and has {counted(len(cells), 'class')}. Widen {Remedy('ages')}, or choose "
             f"other {Remedy('years')}."
         )
@@ -95,7 +112,7 @@ def fit_law(table: MortalityTable | pd.DataFrame, law: str | Hazard = "gompertz"
             f"{table.name}: the {family.title} has a term for infants, and the ages start at "
             f"{cells['age'].min()}. Fit from age 0, or choose a law for adults, such as makeham."
         )
-    curve = maximise_law(family, cells)
+    curve = maximise_law(family, cells, fixed=fixed)
     if not curve.converged:
         warnings.warn(curve.notes[0], ConvergenceWarning, stacklevel=2)
     fit = LawFit(
@@ -114,7 +131,9 @@ def fit_law(table: MortalityTable | pd.DataFrame, law: str | Hazard = "gompertz"
         _covariance=curve.covariance,
         _cells=cells,
         _family=family,
-    )._completed(notes + curve.notes)
+        _fixed=fixed,
+        has_counts=has_counts(table),
+    )._completed(notes + fixed_notes(fixed) + curve.notes, quasi=quasi)
     if family.name == "gompertz" and curve.point[1] < 0:
         remark = (
             "The slope is negative: survival levels off above zero, and the mean lifetime under "
@@ -124,23 +143,43 @@ def fit_law(table: MortalityTable | pd.DataFrame, law: str | Hazard = "gompertz"
     return fit
 
 
-def _search(family: Family, cells: pd.DataFrame) -> Search:
+def _check_range(family: Family, fixed: Mapping[str, float]) -> None:
+    for name, value in fixed.items():
+        low, high = family.limits.get(name, (-math.inf, math.inf))
+        is_zero = value == 0 and name in getattr(family.kind, "may_vanish", ())
+        if not low <= value <= high or (
+            name in family.kind.positive and value <= 0 and not is_zero
+        ):
+            allowed = f"from {low:g} to {high:g}" if name in family.limits else "above 0"
+            raise InputError(f"{name} cannot be fixed at {value:g}. Give a value {allowed}.")
+
+
+def _search(
+    family: Family, cells: pd.DataFrame, fixed: Mapping[str, float] | None = None
+) -> Search:
     counts = Counts(floats(cells["deaths"]), floats(cells["exposure"]), "log")
     ages, widths = floats(cells["age"]), floats(cells["age_width"])
-    return Search(family, ages, widths, lambda rates: counts.residuals(np.log(rates)))
+    return Search(family, ages, widths, lambda rates: counts.residuals(np.log(rates)), fixed or {})
 
 
 def maximise_law(
-    family: Family, cells: pd.DataFrame, starts: Sequence[Sequence[float]] | None = None
+    family: Family,
+    cells: pd.DataFrame,
+    starts: Sequence[Sequence[float]] | None = None,
+    fixed: Mapping[str, float] | None = None,
 ) -> Curve:
     """Maximise the Poisson likelihood of some cells, by default from the family's own starts."""
-    search, exposure = _search(family, cells), floats(cells["exposure"])
-    if family.name == "gompertz":
+    search, exposure = _search(family, cells, fixed), floats(cells["exposure"])
+    if family.name == "gompertz" and not fixed:
         # It is a straight line, which has an exact solver.
         counts = Counts(floats(cells["deaths"]), exposure, "log")
         line, covariance = fit_line(counts, middle_ages(cells))
         if np.isfinite(line).all():
             return Curve(line, covariance, True)
         starts = []
-    point = search.best(family.starts(cells) if starts is None else starts)
-    return search.curve(point, lambda rates: exposure * rates)
+    elif starts is None:
+        starts = family.starts(cells)
+        if fixed and not starts and cells["deaths"].any():
+            # Deaths too few for a line may still do for the parameters that are left.
+            starts = family.starts(cells.assign(deaths=cells["deaths"] + 0.1))
+    return search.curve(search.best(starts), lambda rates: exposure * rates)

@@ -4,7 +4,7 @@ With deviance residuals, that curve maximises the likelihood.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,12 +34,16 @@ class Curve:
 
 @dataclass
 class Search:
-    """A family, age classes, and the residuals that some rates of those classes would leave."""
+    """A family, age classes, and the residuals that some rates of those classes would leave.
+
+    The parameters in `fixed` are held at its values.
+    """
 
     family: Family
     ages: Array
     widths: Array
     residuals: Callable[[Array], Array]
+    fixed: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         family, far = self.family, _WIDEST_LOGARITHM
@@ -52,6 +56,8 @@ class Search:
         ]
         bounds = floats([self._searched(limits) for limits in floats(natural).T])
         self._bounds = np.where(self._is_logged, np.clip(bounds, -far, far), bounds)
+        self._is_free = ~np.isin(family.names, list(self.fixed))
+        self._held = self._searched(floats([self.fixed.get(name, 1) for name in family.names]))
 
     def rates(self, point: Array) -> Array:
         """The rate of each class, for some working parameters."""
@@ -62,23 +68,31 @@ class Search:
         """Give the best working parameters found from any of the starts; None if none is."""
         from scipy.optimize import least_squares
 
-        found = []
+        def misfit(values: Array) -> Array:
+            return self._misfit(self._whole(values))
+
+        def jacobian(values: Array) -> Array:
+            return self._jacobian(self._whole(values))
+
+        free, found = self._is_free, []
+        if not free.any():
+            return self._working(self._held)
         for start in starts:
-            first = np.clip(self._searched(floats(start)), *self._bounds)
+            first = self._whole(np.clip(self._searched(floats(start)), *self._bounds)[free])
             if np.isfinite(self._misfit(first)).all():
                 with np.errstate(all="ignore"):
                     result = least_squares(
-                        self._misfit,
-                        first,
-                        self._jacobian,
-                        tuple(self._bounds),
+                        misfit,
+                        first[free],
+                        jacobian,
+                        tuple(self._bounds[:, free]),
                         x_scale="jac",
                         **_PRECISION,
                     )
                 found += [result] if result.status > 0 else []
         if not found:
             return None
-        searched = self._on_bounds(min(found, key=lambda result: result.cost).x)
+        searched = self._on_bounds(self._whole(min(found, key=lambda result: result.cost).x))
         has_run_off = (abs(searched[self._is_logged]) > _WIDEST_LOGARITHM / 2).any()
         return None if has_run_off else self._working(searched)
 
@@ -95,15 +109,18 @@ class Search:
             return Curve(covariance[0], covariance, False, [note])
         searched = np.where(self._may_vanish, np.exp(np.minimum(point, 700)), point)
         is_bound = np.isclose(searched, self._bounds, rtol=1e-12, atol=0).any(axis=0)
-        steps = 1e-6 * np.eye(len(point))[~is_bound]
+        is_bound &= self._is_free
+        is_estimated = self._is_free & ~is_bound
+        steps = 1e-6 * np.eye(len(point))[is_estimated]
         changes = [np.log(self.rates(point + step) / self.rates(point - step)) for step in steps]
         jacobian = floats(changes).reshape(len(steps), len(self.ages)) / 2e-6
         matrix = (jacobian * information(self.rates(point))) @ jacobian.T
-        known, flat = Optimum(point[~is_bound], 0, matrix, True).split()
-        covariance[np.ix_(~is_bound, ~is_bound)] = known
+        known, flat = Optimum(point[is_estimated], 0, matrix, True).split()
+        covariance[np.ix_(is_estimated, is_estimated)] = known
         is_flat = np.zeros_like(is_bound)
-        is_flat[~is_bound] = (flat**2).sum(axis=1) > 1e-2
+        is_flat[is_estimated] = (flat**2).sum(axis=1) > 1e-2
         covariance[is_flat] = covariance[:, is_flat] = np.nan
+        covariance[~self._is_free] = covariance[:, ~self._is_free] = 0
         remarks = {
             "The likelihood is highest at the end of the range of {}, so there is no standard "
             "error for that, and the others take it as known.": is_bound,
@@ -113,6 +130,12 @@ class Search:
             text.format(listing(names[which])) for text, which in remarks.items() if which.any()
         ]
         return Curve(point, covariance, True, notes)
+
+    def _whole(self, values: Array) -> Array:
+        """Put the fixed parameters among the free ones."""
+        searched = self._held.copy()
+        searched[self._is_free] = values
+        return searched
 
     def _searched(self, natural: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -133,7 +156,7 @@ class Search:
         """Central differences, or one-sided at a bound."""
         sizes = np.where(self._may_vanish, 1e-4 * np.maximum(searched, 1e-5), 1e-6)
         columns = []
-        for step in np.diag(sizes):
+        for step in np.diag(sizes)[self._is_free]:
             above, below = (np.clip(searched + each, *self._bounds) for each in (step, -step))
             columns.append((self._misfit(above) - self._misfit(below)) / (above - below).sum())
         return floats(np.nan_to_num(floats(columns).T, posinf=0, neginf=0))
@@ -142,7 +165,8 @@ class Search:
         """The search stays strictly inside the bounds, so move onto any that fits as well."""
         least = (self._misfit(searched) ** 2).sum()
         for position, name in enumerate(self.family.names):
-            if self._may_vanish[position] or name in self.family.limits:
+            has_bound = self._may_vanish[position] or name in self.family.limits
+            if has_bound and self._is_free[position]:
                 trial, bounds = searched.copy(), self._bounds[:, position]
                 trial[position] = bounds[abs(bounds - searched[position]).argmin()]
                 if (self._misfit(trial) ** 2).sum() <= least * (1 + 1e-9):

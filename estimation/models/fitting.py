@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -9,7 +10,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import one_thread
@@ -25,6 +25,8 @@ from ..inference.cells import (
     usable_cells,
 )
 from ..inference.counts import Counts, Link, has_maximum
+from ..inference.fixed import checked_fixed, fixed_notes
+from ..inference.published import Observed, as_counts, has_counts
 from .constraints import choose_constraints
 from .layout import Layout
 from .result import AgePeriodCohortFit
@@ -37,12 +39,14 @@ _STEEPEST = 0.02
 
 
 def fit_model(
-    table: MortalityTable | pd.DataFrame,
+    table: Observed,
     model: str | AgePeriodCohort = "cbd",
     *,
     link: Link | None = None,
     clip: int = 0,
     weights: Weights | None = None,
+    fixed: Mapping[str, float] | None = None,
+    quasi: bool = False,
 ) -> AgePeriodCohortFit:
     """Fit an age-period-cohort model by maximum likelihood.
 
@@ -50,7 +54,8 @@ def fit_model(
     added together first, and the fit's notes say so.
 
     Args:
-        table: Deaths and exposure, which is converted to the type that the link needs.
+        table: Deaths and exposure, which is converted to the type that the link needs; or
+            published q, m or l, which give no standard errors.
         model: A specification, or one of `cbd`, `m6`, `m7`, `lc`, `apc`, `rh`, `rh-hv`, `plat`
             and `plat-full`.
         link: `logit` of q, for binomial deaths on initial exposure; or `log` of m, for Poisson
@@ -59,12 +64,14 @@ def fit_model(
         weights: What each cell's log-likelihood is multiplied by; 0 leaves it out. A function of
             ages and years, or a frame with `weight` and some of `year`, `age`, `cohort`, `sex` and
             `group`. The default is 1.
+        fixed: Values at which to hold parameters: {"slope[2010]": 0.1}, or {"slope": 0.1} for all.
+        quasi: Widen the standard errors for any overdispersion, by quasi-likelihood.
     """
     if model == "li-lee":
         raise InputError("The Li-Lee model has a fit for each sex and group. Use fit_li_lee.")
     model = model if isinstance(model, AgePeriodCohort) else AgePeriodCohort.named(model)
     model = model if link is None else replace(model, link=link)
-    table = demography.mortality_table(table)
+    table = as_counts(table)
     table, exposed, notes = usable_cells(table, model.link, for_adults=model.is_smooth)
     weight = cell_weights(table, exposed, clip, weights, notes)
     cells = exposed if weights is None else exposed.assign(weight=weight)
@@ -74,9 +81,13 @@ def fit_model(
     counts = Counts(
         floats(cells["deaths"]), floats(cells["exposure"]), model.link, weight[weight > 0]
     )
+    fixed = checked_fixed(fixed, layout.names)
+    notes += fixed_notes(fixed)
     try:
         with one_thread():
             solver, point, covariance, problem = _estimate(layout, cells, counts.weighted)
+            if fixed and np.isfinite(point).all():
+                solver, point, covariance, problem = _held(solver, counts.weighted, point, fixed)
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
     if not model.is_smooth and (gaps := layout.end - layout.ages[0] - layout.widths.sum()):
@@ -103,7 +114,25 @@ def fit_model(
         _cells=cells,
         _solver=solver,
         _exposed=exposed,
-    )._completed(notes)
+        has_counts=has_counts(table),
+    )._completed(notes, quasi=quasi)
+
+
+def _held(
+    solver: Solver, counts: Counts, point: Array, fixed: Mapping[str, float]
+) -> tuple[Solver, Array, Array, str]:
+    """As `_estimate`, with some parameters fixed."""
+    names = solver.layout.names
+    values = {names.index(name): value for name, value in fixed.items()}
+    with np.errstate(over="ignore", invalid="ignore"):
+        solver, point, converged = solver.fixing(counts, point, values)
+    point[list(values)] = list(values.values())
+    if not converged:
+        problem = f"{NO_ESTIMATE} was found with these values of {Remedy('fixed')}. Give others."
+        return solver, point, np.full((len(point),) * 2, np.nan), problem
+    covariance = solver.covariance(counts, point)
+    covariance[list(values)] = covariance[:, list(values)] = 0
+    return solver, point, covariance, ""
 
 
 def _ridge_notes(solver: Solver, point: Array, covariance: Array) -> list[str]:

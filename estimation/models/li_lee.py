@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
-from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.cells import AGE, PERIOD
@@ -16,6 +15,7 @@ from lexisfit.demography.tables.labels import ALL, listing, population_label
 
 from ..inference.cells import NO_ESTIMATE, OVERDISPERSION, Weights, usable_cells
 from ..inference.counts import Link
+from ..inference.published import Observed, as_counts
 from .fitting import fit_model
 from .layout import Indices, Layout
 from .result import AgePeriodCohortFit
@@ -55,11 +55,12 @@ class LiLeeFit(AgePeriodCohortFit):
 
 
 def fit_li_lee(
-    table: MortalityTable | pd.DataFrame,
+    table: Observed,
     *,
     link: Link | None = None,
     clip: int = 0,
     weights: Weights | None = None,
+    quasi: bool = False,
 ) -> list[AgePeriodCohortFit]:
     """Fit the model of Li and Lee (2005), and give a fit for each sex and group.
 
@@ -78,14 +79,15 @@ def fit_li_lee(
         table: Deaths and exposure of two sexes or groups or more, for the same ages and years.
         link: Only `log`. The other arguments are as for `fit_model`, and apply to all alike.
     """
-    table = demography.mortality_table(table).all_causes()
+    table = as_counts(table).all_causes()
     _check_options(table, link, weights)
     parts = [_Part(*usable_cells(part, "log", for_adults=False)) for part in table.populations()]
     _check_alike(parts)
     common = fit_model(table.pool("sex", "group"), _STEP, clip=clip, weights=weights)
     owns = [_fit_own(part, common, clip, weights) for part in parts]
     family = tuple(own for own in owns if own.converged)
-    return [_assemble(part, common, own, family) for part, own in zip(parts, owns, strict=True)]
+    fits = [_assemble(part, common, own, family) for part, own in zip(parts, owns, strict=True)]
+    return [fit.with_quasi_errors() if quasi else fit for fit in fits]
 
 
 @dataclass(frozen=True)
@@ -209,6 +211,7 @@ def _assemble(
         _common=common,
         _own=own,
         _family=family,
+        has_counts=own.has_counts,
     )._completed(notes)
 
 

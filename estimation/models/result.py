@@ -91,7 +91,8 @@ class AgePeriodCohortFit(MortalityFit):
         solver = self._solver.steadied(counts, self._estimates) if self.converged else self._solver
         if solver is self._solver:
             return self
-        return replace(self, _solver=solver, _covariance=solver.covariance(counts, self._estimates))
+        covariance = solver.covariance(counts, self._estimates) * self._scale
+        return replace(self, _solver=solver, _covariance=covariance)
 
     def _working_draws(self, n: int, seed: int | np.random.Generator | None) -> Array:
         if (steady := self._steadied) is self:
@@ -103,6 +104,6 @@ class AgePeriodCohortFit(MortalityFit):
         counts = self._counts
         counts = Counts(deaths, counts.exposure, self.link, counts.weights).weighted
         point, converged = self._solver.climb(counts, self._estimates)
-        if not converged and self._solver.has_ridge:
+        if not converged and self._solver.has_ridge and not self._solver.is_rigid:
             _, point, converged = self._solver.fit(counts)
         return point if converged else None

@@ -8,10 +8,11 @@ from scipy.special import expit, logit
 
 from lexisfit.demography import InputError
 from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography.life_tables.period import child_rates, holds_infants
 from lexisfit.demography.tables.labels import choices
 
 from ..inference.counts import central_rates
-from ..inference.mortality_fit import Tail
+from ..inference.mortality_fit import Tail, period_of
 from .layout import Layout
 from .specification import BASELINE
 
@@ -42,15 +43,7 @@ class Schedules:
 
     def period(self, year: int | None) -> int:
         """Give the position of the fitted period that holds a year."""
-        starts, ends = self.layout.years, self.layout.years + self.layout.year_widths
-        if year is None and len(starts) == 1:
-            return 0
-        for found in np.flatnonzero(year is not None and (starts <= year) & (year < ends)):
-            return int(found)
-        raise InputError(
-            f"Give a year that was fitted, from {starts[0]} to {ends[-1] - 1}"
-            + ("." if year is None else f"; {year} was not.")
-        )
+        return period_of(self.layout.years, self.layout.year_widths, year)
 
     def indexes(self, points: Array) -> Array:
         """The period indexes of each set of parameters, by year and then by term."""
@@ -110,6 +103,8 @@ class Schedules:
         beyond = expit(line) if tail == "kannisto" else central_rates(line, link)
         classes = np.searchsorted(self.ages, ages, side="right") - 1
         within = rates.take(classes, axis=-1)
+        if holds_infants(self.ages[0], width := int(self.widths[0])) and width <= len(ages):
+            within[..., :width] = child_rates(rates[..., 0], width)
         for gap in np.flatnonzero(ages >= (self.ages + self.widths)[classes]):
             below, above = classes[gap], classes[gap] + 1
             share = (ages[gap] + 0.5 - middles[below]) / (middles[above] - middles[below])

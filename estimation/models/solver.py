@@ -9,14 +9,14 @@ rose at some ages and fell at others. The climb then holds it by its own shape, 
 the end.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import lapack, orth
 
 from lexisfit.demography.arrays import Array, floats
 
@@ -66,12 +66,14 @@ class _Hold(NamedTuple):
 class Solver:
     """A model's layout, with the rows C and the totals c of its constraints.
 
-    If the model forbids a trend in the cohort effect, that is the first row.
+    If the model forbids a trend in the cohort effect, that is the first row. If some parameters are
+    fixed, any row may restrict the rates, and `is_rigid` holds them all.
     """
 
     layout: Layout
     rows: Array
     totals: Array
+    is_rigid: bool = False
 
     @property
     def has_ridge(self) -> bool:
@@ -110,6 +112,22 @@ class Solver:
 
         return max(attempts, key=height)
 
+    def fixing(self, counts: Counts, point: Array, values: Mapping[int, float]) -> _Attempt:
+        """From the free maximum `point`, climb with the parameters at some positions held.
+
+        The constraints stay, so that the parameters keep their meaning, except for any that the
+        values leave nothing to decide.
+        """
+        rows, totals = np.eye(self.layout.size)[list(values)], floats(list(values.values()))
+        for row, total in zip(self.rows, self.totals, strict=True):
+            if np.linalg.matrix_rank(more := np.vstack([rows, row / abs(row).max()])) > len(rows):
+                rows, totals = more, np.append(totals, total / abs(row).max())
+        solver = Solver(self.layout, rows, totals, is_rigid=True)._stiffened(counts, point)
+        # The nearest point that has these values, as the likelihood measures distance.
+        pulls = np.linalg.solve(solver._slopes(counts, point)[3], solver.rows.T)
+        breach = solver.totals - solver.rows @ point
+        return solver._climb(counts, point + pulls @ np.linalg.solve(solver.rows @ pulls, breach))
+
     def _attempt(self, counts: Counts, point: Array, waiting: list[str]) -> _Attempt:
         """Climb from a start, at first without the parameters that are `waiting`."""
         solver = self._stiffened(counts, point)
@@ -147,7 +165,7 @@ class Solver:
     def steadied(self, counts: Counts, point: Array) -> "Solver":
         """Replace the constraints that hardly hold a loading by ones that hold it as it is."""
         weak = [hold for hold in self._holds(point) if hold.grip < _WEAK_GRIP]
-        if not weak:
+        if not weak or self.is_rigid:
             return self
         rows, totals = self.rows.copy(), self.totals.copy()
         for hold in weak:
@@ -210,6 +228,8 @@ class Solver:
 
     @property
     def _restrictions(self) -> Array:
+        if self.is_rigid:
+            return self.rows
         return self.rows[: 0 if self.layout.model.cohort_trend else 1]
 
     @cached_property
@@ -262,6 +282,7 @@ class Solver:
         with np.errstate(all="ignore"):
             _, _, gradient, information = self._slopes(counts, point)
         held, trial = self._restrictions[:, free], point.copy()
+        held = orth(held.T).T if self.is_rigid else held
         step = _solve(information[np.ix_(free, free)], gradient[free], 1e-10, held)
         trial[free] += 0 if step is None else step
         return trial if self._objective(counts, trial) > self._objective(counts, point) else point

@@ -7,9 +7,14 @@ import pandas as pd
 
 from lexisfit.demography import DataWarning, DeathRateTable, InputError, Remedy
 from lexisfit.demography.arrays import concatenated, floats
-from lexisfit.demography.errors import OpenGroupWarning
-from lexisfit.demography.life_tables.period import RADIX, Schedule, WithinClass
-from lexisfit.demography.life_tables.published import OLD_AGE, complete, has_trend
+from lexisfit.demography.errors import ClosingRateWarning, OpenGroupWarning
+from lexisfit.demography.life_tables.period import (
+    RADIX,
+    Schedule,
+    WithinClass,
+    warn_of_unsplit_infants,
+)
+from lexisfit.demography.life_tables.published import OLD_AGE, Completed, complete, has_trend
 from lexisfit.demography.tables.cells import STRATUM, first_rows, records, runs
 from lexisfit.demography.tables.labels import cell_label, listing
 
@@ -17,6 +22,7 @@ from lexisfit.demography.tables.labels import cell_label, listing
 def tables_from_rates(table: DeathRateTable, ax: WithinClass, *, extrapolate: bool) -> pd.DataFrame:
     """Complete each schedule; see `demography.life_tables.published.complete`."""
     cells, parts, shortened, ended, steep, young = table.cells, [], [], [], [], []
+    closings = []
     columns = {name: floats(cells[name]) for name in ("age", *table.values)}
     firsts = first_rows(cells)
     for stratum, rows in zip(records(cells.iloc[firsts][STRATUM]), runs(cells), strict=True):
@@ -30,14 +36,36 @@ def tables_from_rates(table: DeathRateTable, ax: WithinClass, *, extrapolate: bo
             shortened.append(cell_label({**stratum, "age": last}))
         if result.is_ended and last <= OLD_AGE:
             ended.append(cell_label({**stratum, "age": last}))
+        elif result.is_ended or result.is_continued:
+            closings.append((cell_label({**stratum, "age": last}), result))
         if result.schedule.steep.any():
             steep.append(cell_label(stratum))
         if result.is_held and last < 80:
             young.append(result.schedule)
         parts.append(result.schedule.columns(own["lx"][0] if result.source == "lx" else RADIX))
     _warn(shortened, ended, steep, young)
+    _name_closing_rates(closings)
     strata = cells.iloc[firsts.repeat([len(part["age"]) for part in parts])][STRATUM]
-    return strata.assign(**concatenated(parts), ex_lower=np.nan, ex_upper=np.nan)
+    whole = concatenated(parts)
+    warn_of_unsplit_infants(whole["age"], whole["age_width"], whole["qx"], ax)
+    return strata.assign(**whole, ex_lower=np.nan, ex_upper=np.nan)
+
+
+def _name_closing_rates(closings: list[tuple[str, Completed]]) -> None:
+    """A last q of 1 says that all die, but not how soon."""
+    rates = (
+        f"m = {result.schedule.rates[-1]:.3g} ({place}), "
+        + ("as if all died within it" if result.is_ended else "from the rise of the two before it")
+        for place, result in closings
+    )
+    if closings:
+        warnings.warn(
+            "The last class has q = 1 or only survivors, which gives it no rate. It is closed with "
+            f"{listing(rates, most=3, separator='; ')}. For another close, add a column ex with "
+            "the last life expectancy.",
+            ClosingRateWarning,
+            stacklevel=4,
+        )
 
 
 def _warn(shortened: list[str], ended: list[str], steep: list[str], young: list[Schedule]) -> None:

@@ -31,8 +31,13 @@ UNUSED = "applies to none of the files"
 BLAMES = ("^{}", "no rows for {}", "no row is left for {}", "is not after {}", ", before {}")
 """Where a message names an option as the cause of the refusal, not as the way out."""
 TO_INSPECT = "give such options to `lexisfit inspect FILE`"
-PASSED_ON = {"read_panel": "panel_table", "read_wide_panel": "wide_panel_table"}
-"""The readers that hand their other options to a function of `demography`."""
+PASSED_ON = {
+    "read_panel": "panel_table",
+    "read_wide_panel": "wide_panel_table",
+    "read_records": "record_table",
+    "expose": "record_table",
+}
+"""The functions that hand their other options to a function of `demography`."""
 
 tally = Counter()
 """The refusals `followed`, those whose options could only be `looked up`, and the `seconds`."""

@@ -74,7 +74,9 @@ def refuse_duplicates(rows: Rows, cells: pd.DataFrame) -> None:
             if one != other and rows.frame[[column]].nunique().max() <= len(cells) / 2 + 1:
                 # In files, the reader has settled such columns already.
                 header = rows.headers[list(rows.frame.columns).index(column)]
-                keep_all = "" if rows.has("group") else ", or rename it to 'group'"
+                keep_all = ", or rename it to 'group'"
+                if rows.has("group"):
+                    keep_all = ", or list the grouping columns as `by` in mortality_table"
                 remedy = f"They differ in {header}: keep one kind{keep_all}."
                 break
         place = rows.place(cell["first"])

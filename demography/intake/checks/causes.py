@@ -18,10 +18,15 @@ def complete_causes(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFrame
         cells = _with_one_exposure(rows, cells)
     parts = cells[cells["cause"] != ALL]
     if len(parts) < len(cells):
+        rows.refuse(
+            cells[(cells["cause"] == ALL) & ("death_amount" in cells)],
+            lambda _: "amounts cannot be given both by cause and for all causes. Keep one kind.",
+        )
         parts = pd.concat([parts, _remainder(rows, cells, value)])
-    shared = cells.drop_duplicates(CELL).drop(columns=["cause", value])
+    counts = [name for name in (value, "death_amount") if name in cells]
+    shared = cells.drop_duplicates(CELL).drop(columns=["cause", *counts])
     by_cause = parts.groupby([*CELL, "cause"])
-    own = pd.DataFrame({value: by_cause[value].sum(min_count=1), "own_row": by_cause["row"].min()})
+    own = by_cause[counts].sum(min_count=1).assign(own_row=by_cause["row"].min())
     complete = shared.merge(parts[["cause"]].drop_duplicates(), how="cross")
     complete = complete.join(own, on=[*CELL, "cause"])
     is_absent = complete["own_row"].isna()
@@ -29,7 +34,7 @@ def complete_causes(rows: Rows, cells: pd.DataFrame, value: str) -> pd.DataFrame
     reason = f"A cause with no row is given 0 deaths: {named(absent.head(3))}"
     rows.record("filled", len(absent), reason + (" and others." if len(absent) > 3 else "."))
     complete["row"] = complete.pop("own_row").fillna(complete["row"]).astype("int64")
-    return complete.assign(**{value: complete[value].mask(is_absent, 0)})
+    return complete.assign(**{name: complete[name].mask(is_absent, 0) for name in counts})
 
 
 def _with_one_exposure(rows: Rows, cells: pd.DataFrame) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.tables.cells import CELL, PERIOD, STRATUM, named, strata_of
+from lexisfit.demography.tables.kinds import AMOUNTS
 from lexisfit.demography.tables.labels import counted, listing, span_label
 
 from ..parsing.coordinates import read_coordinates
@@ -16,6 +17,7 @@ from ..parsing.spans import TOTAL, UNKNOWN_AGE
 from ..rows import Portion, Rows
 from .age_classes import complete_grid, refuse_duplicates
 from .causes import complete_causes
+from .sparse import with_empty_cells
 from .subtotals import (
     COUNTS,
     drop_age_subtotals,
@@ -85,12 +87,15 @@ def read_counts(rows: Rows, columns: dict[str, str], last_age_closed: bool) -> p
         lambda _: "no row has a known age and sex. Give a table that is split by age.",
     )
     others = cells[unplaced]
-    cells = complete_grid(rows, cells[~unplaced], last_age_closed=last_age_closed)
+    cells = cells[~unplaced]
+    if {"deaths", "exposure"} <= set(columns):
+        cells = with_empty_cells(rows, cells, list(columns))
+    cells = complete_grid(rows, cells, last_age_closed=last_age_closed)
     if len(others):
         cells = pd.concat([cells, _with_widths(others, cells)], ignore_index=True)
     if by_cause:
         cells = complete_causes(rows, cells, value)
-    cells = spread_unknown(rows, cells, [name for name in columns if name in COUNTS])
+    cells = spread_unknown(rows, cells, [name for name in columns if name in (*COUNTS, *AMOUNTS)])
     for name in columns:
         _note_missing(rows, cells, name)
     _note_absent_schedules(rows, cells)

@@ -30,7 +30,7 @@ def read_coordinates(rows: Rows, *, cause: bool = False) -> pd.DataFrame:
     """
     columns: dict[str, Any] = {"row": rows.frame.index}
     columns["year"], columns["year_width"] = read_periods(rows)
-    columns |= {"group": _read_labels(rows, "group"), "sex": read_sexes(rows)}
+    columns |= {"group": read_labels(rows, "group"), "sex": read_sexes(rows)}
     if rows.has("age"):
         mangled = [each for each in rows.distinct("age")[1] if MANGLED_DATE.fullmatch(each)]
         rows.refuse_labels(
@@ -50,7 +50,7 @@ def read_coordinates(rows: Rows, *, cause: bool = False) -> pd.DataFrame:
         ),
     )
     if cause:
-        cells["cause"] = _read_labels(rows, "cause")
+        cells["cause"] = read_labels(rows, "cause")
     return without_year_totals(rows, cells)
 
 
@@ -110,7 +110,8 @@ def read_sexes(rows: Rows) -> "pd.Series[str]":
     return sexes
 
 
-def _read_labels(rows: Rows, column: str) -> "pd.Series[str]":
+def read_labels(rows: Rows, column: str) -> "pd.Series[str]":
+    """Give each row's group or cause; `all` if there is no such column."""
     if not rows.has(column):
         return pd.Series(ALL, rows.frame.index)
     codes, written = rows.distinct(column)

@@ -2,9 +2,10 @@
 
 import re
 from datetime import UTC, datetime
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from lexisfit.demography.errors import InputError, Remedy
@@ -17,6 +18,7 @@ DateOrder = Literal["dmy", "mdy"]
 Moments = NDArray[np.datetime64]
 DAY = np.timedelta64(1, "D")
 DAYS_IN_YEAR = 365.25
+NO_DATE = (*BLANKS, "NaT", "NULL")
 
 _MONTHS = (
     "jan|ene",
@@ -49,8 +51,13 @@ def holds_dates(rows: Rows, column: str) -> bool:
     values = rows.values(column)
     if values.dtype.kind != "O":
         return values.dtype.kind == "M"
-    given = (text for value in values.dropna() if (text := str(value).strip()) not in BLANKS)
-    return looks_like_date(next(given, ""))
+    return starts_with_date(values)
+
+
+def starts_with_date(values: "pd.Series[Any]") -> bool:
+    """Tell whether the first value that is not blank is a date."""
+    texts = (str(value).strip() for value in values if not pd.isna(value))
+    return looks_like_date(next((text for text in texts if text not in NO_DATE), ""))
 
 
 def read_dates(rows: Rows, columns: list[str], order: DateOrder | None) -> list[Moments]:
@@ -63,7 +70,7 @@ def read_dates(rows: Rows, columns: list[str], order: DateOrder | None) -> list[
             f"Unknown date order {order!r}. {choices(str(order), get_args(DateOrder))}"
         )
     distinct = [rows.distinct(column) for column in columns]
-    texts = {text for _, each in distinct for text in each if text not in (*BLANKS, "NaT")}
+    texts = {text for _, each in distinct for text in each if text not in NO_DATE}
     as_dmy = {text: parse_date(text, order or "dmy") for text in texts}
     as_mdy = as_dmy if order else {text: parse_date(text, "mdy") for text in texts}
     failures = [list(parsed.values()).count(None) for parsed in (as_dmy, as_mdy)]
@@ -81,8 +88,8 @@ def read_dates(rows: Rows, columns: list[str], order: DateOrder | None) -> list[
             rows.refuse_value(
                 rows.text(column).isin(doubtful),
                 column,
-                "could have the day or the month first. Write it as 2010-12-25, or for a panel "
-                f"give {Remedy('date_order')} dmy or mdy.",
+                "could have the day or the month first. Write it as 2010-12-25, or for panels "
+                f"and records give {Remedy('date_order')} dmy or mdy.",
             )
     else:
         first = "day" if parsed is as_dmy else "month"
