@@ -14,6 +14,7 @@ import typer
 from .commands import (
     analyses,
     calibration,
+    experience,
     forecasts,
     hawkes,
     hawkes_fits,
@@ -23,6 +24,8 @@ from .commands import (
     population,
     rates,
     reproduce,
+    smoothing,
+    values,
 )
 from .console import cannot_print, output, reporting
 
@@ -36,8 +39,14 @@ for command in (
     calibration.demo,
     inspection.inspect,
     calibration.calibrate,
+    experience.expose,
     rates.rates,
     rates.lifetable,
+    smoothing.smooth,
+    experience.experience,
+    experience.excess,
+    values.annuity,
+    values.indicators,
     analyses.causes,
     analyses.compare,
     analyses.graduate,

@@ -34,7 +34,7 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
             for category in (ConvergenceWarning, DataWarning):
                 warnings.simplefilter("default", category)
             warn_once = cache(tell)  # A file that is read twice gives its warnings twice.
-            warnings.showwarning = lambda message, *_, **__: warn_once(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: warn_once(_warning(message))
             before = spelling.set(flag)
             try:
                 command(**arguments)
@@ -50,6 +50,16 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
                 spelling.reset(before)
 
     return run
+
+
+def _warning(message: Warning | str) -> str:
+    """Where many populations are left out, each gets a line with its own reason."""
+    from lexisfit.demography.errors import ClosingRateWarning, LeftOutWarning
+
+    if isinstance(message, LeftOutWarning) and len(message.reasons) > 1:
+        lines = (f"  {name}: {reason}" for name, reason in message.reasons.items())
+        return "\n".join([f"Warning: {str(message).partition(':')[0]}:", *lines])
+    return f"{'Note' if isinstance(message, ClosingRateWarning) else 'Warning'}: {message}"
 
 
 def tell(text: str) -> None:

@@ -47,7 +47,7 @@ class Files:
     where: Annotated[Texts, _text("HEADER=VALUE", "Keep only these rows. Repeatable.")] = None
     across: Annotated[Across | None, typer.Option(help="What the columns stand for.")] = None
     cause_groups: Annotated[str | None, _text("SCHEME", "chapters, six, none or a file.")] = None
-    sex_codes: Annotated[str | None, _text("CODES", "What codes mean: 0=female,1=male.")] = None
+    sex_codes: options.SexCodes = None
     population_date: Annotated[
         Date | None, typer.Option(help="When in the year the pyramids were counted.")
     ] = None
@@ -86,11 +86,26 @@ class Files:
             across=self.across,
             cause_groups=self.cause_groups,
             merge_groups=self._merges(),
-            sex_codes=pairs("--sex-codes", self.sex_codes.split(",") if self.sex_codes else None),
+            sex_codes=options.sex_codes(self.sex_codes),
             population_date=self.population_date,
             exposure_date=self.exposure_date,
             decimal=self.decimal,
             encoding=self.encoding,
+        )
+
+    def for_standard(self) -> "Files":
+        """The options for a standard: not those that name columns or pick rows in every file."""
+
+        def named(texts: Texts) -> Texts:
+            return [text for text in texts or () if "" not in _for_files([text])]
+
+        return Files(
+            country=self.country,
+            sheet=self.sheet,
+            column=named(self.column),
+            where=named(self.where),
+            holds=self.holds,
+            layout=self.layout,
         )
 
     def _by_file(self) -> dict[str, dict[str, Any]]:

@@ -114,11 +114,11 @@ def stop_unless_converged(fits: "list[AgePeriodCohortFit]") -> None:
 
     said = (NO_ESTIMATE, OVERDISPERSION, STEEP_COHORTS)
     console.note(note for each in fits for note in each.notes if not note.startswith(said))
-    if wide := [each.dispersion for each in fits if each.overdispersed]:
+    if wide := [each.dispersion for each in fits if each.overdispersed and not each.quasi]:
         console.note(
             [
                 f"Deaths scatter around the fit with up to {max(wide):.1f} times the variance of "
-                "chance. Of the bootstraps, only --resampling residual allows for that."
+                "chance. A bootstrap allows for that with --resampling residual."
             ]
         )
     if not all(each.converged for each in fits):

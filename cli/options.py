@@ -30,6 +30,11 @@ def pairs(option: str, items: list[str] | None) -> dict[str, str]:
     return values
 
 
+def sex_codes(text: str | None) -> dict[str, str]:
+    """Read 0=female,1=male."""
+    return pairs("--sex-codes", text.split(",") if text else None)
+
+
 def _parse_span(text: str, *, may_be_open: bool = False) -> tuple[int, float]:
     match = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–:]\s*(\d{1,4})|(\+))?\s*", text)
     if match and (may_be_open or not match[3]):
@@ -105,6 +110,13 @@ LastAgeClosed = Annotated[
 ]
 Ax = Annotated[WithinClass, typer.Option(help="Where deaths fall within an age class.")]
 Tail = Annotated[OpenRule, typer.Option(help="How the open age group's life expectancy is found.")]
+Quasi = Annotated[bool, typer.Option("--quasi", help="Widen the intervals for any overdispersion.")]
+SexCodes = Annotated[
+    str | None, typer.Option(metavar="CODES", help="What codes mean: 0=female,1=male.")
+]
+STANDARD = typer.Option(
+    metavar="FILE", help="A standard table of rates or counts; or denmark, for the built-in one."
+)
 Level = Annotated[float, typer.Option(help="The confidence level of the intervals.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Fixes every random result.")]
 Jobs = Annotated[int, typer.Option(metavar="N", help="Cores to use; -1 for all.")]
@@ -165,6 +177,9 @@ def given(context: typer.Context) -> dict[str, object]:
         "calibration",
         "panel",
         "events",
+        "records",
+        "standard",
+        "prevalence",
         "population",
         "fertility",
         "fertility_exposure",
@@ -183,5 +198,5 @@ def given(context: typer.Context) -> dict[str, object]:
     return {
         names[name]: item
         for name, item in context.params.items()
-        if name not in files and item != ()
+        if (name not in files or item in ("european", "world")) and item != ()
     }

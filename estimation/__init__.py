@@ -6,7 +6,10 @@ from .calibration.hindcast import Hindcast, hindcast
 from .calibration.result import Calibration
 from .causes.decomposition import decompose, expectancy_gaps
 from .causes.effects import cause_gains, cause_survival, matching_reduction
+from .experience.excess import excess_deaths
+from .experience.standard import experience
 from .exposure.correction import correct_exposure
+from .exposure.heaping import age_heaping
 from .exposure.phantoms import concavity, suspect_cohorts
 from .exposure.records import expose
 from .forecasts.auto.forecaster import forecast_paths
@@ -37,7 +40,10 @@ from .population.migration import net_migration
 from .rates.composition import composition, median_ages
 from .rates.crude import crude_rates, female_share, fertility_rates
 from .rates.indicators import improvement_rates, standardised_rates
+from .rates.inequality import slope_index
 from .rates.life_tables import decrement_tables, life_tables
+from .rates.lifespans import healthy_life_expectancy, lifespan_disparity, years_of_life_lost
+from .rates.values import present_values
 from .smoothing.result import SmoothFit
 from .smoothing.tables import Smoothing, smooth
 
@@ -65,6 +71,7 @@ __all__ = [
     "SmoothFit",
     "Smoothing",
     "Term",
+    "age_heaping",
     "analyse",
     "backtest",
     "bootstrap",
@@ -79,7 +86,9 @@ __all__ = [
     "crude_rates",
     "decompose",
     "decrement_tables",
+    "excess_deaths",
     "expectancy_gaps",
+    "experience",
     "expose",
     "female_share",
     "fertility_rates",
@@ -95,17 +104,22 @@ __all__ = [
     "forecast_paths",
     "forecast_population",
     "graduate",
+    "healthy_life_expectancy",
     "hindcast",
     "improvement_rates",
     "life_tables",
+    "lifespan_disparity",
     "likelihood_ratio_test",
     "limit_ages",
     "matching_reduction",
     "median_ages",
     "net_migration",
+    "present_values",
     "score_forecasts",
+    "slope_index",
     "smooth",
     "standardised_rates",
     "suspect_cohorts",
     "ungroup",
+    "years_of_life_lost",
 ]

@@ -19,6 +19,8 @@ from lexisfit.estimation import (
     MortalityFit,
     MultiStateFit,
     PopulationForecast,
+    SmoothFit,
+    Smoothing,
 )
 from lexisfit.estimation.calibration.calibrate import TITLES
 from lexisfit.estimation.calibration.outlook import (
@@ -26,6 +28,7 @@ from lexisfit.estimation.calibration.outlook import (
     projection_study,
     stable_study,
 )
+from lexisfit.estimation.calibration.studies import smoothing_study
 
 from .page.report import Report
 from .page.section import Section
@@ -46,6 +49,7 @@ from .sections import (
     projection,
     rates,
     simulation,
+    smoothing,
 )
 from .sections.provenance import data_section, inputs_section
 
@@ -61,7 +65,17 @@ def report_of(result: object) -> Report:
 
 @report_of.register
 def _(fit: MortalityFit) -> Report:
+    if isinstance(fit, SmoothFit):
+        raise InputError("The report is of all the smoothed rates. Give the result of smooth().")
     return Report([models.fit_section(fit.title, [fit])])
+
+
+@report_of.register
+def _(result: Smoothing) -> Report:
+    sections = [smoothing.smoothing_section(smoothing_study(result))]
+    return Report(
+        [*sections, data_section(result.table.ledger), inputs_section(result.table.sources, {})]
+    )
 
 
 @report_of.register

@@ -1,5 +1,6 @@
 """The commands that explain a table: by cause, by group, by single age, and by cohort."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -20,7 +21,7 @@ Standard = Literal["european", "world"]
 Comparison = Literal[
     "decomposition", "gaps", "standardised", "improvement", "composition", "median"
 ]
-Diagnosis = Literal["cohorts", "concavity", "exposure"]
+Diagnosis = Literal["cohorts", "concavity", "exposure", "heaping"]
 Age = Annotated[
     int | None, typer.Option("--age", min=0, metavar="AGE", help="The age of the life expectancy.")
 ]
@@ -287,13 +288,14 @@ def diagnose(
     level: options.Level = 0.95,
     out: options.Report = None,
 ) -> None:
-    """Find the cohorts whose exposure looks wrong, and correct it for uneven births."""
+    """Find heaped ages and cohorts whose exposure looks wrong, and correct for uneven births."""
     from lexisfit import estimation
     from lexisfit.datasets.tables.birth_months import read_with
     from lexisfit.datasets.tables.readers import all_years_or
     from lexisfit.demography import InputError
     from lexisfit.demography.tables.ledger import FROM_PYRAMIDS
     from lexisfit.estimation.calibration import studies
+    from lexisfit.estimation.exposure.heaping import heaping_notes
 
     files.reader.pyramids = population
     if monthly_births is None:
@@ -312,7 +314,11 @@ def diagnose(
         )
     else:
         raise InputError("--monthly-births needs the populations on 1 January. Give --population.")
+    with suppress(InputError):
+        for note in heaping_notes(estimation.age_heaping(before, level=level)):
+            console.tell(f"Warning: {note}")
     result = {
+        "heaping": lambda: estimation.age_heaping(before, level=level),
         "cohorts": lambda: estimation.suspect_cohorts(table, level=level),
         "concavity": lambda: estimation.concavity(table),
         "exposure": table.to_frame,

@@ -77,8 +77,9 @@ def forecast(
     import pandas as pd
 
     from lexisfit import estimation
-    from lexisfit.demography.runtime.replicates import run_each
     from lexisfit.demography.tables.cells import tidy
+    from lexisfit.estimation.inference.failures import for_each, for_each_population
+    from lexisfit.estimation.inference.published import as_counts
     from lexisfit.estimation.models.li_lee import LI_LEE
 
     model, rules = model.lower(), {**future.arguments(), **run.arguments(), "paths": paths}
@@ -119,8 +120,8 @@ def forecast(
         estimation.AgePeriodCohort.named(model)
     if refits is None:
         refuse("Nothing is resampled without --bootstrap", resampling=run.resampling == "residual")
-    table = chosen.read(files, deaths, exposures).all_causes()
     if window is not None:
+        table = chosen.read(files, deaths, exposures).all_causes()
         refuse(
             "--score compares deaths",
             cohort=cohort,
@@ -129,29 +130,34 @@ def forecast(
             out=out,
         )
         rules |= {**how.arguments(), "window": window, "level": level}
-        scores = {
-            (part.sexes[0], part.groups[0]): estimation.score_forecasts(
-                part, model, horizon, **rules
-            )
-            for part in table.populations()
-        }
-        console.output_table(tidy(pd.concat(scores, names=["sex", "group"]).reset_index([0, 1])))
+
+        def score(part: "MortalityTable") -> "pd.DataFrame":
+            scores = estimation.score_forecasts(part, model, horizon, **rules)
+            return scores.assign(sex=part.sexes[0], group=part.groups[0])
+
+        scores = pd.concat(for_each_population(score, table, "score").results)
+        console.output_table(tidy(scores[["sex", *scores.columns.drop("sex")]]))
         return
 
+    table = as_counts(chosen.read_counts_or_rates(files, deaths, exposures)).all_causes()
     if model == LI_LEE.name:
         fits = estimation.fit_li_lee(table, **how.arguments())
     else:
         fit = partial(estimation.fit_model, model=model, **how.arguments())
-        fits = run_each(fit, table.populations(), **run.places())
-    stop_unless_converged(fits)
-    forecasts = []
-    for each in fits:
+        fits = for_each_population(fit, table, "forecast", **run.places()).results
+    good = [each for each in fits if each.converged]
+    stop_unless_converged(good if good and len(table.groups) > 1 else fits)
+
+    def carried_on(fit: "estimation.AgePeriodCohortFit") -> "estimation.Forecast":
         draws = None
-        if refits:
+        if refits and fit.converged:
             draws = estimation.bootstrap(
-                each, refits, resampling=run.resampling, **run.arguments()
+                fit, refits, resampling=run.resampling, **run.arguments()
             ).draws
-        forecasts.append(estimation.forecast(each, horizon, draws=draws, **rules))
+        return estimation.forecast(fit, horizon, draws=draws, **rules)
+
+    by_population = {(each.group, each.sex): each for each in fits}
+    forecasts = for_each(carried_on, by_population, table, "forecast").results
     console.note(each.method for each in forecasts)
     result = pd.concat(
         each.to_frame(level=level, cohort=cohort, interest=interest) for each in forecasts
@@ -163,6 +169,8 @@ def forecast(
         section.tables["forecast"] = result
         report(context, out, section, table)
     console.output_table(result)
+    if len(good) < len(fits):
+        raise typer.Exit(console.NOT_CONVERGED)
 
 
 def _joint_section(

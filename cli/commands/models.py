@@ -32,6 +32,11 @@ def fit(
     deaths: options.Deaths,
     exposures: options.Exposures = None,
     cause: options.Cause = None,
+    fixed: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Hold a parameter fixed. Repeatable."),
+    ] = None,
+    quasi: options.Quasi = False,
     refits: Refits = None,
     as_json: options.AsJson = False,
     out: options.Report = None,
@@ -43,8 +48,10 @@ def fit(
     Models: cbd, m6, m7, lc, apc, rh, rh-hv, plat, plat-full.
     Fertility, from a table of births or rates: gaussian, hadwiger.
     The words laws and models compare all that suit the table.
+    Published q or m will do for a table, but give no standard errors.
     """
     from lexisfit import estimation
+    from lexisfit.demography import DeathRateTable
     from lexisfit.estimation.laws.families import FERTILITY_CURVES, LAWS
     from lexisfit.estimation.models.comparison import fit_several
 
@@ -69,6 +76,8 @@ def fit(
             "A curve of fertility is for mothers",
             sex=chosen.sex == "male",
             cause=cause,
+            fixed=fixed or None,
+            amounts=chosen.amounts,
             age_width=chosen.age_width > 1,
             year_width=chosen.year_width > 1,
         )
@@ -76,7 +85,7 @@ def fit(
         births = births.select(ages=chosen.ages, group=chosen.group)
         files.done()
         console.note(births.ledger)
-        curves = [estimation.fit_fertility(births, name) for name in names]
+        curves = [estimation.fit_fertility(births, name, quasi=quasi) for name in names]
         if out:
             from lexisfit.reports.sections.laws import curves_section
 
@@ -84,8 +93,11 @@ def fit(
         _print(curves, as_json, None, is_table=len(names) > 1)
         return
 
-    table = chosen.read(files, deaths, exposures, cause)
-    fits, reasons = fit_several(table, names, strict=model.lower() not in _SETS, **how.arguments())
+    table = chosen.read_counts_or_rates(files, deaths, exposures, cause)
+    if len(names) > 1 and isinstance(table, DeathRateTable):
+        refuse("The report of a comparison needs counts", out=out)
+    arguments = how.arguments() | {"fixed": _values(fixed), "quasi": quasi}
+    fits, reasons = fit_several(table, names, strict=model.lower() not in _SETS, **arguments)
     console.note(f"Left out: {name}. {reason}" for name, reason in reasons.items())
     resampled = None
     if refits and fits[0].converged:
@@ -108,6 +120,13 @@ def fit(
 
 
 _SETS = ("laws", "models")
+
+
+def _values(fixed: list[str] | None) -> dict[str, float]:
+    try:
+        return {name: float(text) for name, text in options.pairs("--fixed", fixed).items()}
+    except ValueError:
+        raise typer.BadParameter("--fixed takes a name and a number, as slope=0.1.") from None
 
 
 def _names(model: str) -> list[str]:

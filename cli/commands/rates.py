@@ -1,6 +1,7 @@
 """The commands for rates and life tables."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -44,15 +45,13 @@ def rates(
 
 
 @reading
+@selecting
 def lifetable(
     context: typer.Context,
     files: Files,
+    chosen: Selection,
     deaths: options.Deaths,
     exposures: options.Exposures = None,
-    sex: options.SexFilter = None,
-    years: options.Years = None,
-    ages: options.Ages = None,
-    group: options.Group = None,
     without: Annotated[
         list[str] | None, typer.Option(metavar="CAUSE", help="Remove this cause. May be repeated.")
     ] = None,
@@ -62,8 +61,6 @@ def lifetable(
     ax: options.Ax = "midpoint",
     open_rule: options.Tail = "constant",
     level: options.Level = 0.95,
-    age_width: options.AgeWidth = 1,
-    year_width: options.YearWidth = 1,
     out: options.Report = None,
 ) -> None:
     """Period life tables, with intervals for life expectancy.
@@ -72,30 +69,21 @@ def lifetable(
     count towards life expectancy. Published rates or life tables will do, but give no intervals.
     """
     from lexisfit import estimation
-    from lexisfit.demography import DeathRateTable, InputError, MortalityTable
-    from lexisfit.demography.intake.mortality import NoCountsError
+    from lexisfit.demography import InputError, MortalityTable
 
     if by_cause and without:
         raise typer.BadParameter("--by-cause shows every cause, so leave out --without.")
-    table: MortalityTable | DeathRateTable
-    try:
-        table = files.mortality(deaths, exposures, years)
-        table = table.select(sex=sex, years=years, group=group).with_exposure("central")
-        table = table.regroup(age_width=age_width, year_width=year_width)
-    except NoCountsError:
-        if exposures or out or by_cause or files.open_age or max(age_width, year_width) > 1:
-            raise InputError(
-                f"{deaths}: it has rates but no counts, which reports, causes and pooling need. "
-                "Give the exposure as a second file, or print the life tables as they are."
-            ) from None
-        table = files.reader.death_rates(deaths, years=years, last_age_closed=files.last_age_closed)
-        table = table.select(sex=sex, group=group)
-    files.done()
-    first, last = ages or (0, math.inf)
-    if ages:
-        table.select(ages=ages)
-        table = table.select(ages=(first, math.inf))
-    console.note(table.ledger)
+    first, last = chosen.ages or (0, math.inf)
+    table = replace(chosen, ages=(first, math.inf)).read_counts_or_rates(files, deaths, exposures)
+    table.select(ages=chosen.ages)
+    if isinstance(table, MortalityTable):
+        known, table = len(table.ledger), table.with_exposure("central")
+        console.note(table.ledger[known:])
+    elif out or by_cause:
+        raise InputError(
+            f"{deaths}: it has rates but no counts, which reports, causes and pooling need. "
+            "Give the exposure as a second file, or print the life tables as they are."
+        )
     rules: dict[str, Any] = {"ax": ax, "open_rule": open_rule}
     result = estimation.life_tables(table, without=without or (), level=level, **rules)
     result = result[result["age"] <= last]
@@ -111,7 +99,11 @@ def lifetable(
 
 
 def report(
-    context: typer.Context, out: Path, sections: "Section | list[Section]", table: "Table"
+    context: typer.Context,
+    out: Path,
+    sections: "Section | list[Section]",
+    table: "Table",
+    standard: "Table | None" = None,
 ) -> None:
     """Write the report of some sections about one table."""
     from lexisfit.reports.sections.provenance import data_section
@@ -121,4 +113,5 @@ def report(
         data_section(table.ledger),
     ]
     subtitle = f"{table.name}; {table.year_range}, ages {table.age_range}."
-    console.report(out, sections, subtitle, table.sources, options.given(context))
+    sources = (*table.sources, *(standard.sources if standard else ()))
+    console.report(out, sections, subtitle, sources, options.given(context))

@@ -1,8 +1,8 @@
 """Present values of annuities and assurances, on one life or on two independent ones.
 
 With S the chance that a status still holds and v the discount, an annuity is Σ v(t) · S(t) over its
-dates of payment, and an assurance is Σ v(t) · (S(t − step) − S(t)). Within a year of age, deaths are
-spread evenly; in the open group, the force of mortality is constant.
+dates of payment, and an assurance is Σ v(t) · (S(t − step) − S(t)). Within a year of age, deaths
+are spread evenly; in the open group, the force of mortality is constant.
 """
 
 import math
@@ -97,8 +97,8 @@ class Benefit:
                 and math.isclose(self._steps(years), years * self.payments)
             ):
                 raise InputError(
-                    f"{Remedy(name)} is {years:g}. Give from 0 to {_LONGEST_TERM} years, which hold "
-                    "a whole number of payments."
+                    f"{Remedy(name)} is {years:g}. Give from 0 to {_LONGEST_TERM} years, which "
+                    "hold a whole number of payments."
                 )
         if self.endowment and self.term is None:
             raise InputError(f"An endowment is paid at the end of a term. Give {Remedy('term')}.")
@@ -151,10 +151,10 @@ class Benefit:
     def _curve(self) -> Array:
         """The terms and their spot rates."""
         if isinstance(self.interest, Real):
-            return floats([[1], [self.interest]])
+            return floats([[1.0], [float(self.interest)]])
         try:
-            curve = floats(sorted(dict(self.interest).items())).reshape(-1, 2).T  # type: ignore[arg-type]
-        except (TypeError, ValueError):
+            curve = floats(sorted(self.interest.items())).reshape(-1, 2).T  # type: ignore[union-attr, arg-type]
+        except (AttributeError, TypeError, ValueError):
             curve = np.zeros((2, 0))
         if not (curve.size and curve[0, 0] > 0 and curve[0, -1] <= _LONGEST_TERM):
             raise InputError(

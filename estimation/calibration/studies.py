@@ -2,23 +2,33 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
 from lexisfit.demography import DataWarning, MortalityTable, PopulationTable
 from lexisfit.demography.errors import OpenGroupWarning
+from lexisfit.demography.tables.cells import in_order
+from lexisfit.demography.tables.labels import ALL
 
 from ..causes.decomposition import Axis, Label, decompose, expectancy_gaps, sides
 from ..causes.effects import cause_gains, cause_survival
+from ..experience.standard import experience
+from ..exposure.heaping import age_heaping, heaping_notes
 from ..exposure.phantoms import concavity, suspect_cohorts
 from ..graduation.tables import Graduation, graduate
 from ..laws.limit_age import Compensation, Regression, compensation_law, limit_ages
 from ..rates.composition import composition, median_ages
 from ..rates.crude import crude_rates
 from ..rates.indicators import Standard, improvement_rates, standardised_rates
+from ..rates.inequality import slope_index
 from ..rates.life_tables import decrement_tables, life_tables
+from ..rates.lifespans import healthy_life_expectancy, lifespan_disparity, years_of_life_lost
+from ..rates.standards import StandardTable
+from ..smoothing.tables import Smoothing
 from .findings import Findings
 
 Result = TypeVar("Result")
@@ -138,10 +148,13 @@ def graduation_study(
 
 
 def exposure_study(table: MortalityTable, level: float = 0.95) -> Study[None]:
-    """Concavity and the suspect cohorts, for all groups together."""
+    """Heaping, concavity and the suspect cohorts, for all groups together."""
     study, table = Study[None](options={"level": level}), table.all_causes().pool("group")
+    with Findings().optional("heaping"):
+        study.tables["age_heaping"] = age_heaping(table, level=level)
+        study.notes += heaping_notes(study.tables["age_heaping"])
     with study.optional("exposure errors"):
-        study.tables = {
+        study.tables |= {
             "concavity": concavity(table),
             "suspect_cohorts": suspect_cohorts(table, level=level),
         }
@@ -163,4 +176,86 @@ def limit_age_study(
     if study.results:
         rows = [{"sex": sex, **asdict(law)} for sex, law in study.results.items()]
         study.tables["compensation"] = pd.DataFrame(rows)
+    return study
+
+
+def experience_study(
+    table: MortalityTable,
+    standard: StandardTable,
+    result: pd.DataFrame | None = None,
+    **options: Any,
+) -> Study[None]:
+    """A `result` of `experience`, or that by population; and those by age and by year."""
+    study = Study[None](options=options)
+    with study.noting(DataWarning):
+        compare = partial(experience, table, standard, **options)
+        study.tables["experience"] = compare(by=["sex", "group"]) if result is None else result
+        study.tables["experience_by_age"] = compare(by=["sex", "age"], age_width=10)
+        if len(table.periods) > 1:
+            study.tables["experience_by_year"] = compare(by=["sex", "year"])
+    return study
+
+
+def smoothing_study(smoothing: Smoothing, level: float = 0.95, **annuity: Any) -> Study[Smoothing]:
+    """Rates, life tables and tests, with intervals that allow for any overdispersion found."""
+    fits = (fit.with_quasi_errors() if fit.overdispersed else fit for fit in smoothing.fits)
+    widened = replace(smoothing, fits=tuple(fits))
+    study = Study[Smoothing](results={"smoothing": widened}, options={"level": level, **annuity})
+    with study.noting(DataWarning):
+        study.tables = {
+            "smoothed_rates": widened.to_frame(level=level, **annuity),
+            "life_tables": widened.life_tables(level=level),
+            "graduation_tests": widened.tests(),
+        }
+    return study
+
+
+def indicator_study(
+    table: MortalityTable,
+    *,
+    before: int | None = None,
+    standard: StandardTable | None = None,
+    prevalence: pd.DataFrame | None = None,
+    inequality: bool = False,
+    ranking: list[str] | None = None,
+    level: float = 0.95,
+    **rules: Any,
+) -> Study[None]:
+    """The all-cause indicators in one long table. One that was not asked for may be omitted."""
+    study, table = Study[None](options={"level": level}), table.all_causes()
+    rules, found = rules | {"level": level}, {}
+    with study.noting():
+        disparity = lifespan_disparity(table, **rules)
+        ex = life_tables(table, **{name: rules[name] for name in rules if name != "age"})
+        ex = ex.merge(disparity.drop(columns=["disparity", "lower", "upper"]))
+        found["life expectancy"] = ex.assign(
+            estimate=ex["ex"], lower=ex["ex_lower"], upper=ex["ex_upper"]
+        )
+        if prevalence is not None:
+            healthy = healthy_life_expectancy(table, prevalence, **rules)
+            found["healthy life expectancy"] = healthy.assign(estimate=healthy["healthy"])
+        found["lifespan disparity"] = disparity.assign(estimate=disparity["disparity"])
+        is_asked = before is not None or standard is not None
+        with nullcontext() if is_asked else study.optional("count of the years of life lost"):
+            older = table.select(ages=(rules.get("age") or 0, None))
+            lost = years_of_life_lost(older, before, standard=standard, level=level)
+            first = older.cells["age"].min()
+            found["years of life lost"] = lost.assign(estimate=lost["years_lost"], age=first)
+        if inequality:
+            slopes = slope_index(table, ranking, **rules)
+            found["slope index"] = slopes.assign(estimate=slopes["slope_index"])
+    result = pd.concat(frame.assign(indicator=name) for name, frame in found.items())
+    columns = [
+        "year",
+        "sex",
+        "age",
+        "indicator",
+        "estimate",
+        "lower",
+        "upper",
+        "group",
+        "year_width",
+    ]
+    result = result.reindex(columns=columns).fillna({"group": ALL, "year_width": 1})
+    study.tables["indicators"] = in_order(result.astype({"year_width": int}))
     return study

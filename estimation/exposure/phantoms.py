@@ -8,7 +8,7 @@ C all its life, and gives each neighbour half as much the other way (after Cairn
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+from scipy.special import stdtr
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
@@ -20,6 +20,11 @@ _FEWEST_DEATHS = 10
 """Below this mean count, the logarithm is too far from normal."""
 _YOUNGEST = 30
 _YEARS_FOR_AGE_EFFECTS = 10
+_FEWEST_REPEATS = 20
+"""The noise is measured within cohorts, if they leave this many degrees of freedom."""
+_MEDIAN_OF_SQUARES = 0.455
+"""That of a standard normal variable."""
+_ROUNDS = 3
 
 
 def concavity(table: MortalityTable | pd.DataFrame) -> pd.DataFrame:
@@ -83,31 +88,65 @@ def _concavity(table: MortalityTable) -> pd.DataFrame:
 
 
 def _test_cohorts(cells: pd.DataFrame) -> pd.DataFrame:
-    cells = cells.assign(people=cells.groupby(POPULATION).ngroup(), weight=cells["std_error"] ** -2)
+    cells = cells.assign(people=cells.groupby(POPULATION).ngroup(), chance=cells["std_error"] ** 2)
     years = cells.groupby(["people", "age"])["year"].transform("size")
     cells["alike"] = cells["age"].where(years >= _YEARS_FOR_AGE_EFFECTS, -1)
     cells = cells[(cells["alike"] >= 0) | (cells["age"] >= _YOUNGEST)]
     cells = cells[cells.groupby("people")["age"].transform("size") >= 3]
-
-    def mean(values: "pd.Series[float]", by: str) -> "pd.Series[float]":
-        sums = cells.assign(sum=cells["weight"] * values).groupby(["people", by])
-        return sums["sum"].transform("sum") / sums["weight"].transform("sum")
-
-    excess = cells["concavity"] - mean(cells["concavity"], "alike")
-    effects = mean(excess, "cohort")
-    cells = cells.assign(concavity=effects, misfit=cells["weight"] * (excess - effects) ** 2)
     each = cells.groupby("people")
     freedom = each.size() - each["cohort"].nunique() - each["alike"].nunique()
-    scatter = (each["misfit"].sum() / freedom.where(freedom > 0)).fillna(1).clip(lower=1)
-    by_cohort = cells.groupby(["people", "cohort"], as_index=False)
-    tests = by_cohort.agg(
+    has_repeats = freedom >= _FEWEST_REPEATS
+
+    def mean(values: "pd.Series[float]", *by: str) -> "pd.Series[float]":
+        sums = cells.assign(sum=cells["weight"] * values).groupby(["people", *by])
+        return sums["sum"].transform("sum") / sums["weight"].transform("sum")
+
+    cells["weight"] = 1 / cells["chance"]
+    for _ in range(_ROUNDS):
+        excess = cells["concavity"] - mean(cells["concavity"], "alike")
+        effects = mean(excess, "cohort")
+        # A cohort seen in few cells fits them closely, which leaves little of their noise.
+        left = 1 - cells["weight"] / cells.groupby(["people", "cohort"])["weight"].transform("sum")
+        left *= cells["people"].map(freedom / left.groupby(cells["people"]).sum())
+        within = _variances(cells, (excess - effects) ** 2, left)
+        # With no repeats to go by, most cohorts are taken to be sound, and the median is theirs.
+        typical = (excess**2 / cells["chance"]).groupby(cells["people"]).transform("median")
+        across = cells["chance"] * (typical / _MEDIAN_OF_SQUARES).clip(lower=1)
+        cells["weight"] = 1 / within.where(cells["people"].map(has_repeats), across)
+
+    cells["concavity"] = mean(cells["concavity"] - mean(cells["concavity"], "alike"), "cohort")
+    tests = cells.groupby(["people", "cohort"], as_index=False).agg(
         cells=("weight", "size"),
         weight=("weight", "sum"),
         **{name: (name, "first") for name in ("concavity", *POPULATION)},
     )
-    errors = np.sqrt(tests["people"].map(scatter) / tests.pop("weight"))
+    errors = tests.pop("weight") ** -0.5
     tests = tests.assign(std_error=errors, z=tests["concavity"] / errors)
     tests = tests.sort_values("z", key=abs, ascending=False)
     people = tests.pop("people")
-    holm = 2 * ndtr(-tests["z"].abs()) * (tests.groupby(people).cumcount(ascending=False) + 1)
+    # Neighbouring concavities overlap, so each tells about half as much of the noise; a median,
+    # less.
+    worth = people.map((freedom / 2).where(has_repeats, each.size() / 4).clip(lower=1))
+    chances = 2 * stdtr(worth, -tests["z"].abs())
+    holm = (tests.groupby(people).cumcount(ascending=False) + 1) * chances
     return tests.assign(p_value=holm.groupby(people).cummax().clip(upper=1))
+
+
+def _variances(
+    cells: pd.DataFrame, squares: "pd.Series[float]", left: "pd.Series[float]"
+) -> "pd.Series[float]":
+    """Fit squares = left · (scale · chance + floor) in each population, by weighted least squares.
+
+    Noise that is a share of the rate, as from a hard winter, makes the `floor`. It is all that
+    matters where deaths are many, and a scale alone would then make too little of it.
+    """
+
+    def total(values: "pd.Series[float]") -> "pd.Series[float]":
+        return (values * cells["weight"] ** 2).groupby(cells["people"]).transform("sum")
+
+    chance = cells["chance"]
+    size, first, second = (total(left * chance**power) for power in range(3))
+    plain, weighted = total(squares), total(squares * chance)
+    slope = (size * weighted - first * plain) / (size * second - first**2)
+    scale = np.fmax(slope.where(np.isfinite(slope)).clip(upper=plain / first), 1)
+    return scale * chance + ((plain - scale * first) / size).clip(lower=0)  # type: ignore[no-any-return]

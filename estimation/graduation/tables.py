@@ -1,7 +1,9 @@
 """Graduate or ungroup every schedule of a table."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, TypeVar, get_args
 
 import numpy as np
@@ -22,6 +24,7 @@ from lexisfit.demography.runtime.replicates import one_thread
 from lexisfit.demography.tables.cells import AGE, CELL, OLDEST_AGE, STRATUM, records, tidy
 from lexisfit.demography.tables.labels import Cell, cell_label, choices
 
+from ..inference.failures import where_possible
 from ..rates.composition import people_of
 from .composite_link import split
 from .linear import piecewise_linear
@@ -92,6 +95,17 @@ def graduate(
     if method not in get_args(Method):
         raise InputError(f"Unknown method {method!r}. {choices(method, get_args(Method))}")
     table = demography.mortality_table(table).all_causes().with_exposure("central")
+    if (table.cells["age_width"].replace(np.inf, 1) == 1).all():
+        warnings.warn(
+            f"{table.name} is by single ages already, and graduation keeps the rate of each class. "
+            "To even out chance, use `lexisfit smooth`, or in Python smooth().",
+            UserWarning,
+            stacklevel=2,
+        )
+    return where_possible(partial(_graduate, method, population), table, "graduation")
+
+
+def _graduate(method: Method, population: Finer | None, table: MortalityTable) -> Graduation:
     _require_counts(table, table.cells, floats(table.cells["exposure"]) > 0)
     single, hazards = ungroup(table, population=population), {}
     for (stratum, cells), (_, fine) in zip(table.schedules(), single.schedules(), strict=True):

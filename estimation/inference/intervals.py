@@ -27,3 +27,19 @@ def positive_interval(estimate: Array, std_error: Array, level: float) -> tuple[
     with np.errstate(over="ignore"):
         factor = np.exp(normal_quantile(level) * std_error / estimate)
     return estimate / factor, estimate * factor
+
+
+def weighted_count_interval(
+    total: Array, variance: Array, largest: Array, level: float
+) -> tuple[Array, Array]:
+    """Fay and Feuer's (1997) limits for Σ weight · Poisson count, given the `largest` weight."""
+
+    def quantile(mean: Array, spread: Array, share: float) -> Array:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            limits = gammaincinv(mean**2 / spread, share) * spread / mean
+        return floats(np.where(mean == 0, 0, limits))
+
+    tail = tail_probability(level)
+    return quantile(total, variance, tail), quantile(
+        total + largest, variance + largest**2, 1 - tail
+    )

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -17,6 +18,7 @@ from lexisfit.demography.tables.stacks import Stack, stacks
 
 from ..inference.cells import ADULT_AGE
 from ..inference.counts import Counts, fit_line, on_line, weighted_line
+from ..inference.failures import where_possible
 
 Regression = Literal["least-squares", "likelihood"]
 
@@ -139,6 +141,10 @@ def _lines(table: MortalityTable | pd.DataFrame, method: Regression) -> _Lines:
             f"{table.name}: only the open age group is selected. Widen {Remedy('ages')}."
         )
     table = replace(table, cells=table.cells[closed]).with_exposure("initial")
+    return where_possible(partial(_all_lines, method), table, "line")
+
+
+def _all_lines(method: Regression, table: MortalityTable) -> _Lines:
     parts = [_stacked_lines(table.name, stack, method) for stack in stacks(table.cells)]
     strata, *arrays = zip(*parts, strict=True)
     order = pd.concat(strata).index.argsort()

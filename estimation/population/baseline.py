@@ -23,7 +23,7 @@ from lexisfit.demography.tables.cells import AGE, POPULATION, runs
 from lexisfit.demography.tables.labels import ALL, period_label, span_label
 
 from ..rates.crude import female_share
-from ..rates.life_tables import OpenRule, life_tables
+from ..rates.life_tables import OpenRule, every_life_table
 from .observed import History, covered_years
 
 _SHARE_YEARS = 10
@@ -79,7 +79,7 @@ def death_rates(
         )
     origins["Projected death rates"] = describe(latest, latest.cells)
     # The life table's rates carry the rule for the open group.
-    tables = life_tables(latest, ax=ax, open_rule=open_rule)
+    tables = every_life_table(latest, (), ax, open_rule)
     rates = latest.cells[[*POPULATION, "age"]].assign(
         age_width=tables["age_width"], cause=ALL, rate=tables["mx"]
     )

@@ -5,18 +5,17 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv
 
 from lexisfit import demography
 from lexisfit.demography import DataWarning, InputError, MortalityTable, Remedy
-from lexisfit.demography.arrays import Array, floats, tail_probability
+from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.tables.cells import AGE, POPULATION, STRATUM, in_order, records
 from lexisfit.demography.tables.frames import as_pandas
 from lexisfit.demography.tables.grids import looks_cut_off, merge_classes, shared_starts
 from lexisfit.demography.tables.labels import cell_label, choices
 
 from ..inference.counts import Counts, fit_line, on_line
-from ..inference.intervals import normal_quantile
+from ..inference.intervals import normal_quantile, weighted_count_interval
 
 Standard = Literal["european", "world"]
 _EUROPEAN = (2, 8, 11, 11, 11, 12, 12, 13, 14, 14, 14, 14, 13, 12, 11, 10, 8, 5, 3, 1.6, 0.4)
@@ -44,7 +43,7 @@ def standardised_rates(
     """
     table = demography.mortality_table(table).with_exposure("central")
     starts, people = _standard(standard)
-    cells, tail = table.cells, tail_probability(level)
+    cells = table.cells
     cells = merge_classes(cells, cells["age"].isin(starts) | (cells["age"] == cells["age"].min()))
     edges, below = np.append(starts, starts[-1] + 5), np.append(0, np.cumsum(people))
     first, end = (np.interp(each, edges, below) for each in (cells["age"], cells[AGE].sum(axis=1)))
@@ -55,16 +54,9 @@ def standardised_rates(
     parts = pd.DataFrame({"rate": each * cells["deaths"], "variance": each**2 * cells["deaths"]})
     sums = parts.groupby(keys).sum().mask(parts.isna().groupby(keys).any())
     (rate, variance), largest = floats(sums).T, floats(each.groupby(keys).max())
-
-    def quantile(mean: Array, spread: Array, share: float) -> Array:
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return floats(
-                np.where(mean == 0, 0, gammaincinv(mean**2 / spread, share) * spread / mean)
-            )
-
     _warn_of_gaps(table, cells[each.isna() | cells["deaths"].isna()])
-    upper = quantile(rate + largest, variance + largest**2, 1 - tail)
-    result = sums[["rate"]].assign(lower=quantile(rate, variance, tail), upper=upper)
+    lower, upper = weighted_count_interval(rate, variance, largest, level)
+    result = sums[["rate"]].assign(lower=lower, upper=upper)
     return in_order(result.set_axis(schedules.size().index).reset_index())
 
 

@@ -1,15 +1,16 @@
 """Life tables from deaths and exposure: all causes, by cause, and without some causes."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from lexisfit import demography
-from lexisfit.demography import DataWarning, DeathRateTable, InputError, MortalityTable, Remedy
+from lexisfit.demography import DeathRateTable, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, Mask, floats
 from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.intake.mortality import LOWEST_POOLED_AGE
@@ -19,20 +20,23 @@ from lexisfit.demography.life_tables.period import (
     accumulated,
     expectancy_slopes,
     schedule,
+    warn_of_unsplit_infants,
     warn_steep,
 )
 from lexisfit.demography.tables.cells import CELL, STRATUM, named, records, schedule_numbers, tidy
 from lexisfit.demography.tables.grids import is_cut_off, shared_starts
-from lexisfit.demography.tables.labels import ALL, cell_label, choices, listing
+from lexisfit.demography.tables.labels import ALL, cell_label, choices, interval_label, listing
 from lexisfit.demography.tables.ledger import FROM_RATES
 from lexisfit.demography.tables.stacks import Stack, stacks
 
+from ..inference.failures import warn_left_out, where_possible
 from ..inference.intervals import positive_interval
 from .old_ages import KANNISTO_AGE, Rates, gompertz_tail, kannisto_tail, switch_ages
 from .published_tables import tables_from_rates
 
 OpenRule = Literal["constant", "gompertz", "kannisto"]
 _LOWEST_EXTRAPOLATED_AGE, _YOUNG_OPEN_AGE = 70, 75
+_EXTRAPOLATE = Remedy("open_rule", "gompertz")
 _COLUMNS = ("age_width", "mx", "ax", "qx", "lx", "dx", "Lx", "Tx", "ex", "ex_lower", "ex_upper")
 
 
@@ -46,7 +50,8 @@ def life_tables(
 ) -> pd.DataFrame:
     """Build a period life table for each period, sex and group.
 
-    The limits for life expectancy take the deaths as Poisson, the open group's included.
+    The limits for life expectancy take the deaths as Poisson, the open group's included. Of
+    several groups, any that has no life table is left out, and a `LeftOutWarning` says why.
 
     Args:
         table: Deaths and exposure; or published rates, which give no limits.
@@ -70,9 +75,10 @@ def life_tables(
                 f"{table.name}: the Kannisto law needs counts. Give the exposure too, or use "
                 f"{Remedy('open_rule', 'constant')}."
             )
-        return tidy(tables_from_rates(table, ax, extrapolate=open_rule != "constant"))
+        build = partial(tables_from_rates, ax=ax, extrapolate=open_rule != "constant")
+        return tidy(where_possible(build, table, "life table"))
     table = _closed_as_its_rates(demography.mortality_table(table), open_rule)
-    return tidy(_life_tables(table, without, ax, open_rule, level))
+    return tidy(stacked_life_tables(table, without, ax, open_rule, level))
 
 
 def _closed_as_its_rates(table: MortalityTable, open_rule: str) -> MortalityTable:
@@ -114,7 +120,7 @@ def decrement_tables(
 
 def shared_by_cause(table: MortalityTable, ax: WithinClass, open_rule: OpenRule) -> pd.DataFrame:
     """Each cause's cells, with its `share` of the deaths and the columns of the all-cause table."""
-    keys, whole = [*STRATUM, "age"], _life_tables(table, (), ax, open_rule, 0.95)
+    keys, whole = [*STRATUM, "age"], stacked_life_tables(table, (), ax, open_rule, 0.95)
     cells = table.observed().cells.drop(columns="age_width").merge(whole, on=keys)
     total = cells.groupby(keys)["deaths"].transform("sum")
     share = cells["deaths"] / total.where(total > 0)
@@ -146,24 +152,48 @@ def usable_open_age(table: MortalityTable, lowest: float) -> int | None:
 
 def complete_schedules(table: MortalityTable, open_rule: str) -> MortalityTable:
     """Keep the periods and populations that have every rate a life table needs, and warn."""
-    table = table.all_causes()
-    cells = table.observed().cells
-    lacking = _unknown_rates(cells, open_rule).groupby(schedule_numbers(cells)).transform("any")
-    if lacking.any() and not lacking.all():
-        warnings.warn(
-            f"There is no life table for {named(cells.loc[lacking, STRATUM].drop_duplicates())}. "
-            + (_missing_count_problem(table, open_rule) or _unknown_rate_problem(table, open_rule)),
-            DataWarning,
-            stacklevel=3,
-        )
-        return replace(table, cells=table.cells[~lacking])
-    return table
+    cells = table.all_causes().cells
+    is_missing = _is_missing(cells, open_rule)
+    is_unknown = _unknown_rates(table.all_causes().observed().cells, open_rule)
+    numbers = schedule_numbers(cells)
+    faulty = cells.assign(number=numbers)[is_missing | is_unknown].drop_duplicates("number")
+    if not 0 < len(faulty) <= numbers[-1]:
+        return table
+    remedy = f"Pool ages with {Remedy('age_width')} or years with {Remedy('year_width')}"
+    if (open_age := usable_open_age(table, 0.7 * cells["age"].max())) != cells["age"].max():
+        remedy = f"Pool the oldest ages with {Remedy('open_age', open_age or ...)}"
+    reasons = {}
+    for cell in records(faulty):
+        ages = interval_label(cell["age"], cell["age_width"])
+        fault = f"There are 0 deaths in the open group {ages}. {remedy}, or use {_EXTRAPOLATE}."
+        if np.isnan(cell["deaths"] + cell["exposure"]):
+            fault = f"A count is not given at age {ages}. Get wider classes, or select other years."
+        elif cell["exposure"] == 0:
+            fault = f"There is no exposure at age {ages}. {remedy}, or smooth the rates."
+        elif open_rule != "constant":
+            fault = f"There are no deaths at all. Pool years with {Remedy('year_width')}."
+        reasons[cell_label({name: cell[name] for name in STRATUM})] = fault
+    warn_left_out("life table", reasons)
+    is_kept = ~np.isin(schedule_numbers(table.cells), faulty["number"])
+    return replace(table, cells=table.cells[is_kept])
 
 
-def _life_tables(
+def stacked_life_tables(
     table: MortalityTable, without: str | Iterable[str], ax: str, open_rule: str, level: float
 ) -> pd.DataFrame:
+    """The result of `life_tables`, with every coordinate."""
     check_rules(ax, open_rule)
+    if len(table.groups) > 1:
+        table = complete_schedules(table, open_rule)
+    without = [without] if isinstance(without, str) else list(without)
+    build = partial(every_life_table, without=without, ax=ax, open_rule=open_rule, level=level)
+    return where_possible(build, table, "life table")
+
+
+def every_life_table(
+    table: MortalityTable, without: Sequence[str], ax: str, open_rule: str, level: float = 0.95
+) -> pd.DataFrame:
+    """The same, but refused unless every schedule has one."""
     table = table.with_exposure("central")
     if problem := _missing_count_problem(table, open_rule):
         raise InputError(f"{table.name}: {problem}")
@@ -186,6 +216,7 @@ def _life_tables(
     if is_steep.any():
         warn_steep(named(tables.loc[is_steep, [*STRATUM, "age"]]))
     _warn_of_open_groups(tables, is_closed, open_rule)
+    warn_of_unsplit_infants(floats(tables["age"]), columns["age_width"], columns["qx"], ax)
     return tables
 
 
@@ -239,8 +270,7 @@ def _expectancy_variances(
     return variances
 
 
-def _without(table: MortalityTable, without: str | Iterable[str]) -> MortalityTable:
-    causes = [without] if isinstance(without, str) else list(without)
+def _without(table: MortalityTable, causes: Sequence[str]) -> MortalityTable:
     if causes and table.causes == [ALL]:
         raise InputError(
             f"{table.name}: {causes[0]!r} cannot be removed, because the deaths are not split by "
@@ -258,10 +288,7 @@ def _without(table: MortalityTable, without: str | Iterable[str]) -> MortalityTa
 def _missing_count_problem(table: MortalityTable, open_rule: str) -> str:
     """Describe the first cell whose deaths or exposure the publisher does not give; if any."""
     cells = table.all_causes().cells
-    missing = cells[["deaths", "exposure"]].isna().any(axis=1)
-    if open_rule != "constant":
-        missing &= np.isfinite(cells["age_width"]) & ~_is_smoothed(cells, open_rule)
-    if not missing.any():
+    if not (missing := _is_missing(cells, open_rule)).any():
         return ""
     cell = records(cells[missing].sort_values("age", kind="stable"))[0]
     remedy = "Select other years, or download wider classes, of which fewer are suppressed."
@@ -272,6 +299,13 @@ def _missing_count_problem(table: MortalityTable, open_rule: str) -> str:
         )
     name = "deaths are" if np.isnan(cell["deaths"]) else "exposure is"
     return f"The {name} not given ({cell_label(cell)}), so there is no life table. {remedy}"
+
+
+def _is_missing(cells: pd.DataFrame, open_rule: str) -> "pd.Series[bool]":
+    missing = cells[["deaths", "exposure"]].isna().any(axis=1)
+    if open_rule != "constant":
+        missing &= np.isfinite(cells["age_width"]) & ~_is_smoothed(cells, open_rule)
+    return missing
 
 
 def _unknown_rates(cells: pd.DataFrame, open_rule: str) -> "pd.Series[bool]":
@@ -324,7 +358,7 @@ def _unknown_rate_problem(table: MortalityTable, open_rule: str) -> str:
 def _warn_of_open_groups(tables: pd.DataFrame, is_closed: Mask, open_rule: str) -> None:
     """Give one warning of each kind, however many tables there are."""
     is_last = np.isinf(floats(tables["age_width"]))
-    last, law = tables[is_last], Remedy("open_rule", "gompertz")
+    last, law = tables[is_last], _EXTRAPOLATE
     is_closed = is_closed[is_last] & (open_rule == "constant")
     is_long = ~is_closed & (last["ex"] > np.maximum(6, 100 - last["age"]))
     is_young = (last["age"] < _YOUNG_OPEN_AGE) & (last["lx"] > RADIX / 2) & ~is_closed & ~is_long

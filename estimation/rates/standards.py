@@ -48,7 +48,7 @@ class Reference:
         return cls(single, people)
 
     def class_rates(self, ages: ArrayLike, widths: ArrayLike) -> Array:
-        """The mean rate of the people in each class; NaN if the standard has nobody at its start."""
+        """The mean rate of the people in each class; NaN if there are none at its start."""
         firsts = np.minimum(floats(ages), OLDEST_AGE).astype(int)
         ends = np.minimum(firsts + floats(widths), OLDEST_AGE + 1).astype(int)
         # Summed from the oldest down, so that their few people are not lost in rounding.
@@ -83,9 +83,9 @@ class Standard:
     def of(cls, standard: MortalityTable | DeathRateTable | Hazard) -> Self:
         """Take the crude rates of counts, the rates of a life table, or the means of a hazard."""
         if isinstance(standard, Hazard):
-            stratum = dict(zip(STRATUM, (UNDATED, 1, ALL, "total"), strict=True))
-            rates = {"age": _AGES, "age_width": 1, "rate": standard.cumulative(_AGES, _AGES + 1)}
-            return cls(str(standard), pd.DataFrame(stratum | rates))
+            whole = dict(zip(STRATUM, (UNDATED, 1, ALL, "total"), strict=True))
+            means = {"age": _AGES, "age_width": 1, "rate": standard.cumulative(_AGES, _AGES + 1)}
+            return cls(str(standard), pd.DataFrame(whole | means))
         cells = standard.cells
         if isinstance(standard, MortalityTable):
             exposure = cells["exposure"].where(cells["exposure"] > 0)

@@ -44,7 +44,7 @@ class SmoothFit(MortalityFit):
         first = int(self._grid.ages[0])
         return PiecewiseConstant(first + np.arange(len(rates)), hazards_of(rates, first, self.sex))
 
-    def life_table(self, *, open_age: int = OPEN_AGE, **options: Any) -> pd.DataFrame:  # type: ignore[override]
+    def life_table(self, *, open_age: int = OPEN_AGE, **options: Any) -> pd.DataFrame:
         """As for any fit. If the data end in an open group, so does this table, at the same age."""
         return super().life_table(open_age=int(min(open_age, self._grid.open_age)), **options)
 

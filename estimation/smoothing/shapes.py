@@ -18,9 +18,20 @@ from lexisfit.demography.tables.cells import AGE, PERIOD
 from ..inference.counts import Counts
 from ..inference.optimiser import maximise
 from ..rates.standards import Reference
-from .penalised import Margin, Mode, Penalised
+from .penalised import Margin, Penalised
 from .splines import Spline
 
+_SPACING = 5
+_YOUTH, _YOUTH_BEND = (20, 30), {1: 0.3, 2: 0.08, 3: 0.02}
+"""Up to the first age, and fading out by the second, the differences of each order have at least
+this standard deviation over a year of age. It is that of twelve nations in 2000-2009. Log rates
+turn sharply there, at their low in childhood and at the hump of accidents, and the adults' many
+deaths would otherwise straighten them."""
+_CHILD_EXCESS, _CHILD_YEARS = 3.1, 3.7
+"""In those nations, children's log rates lie above the adults' line by about 3.1 · exp(−age / 3.7).
+The curve falls back on that where they have no deaths."""
+_LEFT_BY_STANDARD = 0.3
+"""The share of that bending by which those nations differ from one another."""
 _ENOUGH_INFANTS = 20
 """With fewer deaths, the infants' rate is loosely tied to that of the children."""
 _INFANT_EXCESS, _INFANT_SPREAD = math.log(10), 1.0
@@ -63,7 +74,7 @@ class Grid:
 
     @cached_property
     def open_middle(self) -> float:
-        """The age at which a usual Gompertz law, 0.1 at 85, has the rate of the whole open group."""
+        """The age at which a usual Gompertz law, 0.1 at 85, has the open group's rate."""
         if math.isinf(self.open_age):
             return math.inf
         level = math.exp(0.1 * (self.open_age - 85))
@@ -129,29 +140,33 @@ class Shape(ABC):
 class Surface(Shape):
     """A spline in age times one in time, above any standard.
 
-    Infants and the open group are no points of a smooth curve, so each has a coefficient of its own.
+    Infants and the open group are no points of a smooth curve, so each has its own coefficient.
+    With `bends_in_youth`, the penalty is eased below age 30, and draws towards the usual fall of
+    mortality in childhood.
     """
 
     age: Spline
     year: Spline
-    has_infants: bool = False
-    has_open_group: bool = False
+    has_infants: bool
+    has_open_group: bool
+    bends_in_youth: bool
 
     @classmethod
-    def penalised(cls, grid: Grid, *, spacing: float | None, order: int) -> Self:
-        """Cubic splines with knots so many years apart; or with None, a value for every class."""
-        has_infants = grid.ages[0] == 0 and (
-            grid.widths[0] == 1 or holds_infants(0, grid.widths[0])
-        )
+    def over(
+        cls, grid: Grid, *, degree: int, spacing: float | None, order: int, bends_in_youth: bool
+    ) -> Self:
+        """Cubic splines with knots so many years apart; or for degree 1, a knot in every class."""
+        first = grid.ages[0], grid.widths[0]
+        has_infants = first == (0, 1) or holds_infants(*first)
         is_curved = (np.arange(len(grid.ages)) >= has_infants) & np.isfinite(grid.widths)
-        axes = (grid.ages[is_curved], grid.widths[is_curved]), (grid.years, grid.year_widths)
-        age, year = (
-            Spline.over(
-                starts + widths / 2, spacing or np.median(widths), 3 if spacing else 1, order
-            )
-            for starts, widths in axes
-        )
-        return cls(grid, age, year, bool(has_infants), math.isfinite(grid.open_age))
+        ages, widths = grid.ages[is_curved], grid.widths[is_curved]
+        in_age = spacing or (_SPACING / 2 if ages[0] < _YOUTH[0] else _SPACING)
+        in_time = spacing or _SPACING
+        if degree == 1:
+            in_age, in_time = (float(np.median(each)) for each in (widths, grid.year_widths))
+        age = Spline.over(ages + widths / 2, in_age, degree, order)
+        year = Spline.over(grid.years + grid.year_widths / 2, in_time, degree, order)
+        return cls(grid, age, year, has_infants, math.isfinite(grid.open_age), bends_in_youth)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -172,32 +187,35 @@ class Surface(Shape):
     def estimate(self, counts: Counts, smoothness: Sequence[float] | None) -> Estimate | None:
         """Take the smoothness as given, or else choose it by REML."""
         problem = self.problem(counts)
-        mode: Mode | None
-        if smoothness is None:
-            mode = problem.best()
-        else:
-            mode = problem.mode(floats([smoothness[0], smoothness[-1]]))
-        if mode is None:
+        given = None if smoothness is None else floats([smoothness[0], smoothness[-1]])
+        if (mode := problem.best() if given is None else problem.mode(given)) is None:
             return None
         covariance = problem.covariance(mode)
-        axes = zip(("age", "year"), (self.age, self.year), mode.smoothness.tolist(), strict=True)
-        chosen = {name: value for name, spline, value in axes if spline.eigenvalues.any()}
         dimension = problem.dimension(mode, covariance)
+        axes = zip(("age", "year"), (self.age, self.year), mode.smoothness.tolist(), strict=True)
+        chosen = {name: value for name, spline, value in axes if len(spline.differences)}
+        if given is None:
+            covariance = problem.wider_covariance(mode)
         return Estimate(mode.coefficients.ravel(), covariance, dimension, chosen)
 
     def problem(self, counts: Counts) -> Penalised:
         """Set up the regression."""
         grid, apart = self.grid, (int(self.has_infants), int(self.has_open_group))
         infants = _OWN_SPREAD**-2 if grid.references else _INFANT_SPREAD**-2 * self._is_tied
+        prior = np.pad(np.zeros(self.age.size), apart, constant_values=(infants, _OWN_SPREAD**-2))
+        youth = np.interp(self.age.bends, _YOUTH, [self.bends_in_youth, 0])
+        youth *= _LEFT_BY_STANDARD if grid.references else 1
+        variance = _YOUTH_BEND[self.age.order] ** 2 * self.age.spacing ** (2 * self.age.order - 1)
         age = Margin(
             self._basis(grid.ages, grid.widths),
             np.pad(self.age.differences, ((0, 0), apart)),
-            np.pad(self.age.eigenvalues, apart),
-            np.pad(np.zeros(self.age.size), apart, constant_values=(infants, _OWN_SPREAD**-2)),
+            # Each holds for the mean of the coefficients in time.
+            variance * youth**2 * self.year.size,
+            prior / self.year.size,
         )
-        no_prior = np.zeros(self.year.size)
-        year = Margin(self._year_basis, self.year.differences, self.year.eigenvalues, no_prior)
+        none = np.zeros(len(self.year.differences)), np.zeros(self.year.size)
         offsets = [self._offset(grid.ages, grid.widths, n) for n in range(len(grid.years))]
+        year = Margin(self._year_basis, self.year.differences, *none)
         return Penalised(counts, np.column_stack(offsets), age, year)
 
     def root(self, covariance: Array, period: int) -> Array:
@@ -231,7 +249,10 @@ class Surface(Shape):
     def _offset(self, ages: Array, widths: Array, period: int) -> Array:
         if self.grid.references:
             return self.grid.standard(ages, widths, period)
-        return _INFANT_EXCESS * self._is_tied * self._are_infants(ages)
+        infants = self._are_infants(ages)
+        curved = np.where(infants, self.age.low, self.grid.middles(ages, widths))
+        childhood = _CHILD_EXCESS * np.exp(-curved / _CHILD_YEARS) * self.bends_in_youth
+        return floats(np.where(infants, (childhood + _INFANT_EXCESS) * self._is_tied, childhood))
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Spline:
-    """A basis on equal `segments` from `low` to `high`, and the `order` of the differences penalised.
+    """A basis on equal `segments` from `low` to `high`, with differences of some `order`.
 
     With degree 1 and a knot at every point, it is the smoother of Whittaker and Henderson. With
     degree 0 and one segment it is a constant.
@@ -42,7 +42,7 @@ class Spline:
         return self.segments + self.degree
 
     def at(self, points: ArrayLike) -> Array:
-        """The basis, a row for each point. Beyond the ends it runs straight, or level for order 1."""
+        """A row for each point. Beyond the ends a curve runs straight, or level for order 1."""
         inside = np.clip(floats(points), self.low, self.high)
         basis, beyond = self._functions(inside), floats(points) - inside
         if self.degree and self.order > 1 and beyond.any():
@@ -54,18 +54,22 @@ class Spline:
         """The matrix D that takes the differences of the coefficients. The penalty is DᵀD."""
         return floats(np.diff(np.eye(self.size), self.order, axis=0))
 
-    @cached_property
-    def eigenvalues(self) -> Array:
-        """Those of the penalty: exactly 0 for each polynomial that it leaves free."""
-        values = np.linalg.svd(self.differences, compute_uv=False) ** 2
-        return floats(np.pad(values, (0, self.size - len(values))))
+    @property
+    def spacing(self) -> float:
+        """The distance between knots."""
+        return (self.high - self.low) / self.segments
+
+    @property
+    def bends(self) -> Array:
+        """The point at which each difference is centred."""
+        first = (self.order + 1 - self.degree) / 2
+        return self.low + self.spacing * (first + np.arange(len(self.differences)))
 
     @cached_property
     def _functions(self) -> "BSpline":
         from scipy.interpolate import BSpline
 
-        step = (self.high - self.low) / self.segments
-        knots = self.low + step * np.arange(-self.degree, self.size + 1)
+        knots = self.low + self.spacing * np.arange(-self.degree, self.size + 1)
         # Each piece owns its left end, so the last one is stretched a little to hold `high`.
         knots[self.size] += 1e-13 * max(abs(self.high), 1)
         return BSpline(knots, np.eye(self.size), self.degree)

@@ -18,7 +18,7 @@ from lexisfit.demography.tables.grids import merge_classes, shared_starts
 from lexisfit.demography.tables.labels import ALL, choices, counted, population_label
 
 from ..inference.cells import NO_ESTIMATE
-from ..rates.failures import for_each_population
+from ..inference.failures import for_each_population
 from ..rates.standards import Standard, StandardTable, matched
 from .result import SmoothFit
 from .shapes import Brass, Grid, Ratio, Shape, Surface
@@ -30,7 +30,6 @@ _TITLES = {
     "ratio": "Ratio to a standard",
     "brass": "Brass relation",
 }
-_SPACING = 5
 _MOST_COEFFICIENTS = 6000
 """Their covariance matrix then takes 300 MB."""
 _QUASI_ROUNDS = 8
@@ -50,6 +49,30 @@ class Smoothing:
     fits: tuple[SmoothFit, ...]
     left_out: Mapping[str, str]
     standard: str | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader should know: the smoothness of a few fits, and any overdispersion."""
+        notes = []
+        for fit in self.fits if len(self.fits) <= 4 else ():
+            chosen = ", ".join(f"{value:.3g} in {axis}" for axis, value in fit.smoothness.items())
+            values = fit.parameters[["estimate", "lower", "upper"]].head(2).itertuples()
+            found = f"smoothness {chosen}, and {fit.n_parameters:.1f} effective parameters"
+            if fit.model in ("ratio", "brass"):
+                found = ", ".join("{} {:.4g} ({:.4g} to {:.4g})".format(*row) for row in values)
+            notes.append(f"{fit.description}: {found}.")
+        if widened := [fit.dispersion for fit in self.fits if fit.quasi]:
+            notes.append(
+                "The intervals allow for overdispersion by quasi-likelihood. They are up to "
+                f"{math.sqrt(np.nanmax([1, *widened])):.2f} times as wide as for chance alone."
+            )
+        if wide := [fit.dispersion for fit in self.fits if fit.overdispersed and not fit.quasi]:
+            notes.append(
+                f"In {len(wide)} of {counted(len(self.fits), 'fit')}, deaths scatter with up to "
+                f"{max(wide):.2f} times the variance of chance. To allow for it, give "
+                f"{Remedy('quasi', True)}."
+            )
+        return notes
 
     def fit(
         self, *, sex: str | None = None, group: str | None = None, year: int | None = None
@@ -179,8 +202,9 @@ def smooth(
         standard: Rates whose shape to borrow: a published table, a Hazard, or deaths and exposure.
             The last are smoothed first.
         smoothness: The weight of the penalty, or one for age and one for time. By default it is
-            chosen by REML.
-        spacing: The years between the knots of a P-spline; 5 by default.
+            chosen by REML, and eased below age 30, where mortality bends most.
+        spacing: The years between the knots of a P-spline; by default 5, or in age 2.5 for a
+            table with children or teenagers.
         order: That of the differences. With 2, heavy smoothing gives a straight log rate; with 1,
             a constant. The default is 2, or 1 beside a standard.
         each_year: Smooth each period on its own, in age only.
@@ -203,7 +227,7 @@ def smooth(
         method,
         rates,
         given,
-        None if method == "whittaker" else spacing or _SPACING,
+        spacing,
         order or (2 if standard is None else 1),
         each_year,
         quasi,
@@ -246,7 +270,7 @@ def _smooth_standard(standard: Any) -> Standard:
     """A standard's counts have chance in them too, and often ages with no deaths."""
     if not isinstance(standard, MortalityTable):
         return Standard.of(standard)
-    cells = smooth(standard, spacing=2)._cells(0.95)[[*CELL, "rate"]]
+    cells = smooth(standard)._cells(0.95)[[*CELL, "rate"]]
     cells = cells.merge(standard.cells, how="left").sort_values(CELL, ignore_index=True)
     return Standard(standard.name, cells.assign(exposure=cells["exposure"].fillna(0) + 1e-6))
 
@@ -319,7 +343,7 @@ class _Smoother:
                 )
             people = cells["group"].iloc[0], cells["sex"].iloc[0]
             periods = np.column_stack([grid.years, grid.year_widths]).astype(int).tolist()
-            references = [self.standard.reference(*period, *people) for period in periods]
+            references = [self.standard.reference(year, width, *people) for year, width in periods]
             grid = replace(grid, references=references)
         if self.method in ("ratio", "brass"):
             return Ratio(grid) if self.method == "ratio" else Brass(grid)
@@ -329,7 +353,13 @@ class _Smoother:
                 f"{place}: a curve needs exposure in {self.order + 1} age classes or more, besides "
                 f"the infants and the open group. Widen {Remedy('ages')}."
             )
-        surface = Surface.penalised(grid, spacing=self.spacing, order=self.order)
+        surface = Surface.over(
+            grid,
+            degree=1 if self.method == "whittaker" else 3,
+            spacing=self.spacing,
+            order=self.order,
+            bends_in_youth=self.smoothness is None,
+        )
         if (size := surface.age.size * surface.year.size) > _MOST_COEFFICIENTS:
             raise InputError(
                 f"{place}: the surface would have {size:,} coefficients, and the limit is "

@@ -14,6 +14,7 @@ from lexisfit.estimation.forecasts.summaries import FAN_LEVELS, fan_columns
 from ..page.words import capital
 from . import drawing
 from .drawing import BLUE, GREEN, INK, SEX_COLOURS, VERMILION, as_svg, title_of
+from .models import observed_mortality
 
 _YEARS_SHOWN = 80
 INDICATORS = ("population", "dependency_ratio")
@@ -80,11 +81,10 @@ def index_and_rate_fans(forecast: Forecast) -> Figure:
     starts = np.unique(observed["age"])
     ages = np.unique(starts[[len(starts) // 6, len(starts) // 2, -1 - len(starts) // 8]])
     for age, colour in zip(ages, (GREEN, BLUE, VERMILION), strict=False):
-        cells = observed[(observed["age"] == age) & (observed["deaths"] > 0)]
-        exposure = cells["exposure"] - cells["deaths"] / 2 * (fit.link == "logit")
-        axes[-1].plot(
-            drawing.drawn_years(cells), cells["deaths"] / exposure, "o", color=colour, markersize=2
-        )
+        cells = observed[observed["age"] == age]
+        seen = observed_mortality(cells)
+        seen = seen / (1 - seen / 2) if fit.link == "logit" else seen
+        axes[-1].plot(drawing.drawn_years(cells), seen, "o", color=colour, markersize=2)
         rates = forecast.fan(age, FAN_LEVELS, of="rate").tail(len(forecast.years))
         drawing.fan(axes[-1], forecast.years, rates, colour)
         entries[f"Age {age}"] = Line2D([], [], color=colour)

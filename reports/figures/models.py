@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from lexisfit.demography.tables.labels import in_natural_order
-from lexisfit.estimation import AgePeriodCohortFit, MortalityFit
+from lexisfit.estimation import AgePeriodCohortFit, MortalityFit, SmoothFit
 from lexisfit.estimation.inference.intervals import poisson_interval
 
 from ..page.words import capital
@@ -19,6 +19,12 @@ MAP_CAPTION = (
     "red for more deaths than the model expects, blue for fewer. Diagonal stripes are cohort "
     "effects; horizontal bands are curvature in age."
 )
+
+
+def observed_mortality(cells: pd.DataFrame) -> "pd.Series[float]":
+    """The m or q in the cells of a fit; missing where it is 0, which a log scale cannot show."""
+    values = cells["observed"] if "observed" in cells else cells["deaths"] / cells["exposure"]
+    return values.where(values > 0)
 
 
 @as_svg
@@ -33,28 +39,31 @@ def curves(fits: Sequence[MortalityFit]) -> Figure:
         year = fit.cells["year"].max()
         cells = fit.residuals[fit.cells["year"] == year]
         ages = drawing.drawn_ages(cells)
-        rates = (cells["deaths"] / cells["exposure"]).where(cells["deaths"] > 0)
-        lower, upper = (
-            limit / cells["exposure"] for limit in poisson_interval(cells["deaths"], 0.95)
-        )
-        upper = upper.clip(upper=1) if fit.link == "logit" else upper
-        top.vlines(ages, lower, upper, color=GREY, linewidth=0.8)
+        rates = observed_mortality(cells)
+        if fit.has_counts:
+            limits = poisson_interval(cells["deaths"], 0.95)
+            lower, upper = (limit / cells["exposure"] for limit in limits)
+            upper = upper.clip(upper=1) if fit.link == "logit" else upper
+            # Among very few deaths, the bars of the cells with none would hide all else.
+            is_drawn = rates.notna() | (rates.isna().mean() < 0.1)
+            top.vlines(ages[is_drawn], lower[is_drawn], upper[is_drawn], color=GREY, linewidth=0.8)
         (entries["Observed"],) = top.plot(ages, rates, "o", color=INK, markersize=2.5)
-        line = fit.predict(ages - 0.5 * isinstance(fit, AgePeriodCohortFit), year=year)
+        line = fit.predict(ages - 0.5 * isinstance(fit, AgePeriodCohortFit | SmoothFit), year=year)
         (entries["Fitted"],) = top.plot(ages, line["estimate"], color=BLUE, linewidth=1.2)
-        entries["95% band of the fit"] = top.fill_between(
-            ages, line["lower"], line["upper"], color=BLUE, alpha=0.25, linewidth=0
-        )
+        if fit.has_counts:
+            entries["95% band of the fit"] = top.fill_between(
+                ages, line["lower"], line["upper"], color=BLUE, alpha=0.25, linewidth=0
+            )
         top.set_title(drawing.fitted_title(title_of(fit.sex, fit.group), len(fits)))
         bottom.axhline(0, color=GREY, linewidth=0.8)
-        for limit in (-1.96, 1.96):
+        for limit in (-1.96, 1.96) if fit.has_counts else ():
             bottom.axhline(limit, color=GREY, linewidth=0.8, linestyle="--")
         bottom.plot(ages, cells["residual"], "o", color=INK)
     drawing.log_scale(above)
     drawing.label_axes(
         above, "", RATE_AXIS if fits[0].link == "log" else "Chance of dying in a year"
     )
-    drawing.label_axes(below, AGE_AXIS, "Residual (s.d.)")
+    drawing.label_axes(below, AGE_AXIS, "Residual (s.d.)" if fits[0].has_counts else "Residual")
     drawing.legend(figure, entries)
     return figure
 

@@ -15,6 +15,8 @@ _MOST_LISTED = 10
 def phantoms_section(_: MortalityTable, study: Study[None], *, corrected: bool = False) -> Section:
     """The map of concavity and the list of suspect cohorts."""
     section = Section("Exposure errors, after the correction" if corrected else "Exposure errors")
+    if not corrected:
+        section.warn(study.notes).findings += [note.partition(":")[0] + "." for note in study.notes]
     if study.omitted:
         return section.leave_out(*study.omitted.values())
     cells, tests = study.tables["concavity"], study.tables["suspect_cohorts"]

@@ -35,6 +35,7 @@ def fit_section(title: str, fits: Sequence[MortalityFit], failures: Sequence[str
         section.say(failure, "missing")
     if not fits:
         return section
+    fits = [fit.with_quasi_errors() if fit.overdispersed else fit for fit in fits]
     ranks = {group: rank for rank, group in enumerate(in_natural_order(fit.group for fit in fits))}
     fits, model = sorted(fits, key=lambda fit: (ranks[fit.group], fit.sex)), fits[0].model
     for formula in dict.fromkeys(fit.formula for fit in fits):
@@ -56,7 +57,9 @@ def fit_section(title: str, fits: Sequence[MortalityFit], failures: Sequence[str
             _add_law(section, good)
         section.tabulate(
             "Goodness of fit. The dispersion is Pearson's χ² per degree of freedom, and is near 1 "
-            "when only chance scatters the deaths around the model.",
+            "when only chance scatters the deaths around the model."
+            if good[0].has_counts
+            else "How far the published rates typically lie from the fitted ones.",
             map(_goodness, good),
         )
     _add_notes(section, fits)
@@ -78,6 +81,8 @@ def _last_period(fit: MortalityFit) -> str:
 def _method(fit: MortalityFit) -> str:
     cells = fit.cells
     ages = span_label(cells["age"].min(), (cells["age"] + cells["age_width"]).max() - 1)
+    if not fit.has_counts:
+        return f"It is fitted to the published rates of ages {ages}."
     if not isinstance(fit, AgePeriodCohortFit):
         subject = "μ is the force of mortality per year, at true age in years"
         if fit.formula.startswith("q"):
@@ -117,6 +122,9 @@ def _parameter_rows(fit: MortalityFit, parameters: pd.DataFrame) -> list[dict[st
 
 
 def _goodness(fit: MortalityFit) -> dict[str, str]:
+    if not fit.has_counts:
+        error = number(fit.relative_error, ".2%")
+        return {"Population": title_of(fit.sex, fit.group), "Relative error": error}
     return {
         "Population": title_of(fit.sex, fit.group),
         "Log-likelihood": number(fit.loglik, ",.1f"),
@@ -130,12 +138,15 @@ def _goodness(fit: MortalityFit) -> dict[str, str]:
 
 def _add_curves(section: Section, fits: Sequence[MortalityFit]) -> None:
     for first in range(0, len(fits), 2):
-        section.show(
-            curves(fits[first : first + 2]),
-            f"Above: observed and fitted mortality in {_last_period(fits[first])}, with 95% "
-            "intervals. Below: deviance residuals. Under the model, 19 in 20 lie between the "
-            "dashed lines, with no pattern.",
-        )
+        caption = f"Above: observed and fitted mortality in {_last_period(fits[first])}"
+        if fits[first].has_counts:
+            caption += (
+                ", with 95% intervals. Below: deviance residuals. Under the model, 19 in 20 lie "
+                "between the dashed lines, with no pattern."
+            )
+        else:
+            caption += ". Below: their ratio, less 1."
+        section.show(curves(fits[first : first + 2]), caption)
 
 
 def _add_law(section: Section, fits: Sequence[MortalityFit]) -> None:
@@ -173,7 +184,7 @@ def _add_model(section: Section, fits: Sequence[AgePeriodCohortFit]) -> None:
     if series:
         section.show(terms(series), "The parameters, with 95% intervals.")
     _add_curves(section, shown)
-    if mapped := [fit for fit in shown if fit in series]:
+    if mapped := [fit for fit in shown if fit in series and fit.has_counts]:
         titles = [title_of(fit.sex, fit.group) for fit in mapped]
         section.show(
             residual_maps(mapped, titles),
@@ -191,7 +202,7 @@ def _add_model(section: Section, fits: Sequence[AgePeriodCohortFit]) -> None:
 def _trend(fit: MortalityFit) -> str:
     """The mean yearly change at the middle age, if it is beyond chance."""
     years, intercepts = _years(fit), fit.parameters.iloc[[0, -2]]
-    margin = 1.96 * math.hypot(*intercepts["std_error"]) * math.sqrt(np.fmax(fit.dispersion, 1))
+    margin = 1.96 * math.hypot(*intercepts["std_error"])
     if abs(np.diff(intercepts["estimate"])[0]) <= margin:
         return f"no more than chance for {_name(fit)}"
     before, after = inverse_link(intercepts["estimate"].to_numpy(), fit.link)
@@ -211,17 +222,14 @@ def _add_notes(section: Section, fits: Sequence[MortalityFit]) -> None:
         text = note if len(whose) == len(fits) else f"{listing(whose)}. {note}"
         if not note.startswith(OVERDISPERSION):
             section.say(text, "warning" if note.startswith(NO_ESTIMATE) else "text")
-    if wide := [fit.dispersion for fit in fits if fit.overdispersed]:
+    if wide := [max(fit.dispersion, 1) for fit in fits if fit.quasi]:
         factors = " to ".join(dict.fromkeys(f"{math.sqrt(f(wide)):.1f}" for f in (min, max)))
         where = "" if len(wide) == len(fits) else f" in {len(wide)} of {len(fits)} populations"
         section.say(
-            f"Overdispersion{where}: deaths scatter around the fit more than chance explains. The "
-            "standard errors and bands above do not allow for that. To do so, multiply them by "
-            f"the square root of the dispersion, here {factors}.",
-            "warning",
+            f"The standard errors and bands above allow for overdispersion{where}, which is "
+            "scatter around the fit beyond that of chance. By quasi-likelihood, they are "
+            f"{factors} times as wide as for chance alone."
         )
-        remark = (
-            f"The {section.title} is overdispersed{where}: its standard errors should be "
-            f"{factors} times as large."
-        )
-        section.findings[-1:] = [" ".join([*section.findings[-1:], remark])]
+        if any(fit.overdispersed for fit in fits):
+            remark = f"The {section.title} is overdispersed{where}; its intervals allow for that."
+            section.findings[-1:] = [" ".join([*section.findings[-1:], remark])]

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 
-import pandas as pd
+import numpy as np
 
 from lexisfit.demography import InputError, LeftOutWarning
+from lexisfit.demography.arrays import Indices
 from lexisfit.demography.runtime.replicates import run_each
 from lexisfit.demography.tables.base import Table
-from lexisfit.demography.tables.cells import STRATUM, records, runs, schedule_numbers
+from lexisfit.demography.tables.cells import STRATUM, first_rows, records, schedule_numbers
 from lexisfit.demography.tables.labels import (
     cell_label,
     counted,
@@ -22,7 +23,9 @@ from lexisfit.demography.tables.labels import (
 )
 
 Part = TypeVar("Part", bound=Table)
+Item = TypeVar("Item")
 Result = TypeVar("Result")
+_SAMPLES = 30
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,24 @@ def for_each_population(
     task: Callable[[Part], Result], table: Part, what: str, **places: Any
 ) -> Outcomes[Result]:
     """Do a task for each group and sex. Of several groups, any may fail, with a warning."""
-    parts = table.populations()
+    parts = {(part.groups[0], part.sexes[0]): part for part in table.populations()}
+    return for_each(task, parts, table, what, **places)
+
+
+def for_each(
+    task: Callable[[Item], Result],
+    items: Mapping[tuple[str, str], Item],
+    table: Table,
+    what: str,
+    **places: Any,
+) -> Outcomes[Result]:
+    """The same for anything that is held by the group and the sex of a table."""
     if len(table.groups) == 1:
-        return Outcomes(run_each(task, parts, **places), {})
-    outcomes = run_each(partial(_attempt, task), parts, **places)
+        return Outcomes(run_each(task, list(items.values()), **places), {})
+    outcomes = run_each(partial(_attempt, task), list(items.values()), **places)
     reasons = {
-        population_label(part.groups[0], part.sexes[0]): _without_name(outcome, table)
-        for part, outcome in zip(parts, outcomes, strict=True)
+        population_label(*people): _without_name(outcome, table)
+        for people, outcome in zip(items, outcomes, strict=True)
         if isinstance(outcome, InputError)
     }
     results = [outcome for outcome in outcomes if not isinstance(outcome, InputError)]
@@ -53,42 +67,41 @@ def for_each_population(
     return Outcomes(results, reasons)
 
 
-def where_possible(
-    task: Callable[[Part], Result], table: Part, what: str, known: Mapping[int, str] | None = None
-) -> Result:
-    """Do a task on all the schedules at once, less any of several groups' that stop it.
+def where_possible(task: Callable[[Part], Result], table: Part, what: str) -> Result:
+    """Do a task on all the schedules at once. Of several groups, leave out any that stop it.
 
-    Those are found by halving. `known` has the reasons for some, by their position in the table.
+    Those are found by halving, and named in a warning.
     """
     if len(table.groups) == 1:
         return task(table)
-    rows, reasons = runs(table.cells), dict(known or {})
+    if not isinstance(result := _attempt(task, table), InputError):
+        return result
+    numbers = schedule_numbers(table.cells)
+    reasons: dict[int, str] = {}
 
-    def part(schedules: list[int]) -> Part:
-        return replace(table, cells=table.cells[pd.Index(numbers).isin(schedules)])
+    def part(schedules: Indices) -> Part:
+        return replace(table, cells=table.cells[np.isin(numbers, schedules)])
 
-    def search(schedules: list[int], error: InputError) -> None:
+    def search(schedules: Indices, error: InputError) -> None:
         if len(schedules) == 1:
-            reasons[schedules[0]] = _without_name(error, table)
-            return
-        for half in (schedules[: len(schedules) // 2], schedules[len(schedules) // 2 :]):
-            with warnings.catch_warnings(action="ignore"):
-                outcome = _attempt(task, part(half))
-            if isinstance(outcome, InputError):
+            reasons[int(schedules[0])] = _without_name(error, table)
+        for half in np.array_split(schedules, 2) if len(schedules) > 1 else ():
+            if isinstance(outcome := _attempt(task, part(half)), InputError):
                 search(half, outcome)
 
-    numbers = schedule_numbers(table.cells)
-    left = [number for number in range(len(rows)) if number not in reasons]
-    result = _attempt(task, part(left) if reasons and left else table)
-    if isinstance(result, InputError) and left:
-        search(left, result)
-        if left := [number for number in left if number not in reasons]:
-            result = task(part(left))
-    if isinstance(result, InputError):
+    with warnings.catch_warnings(action="ignore"):
+        # A fault that a spread of samples all share is not worth tracing to each schedule.
+        samples = np.linspace(0, numbers[-1], _SAMPLES).astype(np.intp)[:, None]
+        if numbers[-1] > _SAMPLES and all(
+            isinstance(_attempt(task, part(each)), InputError) for each in samples
+        ):
+            raise result
+        search(np.arange(numbers[-1] + 1), result)
+    if not len(left := np.setdiff1d(numbers, list(reasons))):
         raise result
-    strata = table.cells[STRATUM].iloc[[rows[number].start for number in reasons]]
-    warn_left_out(what, dict(zip(map(cell_label, records(strata)), reasons.values(), strict=True)))
-    return result
+    strata = records(table.cells[STRATUM].iloc[first_rows(table.cells)[list(reasons)]])
+    warn_left_out(what, dict(zip(map(cell_label, strata), reasons.values(), strict=True)))
+    return task(part(left))
 
 
 def warn_left_out(what: str, reasons: Mapping[str, str]) -> None:
@@ -106,7 +119,7 @@ def warn_left_out(what: str, reasons: Mapping[str, str]) -> None:
     warnings.warn(LeftOutWarning(message, reasons), stacklevel=4)
 
 
-def _attempt(task: Callable[[Part], Result], part: Part) -> Result | InputError:
+def _attempt(task: Callable[[Item], Result], part: Item) -> Result | InputError:
     try:
         return task(part)
     except InputError as error:
