@@ -58,7 +58,8 @@ def _warning(message: Warning | str) -> str:
 
     if isinstance(message, LeftOutWarning) and len(message.reasons) > 1:
         lines = (f"  {name}: {reason}" for name, reason in message.reasons.items())
-        return "\n".join([f"Warning: {str(message).partition(':')[0]}:", *lines])
+        lack = str(message).partition(" for ")[0]
+        return "\n".join([f"Warning: {lack} for these {len(message.reasons):,}:", *lines])
     return f"{'Note' if isinstance(message, ClosingRateWarning) else 'Warning'}: {message}"
 
 

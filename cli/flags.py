@@ -23,6 +23,7 @@ _COMMANDS = {
     "score_forecasts": "forecast",
     "forecast_mortality": "forecast auto",
     "correct_exposure": "diagnose",
+    "record_table": "expose",
 }
 """The functions that are recommended from within other commands."""
 

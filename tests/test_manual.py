@@ -7,15 +7,18 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from distributed import Client
 
+import samples
 from commands import run
 from lexisfit import demography
 from samples import ROOT
 
+REGISTER = ["sex", "dobth", "dodm", "dodth", "dox"]
 PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
     for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
@@ -74,6 +77,9 @@ def files(tmp_path_factory, denmark, danish_calibration):
         "pop": who("Pop", "Sex,Frmat", [("1,00", 1000), ("2,00", 1000)]),
         "panel.csv": illness.simulate_panel(300, [0, 3, 6, 9], initial=1, seed=1).to_csv(),
         "claims.csv": (pd.Timestamp("2020") + days).rename("date").to_csv(index=False),
+        "DMlate.csv": samples.records(3000).set_axis(REGISTER, axis=1).to_csv(index=False),
+        "areas.csv": samples.areas().to_csv(index=False),
+        "health.csv": blocks(PAGES["docs/small-areas.md"], "csv")[0],
         "plan.toml": blocks(PAGES["docs/simulation.md"], "toml")[0],
         "layout.toml": blocks(PAGES["docs/layouts.md"], "toml")[0],
         "office.csv": "Table 7\nA,B,C,D\nNewborn,3,4,7\n1,200,300,7\n2,1000,1000,7\nPage,1,,",
@@ -109,7 +115,10 @@ def test_the_commands_run(page, in_folder, written_once):
             elif {"demo", "calibrate"} & set(arguments[:2]) and arguments[-2] == "--out":
                 shutil.copytree(written_once(*arguments[:-2]), arguments[-1], dirs_exist_ok=True)
             else:
-                result = run(*arguments)
+                is_saved = arguments[-2] == ">"
+                result = run(*arguments[: -2 if is_saved else None])
+                if is_saved:
+                    Path(arguments[-1]).write_text(result.stdout, encoding="utf-8")
                 assert result.stdout or "Wrote" in result.stderr
 
 

@@ -90,7 +90,7 @@ def smooth(
         sections = [smoothing_section(studies.smoothing_study(result, level, **annuity))]
         if rates is not None:
             study = studies.experience_study(table, rates, quasi=quasi, level=level)
-            sections.insert(0, experience_section(study, rates.name))
+            sections.append(experience_section(study, rates.name))
         report(context, out, sections, result.table, rates)
     if show == "rates":
         console.output_table(result.to_frame(level=level, **annuity))

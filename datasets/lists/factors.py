@@ -16,7 +16,7 @@ def read_prevalence(path: FilePath) -> pd.DataFrame:
     """Read `prevalence` by age, for `estimation.healthy_life_expectancy`."""
     rows = read_named(path, ["prevalence", "respondents"], None, Hints())
     # Built anew, the rows have their columns under the usual names.
-    return tidy(prevalence_table(replace(rows)))
+    return tidy(prevalence_table(replace(rows)).drop(columns="age_width"))
 
 
 def read_curve(path: FilePath) -> dict[float, float]:

@@ -21,4 +21,6 @@ def prevalence_table(prevalence: pd.DataFrame | Rows) -> pd.DataFrame:
     cells = cells.assign(prevalence=shares, respondents=respondents)
     rows.refuse(cells[cells["age"] < 0], lambda _: "the age is no class. Remove this row.")
     refuse_duplicates(rows, cells)
-    return complete_grid(rows, cells).drop(columns="row")
+    # A survey's classes are often uneven, so only stated widths can show a gap.
+    cells = complete_grid(rows, cells) if cells["age_width"].notna().any() else cells
+    return cells.drop(columns="row")

@@ -151,7 +151,7 @@ class Benefit:
     def _curve(self) -> Array:
         """The terms and their spot rates."""
         if isinstance(self.interest, Real):
-            return floats([[1.0], [float(self.interest)]])
+            return np.array([[1.0], [self.interest]], dtype=float)
         try:
             curve = floats(sorted(self.interest.items())).reshape(-1, 2).T  # type: ignore[union-attr, arg-type]
         except (AttributeError, TypeError, ValueError):

@@ -199,7 +199,7 @@ def holds_infants(age: float, width: float) -> bool:
     return bool(age == 0 and 1 < width <= _WIDEST_CHILDHOOD)
 
 
-def child_rates(rate: Array, width: int) -> Array:
+def child_rates(rate: Array, width: int, sex: str) -> Array:
     """Spread the rate of such a class over its single ages, on a new last axis.
 
     As many survive it as in the life table of the class.
@@ -207,8 +207,8 @@ def child_rates(rate: Array, width: int) -> Array:
     total = width * rate[..., None]
     dying = np.minimum(total / (1 + (1 - _CHILD_LIVED) * total), 0.99)
     survivors = 1 - dying * np.linspace(0, 1, width + 1) ** _CHILD_SHAPE
-    lived, deaths = np.append(_CHILD_LIVED, np.full(width - 1, 0.5)), -np.diff(survivors)
-    return floats(deaths / (survivors[..., 1:] + lived * deaths))
+    each_year = -np.diff(survivors) / survivors[..., :-1]
+    return rates_from_probabilities(np.arange(width + 1.0), each_year, "midpoint", sex)
 
 
 def warn_of_unsplit_infants(ages: Array, widths: Array, dying: Array, ax: object) -> None:

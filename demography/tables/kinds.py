@@ -153,7 +153,8 @@ class MortalityTable(CountTable):
         if not isinstance(self, AmountTable):
             raise InputError(
                 f"{self.name}: it has no amounts. Make it from records with "
-                f"{Remedy('amount', function='expose')}, or add the columns {listing(AMOUNTS)}."
+                f"{Remedy('amount', function='record_table')}, or add the columns "
+                f"{listing(AMOUNTS)}."
             )
         dead, exposed, squared = (self.cells[name] for name in AMOUNTS)
         scale = (exposed / squared).mask(squared == 0, 0)

@@ -25,7 +25,7 @@ from ..models.fitting import fit_model
 from ..models.li_lee import LI_LEE, fit_li_lee
 from ..models.result import AgePeriodCohortFit
 from ..models.specification import AgePeriodCohort
-from ..population.baseline import latest_year
+from ..population.baseline import latest_year, with_infants_apart
 from ..population.observed import History, step_hazards, vital_rates, without_open_group
 from ..rates.life_tables import complete_schedules, life_tables
 from ..saving import write_files
@@ -77,7 +77,9 @@ class Calibration(Contents):
         keys = list(product(baseline.pyramid.groups, baseline.pyramid.sexes))
         deaths: dict[Key, Any] = {key: {} for key in keys}
         if graduation is None:
-            hazards = step_hazards(baseline.death_rates, [*POPULATION, "cause"])
+            cells = baseline.death_rates
+            cells = cells if self.options["ax"] == "constant" else with_infants_apart(cells)
+            hazards = step_hazards(cells, [*POPULATION, "cause"])
             for (group, sex, cause), hazard in hazards.items():
                 deaths[group, sex][cause] = hazard
         else:

@@ -16,7 +16,6 @@ from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.cells import STRATUM, first_rows, records, schedule_numbers
 from lexisfit.demography.tables.labels import (
     cell_label,
-    counted,
     in_natural_order,
     listing,
     population_label,
@@ -109,13 +108,9 @@ def warn_left_out(what: str, reasons: Mapping[str, str]) -> None:
     if not reasons:
         return
     reasons = {name: reasons[name] for name in in_natural_order(reasons)}
-    first, reason = next(iter(reasons.items()))
-    message = f"There is no {what} for {first}. {reason}"
-    if len(reasons) > 1:
-        message = (
-            f"There is no {what} for {counted(len(reasons), 'population')}: "
-            f"{listing(reasons, separator='; ')}. For the first: {reason}"
-        )
+    first = "For the first: " if len(reasons) > 1 else ""
+    message = f"There is no {what} for {listing(reasons, separator='; ')}. {first}"
+    message += next(iter(reasons.values()))
     warnings.warn(LeftOutWarning(message, reasons), stacklevel=4)
 
 

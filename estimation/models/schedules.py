@@ -104,7 +104,7 @@ class Schedules:
         classes = np.searchsorted(self.ages, ages, side="right") - 1
         within = rates.take(classes, axis=-1)
         if holds_infants(self.ages[0], width := int(self.widths[0])) and width <= len(ages):
-            within[..., :width] = child_rates(rates[..., 0], width)
+            within[..., :width] = child_rates(rates[..., 0], width, "total")
         for gap in np.flatnonzero(ages >= (self.ages + self.widths)[classes]):
             below, above = classes[gap], classes[gap] + 1
             share = (ages[gap] + 0.5 - middles[below]) / (middles[above] - middles[below])

@@ -15,7 +15,8 @@ from lexisfit.demography import (
     Remedy,
 )
 from lexisfit.demography.arrays import concatenated, floats
-from lexisfit.demography.life_tables.period import WithinClass
+from lexisfit.demography.life_tables.period import WithinClass, child_rates, holds_infants
+from lexisfit.demography.life_tables.valuation import hazards_of
 from lexisfit.demography.population.aggregates import filled_shares
 from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE, Key
 from lexisfit.demography.tables.base import Table
@@ -117,6 +118,24 @@ def _split(rates: pd.DataFrame, causes: pd.DataFrame) -> pd.DataFrame:
             }
         parts.append(part)
     return pd.DataFrame(concatenated(parts))
+
+
+def with_infants_apart(rates: pd.DataFrame) -> pd.DataFrame:
+    """Split a class such as 0-4 into single ages, so that as many survive it as in the life table.
+
+    At one rate throughout, those who die in it would live too long, and too few would survive.
+    """
+    widths = rates.loc[rates["age"] == 0, "age_width"].unique()
+    for width in (int(each) for each in widths if holds_infants(0, each)):
+        is_wide = (rates["age"] == 0) & (rates["age_width"] == width)
+        wide = rates[is_wide]
+        total = np.maximum(floats(wide.groupby(POPULATION)["rate"].transform("sum")), 1e-9)
+        factors = hazards_of(child_rates(total, width, "total"), 0, "total") / total[:, None]
+        singles = wide.iloc[np.arange(len(wide)).repeat(width)]
+        ages = np.tile(np.arange(width), len(wide))
+        singles = singles.assign(age=ages, age_width=1.0, rate=singles["rate"] * factors.ravel())
+        rates = pd.concat([singles, rates[~is_wide]], ignore_index=True)
+    return rates
 
 
 def birth_rates(fertility: FertilityTable, year: int, origins: dict[str, str]) -> pd.DataFrame:

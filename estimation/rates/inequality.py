@@ -50,8 +50,7 @@ def slope_index(
         raise InputError(f"{Remedy('ranking')} must list each of these once: {listing(ranks)}.")
     if len(ranks) < 2:
         raise InputError(
-            f"{table.name}: a slope index needs two groups or more. Name their column with "
-            f"{Remedy('columns', {'group': 'HEADER'}, 'read_mortality')}."
+            f"{table.name}: a slope index needs two groups or more. Give a column 'group'."
         )
     if ranking is None and not all(any(map(str.isdigit, rank)) for rank in ranks):
         raise InputError(

@@ -112,7 +112,7 @@ class SmoothFit(MortalityFit):
         rates = np.exp(np.minimum(self._formula(points, ages, year), 5))
         if holds_infants(grid.ages[0], width := grid.widths[0]) and width <= len(ages):
             logs = self._shape.log_rates(points, grid.ages[:1], grid.widths[:1], self._period(year))
-            rates[:, : int(width)] = child_rates(np.exp(logs[:, 0]), int(width))
+            rates[:, : int(width)] = child_rates(np.exp(logs[:, 0]), int(width), self.sex)
         return floats(rates)
 
     def _std_errors(self, function: Callable[[Array], Array], year: int | None) -> Array:

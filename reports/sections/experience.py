@@ -43,16 +43,17 @@ def experience_section(study: Study[None], standard: str) -> Section:
 
     _tabulate(section, "Deaths, and their ratio to those expected.", result, cells)
     drawn = {
-        title: study.tables[name].rename(columns={"ratio": "estimate"})
+        title: study.tables[name].query("expected >= 1").rename(columns={"ratio": "estimate"})
         for title, name in (("By age", "experience_by_age"), ("By year", "experience_by_year"))
-        if name in study.tables
+        if name in study.tables and study.tables[name]["expected"].max() >= 1
     }
     if "group" in result and not {"age", "year", "cohort"} & set(result):
         drawn["By group"] = result.rename(columns={"ratio": "estimate"})
     if drawn:
         section.show(
             estimates(drawn, "Actual over expected", reference=1),
-            "The ratio, with its intervals. On the dashed line, mortality is that of the standard.",
+            "The ratio and its intervals, where at least one death is expected. On the dashed "
+            "line, mortality is that of the standard.",
         )
     if len(result) <= 2:
         ratios = joined(

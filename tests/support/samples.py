@@ -64,3 +64,23 @@ def lee_carter(years=range(1980, 2010), ages=range(60, 90), size=1e5, seed=1, sh
     level = np.cumsum(random.normal(-0.015, shock, len(years)))[frame["year"] - years[0]]
     frame["deaths"] = random.poisson(frame["deaths"] * np.exp(level * (150 - frame["age"]) / 75))
     return frame
+
+
+def records(size, seed=1, ratio=1.5):
+    """Lives that enter in 1995-2009, and die at `ratio` times the Gompertz law of 2e-5 and 0.1."""
+    random = np.random.default_rng(seed)
+    entry, age = random.uniform(1995, 2009, size), random.uniform(30, 90, size)
+    wait = 10 * np.log1p(random.exponential(size=size) * 0.1 / (ratio * 2e-5 * np.exp(0.1 * age)))
+    death = np.where(entry + wait < 2010, entry + wait, np.nan)
+    columns = {"birth": entry - age, "entry": entry, "death": death, "exit": np.fmin(death, 2010)}
+    return pd.DataFrame({"sex": random.choice(["F", "M"], size), **columns})
+
+
+def areas(seed=1):
+    """Two districts of five deciles each, whose mortality falls by a tenth from one to the next."""
+    frame = pd.MultiIndex.from_product(
+        [["east", "west"], range(1, 6), ABRIDGED], names=["district", "decile", "age"]
+    ).to_frame(index=False)
+    frame["exposure"] = np.round(4000 * np.exp(-((frame["age"] / 75) ** 4)))
+    means = frame["exposure"] * true_rate(frame["age"] + 2.5) * 0.9 ** frame["decile"]
+    return frame.assign(deaths=np.random.default_rng(seed).poisson(means))

@@ -138,7 +138,7 @@ def _refuse_irregular_steps(rows: Rows, classes: pd.DataFrame) -> None:
     age, step, before, after = (
         floats(classes[name]) for name in ("age", "step", "before", "after")
     )
-    is_round = ((age == 1) & (step == 4)) | ((age % 5 == 0) & (step % 5 == 0))
+    is_round = is_round_step(age, step)
     suspect = ~classes["stated"].to_numpy() & ((step > after) | ((step > before) & ~is_round))
     usual = np.where(after < step, after, before)
     _refuse(
@@ -148,6 +148,11 @@ def _refuse_irregular_steps(rows: Rows, classes: pd.DataFrame) -> None:
         lambda cell: f"{_gap(rows, cell, cell['usual'])} {_STATE_WIDTHS}",
         usual=usual,
     )
+
+
+def is_round_step(age: Array, step: Array) -> Mask:
+    """Mark the steps from one age to the next that a wide class usually has."""
+    return np.asarray(((age == 1) & (step == 4)) | ((age % 5 == 0) & (step % 5 == 0)))
 
 
 def _gap(rows: Rows, cell: Cell, width: float) -> str:

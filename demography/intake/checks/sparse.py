@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from lexisfit.demography.arrays import floats
 from lexisfit.demography.tables.cells import AGE, CELL, STRATUM, named
 from lexisfit.demography.tables.labels import counted
 
 from ..rows import Rows
+from .age_classes import is_round_step
 
 _THIN = 50
 """Beside a cell with fewer person-years than this for each year of age, one may well be empty."""
@@ -31,7 +33,8 @@ def with_empty_cells(rows: Rows, cells: pd.DataFrame, values: list[str]) -> pd.D
     is_absent = grid.pop("_merge") == "left_only"
     schedules = is_absent.groupby([grid[name] for name in STRATUM])
     is_beside = schedules.shift(1, fill_value=False) | schedules.shift(-1, fill_value=False)
-    is_thin = grid["exposure"][is_beside & ~is_absent].median() < _THIN * width
+    beside = grid["exposure"][is_beside & ~is_absent].median()
+    is_thin = beside < min(_THIN * width, grid["exposure"].max())
     given = (~is_absent).groupby([grid[name] for name in STRATUM])
     has_holes = (is_absent & given.cumsum().between(1, given.transform("sum") - 1)).any()
     ends = classes.groupby(STRATUM)["age"].agg(["min", "max"])
@@ -58,8 +61,13 @@ def _usual_width(starts: pd.DataFrame) -> int | None:
 def _with_holes_filled(starts: pd.DataFrame, width: int) -> pd.DataFrame:
     """Add the classes that no schedule of a group has, between those that some have."""
     starts = starts.sort_values(["group", "age"], ignore_index=True)
+    steps = starts.groupby("group")["age"].shift(-1) - starts["age"]
+    counts = ((steps - starts["age_width"].fillna(width)) / width).clip(lower=0).fillna(0)
+    # With no widths stated, a round step is a wider class, unless narrow ones follow it.
+    narrowest = steps[::-1].groupby(starts["group"]).cummin()[::-1]
+    is_wider = is_round_step(floats(starts["age"]), floats(steps)) & (narrowest > width)
+    counts = counts.mask(is_wider & starts["age_width"].isna(), 0)
     ends = starts["age"] + starts["age_width"].fillna(width)
-    counts = ((starts.groupby("group")["age"].shift(-1) - ends) / width).clip(lower=0).fillna(0)
     holes = starts.assign(age=ends).loc[starts.index.repeat(counts.where(counts % 1 == 0, 0))]
     ages = holes["age"] + width * holes.groupby(level=0).cumcount()
     stated = holes["age_width"].where(holes["age_width"].isna(), width)

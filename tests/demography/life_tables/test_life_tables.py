@@ -30,7 +30,7 @@ def schedules(draw, highest):
     return ages, np.array(rates), options
 
 
-@pytest.mark.filterwarnings("ignore:The death rate is so high")
+@pytest.mark.filterwarnings("ignore:The death rate is so high", "ignore:.*holds the infants")
 @given(schedules(highest=2))
 def test_identities_hold_on_any_grid(schedule):
     ages, rates, options = schedule
@@ -47,6 +47,7 @@ def test_identities_hold_on_any_grid(schedule):
     assert_allclose(table["ex"] * survivors, table["Tx"])
 
 
+@pytest.mark.filterwarnings("ignore:.*holds the infants")
 @given(schedules(highest=0.15), st.sampled_from(["qx", "lx"]))
 def test_a_table_is_rebuilt_from_its_own_q_or_l(schedule, column):
     ages, rates, options = schedule
@@ -57,6 +58,7 @@ def test_a_table_is_rebuilt_from_its_own_q_or_l(schedule, column):
         assert_allclose(rebuilt[["mx", "ex"]], table[["mx", "ex"]], rtol=1e-8, atol=1e-14)
 
 
+@pytest.mark.filterwarnings("ignore:.*holds the infants")
 @given(schedules(highest=0.5))
 def test_the_constant_rule_is_exact_for_a_step_hazard(schedule):
     ages, rates, _ = schedule
@@ -80,8 +82,8 @@ def test_infants_follow_andreev_and_kingkade(sex, rate, expected):
     assert table["ax"][0] == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize(("ages", "expected"), [([0, 5], 2.5), ([20, 21], 0.5)])
-def test_the_infant_rule_is_only_for_the_first_year(ages, expected):
+@pytest.mark.parametrize(("ages", "expected"), [([0, 5], 1), ([1, 5], 2), ([20, 21], 0.5)])
+def test_only_a_class_with_infants_has_its_deaths_early(ages, expected):
     assert life_table(ages, mx=[0.01, 0.02])["ax"][0] == expected
 
 

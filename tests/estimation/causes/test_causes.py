@@ -59,6 +59,7 @@ def test_no_dependence_gives_the_independent_results(denmark, copula, tau, toler
 
 
 @pytest.mark.filterwarnings("ignore:The open group starts at 10")
+@pytest.mark.filterwarnings("ignore:.*holds the infants")
 def test_constant_rates_have_closed_forms():
     frame = pd.DataFrame({"age": [0, 10], "deaths": 50, "exposure": 1000})
     found = cause_survival(samples.by_cause(frame, {"a": 0.2, "b": 0.8}), ax="constant")

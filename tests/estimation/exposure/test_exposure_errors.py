@@ -174,3 +174,24 @@ def test_two_sources_agree_on_french_births_by_month():
         samples.check_file("france/insee_births_daily_1968_2024.csv")
     )
     assert_allclose(*(birth_moments(each).loc[2000:2020] for each in (hfd, insee)), atol=1e-3)
+
+
+@pytest.mark.parametrize(("years", "noise"), [(20, 0), (20, 0.05), (5, 0.1), (1, 0.05)])
+def test_overdispersion_raises_no_more_alarms_than_promised(years, noise):
+    random = np.random.default_rng(0)
+    one = samples.mortality(range(2000, 2000 + years), ["male"], range(60, 90), size=2e5)
+    frame = pd.concat(one.assign(group=group, age_width=1) for group in range(200))
+    frame["deaths"] = random.poisson(frame["deaths"] * random.lognormal(0, noise, len(frame)))
+    alarms = estimation.suspect_cohorts(frame).groupby("group")["suspect"].any()
+    assert alarms.mean() <= 0.08
+    if years > 1:
+        frame["exposure"] *= np.where(frame["year"] - frame["age"] == 1930, 1.05 + 4 * noise, 1)
+        assert estimation.suspect_cohorts(frame).query("cohort == 1930")["suspect"].mean() > 0.9
+
+
+def test_chance_and_sound_ages_are_not_called_heaped(denmark):
+    towns = pd.concat(
+        samples.mortality(seed=seed, size=300).assign(group=seed) for seed in range(100)
+    )
+    for table in (towns, denmark.mortality):
+        assert not estimation.age_heaping(table)["heaped"].any()

@@ -19,7 +19,7 @@ def last(future, age=65):
 
 
 def case(name):
-    return datasets.read_mortality(samples.check_file(f"../../cases/estimates/{name}.csv"))
+    return datasets.read_mortality(samples.ROOT / f"tests/estimation/cases/{name}.csv")
 
 
 @pytest.fixture(scope="module")
