@@ -17,6 +17,7 @@ from .flags import flag
 if TYPE_CHECKING:
     import pandas as pd
 
+    from lexisfit.demography.tables.base import Table
     from lexisfit.demography.tables.ledger import Source
     from lexisfit.reports.page.section import Section
 
@@ -74,6 +75,14 @@ def note(items: Iterable[object]) -> None:
     """Print ledger entries or other remarks."""
     for item in dict.fromkeys(map(str, items)):
         tell(f"Note: {item}")
+
+
+def note_pooled_causes(table: "Table") -> None:
+    """Say that causes are added up, since some may be exits other than death."""
+    from lexisfit.demography.tables.labels import listing
+
+    if len(causes := getattr(table, "causes", ())) > 1:
+        note([f"These causes are added together: {listing(causes)}. --cause keeps one."])
 
 
 def output(text: str) -> None:

@@ -93,21 +93,6 @@ class Files:
             encoding=self.encoding,
         )
 
-    def for_standard(self) -> "Files":
-        """The options for a standard: not those that name columns or pick rows in every file."""
-
-        def named(texts: Texts) -> Texts:
-            return [text for text in texts or () if "" not in _for_files([text])]
-
-        return Files(
-            country=self.country,
-            sheet=self.sheet,
-            column=named(self.column),
-            where=named(self.where),
-            holds=self.holds,
-            layout=self.layout,
-        )
-
     def _by_file(self) -> dict[str, dict[str, Any]]:
         """Gather the options that start with FILE::, by file; and under "" the others."""
         given: dict[str, dict[str, Any]] = {}

@@ -102,12 +102,10 @@ def read_standard(name: str, files: Files) -> "MortalityTable | DeathRateTable":
     standard: MortalityTable | DeathRateTable
     if name.lower() == "denmark" and not Path(name).exists():
         return datasets.load_denmark().mortality
-    reader = files.for_standard().reader
     try:
-        standard = reader.mortality(name, open_age="auto")
+        standard = files.reader.mortality(name, open_age="auto")
     except NoCountsError:
-        standard = reader.death_rates(name)
-    files.reader.hints.used.update(reader.hints.used)
+        standard = files.reader.death_rates(name)
     console.note(standard.ledger)
     return standard
 
@@ -137,11 +135,16 @@ def experience(
 
     refuse("A table with amounts is always compared by them too", amounts=chosen.amounts)
     rates = read_standard(standard, files)
+    open_age, files.open_age = files.open_age, None
     table = replace(chosen, age_width=1, year_width=1).read(files, deaths, exposures, cause)
+    axes = _listed(by, ["sex"])
+    if "cause" not in axes:
+        console.note_pooled_causes(table)
     result = estimation.experience(
         table,
         rates,
-        _listed(by, ["sex"]),
+        axes,
+        open_age=open_age,
         age_width=chosen.age_width,
         year_width=chosen.year_width,
         quasi=quasi,
@@ -177,6 +180,7 @@ def excess(
     from lexisfit import estimation
 
     table = chosen.read(files, deaths, exposures, cause)
+    console.note_pooled_causes(table)
     axes = _listed(by, ["year", "sex", "group"])
     result = estimation.excess_deaths(table, start, axes, baseline=baseline, level=level)
     if out:

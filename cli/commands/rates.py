@@ -113,5 +113,7 @@ def report(
         data_section(table.ledger),
     ]
     subtitle = f"{table.name}; {table.year_range}, ages {table.age_range}."
+    if context.params.get("amounts"):
+        subtitle += " All rates are weighted by amounts."
     sources = (*table.sources, *(standard.sources if standard else ()))
     console.report(out, sections, subtitle, sources, options.given(context))

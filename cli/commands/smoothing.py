@@ -68,6 +68,7 @@ def smooth(
     annuity = terms.arguments() if terms.interest else {}
     rates = None if standard is None else read_standard(standard, files)
     table = chosen.read(files, deaths, exposures, cause)
+    console.note_pooled_causes(table)
     result = estimation.smooth(
         table,
         method,

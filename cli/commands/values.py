@@ -58,6 +58,7 @@ def annuity(
     terms: Terms,
     deaths: options.Deaths,
     exposures: options.Exposures = None,
+    cause: options.Cause = None,
     endowment: Annotated[
         bool, typer.Option("--endowment", help="The assurance also pays on surviving the term.")
     ] = False,
@@ -78,11 +79,14 @@ def annuity(
     # The second life may be of the other sex, and younger than the ages shown.
     first = 0 if status or not chosen.ages else chosen.ages[0]
     whole = replace(chosen, sex=None if status else chosen.sex, ages=(first, math.inf))
-    table = whole.read_counts_or_rates(files, deaths, exposures)
+    table = whole.read_counts_or_rates(files, deaths, exposures, cause)
+    console.note_pooled_causes(table)
     table.select(sex=chosen.sex, ages=chosen.ages)
     result = estimation.present_values(
         table, **arguments, endowment=endowment, status=status, age_gap=age_gap, open_rule=open_rule
     )
+    if (youngest := result["age"].min()) > max(table.cells["age"].min(), (chosen.ages or [0])[0]):
+        console.note([f"Below age {youngest}, the second life is younger than its table."])
     result = result[result["age"].between(*(chosen.ages or (0, math.inf)))]
     console.output_table(result[result["sex"] == chosen.sex] if chosen.sex else result)
 

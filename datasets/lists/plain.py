@@ -7,6 +7,7 @@ import pandas as pd
 
 from lexisfit.demography.intake.parsing.dates import NO_DATE
 from lexisfit.demography.intake.rows import Rows
+from lexisfit.demography.tables.labels import listing
 
 from ..files import limits
 from ..files.containers import FilePath
@@ -57,4 +58,7 @@ def read_plain(
     has_twins = any(f"{name}.1" in sample for name in used)
     if len(frame) != lines - 1 or has_twins:
         return None
-    return Rows(frame, source, part.location, range(2, lines + 1))
+    rows = Rows(frame, source, part.location, range(2, lines + 1))
+    unused = sample.columns.drop(used)
+    rows.record("noted", len(unused), f"Columns not used: {listing(unused)}.")
+    return rows

@@ -5,7 +5,7 @@ from typing import Any
 
 from lexisfit import demography
 from lexisfit.demography import InputError, Records
-from lexisfit.demography.intake.vocabulary import column_name
+from lexisfit.demography.intake.records import names_sex
 
 from ..files.containers import FilePath
 from .columns import file_hints, read_named
@@ -28,7 +28,7 @@ def read_records(path: FilePath, **options: Any) -> Records:
     used = {name.strip().casefold() for name in (*named, *labels) if name}
 
     def is_used(header: str) -> bool:
-        return header.strip().casefold() in used or column_name(header) == "sex"
+        return header.strip().casefold() in used or names_sex(header)
 
     # If the quick reading is refused, the careful one may know better, as of a row of totals.
     with suppress(InputError):

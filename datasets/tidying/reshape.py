@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -153,6 +154,13 @@ def add_absent(rows: Rows, value: str, reason: str, columns: list[str]) -> Rows:
     everything = pd.MultiIndex.from_product([labels[name] for name in axes], names=axes)
     absent = everything.difference(pd.MultiIndex.from_frame(frame[axes])).to_frame(index=False)
     absent[columns] = value
+    for axis, extent in product(("age", "year"), ("width", "end")):
+        if axis in axes and rows.has(name := f"{axis}_{extent}"):
+            absent[name] = (
+                absent[axis]
+                .map(frame.groupby(axis)[name].first())
+                .fillna("1" if extent == "width" else absent[axis])
+            )
     rows.record("filled", len(absent), reason)
     details = np.full(len(frame), "", dtype=object) if rows.details is None else rows.details
     return replace(

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from lexisfit.demography.intake.rows import Rows
-from lexisfit.demography.intake.vocabulary import MEASURES, column_name
-from lexisfit.demography.tables.labels import listing, sum_label
+from lexisfit.demography.intake.vocabulary import MEASURES, column_name, folded
+from lexisfit.demography.tables.labels import GROUP_SEPARATOR, listing, sum_label
 from lexisfit.demography.tables.ledger import Source
 
 from ..files.sheets import Cells, Sheet
@@ -37,7 +37,7 @@ def wide_rows(
         elif column.name == IGNORE or _is_left_out(column):
             left_out.append(column)
         elif column.name == "group":
-            groups.append(cells)
+            groups.append(column)
         elif column.is_label or ((cells != "").any() and not _holds_flags(column, header, cells)):
             if hints.labels and column.name in ("age", "year"):
                 numbers = {text: hints.label(text) for text in set(cells)}
@@ -48,7 +48,12 @@ def wide_rows(
             if len(column.gives) != 1:
                 columns.setdefault(_name(column, columns), cells)
     if groups:
-        columns["group"] = np.array(list(map(", ".join, zip(*groups, strict=True))), dtype=object)
+        order = {folded(str(name)): n for n, name in enumerate(hints.columns.get("group", ()))}
+        groups.sort(
+            key=lambda each: order.get(folded(each.header), order.get(str(each.position), 0))
+        )
+        parts = body.cells[:, [column.index for column in groups]]
+        columns["group"] = np.array(list(map(GROUP_SEPARATOR.join, parts.tolist())), dtype=object)
     frame = pd.DataFrame(columns, dtype=object)
     frame.columns = frame.columns.str.replace(r"^country_\d+$", "country", regex=True)
     rows = Rows(frame, source, block.sheet.location, body.lines, read_numbers=style)

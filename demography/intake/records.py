@@ -1,5 +1,6 @@
 """Validate records of individuals: when each was born, came under observation, and left it."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array, Indices, Mask, floats
-from ..errors import InputError, Remedy
+from ..errors import DataWarning, InputError, Remedy
 from ..tables.cells import OLDEST_AGE
 from ..tables.labels import ALL, GROUP_SEPARATOR, counted, listing
 from ..tables.ledger import LedgerEntry, Source
@@ -16,7 +17,7 @@ from .parsing.calendar_years import FIRST_YEAR, birthdays, is_dated, read_years,
 from .parsing.coordinates import read_labels, read_sexes
 from .parsing.dates import DateOrder, holds_dates
 from .rows import Rows
-from .vocabulary import BLANKS, UNKNOWN, column_name
+from .vocabulary import BLANKS, UNKNOWN, column_name, words_of
 
 SLACK = 1e-9
 """Times that differ by less than this many years, or 0.03 seconds, differ only by rounding."""
@@ -126,12 +127,18 @@ def record_table(
         rows.record("assumed", len(exits), reason)
     else:
         _refuse_overlaps(rows, id, times[birth], times[entry], exits)
+    if exit is None:
+        reason = f"There is no column of exits. If some left alive, name it with {Remedy('exit')}."
+        rows.record("assumed", len(exits), reason)
     if all((values % 1 == 0).all() for values in (times[birth], times[entry])):
         reason = "Births and entries are whole years, and are taken to be on 1 January."
         rows.record("assumed", len(exits), reason)
 
     populations, people = _read_populations(rows, list(map(rows.find, _listed(by))), sex_codes)
     amounts = None if amount is None else floats(rows.numbers(rows.find(amount)))
+    if amounts is not None:
+        _warn_of_ceased_amounts(rows, amounts, causes >= 0)
+    rows.record("noted", len(rows.unused()), f"Columns not used: {listing(rows.unused())}.")
     entries, exits, causes = _within_window(rows, times[entry], exits, causes, first, last)
     kept = exits > entries + SLACK
     if not kept.any():
@@ -179,7 +186,7 @@ def _ended_by_death(rows: Rows, exits: Array, deaths: Array) -> tuple[Array, Ind
     """Give the end of each spell, and its cause: 0 for death, or −1."""
     is_late, is_early = deaths > exits + SLACK, deaths < exits - SLACK
     for action, marked, fact in (
-        ("dropped", is_late, "Deaths after the exit are not counted"),
+        ("dropped", is_late, "Deaths after the exit of their row are not counted on it"),
         ("assumed", is_early, "Where death comes before the exit, the spell ends at death"),
     ):
         rows.record(action, marked.sum(), f"{fact}: {_places(rows, marked)}.")  # type: ignore[arg-type]
@@ -194,12 +201,14 @@ def _read_statuses(rows: Rows, column: str, alive: list[str]) -> tuple[Indices, 
         alive = [text for text in given if text.lower() in _ALIVE]
         ends = [text for text in given if text not in alive]
         if not all(text.lower() in _DEAD for text in ends):
-            # The commonest status is most often that of the survivors.
-            example = alive[0] if alive else texts[pd.Series(codes[codes >= 0]).mode()[0]]
+            # Failing a word for death, the commonest status is most often that of the survivors.
+            example = sorted(text for text in given if text.lower() not in _DEAD or text.isdigit())
+            if len(example) == len(given):
+                example = alive or [texts[pd.Series(codes[codes >= 0]).mode()[0]]]
             raise InputError(
-                f"{rows.location}: {column} has the statuses {listing(given)}. Say which mean that "
-                f"observation merely ended, as in {Remedy('alive', [example])}. Each of the others "
-                "is then a cause of exit."
+                f"{rows.location}: {column} has the statuses {listing(given)}. List those that are "
+                f"no death, as in {Remedy('alive', example)}. Each of the others is then a cause, "
+                "and other functions add up the causes unless one is selected."
             )
         names = [ALL]
     else:
@@ -247,7 +256,7 @@ def _completed_exits(
     is_open = np.isnan(exits)
     fill = f"Fill in {column}" if column else f"Name the column of exits with {Remedy('exit')}"
     refuse(is_open & is_dead, f"there is a death but no date for it. {fill}.")
-    ending = f"give the end of the study with {Remedy('end')}"
+    ending = f"read the records with the end of the study, as {Remedy('end')}"
     refuse(is_open & np.isinf(end), f"there is no date of exit. {fill}, or {ending}.")
     rows.record("filled", is_open.sum(), "Those with no exit are observed to the end of the study.")
     exits = np.where(is_open, np.inf, exits)
@@ -289,7 +298,8 @@ def _read_populations(
     rows: Rows, by: list[str], sex_codes: Mapping[Any, str] | None
 ) -> tuple[Indices, list[tuple[str, str]]]:
     """Number each combination of group and sex. Only one row of each has its labels read."""
-    sex = next((name for name in (*by, *rows.headers) if column_name(name) == "sex"), None)
+    headers = sorted([*by, *rows.headers], key=lambda name: column_name(name) != "sex")
+    sex = next((name for name in headers if names_sex(name)), None)
     by = [name for name in by if name != sex]
     if sex is None and sex_codes:
         raise InputError(f"{rows.location}: no column is named sex. Rename the one with the codes.")
@@ -312,6 +322,25 @@ def _read_populations(
     names = sorted(set(zip(groups, sexes, strict=True)))
     positions = {name: position for position, name in enumerate(names)}
     return np.array([positions[name] for name in zip(groups, sexes, strict=True)])[codes], names
+
+
+def _warn_of_ceased_amounts(rows: Rows, amounts: Array, is_dead: Mask) -> None:
+    is_zero = amounts == 0
+    if (
+        2 * is_zero[is_dead].sum() > is_dead.sum()
+        and 4 * is_zero[~is_dead].sum() < (~is_dead).sum()
+    ):
+        warnings.warn(
+            f"{rows.location}: most of the dead have an amount of 0, and most of the others do "
+            "not. Rates by amounts will be far too low. Give the amount that each had while alive.",
+            DataWarning,
+            stacklevel=3,
+        )
+
+
+def names_sex(header: str) -> bool:
+    """Tell whether a header, such as 'Member gender', is that of the sexes."""
+    return "sex" in map(column_name, [header, *words_of(header).split()])
 
 
 def _within_window(

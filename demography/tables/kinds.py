@@ -146,9 +146,10 @@ class MortalityTable(CountTable):
     def by_amount(self) -> "MortalityTable":
         """Give counts whose rates are weighted by amounts, and have their variance.
 
-        For amounts a and times t, a cell's two amounts are divided by Σ a²·t / Σ a·t. The deaths
-        then have a variance equal to their mean, so that any estimator can take them as Poisson.
-        Pool first: afterwards cells would be weighted by their precision, not by their amounts.
+        For amounts a, times t and rates m, a population's amounts are divided by
+        Σ m·a²·t / Σ m·a·t. Its deaths then have a variance equal to their mean, so that any
+        estimator can take them as Poisson. Each cell's own divisor would be more exact for that
+        cell, but would give the largest amounts too little weight in a fit.
         """
         if not isinstance(self, AmountTable):
             raise InputError(
@@ -156,8 +157,19 @@ class MortalityTable(CountTable):
                 f"{Remedy('amount', function='record_table')}, or add the columns "
                 f"{listing(AMOUNTS)}."
             )
-        dead, exposed, squared = (self.cells[name] for name in AMOUNTS)
-        scale = (exposed / squared).mask(squared == 0, 0)
+        dead, exposed, _ = (self.cells[name] for name in AMOUNTS)
+        whole = self.all_causes().cells
+        decades = whole.groupby([*POPULATION, whole["age"] // 10])[["deaths", "exposure"]]
+        counts = decades.transform("sum")
+        rates = ((counts["deaths"] + 0.01) / counts["exposure"]).where(counts["exposure"] > 0, 0)
+        sums = whole[AMOUNTS[1:]].mul(rates, axis="index").join(whole[POPULATION])
+        first, second = (
+            self.cells[POPULATION]
+            .join(sums.groupby(POPULATION).sum(), on=POPULATION)[AMOUNTS[1:]]
+            .to_numpy()
+            .T
+        )
+        scale = first / np.where(second > 0, second, np.inf)
         cells = self.cells.assign(deaths=dead * scale, exposure=exposed * scale)
         reason = (
             "Rates are weighted by amounts. Deaths and exposure are the numbers of equal lives "

@@ -1,6 +1,7 @@
 """Deaths above those that the trend of earlier years would have brought."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,8 +13,9 @@ from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, Indices, Mask, floats, tail_probability
 from lexisfit.demography.tables.cells import PERIOD, POPULATION, records
 from lexisfit.demography.tables.grids import merge_classes, shared_starts
-from lexisfit.demography.tables.labels import cell_label, counted, span_label
+from lexisfit.demography.tables.labels import cell_label, counted, period_label, span_label
 
+from ..inference.cells import without_missing
 from ..inference.counts import Counts, fit_line
 from ..inference.failures import for_each_population
 from .axes import arranged, axis_columns, summed
@@ -59,8 +61,9 @@ def excess_deaths(
         )
     table = table.select(years=[*earlier, *(year for year, _ in table.periods if year >= start)])
     starts = shared_starts(table.cells, POPULATION)
-    table = table.changed(merge_classes(table.cells, starts), "merged", 0, "").observed()
-    outcomes = for_each_population(partial(_expected, start), table, "excess")
+    table = without_missing(replace(table, cells=merge_classes(table.cells, starts)))
+    later = [period for period in table.periods if period[0] >= start]
+    outcomes = for_each_population(partial(_expected, start, later), table, "excess")
     cells = pd.concat(outcomes.results)
 
     # The same sums in the baseline show how far such a total strays from its trend.
@@ -87,8 +90,13 @@ def excess_deaths(
     return arranged(result)
 
 
-def _expected(start: int, table: MortalityTable) -> pd.DataFrame:
+def _expected(start: int, later: list[tuple[int, int]], table: MortalityTable) -> pd.DataFrame:
     """One population's cells, with the deaths `expected` on its trend."""
+    for period in sorted(set(later) - set(table.periods))[:1]:
+        raise InputError(
+            f"{table.name}: a population has no rows for {period_label(*period)}, which others "
+            f"have. Add them, or select {Remedy('years')}."
+        )
     cells = table.cells
     ages, age_of = np.unique(cells["age"], return_inverse=True)
     times, time_of = np.unique(cells["year"] + cells["year_width"] / 2, return_inverse=True)
@@ -98,7 +106,7 @@ def _expected(start: int, table: MortalityTable) -> pd.DataFrame:
     is_new = (exposure[:, is_past].sum(axis=1)[age_of] == 0) & (cells["exposure"] > 0)
     for cell in records(cells[is_new].head(1)):
         raise InputError(
-            f"{table.name}: the baseline has no exposure to set a rate for {cell_label(cell)}. "
+            f"{table.name}: the baseline has no counts to set a rate for {cell_label(cell)}. "
             f"Pool with {Remedy('age_width')} or {Remedy('open_age')}, or select {Remedy('ages')}."
         )
     bands = _bands(floats(ages), deaths[:, is_past].sum(axis=1))

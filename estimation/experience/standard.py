@@ -14,6 +14,7 @@ from lexisfit.demography.tables.cells import CELL
 from lexisfit.demography.tables.kinds import AMOUNTS, AmountTable
 from lexisfit.demography.tables.labels import ALL, counted
 
+from ..inference.cells import without_missing
 from ..inference.counts import Counts
 from ..inference.failures import where_possible
 from ..inference.intervals import poisson_interval
@@ -28,6 +29,7 @@ def experience(
     *,
     age_width: int = 1,
     year_width: int = 1,
+    open_age: int | None = None,
     quasi: bool = False,
     level: float = 0.95,
 ) -> pd.DataFrame:
@@ -42,6 +44,7 @@ def experience(
         by: Some of `year`, `sex`, `age`, `cohort`, `group` and `cause`; none for one total.
         age_width: Pool the ages of the result, after each cell has met its own rate.
         year_width: The same for years.
+        open_age: The same for the ages from here up.
         quasi: Widen the limits for the scatter of the cells around their ratios.
         level: The confidence level.
 
@@ -55,7 +58,7 @@ def experience(
     causes = table.causes if "cause" in keys or len(table.causes) == 1 else [ALL]
     parts = []
     for cause in causes:
-        own = (table.all_causes() if cause == ALL else table.select(cause=cause)).observed()
+        own = without_missing(table.all_causes() if cause == ALL else table.select(cause=cause))
         rates = Standard.of(matched(standard, own, cause))
 
         def expectations(part: MortalityTable, rates: Standard = rates) -> pd.DataFrame:
@@ -66,6 +69,7 @@ def experience(
         parts.append(where_possible(expectations, own, "comparison"))
     # With the expected deaths in the place of the exposure, the table's own pooling adds them up.
     expected = replace(table, cells=pd.concat(parts))
+    expected = expected if open_age is None else expected.with_open_age(open_age)
     cells = expected.regroup(age_width=age_width, year_width=year_width).cells
     sums = summed(cells, keys, table.values)
     sums = sums[(sums["deaths"] > 0) | (sums["exposure"] > 0)]

@@ -14,7 +14,9 @@ from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable
 from lexisfit.demography.arrays import tail_probability
 from lexisfit.demography.tables.cells import POPULATION, STRATUM, schedule_numbers, tidy
-from lexisfit.demography.tables.labels import UNDATED
+from lexisfit.demography.tables.labels import UNDATED, population_label
+
+from ..inference.failures import warn_left_out
 
 _FEWEST_DEATHS = 10
 """Below this mean count, the logarithm is too far from normal."""
@@ -52,6 +54,10 @@ def suspect_cohorts(table: MortalityTable | pd.DataFrame, *, level: float = 0.95
     tests = _test_cohorts(_concavity(table))
     if tests.empty:
         raise InputError(f"{table.name}: a test needs adult ages, or ten years. Select more.")
+    tested = set(zip(tests["group"], tests["sex"], strict=True))
+    untested = {stratum[2:] for stratum in table._strata} - tested if len(table.groups) > 1 else ()
+    reason = f"Too few of its ages have {_FEWEST_DEATHS} deaths. Merge it with another group."
+    warn_left_out("test of cohorts", {population_label(*people): reason for people in untested})
     tests = tests.assign(
         suspect=tests["p_value"] < alarm, exposure_error=np.expm1(-tests["concavity"])
     )

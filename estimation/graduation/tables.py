@@ -20,8 +20,9 @@ from lexisfit.demography import (
     Remedy,
 )
 from lexisfit.demography.arrays import Array, floats
+from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.runtime.replicates import one_thread
-from lexisfit.demography.tables.cells import AGE, CELL, OLDEST_AGE, STRATUM, records, tidy
+from lexisfit.demography.tables.cells import AGE, CELL, OLDEST_AGE, STRATUM, named, records, tidy
 from lexisfit.demography.tables.labels import Cell, cell_label, choices
 
 from ..inference.failures import where_possible
@@ -107,7 +108,15 @@ def graduate(
 
 def _graduate(method: Method, population: Finer | None, table: MortalityTable) -> Graduation:
     _require_counts(table, table.cells, floats(table.cells["exposure"]) > 0)
-    single, hazards = ungroup(table, population=population), {}
+    cells = table.cells
+    if len(endless := cells.loc[np.isinf(cells["age_width"]) & (cells["deaths"] == 0), STRATUM]):
+        warnings.warn(
+            f"{table.name}: there are no deaths in the open group ({named(endless, 3)}), so life "
+            f"expectancy is infinite. Pool the oldest ages with {Remedy('open_age')}.",
+            OpenGroupWarning,
+            stacklevel=2,
+        )
+    single, hazards = _ungroup(population, None, table), {}
     for (stratum, cells), (_, fine) in zip(table.schedules(), single.schedules(), strict=True):
         try:
             hazards[tuple(stratum.values())] = _curve(method, cells, fine)
@@ -141,6 +150,11 @@ def ungroup(
     """
     if not isinstance(table, PopulationTable):
         table = demography.mortality_table(table).with_exposure("central")
+    split: Callable[[Counted], Counted] = partial(_ungroup, population, up_to)
+    return where_possible(split, table, "table by single ages")
+
+
+def _ungroup(population: Finer | None, up_to: int | None, table: Counted) -> Counted:
     base = "exposure" if isinstance(table, MortalityTable) else "population"
     finer, frames = _densities(population), []
     with one_thread():
@@ -213,7 +227,7 @@ def _require_counts(
     for cell in records(cells[lacking].sort_values("age", kind="stable").head(1)):
         problem, age = f"there is no exposure ({cell_label(cell)})", cell["age"]
         remedy = f"Pool ages with {Remedy('age_width')}" + (
-            f", or the oldest with {Remedy('open_age', 5 * ((age - 1) // 5))}" if age > 5 else ""
+            f", or the oldest with {Remedy('open_age', 5 * ((age - 1) // 5))}" if age > 70 else ""
         )
         if any(np.isnan(cell[name]) for name in table.values):
             problem = f"a count is missing ({cell_label(cell)})"

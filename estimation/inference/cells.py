@@ -1,14 +1,15 @@
 """Choose the cells to which a law or a model is fitted."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lexisfit.demography import InputError, MortalityTable, Remedy
+from lexisfit.demography import DataWarning, InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, floats
-from lexisfit.demography.tables.cells import AGE, PERIOD, records
+from lexisfit.demography.tables.cells import AGE, PERIOD, POPULATION, named, records
 from lexisfit.demography.tables.frames import as_pandas
 from lexisfit.demography.tables.kinds import ExposureType
 from lexisfit.demography.tables.labels import ALL, counted, listing
@@ -27,6 +28,23 @@ ADULT_AGE = 30
 def middle_ages(cells: pd.DataFrame) -> Array:
     """The true age at the middle of each cell's class."""
     return floats(cells["age"]) + floats(cells["age_width"]) / 2
+
+
+def without_missing(table: MortalityTable) -> MortalityTable:
+    """Empty the all-cause cells whose deaths are not given, and warn of the bias this may bring."""
+    cells = table.cells
+    if (is_hidden := cells["deaths"].isna() & (cells["exposure"] > 0)).any():
+        share = cells["exposure"][is_hidden].sum() / cells["exposure"].sum()
+        warnings.warn(
+            f"{table.name}: the deaths are not given in {counted(is_hidden.sum(), 'cell')}, with "
+            f"{share:.1%} of the exposure, which are left out "
+            f"({named(cells.loc[is_hidden, POPULATION].drop_duplicates(), 4)}). If they were "
+            "hidden for being small, while zeros are shown, the result is biased, and can be far "
+            "too low. Get wider classes, of which fewer are hidden.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return table.observed()
 
 
 def usable_cells(

@@ -103,6 +103,14 @@ def where_possible(task: Callable[[Part], Result], table: Part, what: str) -> Re
     return task(part(left))
 
 
+def without_groups(table: Part, reasons: Mapping[str, str], what: str) -> Part:
+    """Leave whole groups out of work that is joint, with a warning; but never all of them."""
+    if not 0 < len(reasons) < len(table.groups):
+        return table
+    warn_left_out(what, {f"group {group}": reason for group, reason in reasons.items()})
+    return replace(table, cells=table.cells[~table.cells["group"].isin(list(reasons))])
+
+
 def warn_left_out(what: str, reasons: Mapping[str, str]) -> None:
     """Name the populations that have no result, and give the first reason."""
     if not reasons:

@@ -180,7 +180,7 @@ class MortalityFit(Fit, ABC):
         formula, and a model by the `tail` rule that `forecast` describes. The limits `ex_lower` and
         `ex_upper` come by the delta method. The table for given `parameters` has none.
         """
-        ages = np.arange(self._cells["age"].min(), open_age + 1.0)
+        ages = np.arange(self._first_age, open_age + 1.0)
         if ages.size == 0:
             raise InputError(f"The open age {open_age} is below the ages fitted. Raise it.")
         rates = self._checked(self._rates(self._point(parameters)[None], year, open_age, tail)[0])
@@ -242,6 +242,10 @@ class MortalityFit(Fit, ABC):
             )
         fit = replace(fit, notes=tuple(dict.fromkeys(notes)))
         return fit.with_quasi_errors() if quasi else fit
+
+    @property
+    def _first_age(self) -> int:
+        return int(self._cells["age"].min())
 
     @cached_property
     def _dispersion(self) -> Dispersion:

@@ -15,6 +15,7 @@ from lexisfit.demography.tables.labels import ALL, listing, population_label
 
 from ..inference.cells import NO_ESTIMATE, OVERDISPERSION, Weights, usable_cells
 from ..inference.counts import Link
+from ..inference.failures import without_groups
 from ..inference.published import Observed, as_counts
 from .fitting import fit_model
 from .layout import Indices, Layout
@@ -80,6 +81,7 @@ def fit_li_lee(
         link: Only `log`. The other arguments are as for `fit_model`, and apply to all alike.
     """
     table = as_counts(table).all_causes()
+    table = without_groups(table, _lacking_classes(table), LI_LEE.title)
     _check_options(table, link, weights)
     parts = [_Part(*usable_cells(part, "log", for_adults=False)) for part in table.populations()]
     _check_alike(parts)
@@ -118,6 +120,20 @@ def _check_options(table: MortalityTable, link: Link | None, weights: Weights | 
             f"The {LI_LEE.title} adds the populations together, so they need the same "
             f"{Remedy('weights')}. Give them without sex and group."
         )
+
+
+def _lacking_classes(table: MortalityTable) -> dict[str, str]:
+    """Name the groups that have no counts for a year or an age that most populations have."""
+    cells, reasons = table.observed().cells, {}
+    cells = cells[(cells["exposure"] > 0) & np.isfinite(cells["age_width"])]
+    for axis in ("year", "age"):
+        has = pd.crosstab([cells["group"], cells["sex"]], cells[axis]) > 0
+        lacks = (~has.loc[:, has.mean() > 0.5]).groupby("group").any()
+        for group, first in lacks[lacks.any(axis=1)].T.idxmax().items():
+            reasons[str(group)] = (
+                f"It has no counts for the {axis} {first}. Select or pool {axis}s."
+            )
+    return reasons
 
 
 def _check_alike(parts: list[_Part]) -> None:

@@ -62,8 +62,8 @@ def standardised_rates(
 
 def _warn_of_gaps(table: MortalityTable, unknown: pd.DataFrame) -> None:
     messages = [
-        f"There is no standardised rate where a class has no rate ({cell_label(cell)}). Pool the "
-        f"oldest with {Remedy('open_age')}, or select other {Remedy('ages')}."
+        f"There is no standardised rate where a class has no rate ({cell_label(cell)}). If it is "
+        f"among the oldest, pool them with {Remedy('open_age')}; or select other {Remedy('ages')}."
         for cell in records(unknown.sort_values("age").head(1))
     ]
     cells = table.cells

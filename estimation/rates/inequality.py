@@ -52,10 +52,11 @@ def slope_index(
         raise InputError(
             f"{table.name}: a slope index needs two groups or more. Give a column 'group'."
         )
-    if ranking is None and not all(any(map(str.isdigit, rank)) for rank in ranks):
+    unnumbered = [rank for rank in ranks if not any(map(str.isdigit, rank))]
+    if ranking is None and unnumbered:
         raise InputError(
-            f"{table.name}: the groups {listing(ranks)} have no numbers to rank them by. List them "
-            f"from first to last in {Remedy('ranking')}."
+            f"{table.name}: the groups {listing(unnumbered)} have no numbers to rank them by. List "
+            f"them from first to last in {Remedy('ranking')}."
         )
     order = {str(rank): place for place, rank in enumerate(ranking or ranks)}
     groups = groups.assign(group=parts[0].replace("", ALL), rank=parts[2].map(order))

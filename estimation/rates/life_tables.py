@@ -159,19 +159,22 @@ def complete_schedules(table: MortalityTable, open_rule: str) -> MortalityTable:
     faulty = cells.assign(number=numbers)[is_missing | is_unknown].drop_duplicates("number")
     if not 0 < len(faulty) <= numbers[-1]:
         return table
-    remedy = f"Pool ages with {Remedy('age_width')} or years with {Remedy('year_width')}"
-    if (open_age := usable_open_age(table, 0.7 * cells["age"].max())) != cells["age"].max():
-        remedy = f"Pool the oldest ages with {Remedy('open_age', open_age or ...)}"
-    reasons = {}
+    pooling = f"Pool ages with {Remedy('age_width')} or years with {Remedy('year_width')}"
+    open_age = usable_open_age(table, 0.7 * cells["age"].max()) or np.inf
+    at_old_ages = f"Pool the oldest ages with {Remedy('open_age', open_age)}"
+    deaths, reasons = cells["deaths"].groupby(numbers).sum(), {}
     for cell in records(faulty):
         ages = interval_label(cell["age"], cell["age_width"])
+        remedy = at_old_ages if cell["age"] > open_age else pooling
         fault = f"There are 0 deaths in the open group {ages}. {remedy}, or use {_EXTRAPOLATE}."
         if np.isnan(cell["deaths"] + cell["exposure"]):
             fault = f"A count is not given at age {ages}. Get wider classes, or select other years."
+        elif deaths[cell["number"]] == 0:
+            fault = (
+                f"There are no deaths at all. Pool years with {Remedy('year_width')}, or groups."
+            )
         elif cell["exposure"] == 0:
             fault = f"There is no exposure at age {ages}. {remedy}, or smooth the rates."
-        elif open_rule != "constant":
-            fault = f"There are no deaths at all. Pool years with {Remedy('year_width')}."
         reasons[cell_label({name: cell[name] for name in STRATUM})] = fault
     warn_left_out("life table", reasons)
     is_kept = ~np.isin(schedule_numbers(table.cells), faulty["number"])

@@ -23,7 +23,7 @@ def tables_from_rates(table: DeathRateTable, ax: WithinClass, *, extrapolate: bo
     """Complete each schedule; see `demography.life_tables.published.complete`."""
     cells, parts, shortened, ended, steep, young = table.cells, [], [], [], [], []
     closings = []
-    columns = {name: floats(cells[name]) for name in ("age", *table.values)}
+    columns = {name: floats(cells[name]) for name in ("age", "age_width", *table.values)}
     firsts = first_rows(cells)
     for stratum, rows in zip(records(cells.iloc[firsts][STRATUM]), runs(cells), strict=True):
         own = {key: values[rows] for key, values in columns.items()}
@@ -40,7 +40,8 @@ def tables_from_rates(table: DeathRateTable, ax: WithinClass, *, extrapolate: bo
             closings.append((cell_label({**stratum, "age": last}), result))
         if result.schedule.steep.any():
             steep.append(cell_label(stratum))
-        if result.is_held and last < 80:
+        is_closed = np.isfinite(own["age_width"][-1])
+        if result.is_held and last < (OLD_AGE if is_closed else 80):
             young.append(result.schedule)
         parts.append(result.schedule.columns(own["lx"][0] if result.source == "lx" else RADIX))
     _warn(shortened, ended, steep, young)

@@ -107,6 +107,8 @@ class Standard:
     def reference(self, year: int, year_width: int, group: str, sex: str) -> Reference:
         """The schedule for one population and period. A year it lacks takes the nearest."""
         own = group if group in self._groups else ALL, sex if sex in self._sexes else "total"
+        if sex == "total" and len(self._sexes) == 1:
+            own = own[0], next(iter(self._sexes))
         if own not in self._schedules:
             kind, wanted, known = "sex", sex, self._sexes
             if own[1] in self._sexes:

@@ -41,7 +41,7 @@ class SmoothFit(MortalityFit):
     ) -> Hazard:
         """The force of mortality, constant in each year of age, and 0 below the ages fitted."""
         rates = self._rates(self._point(parameters)[None], year, self._last_age, "linear")[0]
-        first = int(self._grid.ages[0])
+        first = self._first_age
         return PiecewiseConstant(first + np.arange(len(rates)), hazards_of(rates, first, self.sex))
 
     def life_table(self, *, open_age: int = OPEN_AGE, **options: Any) -> pd.DataFrame:
@@ -51,6 +51,10 @@ class SmoothFit(MortalityFit):
     @property
     def _grid(self) -> Grid:
         return self._shape.grid
+
+    @property
+    def _first_age(self) -> int:
+        return int(self._grid.ages[0])
 
     @property
     def _last_age(self) -> int:
@@ -78,7 +82,7 @@ class SmoothFit(MortalityFit):
 
     def _values(self, benefit: Benefit, year: int, level: float) -> Array:
         """A benefit's value and its limits, at the start of each age class."""
-        first = int(self._grid.ages[0])
+        first = self._first_age
 
         def values(points: Array) -> Array:
             rates = self._rates(points, year, self._last_age, "linear")

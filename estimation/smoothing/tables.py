@@ -17,7 +17,7 @@ from lexisfit.demography.tables.cells import AGE, CELL, PERIOD, POPULATION, in_o
 from lexisfit.demography.tables.grids import merge_classes, shared_starts
 from lexisfit.demography.tables.labels import ALL, choices, counted, population_label
 
-from ..inference.cells import NO_ESTIMATE
+from ..inference.cells import NO_ESTIMATE, without_missing
 from ..inference.failures import for_each_population
 from ..rates.standards import Standard, StandardTable, matched
 from .result import SmoothFit
@@ -221,7 +221,7 @@ def smooth(
         starts = shared_starts(table.cells, POPULATION)
         reason = "Age classes are pooled to those that all the periods share."
         table = table.changed(merge_classes(table.cells, starts), "merged", (~starts).sum(), reason)
-    table = table.observed()
+    table = without_missing(table)
     rates = None if standard is None else _smooth_standard(matched(standard, table, cause))
     smoother = _Smoother(
         method,

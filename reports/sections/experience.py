@@ -61,6 +61,11 @@ def experience_section(study: Study[None], standard: str) -> Section:
             for name, row in zip(row_names(result), records(result), strict=True)
         )
         section.findings.append(f"The ratio of actual to expected deaths is {ratios}.")
+        if "amount_ratio" in result:
+            amounts = joined(
+                _limits(row, "amount_ratio", "amount_", ".2f") for row in records(result)
+            )
+            section.findings[-1] += f" By amounts, it is {amounts}."
     else:
         section.findings.append(
             f"Of {len(result):,} ratios of actual to expected deaths, "

@@ -82,5 +82,5 @@ def areas(seed=1):
         [["east", "west"], range(1, 6), ABRIDGED], names=["district", "decile", "age"]
     ).to_frame(index=False)
     frame["exposure"] = np.round(4000 * np.exp(-((frame["age"] / 75) ** 4)))
-    means = frame["exposure"] * true_rate(frame["age"] + 2.5) * 0.9 ** frame["decile"]
+    means = frame["exposure"] * 1.5 * true_rate(frame["age"] + 2.5) * 0.9 ** frame["decile"]
     return frame.assign(deaths=np.random.default_rng(seed).poisson(means))

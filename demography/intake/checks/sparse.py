@@ -38,7 +38,7 @@ def with_empty_cells(rows: Rows, cells: pd.DataFrame, values: list[str]) -> pd.D
     given = (~is_absent).groupby([grid[name] for name in STRATUM])
     has_holes = (is_absent & given.cumsum().between(1, given.transform("sum") - 1)).any()
     ends = classes.groupby(STRATUM)["age"].agg(["min", "max"])
-    if not (is_thin or (not has_holes and ends.nunique().max() >= 3)):
+    if not (is_thin or (not has_holes and ends.groupby("group").nunique().to_numpy().max() >= 3)):
         return cells
     absent = grid[is_absent].assign(**dict.fromkeys(values, 0.0))
     reason = (

@@ -10,6 +10,7 @@ from ..rows import Rows
 from .dates import DAY, NO_DATE, DateOrder, Moments, holds_dates, parse_date, read_dates
 
 FIRST_YEAR, END_YEAR = 1000, 10_000
+_MONTH = r"\d{4}-(?:0[1-9]|1[0-2])"
 _FIRST_OF_MARCH = 59
 """The days that pass before it, in a year that is not a leap year."""
 
@@ -17,6 +18,8 @@ _FIRST_OF_MARCH = 59
 def read_years(rows: Rows, columns: list[str], order: DateOrder | None) -> dict[str, Array]:
     """Give columns of dates or decimal years as decimal years, NaN where they are blank."""
     written = [name for name in columns if rows.values(name).dtype.kind == "O"]
+    for name in written:
+        _complete_months(rows, name)
     written = [name for name in written if holds_dates(rows, name)]
     dates = zip(written, read_dates(rows, written, order) if written else [], strict=True)
     years = {name: decimal_years(moments) for name, moments in dates}
@@ -73,6 +76,15 @@ def year_of(moment: object, option: str) -> float:
     return float(decimal_years(np.array(list(dates), dtype="datetime64[us]"))[0])
 
 
+def _complete_months(rows: Rows, column: str) -> None:
+    """Registers often withhold the day, as in 1943-12."""
+    if rows.values(column).head(1000).astype(str).str.fullmatch(_MONTH).any():
+        texts = rows.text(column)
+        is_month = texts.str.fullmatch(_MONTH)
+        rows.frame[column] = texts.mask(is_month, texts + "-15")
+        rows.record("assumed", is_month.sum(), f"Where {column} has no day, it is the 15th.")
+
+
 def _read_numbers(rows: Rows, column: str) -> Array:
     """Read decimal years, or dates that are written as 20101225."""
     values = years = floats(rows.floats(column))
@@ -85,5 +97,7 @@ def _read_numbers(rows: Rows, column: str) -> Array:
     elif is_faulty.any():
         is_faulty &= ~rows.text(column).isin(NO_DATE).to_numpy()
     problem = "is neither a date nor a decimal year. Write it as 2010-12-25 or as 2010.98."
+    if END_YEAR < np.fmax.reduce(values) < 6 * END_YEAR:
+        problem += " If these are a spreadsheet's day numbers, format the column as dates."
     rows.refuse_value(is_faulty, column, problem)
     return years

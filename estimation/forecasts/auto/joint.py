@@ -16,6 +16,7 @@ from lexisfit.demography.runtime.replicates import fixed_seed, generator_of, one
 from lexisfit.demography.tables.cells import Years, tidy
 from lexisfit.demography.tables.labels import choices, span_label
 
+from ...inference.failures import without_groups
 from ...inference.mortality_fit import OPEN_AGE
 from ..paths import check_horizon
 from ..summaries import Futures, checked_age, fan_columns, rates_and_values, values
@@ -211,6 +212,9 @@ def forecast_mortality(
     """
     check_horizon(horizon)
     table = demography.mortality_table(table, open_age="auto")
+    deaths = table.cells.groupby("group")["deaths"].sum()
+    reason = "It has no deaths at all. Merge it with another group."
+    table = without_groups(table, dict.fromkeys(deaths.index[deaths == 0], reason), "forecast")
     return joint_forecast(fit_forecaster(table, table, shocks), horizon, paths, seed)
 
 

@@ -90,3 +90,8 @@ def test_the_command_takes_a_table_of_q_and_a_curve(write):
     joint = table("annuity", path, "--interest", 0.05, "--ages", 65, "--status", "joint")
     assert joint["annuity"][0] == pytest.approx(11.6831, abs=5e-5)
     assert "such as 0.02" in run("annuity", path, "--interest", "5%", status=2).stderr
+
+
+def test_rates_that_stop_short_are_warned_of(write):
+    path = write("age,age_width,mx\n83,1,0.08\n84,1,0.09\n85,1,0.1\n")
+    assert "stop at age 85" in run("annuity", path, "--interest", 0.02).stderr

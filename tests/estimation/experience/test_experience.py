@@ -125,3 +125,11 @@ def test_the_limits_of_an_excess_in_twelve_nations():
     coverage = ((found["lower"] < 0) & (found["upper"] > 0)).groupby(found["ahead"]).mean()
     print(coverage)
     assert coverage[1] > 0.85
+
+
+def test_an_open_age_pools_only_the_result(write):
+    frame = samples.mortality(sexes=["male"])
+    younger = frame.assign(**{n: frame[n] * 0.9 ** frame["age"] for n in ("deaths", "exposure")})
+    paths = write(younger.to_csv(index=False)), write(frame.to_csv(index=False), "standard.csv")
+    found = table("experience", paths[0], "--standard", paths[1], "--by", "age", "--open-age", 70)
+    assert list(found.iloc[-1][["age", "ratio"]]) == pytest.approx([70, 1])

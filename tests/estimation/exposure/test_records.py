@@ -10,7 +10,7 @@ import pytest
 import samples
 from commands import run, table
 from lexisfit import datasets, demography, estimation
-from lexisfit.demography import InputError
+from lexisfit.demography import DataWarning, InputError
 from samples import reasons
 
 DIABETES = "--birth", "dobth", "--entry", "dodm", "--exit", "dox", "--death", "dodth"
@@ -92,7 +92,7 @@ def test_statuses_become_causes_and_columns_groups(write):
         region=["n", "s"] * 300, smoker=[0, 0, 1] * 200, pension=np.arange(600.0)
     )
     frame["death"] = np.where(frame["death"] > 0, "death", np.where(frame.index % 7, "in", "lapse"))
-    with pytest.raises(InputError, match=r"alive=\['in'\]"):
+    with pytest.raises(InputError, match=r"alive=\['in', 'lapse'\]"):
         estimation.expose(frame)
     made = estimation.expose(frame, alive="in", by=["region", "smoker"], amount="pension")
     assert made.groups == ["n, 0", "n, 1", "s, 0", "s, 1"]
@@ -144,7 +144,7 @@ def test_a_death_beside_another_exit_is_in_the_ledger():
     frame = TWO.assign(death=["2002-01-01", "2001-12-25"])
     assert totals(frame) == pytest.approx([1, 1 + 182 / 365])
     told = reasons(estimation.expose(frame))
-    assert "after the exit are not counted: 1 in all, on row 1" in told
+    assert "after the exit of their row are not counted on it: 1 in all, on row 1" in told
     assert "the spell ends at death: 1 in all, on row 0" in told
 
 
@@ -185,7 +185,30 @@ def test_intervals_by_amounts_cover_where_those_of_lives_would_not():
     result = estimation.experience(made, law, "group")
     assert 0.93 < ((result["amount_lower"] < 1) & (result["amount_upper"] > 1)).mean() < 0.99
     assert result["amount_ratio"].std() > 1.3 * result["ratio"].std()
-    weighted = made.regroup(age_width=30, year_width=15).by_amount().select(ages=60)
-    rates = estimation.crude_rates(weighted)
-    variance = rates["rate"].mean() / rates["exposure"]
-    assert rates["rate"].var() == pytest.approx(variance.mean(), rel=0.25)
+    weighted = estimation.experience(made.by_amount(), law, "group")
+    np.testing.assert_allclose(weighted["ratio"], result["amount_ratio"])
+    widths = (weighted["upper"] - weighted["lower"]) / (
+        result["amount_upper"] - result["amount_lower"]
+    )
+    assert widths.median() == pytest.approx(1, abs=0.05)
+
+
+def test_what_may_be_a_slip_is_told():
+    frame = samples.records(200).assign(pension=100.0)
+    with pytest.warns(DataWarning, match="an amount of 0"):
+        estimation.expose(frame.eval("pension = pension * (death != death)"), amount="pension")
+    status = np.where(frame["death"] > 0, "Died", np.where(frame.index % 7, "Paid", "Transferred"))
+    with pytest.raises(InputError, match=r"alive=\['Paid', 'Transferred'\]"):
+        estimation.expose(frame.assign(death=status))
+    renamed = frame.rename(columns={"exit": "leave", "sex": "Member Gender"})
+    made = estimation.expose(renamed, end=2010)
+    assert made.sexes == ["female", "male"]
+    assert "no column of exits" in reasons(made)
+    assert "not used: leave, pension" in reasons(made)
+
+
+def test_a_birth_known_by_its_month_is_on_the_fifteenth():
+    by_month, by_day = (TWO.assign(birth=["1940-07" + day, "1950-01" + day]) for day in ("", "-15"))
+    pd.testing.assert_frame_equal(
+        estimation.expose(by_month).cells, estimation.expose(by_day).cells
+    )

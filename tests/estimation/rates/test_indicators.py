@@ -102,7 +102,7 @@ def test_the_limits_have_the_spread_of_simulated_towns():
 def test_the_command_gives_them_all(write, tmp_path):
     groups = "--column", "group=district", "--column", "group=decile"
     path, survey = (
-        write(samples.areas().to_csv(index=False)),
+        write(samples.areas().iloc[:, ::-1].to_csv(index=False)),
         write(SURVEY.to_csv(index=False), "s.csv"),
     )
     found = table(
@@ -136,6 +136,9 @@ def many_years():
         ("compare --show gaps", 0),
         ("graduate --years 2010", 0),
         ("limit-age", 0),
+        ("diagnose", 0),
+        ("forecast auto --horizon 1 --paths 20", 0),
+        ("forecast li-lee --horizon 1 --paths 20", 0),
         ("smooth", 0),
         ("annuity --interest 0.02 --years 2010", 0),
         ("excess --start 2010", 0),
@@ -163,3 +166,19 @@ def test_each_population_that_is_left_out_has_its_reason():
     assert "no exposure at age 5-9" in reasons["group east, 4"]
     alone = estimation.life_tables(areas.select(group="west, 5"))
     np.testing.assert_array_equal(tables.query("group == 'west, 5'")["ex"], alone["ex"])
+
+
+def test_hidden_counts_are_warned_of_and_infants_may_be_among_them():
+    frame = samples.mortality(sexes=["male"], seed=1, size=2000)
+    frame["deaths"] = frame["deaths"].mask(frame["deaths"].between(1, 4) | (frame["age"] == 0))
+    with pytest.warns(demography.DataWarning, match="can be far too low"):
+        estimation.experience(frame, samples.mortality())
+    with pytest.warns(demography.DataWarning, match="can be far too low"):
+        assert estimation.smooth(frame).life_tables()["age"].tolist() == list(range(91))
+
+
+def test_absent_rows_get_the_width_of_their_class(write):
+    frame = CONSTANT.assign(age_width=5)
+    text = pd.concat([frame.assign(group="a"), frame.drop(2).assign(group="b")]).to_csv(index=False)
+    found = table("rates", write(text), "--layout", 'absent="zero"').query("group == 'b'")
+    assert (found["age_width"] == 5).all()
