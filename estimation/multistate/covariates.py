@@ -27,12 +27,14 @@ class Design:
         columns: For each column, its covariate and its name.
         means: The mean of each column.
         spreads: Its standard deviation.
+        typical: Each covariate's mean; but 0 for an indicator, and the first level of a category.
     """
 
     levels: Mapping[str, tuple[str, ...]]
     columns: tuple[tuple[str, str], ...]
     means: Array
     spreads: Array
+    typical: dict[str, Any]
 
     @property
     def origin_distances(self) -> Array:
@@ -65,6 +67,11 @@ class Design:
         return floats(row)
 
 
+def variables(panel: Panel, names: Iterable[str]) -> list[str]:
+    """The panel's columns that these covariates read."""
+    return list(dict.fromkeys(names))
+
+
 def read_design(
     panel: Panel, names: Iterable[str], categorical: Iterable[str], needed: Flags
 ) -> tuple[Design, Array]:
@@ -72,9 +79,10 @@ def read_design(
 
     Only the observations `needed`, those that begin an interval, must have values.
     """
-    levels, columns, values = {}, [], []
+    levels, typical, columns, values = {}, {}, [], []
     for name in names:
         numbers, levels[name] = _read(panel, name, name in categorical, needed)
+        typical[name] = _typical(numbers[needed], levels[name])
         if levels[name]:
             columns += [(name, f"{name}={level}") for level in levels[name][1:]]
             values += [numbers == position for position in range(1, len(levels[name]))]
@@ -84,7 +92,13 @@ def read_design(
     matrix = floats(values).reshape(len(columns), len(needed))
     means, spreads = matrix[:, needed].mean(axis=1), matrix[:, needed].std(axis=1)
     standardised = np.where(needed, (matrix - means[:, None]) / spreads[:, None], 0)
-    return Design(levels, tuple(columns), means, spreads), standardised
+    return Design(levels, tuple(columns), means, spreads, typical), standardised
+
+
+def _typical(numbers: Array, levels: tuple[str, ...]) -> str | float:
+    if levels:
+        return levels[0]
+    return 0.0 if np.isin(numbers, (0, 1)).all() else float(numbers.mean())
 
 
 def _read(
