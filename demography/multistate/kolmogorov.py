@@ -42,6 +42,7 @@ def solve(
     basis: Array,
     ages: Array,
     breaks: Iterable[float],
+    initial: Array | None = None,
 ) -> Array:
     """Give P(ages[0], age) for each age, halving the steps until it changes by less than 1e-9.
 
@@ -50,9 +51,10 @@ def solve(
         basis: Q is the sum of each rate times its matrix here.
         ages: In increasing order.
         breaks: Ages at which a rate jumps. No step crosses one.
+        initial: Rows to multiply P by. Only the product then has to be accurate.
     """
     grid = np.union1d(ages, [age for age in breaks if ages[0] < age < ages[-1]])
-    identity = np.eye(basis.shape[-1])
+    first = np.eye(basis.shape[-1]) if initial is None else initial
     previous, steps = None, max(1, 8 // len(grid))
     while len(grid) > 1:
         points = nodes(grid[:-1], grid[1:], steps, graded=True)
@@ -69,14 +71,14 @@ def solve(
         while len(factors) > 1:
             paired = factors[:-1:2] @ factors[1::2]
             factors = np.concatenate([paired, factors[len(paired) * 2 :]])
-        result = [identity]
+        result = [first]
         for span in factors[0]:
             result.append(result[-1] @ span)
         current = floats(result)
         if previous is not None and np.allclose(current, previous, _TOLERANCE, 15 * _TOLERANCE):
             return np.maximum(current[np.searchsorted(grid, ages)], 0)
         previous, steps = current, 2 * steps
-    return np.array([identity] * len(ages))
+    return np.array([first] * len(ages))
 
 
 def exponentials(matrices: Array) -> Array:

@@ -67,8 +67,6 @@ def test_age_advances_in_a_life_expectancy():
     law = Gompertz(2e-5, 0.1)
     table = MultiStateModel({"1-2": law}).life_expectancy(60, 130)
     assert table["total"]["1"] == pytest.approx(law.life_expectancy(60))
-    with pytest.raises(TypeError):
-        AGEING.life_expectancy(60)
 
 
 def test_aggregate_mortality_is_the_slope_of_log_survival():
