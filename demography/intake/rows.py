@@ -89,7 +89,7 @@ class Rows:
         levels = [level for level in data.index.names if level and level not in data.columns]
         frame = data.reset_index(levels) if levels else data
         digest = hashlib.sha256(repr(list(frame.columns)).encode())
-        digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
+        digest.update(_row_hashes(frame))
         source = Source(f"{name} DataFrame", digest.hexdigest())
         return cls(frame, source, source.name, data.index, unit="row")
 
@@ -170,7 +170,16 @@ class Rows:
                 "tables stand side by side, give each a sheet of its own."
             )
         self.used.add(column)
-        return self.frame[column]
+        values = self.frame[column]
+        if (nested := _nested(values)).any():
+            self.refuse(
+                pd.DataFrame({"row": np.flatnonzero(nested)}),
+                lambda cell: (
+                    f"column {column!r} holds a whole {type(values.iloc[cell['row']]).__name__} "
+                    "in one cell. Give each cell a single number or label."
+                ),
+            )
+        return values
 
     def distinct(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
         """Give a column as positions in a list of its trimmed texts, the last of them empty."""
@@ -291,6 +300,27 @@ class Rows:
         return [
             name for name in dict.fromkeys(self.frame.columns) if name and name not in self.used
         ]
+
+
+def _nested(values: "pd.Series[Any]") -> NDArray[np.bool_]:
+    """Mark the cells that hold arrays, lists, dictionaries and the like."""
+    kinds = ("mixed", "mixed-integer", "unknown-array")
+    if values.dtype.kind != "O" or pd.api.types.infer_dtype(values) not in kinds:
+        return np.zeros(len(values), dtype=bool)
+    return np.array([type(value).__hash__ is None for value in values.tolist()], dtype=bool)
+
+
+def _row_hashes(frame: pd.DataFrame) -> bytes:
+    """Hash a frame. A column of arrays counts by its text, being a fault only if it is read."""
+    try:
+        hashes = pd.util.hash_pandas_object(frame, index=False)
+    except (TypeError, ValueError, NotImplementedError):
+        columns = [
+            pd.Series(list(map(repr, own.tolist())), own.index) if own.dtype.kind == "O" else own
+            for _, own in frame.items()
+        ]
+        hashes = pd.util.hash_pandas_object(pd.concat(columns, axis="columns"), index=False)
+    return hashes.to_numpy().tobytes()
 
 
 def _number(text: str) -> float:

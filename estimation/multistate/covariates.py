@@ -1,7 +1,8 @@
 """Turn a panel's columns into a standardised design matrix."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -15,6 +16,8 @@ from lexisfit.demography.multistate.panels import Flags
 from lexisfit.demography.multistate.states import state_label
 from lexisfit.demography.tables.labels import choices, in_natural_order, listing
 
+from .formulas import Expansion, Formula, expand, parse
+
 _MOST_LEVELS = 30
 
 
@@ -23,11 +26,12 @@ class Design:
     """The covariates. A categorical one has a column for each level but the first.
 
     Attributes:
-        levels: Each covariate's levels; none if it is numeric.
-        columns: For each column, its covariate and its name.
+        levels: The levels of each panel column that is read; none if it is numeric.
+        columns: For each column, its covariate or formula, and its name.
         means: The mean of each column.
         spreads: Its standard deviation.
         typical: Each covariate's mean; but 0 for an indicator, and the first level of a category.
+        expansions: What each formula needs in order to code another person.
     """
 
     levels: Mapping[str, tuple[str, ...]]
@@ -35,6 +39,7 @@ class Design:
     means: Array
     spreads: Array
     typical: dict[str, Any]
+    expansions: Mapping[str, Expansion] = field(default_factory=dict)
 
     @property
     def origin_distances(self) -> Array:
@@ -54,7 +59,7 @@ class Design:
                 raise InputError(f"The fit has no covariate {name!r}. {known}")
         if missing := [name for name in self.levels if name not in values]:
             raise InputError(f"Give a value for {listing(missing)} in `covariates`.")
-        row = []
+        numbers = {}
         for name, levels in self.levels.items():
             value = values[name]
             if levels and (label := state_label(value)) not in levels:
@@ -63,13 +68,41 @@ class Design:
                 isinstance(value, Real | np.bool_) and np.isfinite(float(value))
             ):
                 raise InputError(f"{name} is {value!r}. Give a finite number.")
-            row += [state_label(value) == level for level in levels[1:]] if levels else [value]
+            numbers[name] = float(levels.index(state_label(value)) if levels else value)
+        row: list[float] = []
+        for owner in dict.fromkeys(owner for owner, _ in self.columns):
+            if owner in self.expansions:
+                row.extend(self.expansions[owner].encode(numbers, self.levels))
+            else:
+                row.extend(_code(floats([numbers[owner]]), self.levels[owner])[:, 0])
         return floats(row)
 
 
 def variables(panel: Panel, names: Iterable[str]) -> list[str]:
-    """The panel's columns that these covariates read."""
-    return list(dict.fromkeys(names))
+    """The panel's columns that these covariates read, whether by name or in a formula."""
+    names = list(names)
+    return _variables(names, _formulas(panel, names))
+
+
+def _variables(names: Iterable[str], formulas: Mapping[str, Formula]) -> list[str]:
+    read = (formulas[name].aliases if name in formulas else [name] for name in names)
+    return list(dict.fromkeys(chain.from_iterable(read)))
+
+
+def _formulas(panel: Panel, names: Iterable[str]) -> dict[str, Formula]:
+    """Parse the names that are formulas. A column of the same name comes first."""
+    rows = panel._rows
+    formulas = {
+        name: parse(name) for name in names if "~" in name and not rows.has(rows.find(name))
+    }
+    for formula in formulas.values():
+        for name in formula.aliases:
+            if not rows.has(rows.find(name)):
+                raise formula.error(
+                    f"names {name!r}, which is not a column of {rows.location}. "
+                    + choices(name, rows.frame.columns)
+                )
+    return formulas
 
 
 def read_design(
@@ -77,22 +110,71 @@ def read_design(
 ) -> tuple[Design, Array]:
     """Give the design, and its standardised values by column and observation.
 
-    Only the observations `needed`, those that begin an interval, must have values.
+    A name that begins with ~ is a formula. Only the observations `needed`, those that begin an
+    interval, must have values.
     """
-    levels, typical, columns, values = {}, {}, [], []
+    names = list(dict.fromkeys(names))
+    formulas = _formulas(panel, names)
+    numbers, levels = _read_all(panel, names, formulas, set(categorical), needed)
+
+    def refuse_infinite(label: str, column: Array) -> None:
+        if not np.isfinite(column).all():
+            values = np.zeros(len(needed))
+            values[needed] = column
+            panel._refuse(
+                ~np.isfinite(values),
+                lambda at: (
+                    f"has {label} {values[at]}, which is not a finite number. Correct the row, or "
+                    "change the formula."
+                ),
+            )
+
+    expansions, columns, blocks = {}, [], [np.empty((0, needed.sum()))]
     for name in names:
-        numbers, levels[name] = _read(panel, name, name in categorical, needed)
-        typical[name] = _typical(numbers[needed], levels[name])
-        if levels[name]:
-            columns += [(name, f"{name}={level}") for level in levels[name][1:]]
-            values += [numbers == position for position in range(1, len(levels[name]))]
+        if name not in formulas:
+            labels = [f"{name}={level}" for level in levels[name][1:]] or [name]
+            block = _code(numbers[name], levels[name])
+        elif formulas[name].terms:
+            expansions[name], block = expand(formulas[name], numbers, levels, refuse_infinite)
+            labels = list(expansions[name].labels)
         else:
-            columns.append((name, name))
-            values.append(numbers)
-    matrix = floats(values).reshape(len(columns), len(needed))
-    means, spreads = matrix[:, needed].mean(axis=1), matrix[:, needed].std(axis=1)
-    standardised = np.where(needed, (matrix - means[:, None]) / spreads[:, None], 0)
-    return Design(levels, tuple(columns), means, spreads, typical), standardised
+            continue
+        columns += [(name, label) for label in labels]
+        blocks.append(block)
+    matrix = np.concatenate(blocks)
+    typical = {name: _typical(numbers[name], levels[name]) for name in levels}
+    means, spreads = matrix.mean(axis=1), matrix.std(axis=1)
+    standardised = np.zeros((len(columns), len(needed)))
+    standardised[:, needed] = (matrix - means[:, None]) / spreads[:, None]
+    return Design(levels, tuple(columns), means, spreads, typical, expansions), standardised
+
+
+def _read_all(
+    panel: Panel,
+    names: list[str],
+    formulas: Mapping[str, Formula],
+    categorical: set[str],
+    needed: Flags,
+) -> tuple[dict[str, Array], dict[str, tuple[str, ...]]]:
+    """Every underlying column's numbers at the observations `needed`, and its levels."""
+    wrapped = {name for formula in formulas.values() for name in formula.categorical}
+    bare = {*names, *(name for formula in formulas.values() for name in formula.bare)}
+    numbers, levels = {}, {}
+    for name in _variables(names, formulas):
+        is_categorical = name in categorical or name in wrapped - bare
+        own, levels[name] = _read(panel, name, is_categorical, needed)
+        if name in wrapped and not levels[name]:
+            raise InputError(
+                f"{name} is a category in C({name}), and a number elsewhere among the covariates. "
+                f"Write C({name}) throughout, or copy the column under another name."
+            )
+        numbers[name] = own[needed]
+    return numbers, levels
+
+
+def _code(numbers: Array, levels: tuple[str, ...]) -> Array:
+    """The columns of a plain covariate: itself, or an indicator of each level but the first."""
+    return floats(numbers == np.arange(1, len(levels))[:, None]) if levels else numbers[None]
 
 
 def _typical(numbers: Array, levels: tuple[str, ...]) -> str | float:
