@@ -28,6 +28,7 @@ from .long_run import Mask, final_rate, occupation, reachable, remaining, statio
 
 _NEGLIGIBLE = 1e-11
 _MOST_WINDOWS = 300
+_MOST_STEPS = 2**15
 _MOST_EXITS = 1e12
 """The largest integral, over one window, of the rates out of one state."""
 _OVERFLOW = 1e200
@@ -232,6 +233,28 @@ class Chain:
             dated = values[:, self._dated.start + states]
             values[:, self._moments] += (dated + times) @ stays @ counted
 
+    def _error(self, wanted: Mask, one: Array, other: Array) -> float:
+        """The largest relative gap in the totals that are wanted, or gap in the share alive."""
+        gaps = one - other
+        in_totals = (abs(gaps) / (abs(one) + 0.01))[wanted].max(initial=0)
+        return float(max(in_totals, abs(gaps[:, self._alive].sum(axis=1)).max()))
+
+    def _exits(self, age: float, lengths: Array) -> Array:
+        """The integral of the rates out of each state, over windows of these lengths."""
+        integrals = self._cumulative(np.full_like(lengths, age), age + lengths)
+        return floats(np.fmin(integrals, _OVERFLOW) @ self._leaving)
+
+    def _first_lengths(self, start: float) -> Array:
+        """Lengths to try for the first window, whatever the unit of time.
+
+        They stop at 32 times the span over which the rates out of some state add up to 1, or to
+        half of their whole integral.
+        """
+        lengths = 2.0 ** (np.arange(-80, 161) / 2)
+        exits = self._exits(start, lengths)
+        span = lengths[_last_of_run((exits <= np.minimum(1, exits[-1] / 2)).all(axis=1))]
+        return floats(lengths[lengths <= 32 * span])
+
     def _cross_windows(
         self, values: Array, infinite: Mask, lasting: Mask, start: float, stop: float
     ) -> Array:
@@ -239,30 +262,25 @@ class Chain:
         last_break = max([start, *self._breaks])
         wanted = ~infinite
         wanted[:, self._alive] = wanted[:, self._dated] = False
+        error = partial(self._error, wanted)
         age, limit = start, np.full(self._living, 30.0)
-        lengths = 2.0 ** (np.arange(-80, 161) / 2)
-        series, first_length = _Series(values), 0.0
+        lengths = self._first_lengths(start)
+        series, first_length, steps_left = _Series(values), 0.0, _MOST_STEPS
         for _ in range(_MOST_WINDOWS):
             # The longest window in which no occupied state's rates grow too much.
-            integrals = self._cumulative(np.full_like(lengths, age), age + lengths)
-            exits = np.fmin(integrals, _OVERFLOW) @ self._leaving
-            occupied = values[:, self._alive].max(axis=0) > 1e-9
-            if age == start:
-                occupied[:] = True
-                # Fading rates never reach the limit, so half of their integral stands for it.
-                limit = np.where(exits[-1] > 0, np.minimum(limit, exits[-1] / 2), limit)
-            fitting = np.logical_and.accumulate((exits <= limit)[:, occupied].all(axis=1))
-            choice = max(fitting.sum() - 1, 0)
+            exits = self._exits(age, lengths)
+            occupied = (values[:, self._alive].max(axis=0) > 1e-9) | (age == start)
+            choice = _last_of_run((exits <= limit)[:, occupied].all(axis=1))
             end = min(age + lengths[choice], stop)
-            if not end > age:
+            if not end > age or steps_left < 0:
                 break
             length, first_length = end - age, first_length or end - age
             bounded = partial(self._bounded_integrals, _MOST_EXITS / length)
-            try:
-                ages = floats([age, end])
-                values = kolmogorov.solve(bounded, self._basis, ages, self._breaks, values)[-1]
-            except InputError as error:
-                raise _unsettled() from error
+            grid = floats([age, *(each for each in self._breaks if age < each < end), end])
+            advanced = kolmogorov.advance(bounded, self._basis, grid, values, error)
+            if advanced is None:
+                raise _unsettled()
+            values, steps_left = advanced[0], steps_left - advanced[1]
             age, limit = end, np.maximum(100, 16 * exits[choice])
             lengths = 2 * length * 2.0 ** (np.arange(-40, 1) / 2)
 
@@ -307,6 +325,11 @@ class _Series:
         self.converged = is_still | (is_falling & (agrees | (is_steady & (ratio > 0.5))))
         self.diverged = is_steady & ~is_falling
         self._values, self._gain, self._ratio, self.limit = values, gain, ratio, limit
+
+
+def _last_of_run(flags: Mask) -> int:
+    """The position of the last flag before any is false; 0 if the first one is."""
+    return max(int(np.logical_and.accumulate(flags).sum()) - 1, 0)
 
 
 def _unsettled() -> InputError:

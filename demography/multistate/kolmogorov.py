@@ -20,6 +20,7 @@ from ..errors import InputError
 _TOLERANCE = 1e-9
 _MOST_STEPS = 2**17
 _GRADING = 3
+_MOST_WINDOW_STEPS = 2**12
 
 
 def nodes(start: ArrayLike, end: ArrayLike, steps: int, *, graded: bool) -> Array:
@@ -64,21 +65,76 @@ def solve(
                 f"The intensities between ages {ages[0]:g} and {ages[-1]:g} are too large or too "
                 "rough to integrate. Shorten the range, and list any jump in the hazard's breaks."
             )
-        shift = np.clip((halves[1::2] - halves[::2]) / 6, -halves[1::2], halves[::2])
-        halves[::2] -= shift
-        halves[1::2] += shift
-        factors = exponentials(np.tensordot(halves, basis, 1))
-        while len(factors) > 1:
-            paired = factors[:-1:2] @ factors[1::2]
-            factors = np.concatenate([paired, factors[len(paired) * 2 :]])
+        factors = exponentials(np.tensordot(_shifted(halves), basis, 1))
         result = [first]
-        for span in factors[0]:
+        for span in _product(factors):
             result.append(result[-1] @ span)
         current = floats(result)
         if previous is not None and np.allclose(current, previous, _TOLERANCE, 15 * _TOLERANCE):
             return np.maximum(current[np.searchsorted(grid, ages)], 0)
         previous, steps = current, 2 * steps
     return np.array([first] * len(ages))
+
+
+def advance(
+    integrals: Callable[[Array, Array], Array],
+    basis: Array,
+    grid: Array,
+    initial: Array,
+    error: Callable[[Array, Array], float],
+) -> tuple[Array, int] | None:
+    """Give initial · P across the grid, and the steps it took; None if the rates are too rough.
+
+    It uses Richardson's extrapolation. The method's order falls from 4 to 2 where fast moves keep
+    states in balance, so both are tried. The aim is an error of 1e-8, but 1e-6 will do once the
+    steps run out.
+
+    Args:
+        integrals: As for `solve`.
+        basis: As for `solve`.
+        grid: The first and last ages, and the breaks between them.
+        initial: The rows to carry forward.
+        error: Measures the gap between two estimates.
+    """
+    spans = len(grid) - 1
+    steps, results = 4 * max(1, 8 // spans), list[Array]()
+    while True:
+        points = nodes(grid[:-1], grid[1:], steps, graded=True)
+        levels = [integrals(points[:-1], points[1:])]
+        if not np.all(levels[0] >= 0):
+            return None
+        while len(results) + len(levels) < 3:  # The first three estimates share their integrals.
+            levels.insert(0, levels[0][::2] + levels[0][1::2])
+        for halves in levels:
+            in_order = _shifted(halves).swapaxes(0, 1).reshape(-1, len(basis))
+            results.append(initial @ _product(exponentials(np.tensordot(in_order, basis, 1))))
+        coarse, middle, fine = results[-3:]
+        estimates = [(fine, middle)] + [
+            (fine + (fine - middle) / gain, middle + (middle - coarse) / gain) for gain in (15, 3)
+        ]
+        errors = [error(*pair) for pair in estimates]
+        best, is_last = int(np.argmin(errors)), steps * spans >= _MOST_WINDOW_STEPS
+        if errors[best] < (1e-6 if is_last else 1e-8):
+            return np.maximum(estimates[best][0], 0), steps * spans
+        if is_last:
+            return None
+        steps *= 2
+
+
+def _shifted(halves: Array) -> Array:
+    """(7·H₁ − H₂) / 6 and (7·H₂ − H₁) / 6 for each step, kept from falling below zero."""
+    shift = np.clip((halves[1::2] - halves[::2]) / 6, -halves[1::2], halves[::2])
+    halves[::2] -= shift
+    halves[1::2] += shift
+    return halves
+
+
+def _product(factors: Array) -> Array:
+    """The product of the matrices along the first axis, in order."""
+    while len(factors) > 1:
+        paired = factors[:-1:2] @ factors[1::2]
+        factors = np.concatenate([paired, factors[len(paired) * 2 :]])
+    return floats(factors[0])
 
 
 def exponentials(matrices: Array) -> Array:
