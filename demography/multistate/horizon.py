@@ -3,7 +3,7 @@
 With Q the intensities among living states, R those of the moves that are counted, and t the time
 since the start, the forward equations gain columns:
 
-    P′ = P·Q      times′ = P      counts′ = P·R      (t·P)′ = P + t·P·Q      moments′ = t·P·R
+    P' = P·Q      times' = P      counts' = P·R      (t·P)' = P + t·P·Q      moments' = t·P·R
 
 An unbounded horizon is crossed in windows of doubling length, until nothing more accrues or the
 rates become constant, which leaves a closed form. A move *lasts* if its intensity has an infinite
@@ -76,13 +76,14 @@ class Chain:
         self._tallies = np.zeros((len(edges), 0)) if tallies is None else floats(tallies)
         self._leaving = np.eye(n_living)[self._sources]
         self._breaks = sorted({age for hazard in hazards for age in hazard.breaks})
-        # The columns: P, times, counts and, if timed, t·P and moments.
+        # The columns: P, times, counts and, if timed, t·P and moments. Last come the
+        # absorbed shares of P and of t·P.
         sizes = [n_living, n_living, self._tallies.shape[1]]
         ends = np.cumsum([0, *sizes, timed * n_living, timed * sizes[2]]).tolist()
         self._alive, self._times, self._counts, self._dated, self._moments = map(
             slice, ends[:-1], ends[1:]
         )
-        self._size: int = ends[-1]
+        self._size: int = ends[-1] + 1 + timed
 
     def totals(self, rows: Sequence[int], start: float, end: float) -> Totals:
         """What accrues between two ages, to people who start in each of the states `rows`."""
@@ -114,16 +115,25 @@ class Chain:
         moves, states = np.arange(len(self._hazards)), np.arange(self._living)
         inner = self._targets < self._living
         basis = np.zeros((len(moves) + len(states), self._size, self._size))
-        copies = [(0, self._times.start, self._counts)]
+        copies = [(0, self._times.start, self._counts, -1)]
         if self._timed:
-            copies.append((self._dated.start, self._dated.start, self._moments))
-        for offset, clock, tallies in copies:
+            copies.append((self._dated.start, self._dated.start, self._moments, -2))
+        for offset, clock, tallies, absorbed in copies:
             sources = offset + self._sources
             basis[moves, sources, sources] = -1
-            basis[moves[inner], sources[inner], offset + self._targets[inner]] = 1
+            basis[moves, sources, np.where(inner, offset + self._targets, absorbed)] = 1
             basis[moves, sources, tallies] = self._tallies
             basis[len(moves) + states, states, clock + states] = 1
         return basis
+
+    @cached_property
+    def _outflows(self) -> Array:
+        """1 where the column holds people who have left the row's state."""
+        outflows = np.zeros((self._size, self._size))
+        for copy, absorbed in (self._alive, -1), (self._dated, -2):
+            outflows[copy, copy] = outflows[copy, absorbed] = 1
+        np.fill_diagonal(outflows, 0)
+        return outflows
 
     def _matrix(self, by_move: ArrayLike) -> Array:
         """Lay values out by source and target."""
@@ -150,7 +160,8 @@ class Chain:
         """The same, with the clock slowed in a state that is left at a rate above `fastest`.
 
         This keeps both where people go next and the time credited to the state. It only delays
-        them, by a negligible share of the window.
+        them, by a negligible share of the window. Delays would add up in a cycle of such states, so
+        those keep their clocks.
         """
         integrals, lengths = self._cumulative(start, end), (end - start)[..., None]
         if (overflows := ~(integrals < _OVERFLOW)).any():
@@ -159,10 +170,12 @@ class Chain:
         paces = np.fmin(1, fastest * lengths / (integrals @ self._leaving))
         slowed = (paces < 1).reshape(-1, self._living).any(axis=0)
         if slowed.sum() > 1:
-            moves = self._matrix(integrals.reshape(-1, len(self._hazards)).max(axis=0)) > 0
+            moves = self._matrix(integrals.reshape(-1, len(self._hazards)).sum(axis=0)) > 1
             moves = moves[: self._living, : self._living] & np.outer(slowed, slowed)
-            if (moves & reachable(moves).T).any():
+            in_cycle = (moves & reachable(moves).T).any(axis=1)
+            if overflows[..., in_cycle[self._sources]].any():
                 raise _unsettled()
+            paces[..., in_cycle] = 1
         return np.concatenate([integrals * paces[..., self._sources], lengths * paces], axis=-1)
 
     @cached_property
@@ -186,7 +199,7 @@ class Chain:
         is_constant = not np.isnan(rates).any()
         lasting = np.isinf(self._remaining(last_break))
         paths = reachable(self._matrix(lasting) > 0)
-        closed = (paths <= paths.T).all(axis=1)[: self._living]
+        closed = np.asarray((paths <= paths.T).all(axis=1))[: self._living]
         endless = self._endless(closed, paths, lasting, is_constant=is_constant)
         infinite = reached[:, : self._living] @ endless
         if not is_constant or start < last_break:
@@ -261,7 +274,7 @@ class Chain:
         """Solve up to `stop`, or until every total has settled."""
         last_break = max([start, *self._breaks])
         wanted = ~infinite
-        wanted[:, self._alive] = wanted[:, self._dated] = False
+        wanted[:, self._alive] = wanted[:, self._dated] = wanted[:, self._moments.stop :] = False
         error = partial(self._error, wanted)
         age, limit = start, np.full(self._living, 30.0)
         lengths = self._first_lengths(start)
@@ -277,11 +290,11 @@ class Chain:
             length, first_length = end - age, first_length or end - age
             bounded = partial(self._bounded_integrals, _MOST_EXITS / length)
             grid = floats([age, *(each for each in self._breaks if age < each < end), end])
-            advanced = kolmogorov.advance(bounded, self._basis, grid, values, error)
+            advanced = kolmogorov.advance(bounded, self._basis, grid, values, error, self._outflows)
             if advanced is None:
                 raise _unsettled()
             values, steps_left = advanced[0], steps_left - advanced[1]
-            age, limit = end, np.maximum(100, 16 * exits[choice])
+            age, limit = end, np.maximum(100, exits[choice] * np.maximum(16, exits[choice] ** 0.25))
             lengths = 2 * length * 2.0 ** (np.arange(-40, 1) / 2)
 
             alive, lived = values[:, self._alive], values[:, self._times].sum(axis=1)
@@ -327,7 +340,7 @@ class _Series:
         self._values, self._gain, self._ratio, self.limit = values, gain, ratio, limit
 
 
-def _last_of_run(flags: Mask) -> int:
+def _last_of_run(flags: ArrayLike) -> int:
     """The position of the last flag before any is false; 0 if the first one is."""
     return max(int(np.logical_and.accumulate(flags).sum()) - 1, 0)
 

@@ -82,6 +82,7 @@ def advance(
     grid: Array,
     initial: Array,
     error: Callable[[Array, Array], float],
+    outflows: Array,
 ) -> tuple[Array, int] | None:
     """Give initial · P across the grid, and the steps it took; None if the rates are too rough.
 
@@ -95,6 +96,7 @@ def advance(
         grid: The first and last ages, and the breaks between them.
         initial: The rows to carry forward.
         error: Measures the gap between two estimates.
+        outflows: As for `exponentials`.
     """
     spans = len(grid) - 1
     steps, results = 4 * max(1, 8 // spans), list[Array]()
@@ -107,7 +109,8 @@ def advance(
             levels.insert(0, levels[0][::2] + levels[0][1::2])
         for halves in levels:
             in_order = _shifted(halves).swapaxes(0, 1).reshape(-1, len(basis))
-            results.append(initial @ _product(exponentials(np.tensordot(in_order, basis, 1))))
+            factors = exponentials(np.tensordot(in_order, basis, 1), outflows)
+            results.append(initial @ _product(factors))
         coarse, middle, fine = results[-3:]
         estimates = [(fine, middle)] + [
             (fine + (fine - middle) / gain, middle + (middle - coarse) / gain) for gain in (15, 3)
@@ -137,10 +140,12 @@ def _product(factors: Array) -> Array:
     return floats(factors[0])
 
 
-def exponentials(matrices: Array) -> Array:
+def exponentials(matrices: Array, outflows: Array | None = None) -> Array:
     """exp of many small matrices at once, several times faster than scipy takes them one by one.
 
-    It scales and squares exp(A) − I, so that a slow rate is not lost beside 1.
+    It scales and squares exp(A) − I, so that a slow rate is not lost beside 1. If `outflows` has
+    a 1 wherever the column holds people who have left the row's state, the diagonal is reset to
+    balance them, so that rounding loses nobody over hundreds of squarings.
     """
     norm = abs(matrices).sum(axis=-1).max()
     squarings = max(0, int(np.ceil(np.log2(8 * norm + 1e-300))))
@@ -153,6 +158,9 @@ def exponentials(matrices: Array) -> Array:
             scaled / factorial(first) + square / factorial(first + 1) + cube / factorial(first + 2)
         )
         excess = terms if first == 7 else terms + cube @ excess
-    for _ in range(squarings):
+    for done in range(1, squarings + 1):
         excess = 2 * excess + excess @ excess
+        if outflows is not None and done % 8 == 0:
+            states = np.arange(len(outflows))
+            excess[..., states, states] = -np.einsum("...ij,ij->...i", excess, outflows)
     return floats(excess + np.eye(matrices.shape[-1]))

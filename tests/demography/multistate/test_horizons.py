@@ -133,6 +133,15 @@ def test_ever_faster_recovery_lets_some_live_for_ever():
     assert_allclose(model.life_expectancy()[["1", "2"]].T, [[inf, inf], times[:2, 1]], rtol=1e-6)
 
 
+def test_a_cycle_that_speeds_up_without_bound_loses_nobody():
+    cycle = {"1-2": Gompertz(0.1, 0.1), "2-1": Gompertz(0.3, 0.1)}
+    model = MultiStateModel(cycle | {"1-3": 0.01, "2-3": 0.01})
+    assert_allclose(model.life_expectancy()["total"], 100, rtol=1e-7)
+    # The gap from the balance of 3 to 1 decays at the sum of the rates.
+    gap = quad(lambda age: math.exp(-0.01 * age - 4 * math.expm1(0.1 * age)), 0, 60)[0]
+    assert_allclose(model.life_expectancy()["1"], [75 + gap / 4, 75 - 3 * gap / 4], rtol=1e-7)
+
+
 def test_lives_may_outlast_the_overflow_of_a_gompertz_rate():
     law = Gompertz(1e-3, 0.1)
     table = MultiStateModel({"1-2": law, "2-3": 1e-4}).life_expectancy()
