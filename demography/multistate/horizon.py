@@ -172,8 +172,8 @@ class Chain:
         if slowed.sum() > 1:
             moves = self._matrix(integrals.reshape(-1, len(self._hazards)).sum(axis=0)) > 1
             moves = moves[: self._living, : self._living] & np.outer(slowed, slowed)
-            in_cycle = (moves & reachable(moves).T).any(axis=1)
-            if overflows[..., in_cycle[self._sources]].any():
+            in_cycle = np.asarray((moves & reachable(moves).T).any(axis=1))
+            if (overflows & in_cycle[self._sources]).any():
                 raise _unsettled()
             paces[..., in_cycle] = 1
         return np.concatenate([integrals * paces[..., self._sources], lengths * paces], axis=-1)
@@ -325,7 +325,7 @@ class _Series:
     def __init__(self, values: Array) -> None:
         self._values = values
         self._gain = self._ratio = self.limit = np.full(values.shape, math.nan)
-        self.converged = self.diverged = np.zeros(values.shape, dtype=bool)
+        self.converged = self.diverged = self._agreed = np.zeros(values.shape, dtype=bool)
 
     def add(self, values: Array) -> None:
         """Take in the totals after one more window."""
@@ -334,9 +334,9 @@ class _Series:
         is_falling = ratio < 1 - 1e-4
         limit = np.where(is_still, values, values + gain * ratio / (1 - ratio))
         is_steady = abs(ratio - self._ratio) < 1e-6
-        agrees = abs(limit - self.limit) <= 1e-10 * values
-        self.converged = is_still | (is_falling & (agrees | (is_steady & (ratio > 0.5))))
-        self.diverged = is_steady & ~is_falling
+        agrees = abs(limit - self.limit) <= 1e-9 * values
+        self.converged = is_still | (is_falling & agrees & self._agreed)
+        self.diverged, self._agreed = is_steady & ~is_falling, agrees
         self._values, self._gain, self._ratio, self.limit = values, gain, ratio, limit
 
 
