@@ -24,13 +24,14 @@ from ..arrays import Array, floats
 from ..errors import InputError
 from ..hazards.basic import Hazard, Scaled
 from . import kolmogorov
-from .long_run import Mask, final_rate, occupation, reachable, remaining, stationary
+from .long_run import Mask, bottlenecks, final_rate, occupation, reachable, remaining, stationary
 
 _NEGLIGIBLE = 1e-11
 _MOST_WINDOWS = 300
 _MOST_STEPS = 2**15
 _MOST_EXITS = 1e12
 """The largest integral, over one window, of the rates out of one state."""
+_MOST_RETURNS = 1e150
 _OVERFLOW = 1e200
 
 
@@ -160,22 +161,21 @@ class Chain:
         """The same, with the clock slowed in a state that is left at a rate above `fastest`.
 
         This keeps both where people go next and the time credited to the state. It only delays
-        them, by a negligible share of the window. Delays would add up in a cycle of such states, so
-        those keep their clocks.
+        them, by a negligible share of the window. Delays add up in a cycle, so the limit is raised
+        by the number of returns that the cycle allows.
         """
         integrals, lengths = self._cumulative(start, end), (end - start)[..., None]
         if (overflows := ~(integrals < _OVERFLOW)).any():
             frozen = (overflows @ self._leaving)[..., self._sources] > 0
             integrals = np.where(frozen, lengths * self._last_rates, integrals)
-        paces = np.fmin(1, fastest * lengths / (integrals @ self._leaving))
-        slowed = (paces < 1).reshape(-1, self._living).any(axis=0)
-        if slowed.sum() > 1:
-            moves = self._matrix(integrals.reshape(-1, len(self._hazards)).sum(axis=0)) > 1
-            moves = moves[: self._living, : self._living] & np.outer(slowed, slowed)
-            in_cycle = np.asarray((moves & reachable(moves).T).any(axis=1))
-            if (overflows & in_cycle[self._sources]).any():
+        paces = fastest * lengths / (integrals @ self._leaving)
+        if (paces < 1).any():
+            moves = self._matrix(integrals.reshape(-1, len(self._hazards)).sum(axis=0))
+            returns = bottlenecks(moves).diagonal()[: self._living]
+            if returns.max() > _MOST_RETURNS:
                 raise _unsettled()
-            paces[..., in_cycle] = 1
+            paces *= np.maximum(1, returns)
+        paces = np.fmin(1, paces)
         return np.concatenate([integrals * paces[..., self._sources], lengths * paces], axis=-1)
 
     @cached_property

@@ -44,6 +44,13 @@ def reachable(moves: Mask) -> Mask:
     return paths
 
 
+def bottlenecks(moves: Array) -> Array:
+    """The smallest move on the path from row to column, for the path that makes it largest."""
+    for state in range(len(moves)):
+        moves = np.maximum(moves, np.minimum.outer(moves[:, state], moves[state]))
+    return moves
+
+
 def occupation(rates: Array, exits: Array) -> Array:
     """(−Q)⁻¹, the time in each transient state, from the rates between them and out of them.
 

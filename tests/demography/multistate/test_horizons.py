@@ -142,6 +142,25 @@ def test_a_cycle_that_speeds_up_without_bound_loses_nobody():
     assert_allclose(model.life_expectancy()["1"], [75 + gap / 4, 75 - 3 * gap / 4], rtol=1e-7)
 
 
+def test_deaths_that_trickle_on_as_a_power_of_age():
+    laws = {"1-2": Weibull(0.5, 4), "2-1": Weibull(1.3, 3), "2-3": Weibull(0.7, 10)}
+
+    def rates(log_age):
+        return [math.exp(log_age) * float(law.rate(math.exp(log_age))) for law in laws.values()]
+
+    def slopes(log_age, shares):
+        onset, recovery, death = rates(log_age)
+        return np.array([[-onset, recovery], [onset, -recovery - death]]) @ shares
+
+    def in_balance(log_age):
+        onset, recovery, death = rates(log_age)
+        return onset * death / (onset + recovery + death)
+
+    early = solve_ivp(slopes, (-50, 12), [1, 0], "LSODA", rtol=1e-11, atol=1e-15).y[:, -1].sum()
+    dead = 1 - early * math.exp(-quad(in_balance, 12, 400, limit=200)[0])
+    assert_allclose(MultiStateModel(laws).expected_visits().loc["1"], [inf, inf, dead], rtol=1e-6)
+
+
 def test_lives_may_outlast_the_overflow_of_a_gompertz_rate():
     law = Gompertz(1e-3, 0.1)
     table = MultiStateModel({"1-2": law, "2-3": 1e-4}).life_expectancy()
