@@ -45,6 +45,7 @@ def maximise(
     tolerance: float = 1e-7,
     verify: bool = True,
     home: Array | None = None,
+    steps: int | None = None,
 ) -> Optimum:
     """Climb by BFGS steps, from a true Hessian unless an estimate of the `information` is given.
 
@@ -61,7 +62,7 @@ def maximise(
         observed_information(objective, point, gradient) if information is None else information
     )
     since_true = 0
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps or _MOST_STEPS):
         # Along each axis of the curvature, go uphill, and no further than can be trusted.
         sizes, axes = np.linalg.eigh(curvature)
         sizes = np.maximum(abs(sizes), 1e-9)

@@ -1,9 +1,9 @@
-"""Bootstrap a fitted law or model."""
+"""Bootstrap a fitted law, model or multi-state model."""
 
 import warnings
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Protocol, get_args, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,17 @@ from lexisfit.demography.runtime.replicates import check_size, fixed_seed, run_r
 from lexisfit.demography.tables.labels import choices
 
 from .counts import Counts
+from .fit import Fit
 from .mortality_fit import MortalityFit
 
 Resampling = Literal["semiparametric", "residual"]
+
+
+@runtime_checkable
+class _OfSubjects(Protocol):
+    """A fit whose subjects can be resampled."""
+
+    def _refit_subjects(self, random: np.random.Generator) -> Array | None: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,14 +35,14 @@ class Bootstrap:
         fit: What was bootstrapped.
         draws: The parameters, one refit to a row, indexed by the number of the replicate.
         failed: How many more refits found no maximum.
-        resampling: How the deaths were resampled.
+        resampling: How the deaths were resampled, or `subject` for a panel.
         seed: The seed that repeats it.
     """
 
-    fit: MortalityFit
+    fit: Fit
     draws: pd.DataFrame
     failed: int
-    resampling: Resampling
+    resampling: Resampling | Literal["subject"]
     seed: int
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
@@ -60,7 +68,7 @@ class Bootstrap:
 
 
 def bootstrap(
-    fit: MortalityFit,
+    fit: Fit,
     refits: int = 1000,
     *,
     resampling: Resampling = "semiparametric",
@@ -68,10 +76,11 @@ def bootstrap(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> Bootstrap:
-    """Resample the deaths and fit again, many times. Only the parameters are kept.
+    """Resample the data and fit again, many times. Only the parameters are kept.
 
     Args:
-        fit: A law or a model.
+        fit: A law or a model, whose deaths are resampled; or a multi-state fit, whose subjects are
+            drawn with replacement. A spline keeps its smoothness.
         refits: The number of replicates. Those that find no maximum are counted, with a warning.
         resampling: `semiparametric` draws each cell's deaths, Poisson or binomial, around those
             observed (Brouhns et al. 2005), with any quasi-likelihood variance of the fit.
@@ -81,29 +90,35 @@ def bootstrap(
         jobs: The processes to use; −1 for one on each core.
         scheduler: The address of a Dask scheduler to use instead.
     """
-    check_resampling(fit, resampling)
+    method: Resampling | Literal["subject"] = resampling
+    remedy = None
+    if isinstance(fit, _OfSubjects):
+        _check_converged(fit)
+        if resampling == "residual":
+            raise InputError(f"A panel is resampled by subject. Leave out {Remedy('resampling')}.")
+        task, method, remedy = partial(_of_subjects, fit), "subject", "Fit a simpler model."
+    else:
+        task = partial(_replicate, check_resampling(fit, resampling), resampling)
     # Each refit is held as an array of its own, then in a matrix, and then in a frame.
     check_size(refits * (4 * len(fit._names) + 30), f"fewer with {Remedy('refits')}")
     seed = fixed_seed(seed)
-    task = partial(_replicate, fit, resampling)
     points = run_replicates(task, refits, seed=seed, jobs=jobs, scheduler=scheduler, label="Refits")
     found = {number: point for number, point in enumerate(points) if point is not None}
-    report_failures(refits - len(found), refits)
+    report_failures(refits - len(found), refits, remedy)
     draws = pd.DataFrame(fit._natural(floats(list(found.values()))), list(found), list(fit._names))
-    return Bootstrap(fit, draws, refits - len(found), resampling, seed)
+    return Bootstrap(fit, draws, refits - len(found), method, seed)
 
 
-def check_resampling(fit: MortalityFit, resampling: str) -> None:
+def check_resampling(fit: Fit, resampling: str) -> MortalityFit:
     """Refuse a fit or a method that cannot be bootstrapped."""
     if not isinstance(fit, MortalityFit):
-        raise InputError("A bootstrap needs the result of fit_law or fit_model.")
+        raise InputError("A bootstrap needs the result of fit_law, fit_model or fit_multistate.")
     fit._require_counts("A bootstrap")
     if resampling not in get_args(Resampling):
         raise InputError(
             f"Unknown resampling {resampling!r}. {choices(resampling, get_args(Resampling))}"
         )
-    if not fit.converged:
-        raise InputError("The fit did not converge, so it cannot be bootstrapped. See its notes.")
+    _check_converged(fit)
     if resampling == "residual" and fit.degrees_of_freedom < 1:
         raise InputError("The fit is exact, so it has no residuals. Use the semiparametric method.")
     if resampling == "residual" and (fit._counts.expected(fit._predictor) < 2).mean() > 0.2:
@@ -113,11 +128,17 @@ def check_resampling(fit: MortalityFit, resampling: str) -> None:
             DataWarning,
             stacklevel=3,
         )
+    return fit
 
 
-def report_failures(failed: int, count: int) -> None:
+def _check_converged(fit: Fit) -> None:
+    if not fit.converged:
+        raise InputError("The fit did not converge, so it cannot be bootstrapped. See its notes.")
+
+
+def report_failures(failed: int, count: int, remedy: str | None = None) -> None:
     """Warn of refits that found no maximum, or refuse if none did."""
-    remedy = f"Raise {Remedy('clip')}, fit ages with more deaths, or fit a simpler model."
+    remedy = remedy or f"Raise {Remedy('clip')}, fit ages with more deaths, or fit a simpler model."
     if failed == count:
         raise InputError(f"None of the {count:,} refits found a maximum. {remedy}")
     if failed:
@@ -167,3 +188,7 @@ def _replicate(
     fit: MortalityFit, resampling: Resampling, _: int, random: np.random.Generator
 ) -> Array | None:
     return refit(fit, resampling, random)
+
+
+def _of_subjects(fit: _OfSubjects, _: int, random: np.random.Generator) -> Array | None:
+    return fit._refit_subjects(random)

@@ -27,6 +27,7 @@ class Records:
     weights: Array
     held: Flags
     jump: Flags
+    stay: Flags
     covariates: Array
 
     def take(self, positions: Positions) -> Self:
@@ -40,7 +41,8 @@ class Chunk:
 
     A known state separates the past from the future. So a visit that follows one known state with
     another is *direct*: its chance is one transition probability. What remains are *chains*, which
-    pass through uncertain states or end in a timed move, and need the forward algorithm.
+    pass through uncertain states or end in a timed move, and need the forward algorithm. A chunk
+    built `in_full` makes each subject one chain.
     """
 
     def __init__(
@@ -50,13 +52,15 @@ class Chunk:
         routes: Routes,
         emissions: Array,
         step: float,
+        in_full: bool,
     ) -> None:
         self.is_accurate = True
-        self.edges = np.array(parameters.graph.edges, dtype=np.intp)
+        self.edges = np.array(parameters.graph.edges, dtype=np.intp)[parameters.phases.origin >= 0]
         possible = emissions > 0
         is_certain = (possible.sum(axis=1) == 1) & (emissions.max(axis=1) == 1)
         known = np.where(is_certain, possible.argmax(axis=1), -1)[records.codes]
         direct = ~records.first & ~records.jump & (np.minimum(known, np.roll(known, 1)) >= 0)
+        direct &= not in_full
 
         # One interval for each state in which the subject can have been at the previous row.
         possible &= np.isin(np.arange(possible.shape[1]), routes.states)
@@ -67,7 +71,7 @@ class Chunk:
         if parameters.stepwise and np.isinf(parameters.breaks).all():
             spans = np.array([np.zeros(len(ends)), spans[1] - spans[0]])
         held, covariates = records.held[ends], np.take(records.covariates, ends - 1, axis=1)
-        identity, kept = _distinct(starts * 2 + held, *spans, *covariates)
+        identity, kept = distinct(starts * 2 + held, *spans, *covariates)
         spans, covariates = np.take(spans, kept, axis=1), np.take(covariates, kept, axis=1)
         levels = np.ceil(np.log2(np.maximum((spans[1] - spans[0]) / step, 1))).astype(np.intp)
         self.multiplicity = np.bincount(identity, abs(records.weights[ends]))
@@ -81,7 +85,7 @@ class Chunk:
         )
 
         opens = records.first | direct
-        needed = ~opens | ~np.roll(opens, -1) | (records.first & (parameters.initial is not None))
+        needed = ~opens | ~np.roll(opens, -1) | (records.first & parameters.has_initial)
         self.chains = records.take(np.flatnonzero(needed))
         self.bounds = np.append(np.flatnonzero(opens[needed]), needed.sum())
         self.slots = np.cumsum(needed)[ends[~is_direct]] - 1, starts[~is_direct]
@@ -89,8 +93,9 @@ class Chunk:
 
         timed = np.flatnonzero(self.chains.jump)
         self.jumps = np.where(self.chains.jump, np.cumsum(self.chains.jump) - 1, -1)
-        self.jump_times = self.chains.times[None, timed]
-        self.at_jumps = Intensities(parameters, np.take(self.chains.covariates, timed - 1, axis=1))
+        self.stays = ~self.chains.jump | self.chains.stay
+        before = np.take(self.chains.covariates, timed - 1, axis=1)
+        self.at_jumps = Intensities(parameters, before, self.chains.times[None, timed])
         self._use(
             Intervals(parameters, routes, spans, starts[kept], held[kept], covariates, levels)
         )
@@ -100,17 +105,27 @@ class Chunk:
     ) -> float:
         """Give the log-likelihood, and add to its derivatives."""
         ends, through_intervals = self.intervals.probabilities(working)
-        rates, through_rates = self.at_jumps.evaluate(working, self.jump_times)
+        rates, through_rates = self.at_jumps.evaluate(working)
         loglik, by_ends, by_rates, _ = self._join(ends, rates, chances, by_chances)
         if np.isfinite(loglik):
             through_intervals(by_ends, gradient)
             through_rates(by_rates, gradient)
         return loglik
 
+    def matrices(self, working: Array) -> tuple[Array, Array]:
+        """The `waits` and the `moves` of `Chains`."""
+        ends = self.intervals.probabilities(working)[0]
+        waits = ends.T[self.columns] * (self.columns >= 0)[..., None]
+        moves, timed = waits * self.stays[:, None, None], np.flatnonzero(self.chains.jump)
+        rates = self.at_jumps.evaluate(working)[0][0]
+        for (source, target), rate in zip(self.edges, rates, strict=False):
+            moves[timed, :, target] += waits[timed, :, source] * rate[:, None]
+        return waits, moves
+
     def impossible(self, working: Array, chances: Chances) -> Positions:
         """See `Likelihood.impossible`."""
         ends = self.intervals.probabilities(working, most=0.01)[0] != 0
-        rates = self.at_jumps.evaluate(working, self.jump_times)[0] != 0
+        rates = self.at_jumps.evaluate(working)[0] != 0
         given_the_past = self._join(1.0 * ends, 1.0 * rates, chances)[3]
         is_ruled_out = ~ends[self.direct[0], self.intervals.position[self.direct[1]]]
         return np.append(
@@ -121,7 +136,7 @@ class Chunk:
         """See `Likelihood.refine`."""
         first = self.intervals
         ends = first.probabilities(working)[0]
-        rates = self.at_jumps.evaluate(working, self.jump_times)[0]
+        rates = self.at_jumps.evaluate(working)[0]
         by_ends = self._join(ends, rates, chances)[1]
         sensitivity = abs(by_ends[:, first.position]) / self.multiplicity
         finer = first.refined(working, sensitivity, tolerance)
@@ -158,6 +173,7 @@ class Chunk:
             self.chains.codes,
             self.columns,
             self.jumps,
+            self.stays,
             self.edges,
             (chances[0], ends, rates[0], chances[1]),
             (by_initial, by_ends, by_rates[0], by_emissions),
@@ -166,7 +182,7 @@ class Chunk:
         return float(loglik), by_ends, by_rates, given_the_past
 
 
-def _distinct(*columns: Array | Positions) -> tuple[Positions, Positions]:
+def distinct(*columns: Array | Positions) -> tuple[Positions, Positions]:
     """Number the distinct rows of these columns. Also give one row for each number."""
     identity = np.zeros(len(columns[0]), dtype=np.intp)
     for column in columns:

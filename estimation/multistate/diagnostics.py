@@ -1,7 +1,6 @@
 """Set what a multi-state fit predicts beside what the panel shows."""
 
 import warnings
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -11,8 +10,7 @@ from lexisfit.demography import InputError
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.multistate.panels import Positions
 
-from .observations import Observations
-from .parameters import Parameters
+from .likelihood import Study
 from .steps import Intervals, Routes
 
 _MOST_PREDICTIONS = 40_000
@@ -20,51 +18,45 @@ _MOST_PREDICTIONS = 40_000
 _LEVEL = 3
 
 
-@dataclass(frozen=True)
-class Predictor:
-    """Predicts each subject's later states from the first row, holding its covariates."""
+def _predict(study: Study, working: Array, firsts: Positions, times: Array) -> Array:
+    """The chance of each state at `times`, from these first rows and with their covariates.
 
-    observations: Observations
-    parameters: Parameters
-    working: Array
-    covariates: Array
-    initial_time: float | None
-
-    def chances(self, firsts: Positions, times: Array) -> Array:
-        """The chance of each living state at `times`, for the subjects with these first rows."""
-        observations, graph = self.observations, self.observations.graph
-        panel, living = observations.panel, graph.n_living
-        mix = observations.sets[panel._codes[firsts], :living] * 1.0
-        origins = panel._times[firsts]
-        if shares := self.parameters.initial:
-            # The first state is then something to predict, like the others.
-            mix[:] = np.exp(shares.log_chances(self.working))
-            origins = (
-                origins if self.initial_time is None else np.full(len(firsts), self.initial_time)
-            )
-        who, starts = np.nonzero(mix)
-        routes = Routes.of(graph, np.arange(len(graph.states)) < living)
-        intervals = Intervals(
-            self.parameters,
-            routes,
-            np.array([origins[who], times[who]]),
-            starts,
-            np.zeros(len(who), dtype=bool),
-            self.covariates[:, firsts[who]],
-            np.full(len(who), 0 if self.parameters.stepwise else _LEVEL),
+    An absorbing state is followed only if it may be seen as another.
+    """
+    observations, parameters = study.observations, study.parameters
+    panel, phases, graph = observations.panel, parameters.phases, observations.graph
+    followed = (np.arange(len(graph.states)) < graph.n_living) | observations.unsettled
+    mix = observations.sets[panel._codes[firsts]] * followed * 1.0
+    origins = panel._times[firsts]
+    if (initial := parameters.initial_chances(working)) is not None:
+        # The first state is then something to predict, like the others.
+        mix[:] = initial
+        origins = (
+            origins if study.initial_time is None else np.full(len(firsts), study.initial_time)
         )
-        with np.errstate(all="ignore"):
-            ends = intervals.probabilities(self.working)[0][:living, intervals.position]
-        return floats([np.bincount(who, mix[who, starts] * each, len(firsts)) for each in ends]).T
+    mix = mix[:, phases.parent] * phases.entered
+    who, starts = np.nonzero(mix)
+    intervals = Intervals(
+        parameters,
+        Routes.of(phases, followed, followed),
+        np.array([origins[who], times[who]]),
+        starts,
+        np.zeros(len(who), dtype=bool),
+        study.covariates[:, firsts[who]],
+        np.full(len(who), 0 if parameters.stepwise else _LEVEL),
+    )
+    ends = intervals.probabilities(working)[0][:, intervals.position]
+    chances = floats([np.bincount(who, mix[who, starts] * each, len(firsts)) for each in ends])
+    return phases.summed(chances.T)
 
 
 @np.errstate(all="ignore")  # Intensities that overflow give NaN.
-def prevalence(predictor: Predictor, bins: int) -> pd.DataFrame:
+def prevalence(study: Study, working: Array, bins: int) -> pd.DataFrame:
     """See `MultiStateFit.prevalence`."""
-    observations, parameters = predictor.observations, predictor.parameters
+    observations, parameters = study.observations, study.parameters
     panel, states = observations.panel, observations.graph.states[: observations.graph.n_living]
     is_visit = (observations.state >= 0) & (observations.state < len(states)) & ~observations.jump
-    visits = np.flatnonzero(is_visit & (~panel._first | (parameters.initial is not None)))
+    visits = np.flatnonzero(is_visit & (~panel._first | parameters.has_initial))
     if visits.size == 0 or bins < 1:
         raise InputError("Prevalence needs one bin or more, and visits after the first rows.")
     firsts = np.flatnonzero(panel._first)[np.cumsum(panel._first)[visits] - 1]
@@ -75,12 +67,9 @@ def prevalence(predictor: Predictor, bins: int) -> pd.DataFrame:
     groups = np.searchsorted(cuts, times, side="right") - 1
 
     sample = _sample(np.argsort(times), _MOST_PREDICTIONS)
-    chances = predictor.chances(firsts[sample], times[sample])
-    seen_as = np.eye(len(states))
-    for shares in parameters.misreadings:
-        columns = [*shares.states, shares.reference]
-        seen_as[shares.reference, columns] = np.exp(shares.log_chances(predictor.working))
-    expected = chances / chances.sum(axis=1, keepdims=True) @ seen_as
+    chances = _predict(study, working, firsts[sample], times[sample])
+    seen = parameters.as_seen(working, chances, study.reading_covariates[:, visits[sample]])
+    expected = seen / seen[:, : len(states)].sum(axis=1, keepdims=True)
 
     def means(values: Array, chosen: Positions | slice = slice(None)) -> Array:
         totals = np.bincount(groups[chosen], weights[chosen], len(cuts))
@@ -103,14 +92,17 @@ def prevalence(predictor: Predictor, bins: int) -> pd.DataFrame:
 
 
 @np.errstate(all="ignore")
-def survival(predictor: Predictor, steps: int) -> pd.DataFrame:
+def survival(study: Study, working: Array, steps: int) -> pd.DataFrame:
     """See `MultiStateFit.survival`."""
     from lifelines import KaplanMeierFitter
 
-    observations = predictor.observations
+    observations = study.observations
     panel, graph = observations.panel, observations.graph
-    if graph.n_living == len(graph.states) or steps < 1:
-        raise InputError("Survival needs one step or more, and a model with an absorbing state.")
+    if graph.n_living == len(graph.states) or observations.unsettled.any() or steps < 1:
+        raise InputError(
+            "Survival needs one step or more, and a model with an absorbing state that is never "
+            "misread."
+        )
     firsts = np.flatnonzero(panel._first)
     lasts = np.append(firsts[1:], len(panel._first)) - 1
     followed = panel._times[lasts] > panel._times[firsts]
@@ -141,7 +133,7 @@ def survival(predictor: Predictor, steps: int) -> pd.DataFrame:
     lower = np.maximum(entries[subject], grid[step])
     upper = np.minimum(exits[subject], grid[step + 1])
     before, after = (
-        predictor.chances(firsts[subject], times).sum(axis=1) for times in (lower, upper)
+        _predict(study, working, firsts[subject], times).sum(axis=1) for times in (lower, upper)
     )
     hazard = np.bincount(step, weights[subject] * np.log(before / after), steps)
     exposure = np.bincount(step, weights[subject] * (upper - lower), steps)

@@ -1,8 +1,9 @@
 """Fit a multi-state model to a panel."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import cast
 
 import numpy as np
@@ -11,20 +12,21 @@ import pandas as pd
 from lexisfit import demography
 from lexisfit.demography import ConvergenceWarning, Hazard, InputError, Panel, Remedy
 from lexisfit.demography.arrays import Array
-from lexisfit.demography.multistate.states import Edge, StateGraph, parse_edge
+from lexisfit.demography.multistate.states import Edge, Mix, StateGraph
 from lexisfit.demography.tables.labels import listing
 
-from .covariates import read_design
+from .covariates import read_design, variables
 from .laws import HazardLaw
-from .likelihood import Likelihood
+from .likelihood import Likelihood, Study
 from .observations import Observations, read_observations
-from .parameters import Effect, Parameters
+from .parameters import Misclassification, Parameters
+from .phases import Phased, Phases
 from .result import MultiStateFit
+from .scopes import Covariates, equal_groups, intensity_effects, reading_effects
 from .search import Search
-from .specification import Transitions, parse_transitions
+from .specification import Intensity, Transitions, parse_transitions
 
-Scope = Iterable[Edge] | None
-Covariates = str | Mapping[str, Scope] | Iterable[str | tuple[str, Scope]]
+_STARTS, _MOST_STARTS = 12, 100
 
 
 def fit_multistate(
@@ -35,10 +37,15 @@ def fit_multistate(
     shared: Covariates = (),
     categorical: str | Iterable[str] = (),
     fixed: Mapping[str, float] | None = None,
+    equal: str | Iterable[str | Sequence[Edge]] = (),
+    phases: Phased = (),
     misclassification: Iterable[Edge] = (),
+    misclassification_covariates: Covariates = (),
+    initial: Mix | None = None,
     estimate_initial: bool = False,
     initial_time: float | None = None,
     one_move: bool = False,
+    starts: int | None = None,
     tolerance: float = 1e-7,
 ) -> MultiStateFit:
     """Fit intensities q(t) = law(t) · exp(Σ effect · covariate) by maximum likelihood.
@@ -52,31 +59,57 @@ def fit_multistate(
         transitions: The possible moves, as ["1-2", "2-3:gompertz"] or {"2-3": "gompertz"}. A law
             may also be an `Intensity`, or a Hazard that holds its starting values.
         covariates: Columns with an effect of their own on each transition, or a mapping from each
-            column to the transitions that it affects. A list may also hold such pairs.
+            column to the transitions that it affects. A list may also hold such pairs. A formula
+            such as "~ sex * age" may stand in place of a column, here and below.
         shared: Columns with one effect, common to all the transitions or to those mapped.
         categorical: Columns of numbers that are to be taken as categories. Text always is.
         fixed: Values at which to hold parameters, by name: {"slope[1-2]": 0.1}.
+        equal: Groups of transitions with one law, as ["1-2,1-4"] or [["1-2", "1-4"]].
+        phases: States whose exits depend on the time spent in them, through two hidden phases
+            each; or the number of phases by state, as {"2": 3}.
         misclassification: Pairs such as "1-2", for a true state 1 that may be seen as 2. The
-            panel's certain rows are true, and so are first rows unless `estimate_initial`.
+            panel's certain rows are true, and so are first rows unless they have a distribution.
+        misclassification_covariates: Columns that act on the log odds of each such pair, or a
+            mapping from each column to its pairs. They are read on the row of the reading.
+        initial: The distribution of the first state, if it is known: {"1": 0.9, "2": 0.1}.
         estimate_initial: Estimate the distribution of the first state.
         initial_time: The time at which that distribution holds. Those who enter later count as
             having survived since then. By default it holds at each subject's first row.
         one_move: Allow at most one move between living states from one row to the next, as
             Boumezoued (2016) does, in place of the exact likelihood.
+        starts: How many points to search from. By default one; but with misclassification or
+            phases 12, and 100 if those lead to rival maxima.
         tolerance: The largest numerical error in any one interval's log-likelihood.
     """
     if not 1e-12 <= tolerance <= 1e-2:
         raise InputError(f"The tolerance is {tolerance:g}. Give a number from 1e-12 to 0.01.")
-    edges, intensities = parse_transitions(transitions)
-    graph = StateGraph.of(edges)
+    edges, named = parse_transitions(transitions)
+    chain = Phases.of(graph := StateGraph.of(edges), phases)
+    if one_move and chain.members:
+        raise InputError(
+            f"{Remedy('phases')} need the exact likelihood. Drop {Remedy('one_move')}."
+        )
+    intensities = [named[origin] if origin >= 0 else Intensity() for origin in chain.origin]
+    groups = equal_groups(equal, chain, intensities)
+    mix, has_initial = (
+        _initial(initial, estimate_initial, graph),
+        estimate_initial or initial is not None,
+    )
     panel = panel if isinstance(panel, Panel) else demography.panel_table(panel)
-    observations = read_observations(panel, graph, estimate_initial=estimate_initial)
-    _check_initial_time(observations, initial_time, estimate_initial)
-    effects = [(name, (each,)) for name, scope in _scopes(covariates, graph) for each in scope]
-    effects_in_common = _scopes(shared, graph)
-    names = list(dict.fromkeys(name for name, _ in [*effects, *effects_in_common]))
+    observations = read_observations(panel, graph, misclassification, has_initial=has_initial)
+    _check_initial_time(observations, initial_time, has_initial)
+    most = starts or _MOST_STARTS
+    if starts is None:
+        starts = _STARTS if observations.misreadings or chain.members else 1
+    if not (isinstance(starts, Integral) and starts >= 1):
+        raise InputError(f"{Remedy('starts')} is {starts!r}. Give a whole number from 1 up.")
+
+    effects = intensity_effects(covariates, shared, chain)
+    on_readings = reading_effects(misclassification_covariates, observations)
+    names, reading_names = (list(dict(each)) for each in (effects, on_readings))
     categorical = [categorical] if isinstance(categorical, str) else list(categorical)
-    if unused := [name for name in categorical if name not in names]:
+    used = variables(observations.panel, [*names, *reading_names])
+    if unused := [name for name in categorical if name not in used]:
         raise InputError(
             f"{listing(unused)} is declared categorical, but is not a covariate. Add it."
         )
@@ -84,26 +117,32 @@ def fit_multistate(
     if initial_time is not None:
         needed = needed | observations.panel._first
     design, values = read_design(observations.panel, names, categorical, needed)
-    misreadings, clock = _misreadings(misclassification, observations), observations.clock
-    unit = min(1.0, float(observations.panel._weights.mean()))
-    crude_rates = observations.crude_rates()
+    doubtful = observations.doubtful if reading_names else needed
+    reading_design, reading_values = read_design(
+        observations.panel, reading_names, categorical, doubtful
+    )
+    clock, crude_rates = observations.clock, chain.rates(observations.crude_rates())
     given = intensities
     for attempt in range(3):
         parameters = Parameters(
-            graph,
+            chain,
             intensities,
             clock,
             design,
-            [*effects, *effects_in_common],
-            estimate_initial=estimate_initial,
-            misreadings=misreadings,
+            effects,
+            equal=groups,
+            initial=mix,
+            misclassification=Misclassification(
+                observations.misreadings, reading_design, on_readings
+            ),
             fixed=fixed or {},
         )
-        likelihood = Likelihood(
-            observations, parameters, values, one_move=one_move, initial_time=initial_time
+        study = Study(
+            observations, parameters, values, reading_values, one_move, initial_time, tolerance
         )
-        search = Search(likelihood, parameters.start(crude_rates), unit)
-        optimum = search.run(tolerance)
+        likelihood = Likelihood(study)
+        search = Search(likelihood, parameters.start(crude_rates), parameters.penalties())
+        (optimum, *rivals), made = search.run_from_several(tolerance, starts, most)
         if not np.isfinite(optimum.value):
             _refuse_impossible(observations, likelihood, search.start, one_move)
         own = [row for row, each in enumerate(given) if isinstance(each.law, Hazard)]
@@ -117,55 +156,37 @@ def fit_multistate(
             if attempt:
                 law = HazardLaw(cast(Hazard, given[row].law), clock).near(crude_rates[row])
             intensities[row] = replace(given[row], law=law)
-    covariance, flat = optimum.split()
-    fit = MultiStateFit.of(
-        parameters,
-        observations,
-        values,
-        working=search.complete(optimum.point),
-        loglik=optimum.value * search.unit,
-        covariance=covariance / search.unit,
-        flat=flat,
-        converged=optimum.converged,
-        one_move=one_move,
-        initial_time=initial_time,
-        rough=not all(chunk.is_accurate for chunk in likelihood.chunks),
-    )
+    falls = [optimum.value - rival.value for rival in rivals]
+    if search.penalties:
+        search, optimum, settled = search.smoothed(optimum, tolerance)
+        optimum = replace(optimum, converged=optimum.converged and settled)
+    fit = MultiStateFit.of(search, optimum, made, falls)
     for note in fit.doubts:
         warnings.warn(note, ConvergenceWarning, stacklevel=2)
     return fit
 
 
-def _scopes(covariates: Covariates, graph: StateGraph) -> list[Effect]:
-    items = [covariates] if isinstance(covariates, str) else covariates
-    scopes = []
-    for item in items.items() if isinstance(items, Mapping) else items:
-        name, edges = (item, None) if isinstance(item, str) else item
-        chosen = graph.names if edges is None else [edges] if isinstance(edges, str) else edges
-        scopes.append((name, tuple(map(graph.edge_position, chosen))))
-    return scopes
+def _initial(initial: Mix | None, estimate: bool, graph: StateGraph) -> Array | bool:
+    if initial is None:
+        return bool(estimate)
+    shares = graph.shares(initial)
+    if estimate:
+        raise InputError(
+            f"The first states have a given mix, so leave out {Remedy('estimate_initial')}. To "
+            "hold only some shares, fix them by name."
+        )
+    if shares[graph.n_living :].any():
+        raise InputError(f"{Remedy('initial')} must give shares of living states only.")
+    return shares
 
 
-def _misreadings(pairs: Iterable[Edge], observations: Observations) -> list[tuple[int, int]]:
-    graph, result = observations.graph, []
-    for pair in [pairs] if isinstance(pairs, str) else pairs:
-        true, seen = map(graph.position, parse_edge(pair))
-        if max(true, seen) >= graph.n_living or observations.exact[[true, seen]].any():
-            raise InputError(
-                f"The misclassification {pair} involves an absorbing or exactly timed state, which "
-                "is never mistaken. Leave it out."
-            )
-        result.append((true, seen))
-    return sorted(set(result))
-
-
-def _check_initial_time(observations: Observations, time: float | None, estimated: bool) -> None:
+def _check_initial_time(observations: Observations, time: float | None, has_mix: bool) -> None:
     if time is None:
         return
-    if not (estimated and time >= 0) or observations.exact[: observations.graph.n_living].any():
+    if not (has_mix and time >= 0) or observations.exact[: observations.graph.n_living].any():
         raise InputError(
             f"{Remedy('initial_time')} must be 0 or more, goes with "
-            f"{Remedy('estimate_initial', True)}, and cannot be used with "
+            f"{Remedy('estimate_initial', True)} or {Remedy('initial')}, and cannot be used with "
             f"{Remedy('exact', function='panel_table')}. Leave it out to take the initial "
             "distribution at each first row."
         )

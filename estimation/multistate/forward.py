@@ -17,6 +17,7 @@ def forward_backward(
     codes: Positions,
     intervals: Positions,
     jumps: Positions,
+    stays: Flags,
     edges: Positions,
     inputs: tuple[Array, Array, Array, Array],
     derivatives: tuple[Array, Array, Array, Array],
@@ -32,7 +33,8 @@ def forward_backward(
         intervals: For each observation and each state at the one before, a column of the ends;
             −1 if the subject cannot have been in that state.
         jumps: For an exactly timed move, its column of the rates; otherwise −1.
-        edges: Each transition's source and target.
+        stays: Marks the observations at which the state need not have changed.
+        edges: The source and target of each transition that can be seen. These come first.
         inputs: `initial`, the chance of each first state; `ends`, of each state at the end of each
             interval; `rates`, each transition's intensity at each jump; and `emissions`, the
             chance of each code in each true state.
@@ -62,7 +64,7 @@ def forward_backward(
                 for state in range(states if interval >= 0 else 0):
                     arrived[step, state] += filtered[step - 1, source] * ends[state, interval]
             for state in range(states):
-                jumped[step, state] = arrived[step, state] * (jumps[at] < 0)
+                jumped[step, state] = arrived[step, state] * stays[at]
             for edge in range(len(edges) if jumps[at] >= 0 else 0):
                 flow = arrived[step, edges[edge, 0]] * rates[edge, jumps[at]]
                 jumped[step, edges[edge, 1]] += flow
@@ -93,7 +95,7 @@ def forward_backward(
                 by_product = adjoint[state] / chances[at]
                 by_emissions[codes[at], state] += by_product * jumped[step, state]
                 by_jumped[state] = by_product * emissions[codes[at], state]
-                by_arrived[state] = by_jumped[state] * (jumps[at] < 0)
+                by_arrived[state] = by_jumped[state] * stays[at]
             for edge in range(len(edges) if jumps[at] >= 0 else 0):
                 source, target = edges[edge, 0], edges[edge, 1]
                 by_rates[edge, jumps[at]] += arrived[step, source] * by_jumped[target]

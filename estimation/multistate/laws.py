@@ -9,6 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any, cast
 
@@ -20,14 +21,16 @@ from lexisfit.demography.arrays import Array, floats
 
 WithDerivatives = tuple[Array, list[Array]]
 """Values, and their derivatives by each working parameter."""
+Integrator = Callable[[Array], WithDerivatives]
 
 
 @dataclass(frozen=True)
 class Clock:
-    """The middle of the observed times, and their spread."""
+    """The middle of the observed times, their spread, and a span that holds 98% of them."""
 
     centre: float
     spread: float
+    span: tuple[float, float]
 
 
 class Law(ABC):
@@ -53,6 +56,10 @@ class Law(ABC):
     @abstractmethod
     def rate(self, working: Array, times: Array) -> WithDerivatives:
         """The intensity just before these times."""
+
+    def integrator(self, lower: Array, upper: Array) -> Integrator:
+        """`cumulative` over these spans, as a function of the working parameters."""
+        return partial(self.cumulative, lower=lower, upper=upper)
 
     def reported(self, working: Array) -> Array:
         """The parameters on their `scales` and the user's clock, along the last axis."""

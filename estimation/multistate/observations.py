@@ -1,5 +1,6 @@
 """What each row of a panel says about a given graph of states."""
 
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import pandas as pd
 from lexisfit.demography import InputError, Panel, Remedy
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.panels import Flags, Positions
-from lexisfit.demography.multistate.states import ALIVE, StateGraph
+from lexisfit.demography.multistate.states import ALIVE, Edge, StateGraph, parse_edge
 from lexisfit.demography.tables.labels import counted, listing
 
 from .laws import Clock
@@ -25,7 +26,11 @@ class Observations:
         sets: For each of the panel's labels, the states that it stands for.
         state: Each observation's state, or −1 if its label stands for several.
         jump: Marks the exactly timed moves.
+        stay: Marks those of them that may be no move at all, but a misreading.
+        doubtful: Marks the observations whose state may be misread.
         exact: Marks the states whose every entry is exactly timed.
+        misreadings: The pairs of a true state and another that it may be seen as.
+        unsettled: Marks the absorbing states that may be followed by other readings.
     """
 
     panel: Panel
@@ -33,7 +38,11 @@ class Observations:
     sets: Flags
     state: Positions
     jump: Flags
+    stay: Flags
+    doubtful: Flags
     exact: Flags
+    misreadings: list[tuple[int, int]]
+    unsettled: Flags
 
     @property
     def begins_interval(self) -> Flags:
@@ -53,7 +62,10 @@ class Observations:
             )
         centre = np.average(middles, weights=weights)
         variance = np.average((middles - centre) ** 2 + (upper - lower) ** 2 / 12, weights=weights)
-        return Clock(float(centre), float(np.sqrt(variance)))
+        # A spline with knots among the last few deaths could make a spike of each.
+        low, high = np.quantile(panel._times[:: len(ends) // 20_000 + 1], [0.01, 0.99]).tolist()
+        span = (low, high) if low < high else panel.time_range
+        return Clock(float(centre), float(np.sqrt(variance)), span)
 
     def pairs(self) -> tuple[Positions, Positions]:
         """The consecutive observations of one subject that each show a single state."""
@@ -108,26 +120,27 @@ class Observations:
         )
 
 
-def read_observations(panel: Panel, graph: StateGraph, *, estimate_initial: bool) -> Observations:
+def read_observations(
+    panel: Panel, graph: StateGraph, misclassification: Iterable[Edge], *, has_initial: bool
+) -> Observations:
     """Match a panel with a graph. The result's panel has a ledger of its own."""
     rows = copy(panel._rows)
     rows.ledger = list(rows.ledger)
     panel = replace(panel, _rows=rows)
     sets = _label_sets(panel, graph)
     exact = np.isin(graph.states, list(panel.exact))
-    panel = _drop_uninformative(panel, sets, graph, estimate_initial)
+    misreadings = _misreadings(misclassification, graph, exact)
+    is_absorbing = np.arange(len(graph.states)) >= graph.n_living
+    fallible, unsettled = np.zeros((2, len(graph.states)), dtype=bool)
+    for pair in map(list, misreadings):
+        fallible[pair] = True
+        # Two kinds of timed death may be confused, but either one ends the subject's rows.
+        unsettled[pair] |= is_absorbing[pair] & ~(is_absorbing & exact)[pair].all()
+    final = is_absorbing & ~unsettled
+    panel = _drop_uninformative(panel, sets, final, has_initial)
 
     single = np.where(sets.sum(axis=1) == 1, sets.argmax(axis=1), -1)
     state, later = single[panel._codes], ~panel._first
-    if not estimate_initial:
-        panel._refuse(
-            panel._first & (state < 0),
-            lambda at: (
-                f"begins with {panel._describe(at)}, which is not one known state. Remove the row, "
-                "or estimate the distribution of first states with "
-                f"{Remedy('estimate_initial', True)}."
-            ),
-        )
     # A repeat of the last state known is a visit; anything else exactly timed is a move.
     positions = np.where((state >= 0) | panel._first, np.arange(len(state)), 0)
     last_known = np.roll(state[np.maximum.accumulate(positions)], 1)
@@ -136,7 +149,26 @@ def read_observations(panel: Panel, graph: StateGraph, *, estimate_initial: bool
     )
     is_timed = enters_exact[panel._codes] | (panel._timed & (state >= 0))
     jump = later & is_timed & ((state != last_known) | (state < 0))
-    return Observations(panel, graph, sets, state, jump, exact)
+    is_fallible = (state >= 0) & fallible[state]
+    stay = later & is_timed & is_fallible & ~final[state]
+    doubtful = is_fallible & ~panel._certain & (later | has_initial)
+    return Observations(
+        panel, graph, sets, state, jump | stay, stay, doubtful, exact, misreadings, unsettled
+    )
+
+
+def _misreadings(pairs: Iterable[Edge], graph: StateGraph, exact: Flags) -> list[tuple[int, int]]:
+    result = set()
+    for pair in [pairs] if isinstance(pairs, str) else pairs:
+        true, seen = map(graph.position, parse_edge(pair))
+        if exact[true] != exact[seen]:
+            raise InputError(
+                f"The misclassification {pair} confuses an exactly timed state with one that is "
+                "not, so the time of a row would have no clear meaning. Leave it out, or declare "
+                "both states as timed, or neither."
+            )
+        result.add((true, seen))
+    return sorted(result)
 
 
 def _label_sets(panel: Panel, graph: StateGraph) -> Flags:
@@ -167,7 +199,7 @@ def _label_sets(panel: Panel, graph: StateGraph) -> Flags:
     return np.array([np.isin(graph.states, meanings[label]) for label in panel._labels])
 
 
-def _drop_uninformative(panel: Panel, sets: Flags, graph: StateGraph, keep_leading: bool) -> Panel:
+def _drop_uninformative(panel: Panel, sets: Flags, final: Flags, keep_leading: bool) -> Panel:
     def without(dropped: Flags, reason: str) -> Panel:
         panel._rows.record("dropped", dropped.sum(), reason)
         if dropped.all():
@@ -179,8 +211,8 @@ def _drop_uninformative(panel: Panel, sets: Flags, graph: StateGraph, keep_leadi
 
     panel = without(panel._weights == 0, "Subjects with weight 0 are left out.")
     # A code for every state says no more than a missed visit does.
-    seen = (sets.sum(axis=1) < len(graph.states))[panel._codes] | panel._has_label([ALIVE])
-    is_final = ~np.asarray(sets[:, : graph.n_living].any(axis=1))
+    seen = (sets.sum(axis=1) < len(final))[panel._codes] | panel._has_label([ALIVE])
+    is_final = np.asarray((sets <= final).all(axis=1))
     if not seen.all():
         by_subject = pd.Series(seen).groupby(np.cumsum(panel._first))
         so_far, in_all = by_subject.cumsum().to_numpy(), by_subject.transform("sum").to_numpy()
@@ -193,7 +225,8 @@ def _drop_uninformative(panel: Panel, sets: Flags, graph: StateGraph, keep_leadi
         after_death & (panel._codes != np.roll(panel._codes, 1)),
         lambda at: (
             f"has {panel._describe(at)}, after {panel._describe(at - 1)} on "
-            f"{panel._place(at - 1)}, which no transition leaves. Correct a row, or add one."
+            f"{panel._place(at - 1)}, which no transition leaves. Correct a row, add a "
+            f"transition, or allow for {Remedy('misclassification')}."
         ),
     )
     panel = without(after_death, "Rows that repeat an absorbing state are left out.")

@@ -2,90 +2,90 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
-from lexisfit.demography import Hazard, InputError, Scaled
+from lexisfit.demography import Hazard, InputError, MultiStateModel, Scaled
 from lexisfit.demography.arrays import Array, floats
-from lexisfit.demography.multistate.states import StateGraph
 from lexisfit.demography.tables.labels import choices
 
 from .covariates import Design
-from .laws import Clock
+from .laws import Clock, Law
+from .phases import Phases
+from .shares import Shares
 from .specification import Intensity
+from .splines import Penalty, SplineLaw
 
 Effect = tuple[str, tuple[int, ...]]
 """A covariate, and the transitions that share one effect of it."""
 
 
 @dataclass(frozen=True)
-class Shares:
-    """The chances of several `states`, with a `reference` state taking the rest.
+class Misclassification:
+    """Which states may be misread, and the covariates that act on the odds of that.
 
-    Their working parameters are log odds against the reference, in shares of what the `fixed`
-    chances leave over.
+    Attributes:
+        pairs: A true state and another that it may be seen as.
+        design: The covariates.
+        effects: A covariate, and the position of a pair on which it has an effect.
     """
 
-    reference: int
-    states: list[int]
-    where: slice
-    fixed: Array
-    """The chance of each of the states if it is fixed, and otherwise NaN."""
-
-    def log_chances(self, working: Array) -> Array:
-        """The log chances of the states and then the reference, along the last axis."""
-        is_free = np.append(np.isnan(self.fixed), True)
-        odds = np.concatenate([working[..., self.where], np.zeros_like(working[..., :1])], -1)
-        odds = np.where(is_free, odds, -np.inf)
-        free = odds - logsumexp(odds, axis=-1, keepdims=True) + math.log1p(-np.nansum(self.fixed))
-        return floats(np.where(is_free, free, np.log(np.append(self.fixed, 1))))
-
-    def logits(self, working: Array) -> Array:
-        """The logit of each state's chance."""
-        logs = self.log_chances(working)
-        others = [logsumexp(np.delete(logs, each, -1), axis=-1) for each in range(len(self.states))]
-        return floats(logs[..., :-1] - np.stack(others, axis=-1))
-
-    def gradient(self, working: Array, by_chance: Array) -> Array:
-        """The derivatives by the working parameters, from those by each state's chance."""
-        is_free = np.append(np.isnan(self.fixed), True)
-        by_chance = by_chance[[*self.states, self.reference]]
-        shares = softmax(np.where(is_free, np.append(working[self.where], 0), -np.inf))
-        return floats((1 - np.nansum(self.fixed)) * shares * (by_chance - shares @ by_chance))[:-1]
+    pairs: Sequence[tuple[int, int]]
+    design: Design
+    effects: Sequence[tuple[str, int]]
 
 
 class Parameters:
-    """The working parameters in one vector: laws, covariates' effects, then probabilities."""
+    """The working parameters in one vector: laws, covariates' effects, then probabilities.
+
+    Transitions are those of the chain on the phases; the probabilities are of whole states.
+    `equal` holds groups of transitions with one law, and `initial` is the mix of first states, or
+    whether to estimate it.
+    """
 
     def __init__(
         self,
-        graph: StateGraph,
+        phases: Phases,
         intensities: Sequence[Intensity],
         clock: Clock,
         design: Design,
         effects: Sequence[Effect],
         *,
-        estimate_initial: bool,
-        misreadings: Sequence[tuple[int, int]],
+        equal: Sequence[tuple[int, ...]],
+        initial: Array | bool,
+        misclassification: Misclassification,
         fixed: Mapping[str, float],
     ) -> None:
-        self.graph, self.design, self.fixed, self.clock = graph, design, dict(fixed), clock
+        self.phases, self.graph = phases, (graph := phases.graph)
+        self.design, self.fixed, self.clock, self.equal = design, dict(fixed), clock, equal
         if texts := [name for name, value in fixed.items() if not isinstance(value, Real)]:
             raise InputError(f"{texts[0]} cannot be fixed at {fixed[texts[0]]!r}. Give a number.")
         self.until = floats([each.until for each in intensities])
         self.names: list[str] = []
         self.scales: list[str] = []
 
-        self.laws, self.of_law, centred = [], [], []
-        for name, intensity in zip(graph.names, intensities, strict=True):
+        self.laws: list[Law] = []
+        self.of_law: list[slice] = []
+        self.groups: dict[str, tuple[int, ...]] = {}
+        """The transitions that have each distinct law, by the label of its parameters."""
+        centred = []
+        for position, intensity in enumerate(intensities):
+            group = next((each for each in equal if position in each), (position,))
+            name = ",".join(graph.names[each] for each in group)
             own = {key.removesuffix(f"[{name}]") for key in fixed}
-            law = intensity.build(clock, own)
+            if name in self.groups:
+                law, where = self.laws[min(group)], self.of_law[min(group)]
+            else:
+                law, self.groups[name] = intensity.build(clock, own), group
+                where = self._add([f"{each}[{name}]" for each in law.names], law.scales)
             self.laws.append(law)
-            self.of_law.append(self._add([f"{each}[{name}]" for each in law.names], law.scales))
-            centred.append(bool(law.levels) and not own & {law.names[each] for each in law.levels})
+            self.of_law.append(where)
+            # Laws are equal for covariates at 0, and at their means only if the effects are too.
+            alike = all(len({each in scope for each in group}) == 1 for _, scope in effects)
+            is_free = bool(law.levels) and not own & {law.names[each] for each in law.levels}
+            centred.append(is_free and alike)
 
         # A law whose level is free takes it at the covariates' means, which decorrelates the two.
         self.centred = np.array(centred)
@@ -101,14 +101,15 @@ class Parameters:
         for place, column, transitions in self.effects:
             self._effect_map[list(transitions), column, place] = 1
 
-        living = list(range(graph.n_living))
-        self.initial = None
-        if estimate_initial and len(living) > 1:
+        living = list(range(phases.seen.n_living))
+        self.initial, self.given_initial = None, None if isinstance(initial, bool) else initial
+        if initial is True and len(living) > 1:
             self.initial = self._add_shares(living[-1], living[:-1], "initial[{}]")
+        self.has_initial = self.initial is not None or self.given_initial is not None
+        self.reading_design = misclassification.design
         self.misreadings = [
-            self._add_shares(true, seen, f"misclassification[{graph.states[true]} as {{}}]")
-            for true in living
-            if (seen := [other for source, other in misreadings if source == true])
+            self._add_misreadings(true, misclassification)
+            for true in dict.fromkeys(true for true, _ in misclassification.pairs)
         ]
         self.shares = [*([self.initial] if self.initial else []), *self.misreadings]
         self._check_fixed()
@@ -119,20 +120,67 @@ class Parameters:
     def start(self, rates: Array) -> Array:
         """Starting values for these crude rates, with the fixed parameters in place."""
         working = np.zeros(len(self.names))
-        for law, where, rate in zip(self.laws, self.of_law, rates, strict=True):
-            working[where] = law.start(rate)
+        for group in self.groups.values():
+            law, where = self.laws[group[0]], self.of_law[group[0]]
+            working[where] = law.start(rates[list(group)].mean())
             for position, place in enumerate(range(where.start, where.stop)):
                 if (value := self.fixed.get(self.names[place])) is not None:
                     linked = math.log(value) if self.scales[place] == "log" else value
                     working[place] = law.working(position, linked)
-        for place, column, _ in self.effects:
-            working[place] = self.fixed.get(self.names[place], 0) * self.design.spreads[column]
+        for place, spread in self._spreads:
+            working[place] = self.fixed.get(self.names[place], 0) * spread
         for shares in self.misreadings:
             working[shares.where] = math.log(0.1)
         for position, law in enumerate(self.laws):
             if law.levels and not self.centred[position]:
                 working += self._towards_rate(working, position, rates[position])
         return working
+
+    def scatter(self, random: np.random.Generator) -> Array:
+        """A random step of the free parameters, which moves each law's level and each log odds."""
+        step = np.zeros(len(self.names))
+        for law, where in zip(self.laws, self.of_law, strict=True):
+            levels = np.isin(range(len(law.names)), law.levels) if law.levels else 0.3
+            step[where] = 2 * random.normal() * levels
+        for shares in self.shares:
+            step[shares.where] = 2 * random.normal(size=len(shares.states))
+        return floats(step[self.free])
+
+    def penalties(self) -> tuple[Penalty, ...]:
+        """One for each spline, with the smoothness given or else a first guess."""
+        penalties = []
+        for name, (first, *_) in self.groups.items():
+            if isinstance(law := self.laws[first], SplineLaw):
+                own = np.eye(len(self.names))[self.of_law[first], self.free]
+                differences, given = law.spline.differences @ own, law.smoothness
+                penalties.append(Penalty(name, differences, given or 10.0, given is not None))
+        return tuple(penalties)
+
+    def initial_chances(self, working: Array) -> Array | None:
+        """The chance of each whole state at the start, if the model has such a mix."""
+        if not self.initial:
+            return self.given_initial
+        chances = np.zeros(len(self.phases.seen.states))
+        chances[self.initial.outcomes] = np.exp(self.initial.log_chances(working))
+        return chances
+
+    def as_seen(self, working: Array, chances: Array, values: Array) -> Array:
+        """Turn rows of chances of true states into those of readings, with these covariates."""
+        seen = chances.copy()
+        for shares in self.misreadings:
+            true = chances[:, [shares.reference]]
+            seen[:, [shares.reference]] -= true
+            seen[:, shares.outcomes] += true * np.exp(shares.log_chances(working, values.T))
+        return seen
+
+    @property
+    def _spreads(self) -> list[tuple[int, float]]:
+        """The place of every effect, and the standard deviation of its column."""
+        return [(place, self.design.spreads[column]) for place, column, _ in self.effects] + [
+            (place, self.reading_design.spreads[column])
+            for shares in self.misreadings
+            for place, column, _ in shares.effects
+        ]
 
     def _towards_rate(self, working: Array, position: int, rate: float) -> Array:
         """A short step that brings a transition whose level is fixed near its crude rate.
@@ -185,14 +233,14 @@ class Parameters:
             if self.centred[position]:
                 own[..., list(law.levels)] -= at_means[..., position, None]
             linked[..., where] = law.reported(own)
-        for place, column, _ in self.effects:
-            linked[..., place] /= self.design.spreads[column]
+        for place, spread in self._spreads:
+            linked[..., place] /= spread
         for shares in self.shares:
             linked[..., shares.where] = shares.logits(working)
         return linked
 
-    def hazards(self, working: Array, covariates: Array) -> dict[str, Hazard]:
-        """The intensities of a person with these columns of the design."""
+    def model(self, working: Array, covariates: Array) -> MultiStateModel:
+        """The model of a person with these columns of the design."""
         standardised = self.design.standardise(covariates)
         hazards = []
         for law, where, log_factor in zip(
@@ -204,22 +252,31 @@ class Parameters:
             own = working[where].copy()
             own[list(law.levels)] += log_factor
             hazards.append((law.hazard_at(own), 1 if law.levels else math.exp(log_factor)))
-        return self._named(hazards)
+        return self._assemble(hazards, self.initial_chances(working))
 
-    def hazards_from_reported(self, values: Array, covariates: Array) -> dict[str, Hazard]:
+    def model_from_reported(self, values: Array, covariates: Array) -> MultiStateModel:
         """The same, from the parameters as they are reported."""
         laws = (
             law.hazard(values[where]) for law, where in zip(self.laws, self.of_law, strict=True)
         )
-        return self._named(zip(laws, np.exp(self.coefficients(values) @ covariates), strict=True))
+        factors, initial = np.exp(self.coefficients(values) @ covariates), self.given_initial
+        if self.initial:
+            chances = values[self.initial.where]
+            initial = np.append(chances, max(0, 1 - chances.sum()))
+        return self._assemble(zip(laws, factors, strict=True), initial)
 
-    def _named(self, hazards: Iterable[tuple[Hazard, float]]) -> dict[str, Hazard]:
-        return {
+    def _assemble(
+        self, hazards: Iterable[tuple[Hazard, float]], initial: Array | None
+    ) -> MultiStateModel:
+        transitions = {
             name: hazard if (factor, until) == (1, np.inf) else Scaled(hazard, float(factor), until)
             for name, (hazard, factor), until in zip(
                 self.graph.names, hazards, self.until.tolist(), strict=True
             )
         }
+        living = self.phases.seen.states[: self.phases.seen.n_living]
+        mix = None if initial is None else dict(zip(living, initial.tolist(), strict=False))
+        return MultiStateModel(transitions, initial=mix, phases=self.phases.members)
 
     def _add(self, names: Sequence[str], scales: Sequence[str]) -> slice:
         if repeated := set(names) & set(self.names):
@@ -232,11 +289,24 @@ class Parameters:
         return slice(len(self.names) - len(names), len(self.names))
 
     def _add_shares(self, reference: int, states: list[int], pattern: str) -> Shares:
-        names = [pattern.replace("{}", self.graph.states[state]) for state in states]
+        names = [pattern.replace("{}", self.phases.seen.states[state]) for state in states]
         fixed = floats([self.fixed.get(name, np.nan) for name in names])
         if np.nansum(fixed) >= 1:
             raise InputError(f"The fixed chances among {', '.join(names)} must add up to below 1.")
-        return Shares(reference, states, self._add(names, ["logit"] * len(names)), fixed)
+        where = self._add(names, ["logit"] * len(names))
+        return Shares(reference, states, where, fixed, effects=(), origin=np.empty(0))
+
+    def _add_misreadings(self, true: int, model: Misclassification) -> Shares:
+        labels, effects = self.phases.seen.states, []
+        seen = [other for source, other in model.pairs if source == true]
+        shares = self._add_shares(true, seen, f"misclassification[{labels[true]} as {{}}]")
+        for covariate, pair in model.effects:
+            source, other = model.pairs[pair]
+            for column, (owner, label) in enumerate(model.design.columns):
+                if owner == covariate and source == true:
+                    where = self._add([f"{label}[{labels[true]} as {labels[other]}]"], ["identity"])
+                    effects.append((where.start, column, seen.index(other)))
+        return replace(shares, effects=tuple(effects), origin=-model.design.origin_distances)
 
     def _check_fixed(self) -> None:
         for name, value in self.fixed.items():

@@ -11,9 +11,10 @@ has no cancellation and needs no eigenvalues. Where λ is large, scaling and squ
 Intervals come in blocks with the same number of pieces, and the innermost loops run across a
 block's *lanes*, one for each interval, which lets the compiler use vector instructions.
 
-    arcs[a]     source, target and transition. A target of −1 is an outflow that is not followed.
-    blocks[b]   first interval, lanes, first column of the integrals, steps, and whether moves are
-                known not to have happened.
+    arcs[a]     source, target, transition, and whether it is hidden, as a move between phases is.
+                A target of −1 is an outflow that is not followed.
+    blocks[b]   first interval, lanes, first column of the integrals, steps, and whether all but
+                hidden moves are known not to have happened.
     integrals   by half-step, transition and column. Lane l of step s is column first + s·lanes + l.
 """
 
@@ -98,9 +99,9 @@ def pull_back(
                     adjoint, lanes, arcs, moves, stays, terms, count, scratch, by_move, by_stay
                 )
             for arc in range(len(arcs)):
-                source, target, transition = arcs[arc]
+                source, target, transition, hidden = arcs[arc]
                 _add(by_integral[half, transition, offset:], by_stay[source], -1.0, lanes)
-                if target >= 0 and not held:
+                if target >= 0 and (hidden or not held):
                     _add(by_integral[half, transition, offset:], by_move[arc], 1.0, lanes)
 
 
@@ -166,10 +167,11 @@ def _generator(
     """Fill `moves` and `stays` with the off-diagonal and the diagonal of Ω + λI, and give λ."""
     stays[:] = 0
     for arc in range(len(arcs)):
-        source, target, transition = arcs[arc]
+        source, target, transition, hidden = arcs[arc]
         _add(stays[source], integrals[transition, offset:], 1.0, lanes)
         if target >= 0:
-            _copy(moves[arc], integrals[transition, offset:], 0.0 if held else 1.0, lanes)
+            possible = 1.0 if hidden or not held else 0.0
+            _copy(moves[arc], integrals[transition, offset:], possible, lanes)
     shift = 0.0
     for state in range(len(stays)):
         for lane in range(lanes):

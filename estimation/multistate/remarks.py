@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
-from lexisfit.demography import Panel, Remedy
+from lexisfit.demography import Remedy
 from lexisfit.demography.arrays import Array
-from lexisfit.demography.tables.labels import listing
+from lexisfit.demography.tables.labels import counted, listing
 
 from .laws import WeibullLaw
+from .observations import Observations
 from .parameters import Parameters
+from .search import AS_GOOD
 
 _LARGEST_LOGARITHM = 300
 
@@ -58,6 +61,17 @@ def doubts(
     ):
         if isinstance(law, WeibullLaw) and working[where][0] < np.log(1e-3):
             yield f"The intensity of {name} falls faster than a Weibull law can. Try gompertz."
+    for shares in parameters.misreadings:
+        logs = shares.log_chances(working, np.zeros(len(shares.origin)))
+        if logs.argmax() < len(shares.states) and np.isnan(shares.fixed).any():
+            true, seen = (
+                parameters.phases.seen.states[shares.outcomes[at]] for at in (-1, logs.argmax())
+            )
+            yield (
+                f"By this fit, state {true} is seen as {seen} more often than as itself, so the "
+                "states may have lost their meaning. Fix the chances of misclassification at known "
+                "values, or mark the rows that are certain."
+            )
     is_extreme = (np.array(parameters.scales) == "log") & (
         abs(parameters.reported(working)) > _LARGEST_LOGARITHM
     )
@@ -71,15 +85,49 @@ def doubts(
         )
 
 
-def conventions(parameters: Parameters, panel: Panel) -> Iterator[str]:
+def splines(smoothness: pd.DataFrame) -> Iterator[str]:
+    """How far each spline bends."""
+    for name, row in smoothness.iterrows():
+        yield (
+            f"The spline for {name} has {row['effective_parameters']:.1f} effective parameters, "
+            f"where Gompertz's law has 2. The test of that law's shape gives p = "
+            f"{row['gompertz_p_value']:.2g}."
+        )
+
+
+def disagreement(maxima: Sequence[float], starts: int) -> tuple[str, bool]:
+    """Describe the log-likelihoods that several starts reached, and tell if one rivals the best."""
+    if len(maxima) == 1:
+        return f"None of {starts} starts led to a rival maximum.", False
+    values = listing(f"{-2 * value:.3f}" for value in maxima)
+    text = (
+        f"The {starts} starts disagree: they reach maxima with -2 log L of {values}. The first is "
+        f"the highest, and is reported; {Remedy('starts', 3 * starts)} may find a higher one."
+    )
+    if is_close := maxima[0] - maxima[1] < AS_GOOD:
+        text += " The second fits almost as well, so the standard errors understate the doubt."
+    return text, is_close
+
+
+def conventions(parameters: Parameters, observations: Observations) -> Iterator[str]:
     """What a reader needs in order to interpret the fit."""
-    graph = parameters.graph
+    graph, panel = observations.graph, observations.panel
     if untimed := [state for state in graph.states[graph.n_living :] if state not in panel.exact]:
         yield (
             f"Entry to state {listing(untimed)} is taken to lie between two visits. If its time is "
             f"exact, say so with {Remedy('death', function='panel_table')}."
         )
-    for name, levels in parameters.design.levels.items():
+    for name, levels in {**parameters.design.levels, **parameters.reading_design.levels}.items():
         yield from (f"The reference level of {name} is {level}." for level in levels[:1])
+    if not parameters.has_initial and (count := np.sum(panel._first & (observations.state < 0))):
+        yield (
+            f"For {counted(int(count), 'subject')} the first state is one of a set, and the "
+            f"likelihood gives its members equal weight. To weigh them, use {Remedy('initial')} "
+            f"or {Remedy('estimate_initial', True)}."
+        )
+    if split := list(parameters.phases.members):
+        yield f"A subject first seen in state {listing(split)} is taken to have just entered it."
+    if any(not parameters.centred[group[0]] for group in parameters.equal) and parameters.effects:
+        yield "Equal intensities are so for covariates at 0. Share the effects to tie them fully."
     if parameters.fixed:
         yield f"Held fixed: {listing(parameters.fixed, most=40)}."

@@ -1,9 +1,10 @@
 """A fitted multi-state model."""
 
+import math
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -12,12 +13,22 @@ from numpy.typing import ArrayLike
 
 from lexisfit.demography import ConvergenceWarning, InputError, MultiStateModel, Panel
 from lexisfit.demography.arrays import Array, floats, tail_probability
+from lexisfit.demography.multistate.panels import States
+from lexisfit.demography.tables.labels import choices
 
 from ..inference.fit import Fit
 from ..inference.intervals import normal_quantile
+from ..inference.optimiser import Optimum
+from ..inference.resampling import Bootstrap
 from . import diagnostics, remarks
-from .observations import Observations
+from .draws import as_series, over_draws, with_limits
+from .goodness import GoodnessOfFit, goodness_of_fit
+from .likelihood import Likelihood, Study
 from .parameters import Parameters
+from .paths import true_states
+from .profile import Profile
+from .search import Search
+from .splines import Penalty, RestrictedLikelihood
 from .steps import Intensities
 
 Values = Mapping[str, Any] | None
@@ -40,63 +51,83 @@ class MultiStateFit(Fit):
 
     Attributes:
         one_move: Whether the likelihood allowed only one move between rows.
+        maxima: The log-likelihood of each distinct maximum that the starts led to, highest first.
         doubts: Those of the `notes` that call for a warning.
     """
 
     one_move: bool
-    _parameters: Parameters
-    _observations: Observations
-    _covariates: Array
+    maxima: tuple[float, ...]
+    _study: Study
+    _penalties: tuple[Penalty, ...]
     _working: Array
+    _information: Array
     _flat: Array
-    _initial_time: float | None
     doubts: tuple[str, ...] = ()
 
     @classmethod
-    def of(
-        cls,
-        parameters: Parameters,
-        observations: Observations,
-        covariates: Array,
-        *,
-        working: Array,
-        loglik: float,
-        covariance: Array,
-        flat: Array,
-        converged: bool,
-        one_move: bool,
-        initial_time: float | None,
-        rough: bool,
-    ) -> Self:
-        """Gather the results of a search, and write the notes on them."""
-        panel = observations.panel
+    def of(cls, search: Search, optimum: Optimum, starts: int, falls: Sequence[float]) -> Self:
+        """Gather the results of a search, and write the notes on them.
+
+        `falls` are the distances down to the other maxima that the `starts` led to.
+        """
+        study, working = search.likelihood.study, search.complete(optimum.point)
+        panel, parameters = study.observations.panel, study.parameters
+        rough = not all(chunk.is_accurate for chunk in search.likelihood.chunks)
+        covariance, flat = optimum.split()
+        loglik = (optimum.value + search.roughness(optimum.point)) * study.unit
         fit = cls(
             model="multistate",
             formula=remarks.formula(parameters),
             loglik=loglik,
             n_observations=max(1, round(panel._weights[~panel._has_label([""])].sum())),
-            converged=converged and not rough,
-            one_move=one_move,
+            converged=optimum.converged and not rough,
+            one_move=study.one_move,
+            maxima=tuple(loglik - fall * study.unit for fall in (0, *falls)),
             _names=tuple(parameters.names),
             _scales=tuple(parameters.scales),
-            _estimates=working[parameters.free],
-            _covariance=covariance,
-            _parameters=parameters,
-            _observations=observations,
-            _covariates=covariates,
+            _estimates=optimum.point,
+            _covariance=covariance / study.unit,
+            _study=study,
+            _penalties=search.penalties,
             _working=working,
+            _information=optimum.information,
             _flat=flat,
-            _initial_time=initial_time,
         )
-        doubts = tuple(
-            remarks.doubts(parameters, working, fit.unidentified, searched=converged, rough=rough)
+        doubts = list(
+            remarks.doubts(
+                parameters, working, fit.unidentified, searched=optimum.converged, rough=rough
+            )
         )
-        return replace(fit, notes=(*doubts, *remarks.conventions(parameters, panel)), doubts=doubts)
+        notes = [*remarks.splines(fit.smoothness)] if search.penalties else []
+        if starts > 1:
+            note, is_doubt = remarks.disagreement(fit.maxima, starts)
+            (doubts if is_doubt else notes).append(note)
+        notes += remarks.conventions(parameters, study.observations)
+        return replace(fit, notes=(*doubts, *notes), doubts=tuple(doubts))
+
+    @property
+    def n_parameters(self) -> float:
+        """The number of free parameters, a spline counting for its effective ones."""
+        if not self._penalties:
+            return len(self._estimates)
+        coefficients = sum(len(own.differences) + 2 for own in self._penalties)
+        effective = self.smoothness["effective_parameters"].sum()
+        return float(len(self._estimates) - coefficients + effective)
+
+    @property
+    def smoothness(self) -> pd.DataFrame:
+        """Each spline's `smoothness`, `effective_parameters` and `gompertz_p_value`.
+
+        A small p-value says that the intensity does not have Gompertz's shape.
+        """
+        restricted = RestrictedLikelihood(self._penalties, self._estimates, self._information)
+        rows = {own.name: restricted.describe(own) for own in self._penalties}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("transition")
 
     @property
     def panel(self) -> Panel:
         """The observations that were used, with the ledger of those that were not."""
-        return self._observations.panel
+        return self._study.observations.panel
 
     @property
     def unidentified(self) -> tuple[str, ...]:
@@ -106,7 +137,7 @@ class MultiStateFit(Fit):
     @property
     def transition_counts(self) -> pd.DataFrame:
         """How often a row's state was followed, at the next observation, by the column's."""
-        return self._observations.counts()
+        return self._study.observations.counts()
 
     @property
     def absorbing(self) -> tuple[str, ...]:
@@ -116,11 +147,7 @@ class MultiStateFit(Fit):
     @property
     def typical_covariates(self) -> dict[str, Any]:
         """Each covariate's mean; but 0 for an indicator, and the first level of a category."""
-        design = self._parameters.design
-        is_indicator = np.isclose(design.means * (1 - design.means), design.spreads**2)
-        names = (name for name, _ in design.columns)
-        means = dict(zip(names, np.where(is_indicator, 0.0, design.means).tolist(), strict=True))
-        return {name: own[0] if own else means[name] for name, own in design.levels.items()}
+        return dict(self._parameters.design.typical)
 
     def rests_on_unidentified(self, covariates: Values = None) -> bool:
         """Whether any of this person's intensities depends on an `unidentified` parameter."""
@@ -143,10 +170,11 @@ class MultiStateFit(Fit):
         if not np.all(np.isfinite(ages) & (ages >= 0)):
             raise InputError(f"The ages {ages} must be finite, and 0 or more.")
         standardised = parameters.design.standardise(parameters.design.encode(covariates))
-        source = Intensities(parameters, np.repeat(standardised[:, None], len(ages), axis=1))
+        by_age = np.repeat(standardised[:, None], len(ages), axis=1)
+        source = Intensities(parameters, by_age, ages[None])
 
         def log_rates(free: Array) -> Array:
-            return np.log(source.evaluate(self._complete(free), ages[None])[0].ravel())
+            return np.log(source.evaluate(self._complete(free))[0].ravel())
 
         with np.errstate(all="ignore"):
             logs = log_rates(self._estimates)
@@ -169,40 +197,35 @@ class MultiStateFit(Fit):
         """
         design = self._parameters.design.encode(covariates)
         if parameters is None:
-            return self._model(self._working, design)
-        values, shares = self._values_in(parameters), self._parameters.initial
-        hazards = self._parameters.hazards_from_reported(values, design)
-        return MultiStateModel(hazards, initial=self._mix(values[shares.where]) if shares else None)
+            return self._parameters.model(self._working, design)
+        return self._parameters.model_from_reported(self._values_in(parameters), design)
 
     def distribution(
-        self, quantity: Quantity, *, covariates: Values = None, n: int = 1000, seed: Seed = None
+        self,
+        quantity: Quantity,
+        *,
+        covariates: Values = None,
+        n: int = 1000,
+        seed: Seed = None,
+        bootstrap: Bootstrap | None = None,
     ) -> pd.DataFrame:
         """Compute `quantity(model)` for `n` draws of the parameters, one draw to a row.
 
-        Parameters with no finite estimate stay where they are, with a warning if they matter.
-        A draw that is too extreme to compute leaves a row of NaN, also with a warning.
+        The refits of a `bootstrap` may take the place of the draws. Parameters with no finite
+        estimate stay where they are, with a warning if they matter. A draw that is too extreme to
+        compute leaves a row of NaN, also with a warning.
         """
-        design = self._parameters.design.encode(covariates)
+        parameters, design = self._parameters, self._parameters.design.encode(covariates)
         if self.rests_on_unidentified(covariates):
             warnings.warn(UNDERSTATED, ConvergenceWarning, stacklevel=2)
-        columns = _as_series(quantity(self._model(self._working, design))).index
-        draws = self._complete(self._working_draws(n, seed))
-        rows = np.full((n, len(columns)), np.nan)
-        failures = 0
-        for row, working in zip(rows, draws, strict=True):
-            try:
-                with np.errstate(all="ignore"):
-                    row[:] = _as_series(quantity(self._model(working, design)))
-            except (InputError, OverflowError):
-                failures += 1
-        if failures:
-            warnings.warn(
-                f"{failures} of {n} draws gave intensities too extreme to compute, and are left "
-                "out. Some parameter is barely determined: consider a simpler model.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
-        return pd.DataFrame(rows, columns=columns)
+        build: Callable[[Array, Array], MultiStateModel]
+        if bootstrap is None:
+            build, draws = parameters.model, self._complete(self._working_draws(n, seed))
+        else:
+            build = parameters.model_from_reported
+            draws = floats([self._values_in(row) for _, row in bootstrap.draws.iterrows()])
+        columns = as_series(quantity(self.to_model(covariates))).index
+        return over_draws(lambda draw: quantity(build(draw, design)), draws, columns)
 
     def interval(
         self,
@@ -212,46 +235,109 @@ class MultiStateFit(Fit):
         level: float = 0.95,
         n: int = 1000,
         seed: Seed = None,
+        bootstrap: Bootstrap | None = None,
     ) -> pd.DataFrame:
         """The `estimate` of `quantity(model)`, with limits from its `distribution`."""
         tail = tail_probability(level)
-        draws = self.distribution(quantity, covariates=covariates, n=n, seed=seed)
-        estimate = _as_series(quantity(self.to_model(covariates)))
-        lower, upper = draws.quantile([tail, 1 - tail]).to_numpy()
-        columns = {"estimate": estimate, "std_error": draws.std(), "lower": lower, "upper": upper}
-        return pd.DataFrame(columns)
+        draws = self.distribution(
+            quantity, covariates=covariates, n=n, seed=seed, bootstrap=bootstrap
+        )
+        return with_limits(as_series(quantity(self.to_model(covariates))), draws, tail)
 
     def life_expectancy(
         self,
-        start: float,
-        end: float,
+        start: float = 0.0,
+        end: float = math.inf,
         *,
         covariates: Values = None,
         level: float = 0.95,
         seed: Seed = None,
+        **draws: Any,
     ) -> pd.DataFrame:
-        """The time in each `state` between two ages, by the state it starts `from`, with limits."""
-        table = self.interval(
-            lambda model: model.life_expectancy(start, end),
-            covariates=covariates,
-            level=level,
-            seed=seed,
-        )
+        """The time in each `state` between two ages, by the state it starts `from`, with limits.
+
+        Like the next three methods, it takes the keywords of `interval`.
+        """
+        options = {"covariates": covariates, "level": level, "seed": seed, **draws}
+        table = self.interval(lambda model: model.life_expectancy(start, end), **options)
         return table.rename_axis(["from", "state"]).reset_index()
+
+    def mean_sojourn(
+        self, start: float = 0.0, end: float = math.inf, **options: Any
+    ) -> pd.DataFrame:
+        """The mean length of one stay in each `state`, begun at age `start`, with limits."""
+        table = self.interval(lambda model: model.mean_sojourn(start, end), **options)
+        return table.rename_axis("state").reset_index()
+
+    def first_passage(
+        self, target: States, start: float = 0.0, end: float = math.inf, **options: Any
+    ) -> pd.DataFrame:
+        """Each `measure` of `MultiStateModel.first_passage`, by the state it starts `from`."""
+        table = self.interval(lambda model: model.first_passage(target, start, end), **options)
+        return table.rename_axis(["from", "measure"]).reset_index()
+
+    def expected_visits(
+        self, start: float = 0.0, end: float = math.inf, **options: Any
+    ) -> pd.DataFrame:
+        """The mean entries to each `state`, by the state it starts `from`, with limits."""
+        table = self.interval(lambda model: model.expected_visits(start, end), **options)
+        return table.rename_axis(["from", "state"]).reset_index()
+
+    def states(self) -> pd.DataFrame:
+        """The true states at each row used, given all of the subject's rows.
+
+        The columns are `id`, `time`, the state `observed`, the state on the `likeliest` path, and
+        `probability_1` and so on for each state. The likeliest path is a possible one, which the
+        states that are each the most probable need not be.
+        """
+        return true_states(self._search(in_full=True).likelihood, self._working)
+
+    def goodness_of_fit(self, *, bins: int = 3) -> GoodnessOfFit:
+        """Test observed against expected moves, allowing for those that are exactly timed.
+
+        Rows are grouped by the state last seen, and into `bins` by time and by the gap since then.
+        """
+        covariance = self._covariance * self._study.unit
+        return goodness_of_fit(self._search(in_full=True), self._estimates, covariance, bins)
+
+    def profile(
+        self, names: str | Iterable[str] | None = None, *, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The `estimate` of these parameters, or of all, with profile-likelihood limits.
+
+        A limit that the data do not set is infinite, or the parameter's bound. A parameter with no
+        finite estimate usually has one finite limit.
+        """
+        free = [name for name in self._names if name not in self._parameters.fixed]
+        names = free if names is None else [names] if isinstance(names, str) else list(names)
+        for name in (name for name in names if name not in free):
+            raise InputError(f"There is no free parameter {name!r}. {choices(name, free)}")
+        search, unit = self._search(), self._study.unit
+        quantile = normal_quantile(level) / math.sqrt(unit)
+        limits = np.full((2, len(self._names)), np.nan)
+        for name in names:
+            place = self._names.index(name)
+            reported = partial(self._linked_one, place)
+            profile = Profile(search.objective, self._estimates, self._covariance * unit, reported)
+            limits[:, place] = profile.limit(-quantile), profile.limit(quantile)
+            for doubt in profile.doubts(name):
+                warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
+        lower, upper = self._natural(limits)
+        return self.parameters[["estimate"]].assign(lower=lower, upper=upper).loc[names]
 
     def prevalence(self, *, bins: int = 10) -> pd.DataFrame:
         """Among the living seen at visits: the `observed` and `expected` share in each `state`.
 
         Each visit is predicted from the subject's first row, and visits are grouped by `time`.
         """
-        return diagnostics.prevalence(self._predictor, bins)
+        return diagnostics.prevalence(self._study, self._working, bins)
 
     def survival(self, *, steps: int = 40) -> pd.DataFrame:
         """By `time`: the `kaplan_meier` survival with its limits, and the `fitted` one.
 
         The fitted death rate is the mean over those at risk, each predicted from the first row.
         """
-        return diagnostics.survival(self._predictor, steps)
+        return diagnostics.survival(self._study, self._working, steps)
 
     def to_dict(self) -> dict[str, Any]:
         """Give the results as plain values."""
@@ -260,6 +346,8 @@ class MultiStateFit(Fit):
             "minus_2_loglik": -2 * self.loglik,
             "n_subjects": self.panel.n_subjects,
             "unidentified": list(self.unidentified),
+            "maxima": list(self.maxima),
+            "smoothness": self.smoothness.reset_index().to_dict("records"),
             "hazard_ratios": self.hazard_ratios().reset_index().to_dict("records"),
             "transition_counts": self.transition_counts.to_dict("index"),
         }
@@ -267,39 +355,38 @@ class MultiStateFit(Fit):
     @property
     def _data(self) -> tuple[object, ...]:
         panel = self.panel
-        kind = self._parameters.initial is None, panel.exact, panel._timed.tobytes()
+        kind = self._parameters.has_initial, panel.exact, panel._timed.tobytes()
         return panel._times.tobytes(), panel._codes.tobytes(), panel._weights.tobytes(), *kind
 
     @property
-    def _predictor(self) -> diagnostics.Predictor:
-        return diagnostics.Predictor(
-            self._observations,
-            self._parameters,
-            self._working,
-            self._covariates,
-            self._initial_time,
-        )
+    def _parameters(self) -> Parameters:
+        return self._study.parameters
+
+    def _search(self, *, in_full: bool = False) -> Search:
+        """The likelihood again, on a mesh that is accurate at the estimates."""
+        likelihood = Likelihood(self._study, in_full=in_full)
+        if not self._parameters.stepwise:
+            likelihood.refine(self._working, self._study.tolerance)
+        return Search(likelihood, self._working, self._penalties)
+
+    def _refit_subjects(self, random: np.random.Generator) -> Array | None:
+        """The reported parameters, on their scales, for one resample of the subjects."""
+        study = self._study
+        likelihood = Likelihood(study, weights=study.resampled_weights(random))
+        search = Search(likelihood, self._working, self._penalties)
+        optimum = search.run(study.tolerance, self._estimates, self._information)
+        return self._linked(optimum.point) if optimum.converged else None
 
     @property
     def _terms(self) -> frozenset[object]:
-        parameters, names = self._parameters, self._parameters.graph.names
+        parameters, phases = self._parameters, self._parameters.phases
         effects = [
-            (parameters.design.columns[column][0], names[transition])
+            (parameters.design.columns[column][1].partition("=")[0], phases.seen.names[origin])
             for place, column, scope in parameters.effects
-            for transition in scope
-            if parameters.free[place]
+            for origin in phases.origin[list(scope)]
+            if parameters.free[place] and origin >= 0
         ]
-        return frozenset([*names, *effects])
-
-    def _model(self, working: Array, design: Array) -> MultiStateModel:
-        shares = self._parameters.initial
-        initial = self._mix(np.exp(shares.log_chances(working))[:-1]) if shares else None
-        return MultiStateModel(self._parameters.hazards(working, design), initial=initial)
-
-    def _mix(self, chances: Array) -> dict[str, float]:
-        """The initial mix, from the chances of all the living states but the last."""
-        shares = [*chances, max(0, 1 - chances.sum())]
-        return dict(zip(self._parameters.graph.states, shares, strict=False))
+        return frozenset([*phases.seen.names, *effects])
 
     def _complete(self, free: Array) -> Array:
         working = np.tile(self._working, (*free.shape[:-1], 1))
@@ -308,6 +395,9 @@ class MultiStateFit(Fit):
 
     def _linked(self, estimates: Array) -> Array:
         return self._parameters.reported(self._complete(estimates))
+
+    def _linked_one(self, place: int, estimates: Array) -> Array:
+        return self._linked(estimates)[..., place]
 
     @cached_property
     def _jacobian(self) -> Array:
@@ -340,10 +430,3 @@ def _differentiate(function: Callable[[Array], Array], point: Array, size: int) 
     steps = 1e-5 * np.eye(len(point))
     columns = [(function(point + step) - function(point - step)) / 2e-5 for step in steps]
     return floats(columns).reshape(len(point), size).T
-
-
-def _as_series(result: Any) -> "pd.Series[float]":
-    if isinstance(result, pd.DataFrame):
-        index = pd.MultiIndex.from_product([result.index, result.columns])
-        return pd.Series(result.to_numpy().ravel(), index)
-    return result if isinstance(result, pd.Series) else pd.Series({"value": result})

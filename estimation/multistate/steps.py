@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate import kolmogorov
 from lexisfit.demography.multistate.panels import Flags, Positions
-from lexisfit.demography.multistate.states import StateGraph
 
-from .laws import GompertzLaw, StepLaw, WithDerivatives
+from .laws import GompertzLaw, StepLaw
 from .parameters import Parameters
+from .phases import Phases
 
 _LARGEST_INTEGRAL = 1e10
 """Beyond this, rounding in the fast rates would swamp the slow ones."""
@@ -31,44 +32,49 @@ class Routes:
     states: Positions
 
     @classmethod
-    def of(cls, graph: StateGraph, followed: Flags, *, one_move: bool = False) -> Self:
+    def of(cls, phases: Phases, followed: Flags, kept: Flags, *, one_move: bool = False) -> Self:
         """Follow the moves into the states `followed`; any other is known not to have happened.
 
-        With `one_move`, a move leads to a second copy of the living states, from which a further
-        move is lost.
+        An interval may also begin in the absorbing states `kept`. With `one_move`, a move leads to
+        a second copy of the living states, from which a further move is lost.
         """
-        living = graph.n_living
-        states = [*range(living), *(living + np.flatnonzero(followed[living:]))]
+        living, followed = phases.graph.n_living, followed[phases.parent]
+        absorbing = np.flatnonzero((followed | kept[phases.parent])[living:])
+        states = [*range(living), *(living + absorbing)]
         moved, arcs = len(states), []
-        for transition, (source, target) in enumerate(graph.edges):
-            place = states.index(target) if followed[target] else -1
+        for transition, (source, target) in enumerate(phases.graph.edges):
+            is_hidden = phases.origin[transition] < 0
+            place = states.index(target) if followed[target] or is_hidden else -1
             if one_move:
-                arcs.append((moved + source, place if target >= living else -1, transition))
+                arcs.append((moved + source, place if target >= living else -1, transition, False))
                 place += moved * (0 <= place < living)
-            arcs.append((source, place, transition))
+            arcs.append((source, place, transition, is_hidden))
         return cls(np.array(arcs, dtype=np.intp), np.array([*states, *range(living * one_move)]))
 
 
 class Intensities:
-    """The intensities at given times or over given spans, for people with given covariates."""
+    """The integrals from `lower` to `upper`, or the rates at `upper`, for given covariates."""
 
-    def __init__(self, parameters: Parameters, covariates: Array) -> None:
-        self.parameters, self.covariates = parameters, covariates
+    def __init__(
+        self, parameters: Parameters, covariates: Array, upper: Array, lower: Array | None = None
+    ) -> None:
+        self.parameters, self.covariates, self.upper = parameters, covariates, upper
+        self.functions = [
+            partial(law.rate, times=upper) if lower is None else law.integrator(lower, upper)
+            for law in parameters.laws
+        ]
 
-    def evaluate(
-        self, working: Array, upper: Array, lower: Array | None = None
-    ) -> tuple[Array, PullBack]:
-        """The integrals from `lower` to `upper`, or the rates at `upper`; transitions on axis 1."""
-        parameters = self.parameters
+    def evaluate(self, working: Array) -> tuple[Array, PullBack]:
+        """The values, with the transitions on axis 1."""
+        parameters, upper = self.parameters, self.upper
         values = np.empty((len(upper), len(parameters.laws), upper.shape[1]))
         factors = None
         if parameters.effects:
             factors = np.exp(parameters.log_factors(working, self.covariates))
         derivatives = []
-        for position, law in enumerate(parameters.laws):
-            own, until = working[parameters.of_law[position]], parameters.until[position]
-            result: WithDerivatives
-            result = law.rate(own, upper) if lower is None else law.cumulative(own, lower, upper)
+        for position, function in enumerate(self.functions):
+            result = function(working[parameters.of_law[position]])
+            until = parameters.until[position]
             if np.isfinite(until):
                 result = (
                     np.where(upper <= until, result[0], 0),
@@ -140,8 +146,9 @@ class Intervals:
                 edges.append(bounds[:, :, offset : offset + LANES].reshape(len(bounds), -1))
                 owners += [lanes] * bounds.shape[1]
                 first, column = first + len(lanes), column + edges[-1].shape[1]
-        self.blocks, self.edges = np.array(blocks, dtype=np.intp), np.concatenate(edges, axis=1)
-        self.intensities = Intensities(parameters, np.take(covariates, np.concatenate(owners), 1))
+        self.blocks, ends = np.array(blocks, dtype=np.intp), np.concatenate(edges, axis=1)
+        by_step = np.take(covariates, np.concatenate(owners), 1)
+        self.intensities = Intensities(parameters, by_step, ends[1:], ends[:-1])
         self.lane_starts = (routes.states == starts[self.order, None]).argmax(axis=1)
 
     def with_levels(self, levels: Positions) -> "Intervals":
@@ -158,9 +165,7 @@ class Intervals:
         from . import propagation
 
         routes, count = self.routes, len(self.starts)
-        halves, back_to_parameters = self.intensities.evaluate(
-            working, self.edges[1:], self.edges[:-1]
-        )
+        halves, back_to_parameters = self.intensities.evaluate(working)
         if np.isfinite(most):
             halves = np.where(halves > 0, most, halves)
         integrals = halves if len(halves) == 1 else propagation.mix_halves(halves)

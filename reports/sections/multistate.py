@@ -1,9 +1,14 @@
 """The sections of the report on a multi-state fit."""
 
+import math
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import InputError
+from lexisfit.demography import ConvergenceWarning, InputError
 from lexisfit.demography.tables.cells import records
 from lexisfit.demography.tables.labels import counted, listing
 from lexisfit.estimation import MultiStateFit
@@ -17,20 +22,19 @@ from ..figures.multistate import (
 from ..page.section import Section
 from ..page.words import joined, number, with_interval
 from .inference import parameter_rows
+from .multistate_results import Outlook, Result, whose
 from .provenance import data_section
 
 _MOST_EFFECTS_NAMED = 4
+_WORST_CELLS = 6
+_DRAWS = 400
 
 
-def multistate_sections(
-    fit: MultiStateFit,
-    expectancy: pd.DataFrame | None = None,
-    caption: str = "",
-) -> list[Section]:
-    """The estimates, the checks of fit, and the ledger. `caption` describes `expectancy`."""
-    sections = [_model(fit), _intensities(fit), _checks(fit)]
-    if expectancy is not None:
-        sections.append(_expectancy(expectancy, caption))
+def multistate_sections(fit: MultiStateFit, results: Sequence[Result] = ()) -> list[Section]:
+    """The estimates, the checks of fit, any further `results`, and the ledger."""
+    sections = [_model(fit), _intensities(fit), _checks(fit), _outlook(fit, results)]
+    if fit.parameters.index.str.startswith("misclassification[").any():
+        sections.append(_true_states(fit))
     checks = (
         "The panel passed these checks: every row has a subject and a time, no subject has two "
         "states at one time, and the model has a path for every change of state."
@@ -46,7 +50,7 @@ def _model(fit: MultiStateFit) -> Section:
     )
     outcome = "converged" if fit.converged else "did not converge"
     section.findings.append(
-        f"The model has {counted(fit.n_parameters, 'free parameter')}, and is fitted to "
+        f"The model has {counted(round(fit.n_parameters, 1), 'free parameter')}, and is fitted to "
         f"{counted(fit.panel.n_subjects, 'subject')}. The search {outcome}."
     )
     if fit.unidentified:
@@ -116,16 +120,15 @@ def _intensities(fit: MultiStateFit) -> Section:
     edges = np.linspace(*fit.panel.time_range, 201)
     table = fit.intensities((edges[:-1] + edges[1:]) / 2, covariates=person)
     section.tables["intensities"] = table
-    values = [
-        f"{name} = {value if isinstance(value, str) else format(value, '.4g')}"
-        for name, value in person.items()
-    ]
-    whose = f" for {joined(values)}" if values else ""
     section.show(
         intensity_curves(table),
-        f"Fitted intensities{whose}, on a logarithmic scale. The 95% band is left out where it "
-        "would rest on a parameter with no finite estimate.",
+        f"Fitted intensities{whose(person)}, on a logarithmic scale. The 95% band is left out "
+        "where it would rest on a parameter with no finite estimate.",
     )
+    for name, spline in fit.smoothness.iterrows():
+        p_value = spline["gompertz_p_value"]
+        verdict = "departs from" if p_value < 0.05 else "is compatible with"
+        section.findings.append(f"The move {name} {verdict} Gompertz's law (p = {p_value:.2g}).")
     return section
 
 
@@ -154,7 +157,8 @@ def _checks(fit: MultiStateFit) -> Section:
         ]
         if len(gaps) < len(shares):
             section.say("Some fitted intensities are too extreme to predict from.", "missing")
-    if fit.absorbing:
+    _test_of_fit(fit, section)
+    with suppress(InputError):  # There may be no death to count.
         curves = section.tables["survival"] = fit.survival(steps=200)
         late = not fit.panel.exact >= set(fit.absorbing)
         section.show(
@@ -174,12 +178,65 @@ def _checks(fit: MultiStateFit) -> Section:
     return section
 
 
-def _expectancy(table: pd.DataFrame, caption: str) -> Section:
-    section = Section("Life expectancy", tables={"life_expectancy": table})
-    rows: dict[str, dict[str, str]] = {}
-    for cell in records(table):
-        row = rows.setdefault(cell["from"], {"State at the start": cell["from"]})
-        name = "In all" if cell["state"] == "total" else f"In {cell['state']}"
-        row[name] = with_interval(cell["estimate"], cell["lower"], cell["upper"], ".2f")
-    section.tabulate(caption, rows.values())
+def _test_of_fit(fit: MultiStateFit, section: Section) -> None:
+    try:
+        test = fit.goodness_of_fit()
+    except InputError as error:
+        section.say(str(error), "missing")
+        return
+    cells = section.tables["goodness_of_fit"] = test.cells
+    if math.isnan(test.p_value):
+        section.say("The model has a parameter for every kind of move, so no test.", "missing")
+        return
+    verdict = "differ from" if test.p_value < 0.05 else "agree with"
+    section.findings.append(f"The moves seen {verdict} those expected (p = {test.p_value:.2g}).")
+    gaps = abs(cells["observed"] - cells["expected"]) / np.sqrt(cells["expected"].clip(lower=5))
+    section.tabulate(
+        f"{test}. Each row of the panel is predicted from those before it. These cells fit worst.",
+        (
+            {
+                "Last seen in": cell["from"] or "a missed visit",
+                "Around time": number(cell["time"], ".3g"),
+                "Next": cell["to"]
+                if math.isnan(cell["gap"])
+                else f"{cell['to']}, {cell['gap']:.2g} later",
+                "Observed": number(cell["observed"], ",.10g"),
+                "Expected": number(cell["expected"], ",.1f"),
+            }
+            for cell in records(cells.loc[gaps.nlargest(_WORST_CELLS).index])
+        ),
+    )
+
+
+def _outlook(fit: MultiStateFit, results: Sequence[Result]) -> Section:
+    section = Section("What follows from the fit")
+    if "mean_sojourn" not in {result.name for result in results}:
+        start = fit.panel.time_range[0]
+        person = Outlook(fit, start, math.inf, fit.typical_covariates, n=_DRAWS, seed=0)
+        try:
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                results = [person.mean_sojourn(), *results]
+        except InputError:
+            section.say("The intensities are too extreme to give the mean stays.", "missing")
+    for result in results:
+        result.add_to(section)
+    return section
+
+
+def _true_states(fit: MultiStateFit) -> Section:
+    rows = fit.states()
+    section = Section("True states", tables={"states": rows})
+    counts = pd.crosstab(rows["observed"].replace("", "nothing"), rows["likeliest"])
+    section.tabulate(
+        "Rows by what was seen, and by the state on the subject's likeliest path.",
+        (
+            {"Seen": str(seen), **{f"Likeliest {state}": number(n) for state, n in row.items()}}
+            for seen, row in counts.iterrows()
+        ),
+    )
+    read = rows[("probability_" + rows["observed"]).isin(rows.columns)]
+    wrong = int((read["observed"] != read["likeliest"]).sum())
+    section.findings.append(
+        f"The likeliest paths correct {wrong:,} of the {counted(len(read), 'state')} seen."
+    )
     return section

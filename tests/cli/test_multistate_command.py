@@ -126,6 +126,64 @@ def test_raw_age_as_a_covariate_does_not_overflow():
     assert fit["bic"] - fit["aic"] == pytest.approx(14 * (6.43294 - 2), abs=1e-3)
 
 
+PROGRESSIVE = ["1-2", "1-4", "2-3", "2-4", "3-4"]
+MISREADINGS = " ".join(f"--misclassification {pair}" for pair in ("1-2", "2-1", "2-3", "3-2"))
+PHASED = {"1-2#1": 0.25, "1-4": 0.25, "3-2#1": 0.25, "3-4": 0.25, "2#1-2#2": 0.5, "2#1-1": 0.1}
+PHASED |= {"2#2-1": 0.3, "2#1-3": 0.2, "2#2-3": 0.4, "2#1-4": 0.05, "2#2-4": 0.15}
+
+
+@pytest.mark.parametrize(
+    ("options", "moves", "deviance"),
+    [
+        ("--equal 1-2,1-4 --equal 2-1,2-3,2-4 --equal 3-2,3-4", CAV, 4116.227),
+        ("--formula 1-2,1-4~sex*dage", CAV, 3930.5377),
+        (f"{MISREADINGS} --misclassification-covariate dage --starts 1", PROGRESSIVE, 3911.2498),
+        (
+            "--phases 2 "
+            + " ".join(f"--fixed rate[{move}]={rate}" for move, rate in PHASED.items()),
+            CAV,
+            4848.7599,
+        ),
+    ],
+)
+def test_constraints_formulas_and_phases_agree_with_msm(options, moves, deviance):
+    assert transplants(options, moves)["minus_2_loglik"] == pytest.approx(deviance, abs=0.002)
+
+
+def test_with_a_given_mix_msm_stops_at_the_second_highest_maximum():
+    fit = transplants(
+        f"{MISREADINGS} --initial 1=0.8 --initial 2=0.15 --initial 3=0.05", PROGRESSIVE
+    )
+    assert -2 * fit["maxima"][1] == pytest.approx(4158.32, abs=0.01)
+    assert fit["minus_2_loglik"] < 4155
+
+
+def test_sojourns_passage_and_visits_agree_with_msm(tmp_path):
+    asked = "--sojourn --passage 4 --visits --test --profile rate[2-4] --bootstrap 20"
+    fit = transplants(f"{asked} --out {tmp_path}")
+
+    def estimates(name):
+        return [row["estimate"] for row in fit[name]]
+
+    assert_allclose(estimates("mean_sojourn"), [5.870, 1.645, 2.288], atol=5e-4)
+    assert_allclose(estimates("first_passage")[:2], [1, 12.794], atol=5e-4)
+    assert_allclose(estimates("expected_visits")[:4], [0.502, 1.356, 0.764, 1], atol=5e-4)
+    assert fit["profile"][0]["lower"] == 0
+    page = (tmp_path / "report.html").read_text()
+    assert "12.79 (" in page
+    assert "The moves seen differ from those expected" in page
+
+
+def test_the_true_states_are_printed_as_csv(write, tmp_path):
+    path = write("id,time,state\na,0,1\na,1,2\na,2,1\n")
+    options = ["--transition", "1-2", "--misclassification", "1-2", "--fixed", "rate[1-2]=0.1"]
+    result = commands.run("multistate", path, *options, "--states", "--out", tmp_path / "out")
+    header, _, second, _ = result.stdout.splitlines()
+    assert header == "id,time,observed,likeliest,probability_1,probability_2"
+    assert second == "a,1.0,2,1,1.0,0.0"
+    assert "correct 1 of the 3 states seen" in (tmp_path / "out/report.html").read_text()
+
+
 def test_a_hundred_thousand_subjects():
     path = samples.check_file("multistate/panel_100k.csv.gz")
     fit = run(path, MOVES, "--death 3 --covariate x")

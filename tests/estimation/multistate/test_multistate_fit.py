@@ -217,7 +217,27 @@ def test_subjects_seen_once_are_counted(frame):
         (panel_table(rows((7, 0, 1), (7, 1, 3), e=1), exact_column="e"), {}, "needs a direct"),
         (panel_table(rows((7, 0, 3), (7, 1, 2))), {}, "which no transition leaves"),
         (panel_table(rows((7, 0, 1), (7, 1, 99))), {}, r"state 99 .* `panel_table\(censor="),
-        (panel_table(rows((7, 0, "?"), (7, 1, 2))), {}, "`estimate_initial=True`"),
+        (rows((7, 0, 1), (7, 1, 2)), {"equal": ["1-2", "2-3"]}, "needs two moves"),
+        (
+            rows((7, 0, 1), (7, 1, 2)),
+            {"transitions": ["1-2:gompertz", "2-3"], "equal": "1-2,2-3"},
+            "the same law",
+        ),
+        (rows((7, 0, 1), (7, 1, 2)), {"phases": 3}, "cannot have phases"),
+        (rows((7, 0, 1), (7, 1, 2)), {"phases": {2: 1.5}}, "cannot have 1.5 phases"),
+        (rows((7, 0, 1), (7, 1, 2)), {"starts": 0}, "a whole number"),
+        (rows((7, 0, 1), (7, 1, 2)), {"initial": {1: 0.5, 3: 0.5}}, "shares of living states"),
+        (rows((7, 0, 1), (7, 1, 2), x=[1, 2]), {"misclassification_covariates": "x"}, "no row can"),
+        (
+            panel_table(rows((7, 0, 1), (7, 1, 2)), death=3),
+            {"misclassification": "2-3"},
+            "confuses an exactly timed state",
+        ),
+        (
+            rows((7, 0, 1), (7, 1, 2)),
+            {"transitions": [f"{state}-{state + 1}" for state in range(1, 200)]},
+            "200 states.* 100 at most",
+        ),
         (panel_table(rows((7, 0, 1), (8, 1, 2))), {}, "no subject is seen at two times"),
         (panel_table(rows((7, 0, 1), (7, 1, 2)), death=2), {}, "a transition leaves it"),
         (

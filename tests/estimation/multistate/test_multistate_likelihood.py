@@ -22,6 +22,7 @@ VALUES = {
 }
 EFFECTS = {"x[1-2]": 0.1, "x[1-3,2-3]": -0.2}
 WITH_EFFECTS = {"covariates": {"x": "1-2"}, "shared": {"x": ["1-3", "2-3"]}}
+MISREAD = {"misclassification": ["2-1", "2-3", "3-2"], "misclassification_covariates": "x"}
 
 
 @dataclass(frozen=True)
@@ -184,6 +185,12 @@ def likelihoods(monkeypatch):
         (MOVES, {"death": 3}, {"misclassification": ["1-2", "2-1"], "estimate_initial": True}),
         (MOVES, {"death": 3}, {"estimate_initial": True, "initial_time": 0}),
         (MOVES, {"death": 3}, {"fixed": {"rate[1-2]": 400, "rate[2-1]": 300}, "covariates": "x"}),
+        (["1-2:spline=5", "2-1", "1-3", "2-3:spline=5"], {"death": 3}, {"covariates": "x"}),
+        (MOVES, {"death": 3}, {"equal": "1-2,2-3", "covariates": "x"}),
+        (MOVES, {"death": 3, "exact_column": "flag"}, {"phases": {2: 3}, "covariates": "x"}),
+        (MOVES, {"death": 3, "exact": 2}, {"phases": [1, 2], "estimate_initial": True}),
+        (MOVES, {"exact_column": "flag"}, MISREAD),
+        (MOVES, {}, MISREAD | {"phases": 1, "fixed": {"misclassification[2 as 1]": 0.1}}),
         ({"1-2": Linear(0.1, 0.01), "2-1": "weibull", "1-3": "", "2-3": ""}, {"death": 3}, {}),
     ],
 )
@@ -191,9 +198,9 @@ def test_gradients_match_finite_differences(likelihoods, transitions, scheme, op
     frame = irregular(40, end=13, missed=0.2)
     frame["flag"] = (frame["id"] % 2 == 1) & (frame["time"] < 7)
     frame["time"] -= frame.groupby("id")["time"].transform("min") * (frame["id"] % 3 == 0)
-    fit_multistate(panel_table(frame, **scheme), transitions, **options)
+    fit_multistate(panel_table(frame, **scheme), transitions, starts=1, **options)
     (likelihood,) = likelihoods
-    point = likelihood.parameters.start(np.full(4, 0.1))
+    point = likelihood.parameters.start(np.full(len(likelihood.parameters.laws), 0.1))
     point += np.random.default_rng(1).normal(0, 0.3, len(point))
     differences = [
         (likelihood.evaluate(point + step)[0] - likelihood.evaluate(point - step)[0]) / 2e-5
