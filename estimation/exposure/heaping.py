@@ -69,9 +69,9 @@ def heaping_notes(indexes: pd.DataFrame) -> list[str]:
     return [
         f"Ages are heaped on 0 and 5. Whipple's index reaches {worst['whipple']:.0f} for the "
         f"{worst['measure']} at ages {worst['ages']} ({_place(worst)}), where 100 is sound: ages "
-        f"ending in 0 are {worst['zeros']:.1f} times as common as they should be, and those in 5 "
-        f"{worst['fives']:.1f} times. Rates by single age are then unreliable. Smooth them, or "
-        f"pool with {Remedy('age_width', 5)}."
+        f"ending in 0 are {worst['zeros']:.1f} times as common as they should be, and ages ending "
+        f"in 5 are {worst['fives']:.1f} times. Rates by single age are then unreliable. Smooth "
+        f"them, or pool with {Remedy('age_width', 5)}."
         for worst in records(heaped.head(1))
     ]
 

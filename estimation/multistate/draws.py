@@ -45,6 +45,6 @@ def with_limits(estimate: "pd.Series[float]", draws: pd.DataFrame, tail: float) 
     with np.errstate(invalid="ignore"):
         # Nothing can be interpolated next to a draw that is infinite.
         limits = draws.quantile(tails).fillna(draws.quantile(tails, interpolation="nearest"))
-        errors = draws.std().mask(np.isinf(draws).any(), np.inf)
+        errors = np.where(np.isinf(draws.to_numpy()).any(axis=0), np.inf, draws.std())
     lower, upper = limits.to_numpy()
     return pd.DataFrame({"estimate": estimate, "std_error": errors, "lower": lower, "upper": upper})

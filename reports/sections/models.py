@@ -115,7 +115,9 @@ def _parameter_rows(fit: MortalityFit, parameters: pd.DataFrame) -> list[dict[st
             "Parameter": str(name),
             "Estimate": number(row["estimate"], "#.6g"),
             "Standard error": number(row["std_error"], "#.3g"),
-            "95% interval": f"{number(row['lower'], '#.4g')} to {number(row['upper'], '#.4g')}",
+            "95% interval": " to ".join(
+                dict.fromkeys(number(row[side], "#.4g") for side in ("lower", "upper"))
+            ),
         }
         for name, row in parameters.iterrows()
     ]

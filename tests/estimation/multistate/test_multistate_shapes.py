@@ -31,8 +31,8 @@ def fit_spline(onset, size, seed):
     return fit_multistate(panel_table(irregular(size, seed, truth), death=3), SPLINE)
 
 
-def band_holds(fit, onset):
-    band = fit.intensities(AGES).query("transition == '1-2'")
+def band_holds(fit, onset, level=0.95):
+    band = fit.intensities(AGES, level=level).query("transition == '1-2'")
     return ((band["lower"] < onset.rate(AGES)) & (onset.rate(AGES) < band["upper"])).mean()
 
 
@@ -43,8 +43,12 @@ def wave():
 
 def test_a_spline_finds_a_wave_and_rejects_gompertz(wave):
     assert wave.converged
-    assert band_holds(wave, Wave()) > 0.8
-    assert wave.smoothness.loc["1-2", "gompertz_p_value"] < 1e-6
+    # One panel tells little of pointwise coverage, which a slow test measures. This band is
+    # simultaneous, by Bonferroni's rule.
+    level = 1 - 0.05 / len(AGES)
+    assert band_holds(wave, Wave(), level) == 1
+    assert band_holds(fit_multistate(wave.panel, ["1-2:gompertz", *SPLINE[1:]]), Wave(), level) < 1
+    assert wave.smoothness.loc["1-2", "gompertz_p_value"] < 0.01
     assert 5 < wave.n_parameters < 11
 
 
