@@ -49,7 +49,11 @@ class Bootstrap:
         """The fit's `estimate`, the draws' `std_error`, and percentiles `lower` and `upper`."""
         tail = tail_probability(level)
         lower, upper = np.quantile(self.draws, [tail, 1 - tail], axis=0)
-        return self.fit.parameters.assign(std_error=self.draws.std(), lower=lower, upper=upper)
+        table = self.fit.parameters.assign(std_error=self.draws.std(), lower=lower, upper=upper)
+        if self.resampling == "subject":
+            # Where there is no finite estimate, the refits show only where each search stopped.
+            table.loc[self.fit.parameters["std_error"].isna(), "std_error":] = np.nan
+        return table
 
     def to_dict(self) -> dict[str, Any]:
         """Give the method, the counts and the intervals as plain values."""

@@ -46,5 +46,6 @@ def with_limits(estimate: "pd.Series[float]", draws: pd.DataFrame, tail: float) 
         # Nothing can be interpolated next to a draw that is infinite.
         limits = draws.quantile(tails).fillna(draws.quantile(tails, interpolation="nearest"))
         errors = np.where(np.isinf(draws.to_numpy()).any(axis=0), np.inf, draws.std())
+    errors[errors < 1e-12 * abs(limits.to_numpy()[0])] = 0  # That much is only rounding.
     lower, upper = limits.to_numpy()
     return pd.DataFrame({"estimate": estimate, "std_error": errors, "lower": lower, "upper": upper})

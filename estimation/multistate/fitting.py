@@ -91,12 +91,10 @@ def fit_multistate(
         )
     intensities = [named[origin] if origin >= 0 else Intensity() for origin in chain.origin]
     groups = equal_groups(equal, chain, intensities)
-    mix, has_initial = (
-        _initial(initial, estimate_initial, graph),
-        estimate_initial or initial is not None,
-    )
+    has_initial = estimate_initial or initial is not None
     panel = panel if isinstance(panel, Panel) else demography.panel_table(panel)
     observations = read_observations(panel, graph, misclassification, has_initial=has_initial)
+    mix = _initial(initial, estimate_initial, observations)
     _check_initial_time(observations, initial_time, has_initial)
     most = starts or _MOST_STARTS
     if starts is None:
@@ -166,17 +164,23 @@ def fit_multistate(
     return fit
 
 
-def _initial(initial: Mix | None, estimate: bool, graph: StateGraph) -> Array | bool:
+def _initial(initial: Mix | None, estimate: bool, observations: Observations) -> Array | bool:
     if initial is None:
         return bool(estimate)
+    graph = observations.graph
     shares = graph.shares(initial)
     if estimate:
         raise InputError(
             f"The first states have a given mix, so leave out {Remedy('estimate_initial')}. To "
             "hold only some shares, fix them by name."
         )
-    if shares[graph.n_living :].any():
-        raise InputError(f"{Remedy('initial')} must give shares of living states only.")
+    for state in np.flatnonzero((shares > 0) & ~observations.unsettled):
+        if state >= graph.n_living:
+            raise InputError(
+                f"{Remedy('initial')} gives a share to state {graph.states[state]}, which nobody "
+                "leaves. Subjects who start there are left out, so give the shares among the "
+                "others."
+            )
     return shares
 
 
@@ -217,7 +221,10 @@ def _refuse_impossible(
 
     def problem(at: int) -> str:
         if panel._first[at]:
-            return f"begins with {panel._describe(at)}, which the model rules out. Correct the row."
+            return (
+                f"begins with {panel._describe(at)}, which the model rules out. Give that state a "
+                f"share in {Remedy('initial')}, or correct the row."
+            )
         rule = "no path of transitions leads there"
         if observations.jump[at]:
             rule = (

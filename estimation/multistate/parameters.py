@@ -274,8 +274,8 @@ class Parameters:
                 self.graph.names, hazards, self.until.tolist(), strict=True
             )
         }
-        living = self.phases.seen.states[: self.phases.seen.n_living]
-        mix = None if initial is None else dict(zip(living, initial.tolist(), strict=False))
+        states = self.phases.seen.states
+        mix = None if initial is None else dict(zip(states, initial.tolist(), strict=False))
         return MultiStateModel(transitions, initial=mix, phases=self.phases.members)
 
     def _add(self, names: Sequence[str], scales: Sequence[str]) -> slice:

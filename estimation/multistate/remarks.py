@@ -87,7 +87,7 @@ def doubts(
 
 def splines(smoothness: pd.DataFrame) -> Iterator[str]:
     """How far each spline bends."""
-    for name, row in smoothness.iterrows():
+    for name, row in smoothness.dropna().iterrows():
         yield (
             f"The spline for {name} has {row['effective_parameters']:.1f} effective parameters, "
             f"where Gompertz's law has 2. The test of that law's shape gives p = "
@@ -125,6 +125,8 @@ def conventions(parameters: Parameters, observations: Observations) -> Iterator[
             f"likelihood gives its members equal weight. To weigh them, use {Remedy('initial')} "
             f"or {Remedy('estimate_initial', True)}."
         )
+    if shares := parameters.initial:
+        yield f"State {graph.states[shares.reference]} has the rest of the initial mix."
     if split := list(parameters.phases.members):
         yield f"A subject first seen in state {listing(split)} is taken to have just entered it."
     if any(not parameters.centred[group[0]] for group in parameters.equal) and parameters.effects:

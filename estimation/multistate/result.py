@@ -118,10 +118,14 @@ class MultiStateFit(Fit):
     def smoothness(self) -> pd.DataFrame:
         """Each spline's `smoothness`, `effective_parameters` and `gompertz_p_value`.
 
-        A small p-value says that the intensity does not have Gompertz's shape.
+        A small p-value says that the intensity does not have Gompertz's shape. There is none
+        if the fit did not converge, or the spline has no finite estimate.
         """
         restricted = RestrictedLikelihood(self._penalties, self._estimates, self._information)
         rows = {own.name: restricted.describe(own) for own in self._penalties}
+        for name in rows:
+            if not self.converged or f"spline_1[{name}]" in self.unidentified:
+                rows[name]["gompertz_p_value"] = math.nan
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("transition")
 
     @property

@@ -147,7 +147,8 @@ class Intervals:
                 owners += [lanes] * bounds.shape[1]
                 first, column = first + len(lanes), column + edges[-1].shape[1]
         self.blocks, ends = np.array(blocks, dtype=np.intp), np.concatenate(edges, axis=1)
-        by_step = np.take(covariates, np.concatenate(owners), 1)
+        self.owners = np.concatenate(owners)
+        by_step = np.take(covariates, self.owners, 1)
         self.intensities = Intensities(parameters, by_step, ends[1:], ends[:-1])
         self.lane_starts = (routes.states == starts[self.order, None]).argmax(axis=1)
 
@@ -201,6 +202,9 @@ class Intervals:
         finer = self.with_levels(self.levels + 1)
         coarse, fine = (each.probabilities(working)[0][:, each.position] for each in (self, finer))
         errors = np.nan_to_num((sensitivity * abs(fine - coarse)).sum(axis=0))
+        # Rounding grows with the integrals, and no mesh removes it. It shows when a rate runs to ∞.
+        integrals = self.intensities.evaluate(working)[0].sum(axis=(0, 1))
+        errors -= 8 * np.finfo(float).eps * np.nan_to_num(np.bincount(self.owners, integrals))
         # Each halving divides the error by 16.
         needed = np.ceil(np.log2(np.clip(errors / tolerance, 1, 16**3)) / 4).astype(np.intp)
         if not needed.any():

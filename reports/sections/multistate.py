@@ -125,7 +125,7 @@ def _intensities(fit: MultiStateFit) -> Section:
         f"Fitted intensities{whose(person)}, on a logarithmic scale. The 95% band is left out "
         "where it would rest on a parameter with no finite estimate.",
     )
-    for name, spline in fit.smoothness.iterrows():
+    for name, spline in fit.smoothness.dropna().iterrows():
         p_value = spline["gompertz_p_value"]
         verdict = "departs from" if p_value < 0.05 else "is compatible with"
         section.findings.append(f"The move {name} {verdict} Gompertz's law (p = {p_value:.2g}).")

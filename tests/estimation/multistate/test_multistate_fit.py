@@ -226,7 +226,8 @@ def test_subjects_seen_once_are_counted(frame):
         (rows((7, 0, 1), (7, 1, 2)), {"phases": 3}, "cannot have phases"),
         (rows((7, 0, 1), (7, 1, 2)), {"phases": {2: 1.5}}, "cannot have 1.5 phases"),
         (rows((7, 0, 1), (7, 1, 2)), {"starts": 0}, "a whole number"),
-        (rows((7, 0, 1), (7, 1, 2)), {"initial": {1: 0.5, 3: 0.5}}, "shares of living states"),
+        (rows((7, 0, 1), (7, 1, 2)), {"initial": {1: 0.5, 3: 0.5}}, "a share to state 3"),
+        (rows((7, 0, 2), (7, 1, 2)), {"initial": 1}, "Give that state a share"),
         (rows((7, 0, 1), (7, 1, 2), x=[1, 2]), {"misclassification_covariates": "x"}, "no row can"),
         (
             panel_table(rows((7, 0, 1), (7, 1, 2)), death=3),

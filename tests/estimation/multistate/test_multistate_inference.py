@@ -38,6 +38,7 @@ def test_a_move_never_seen_has_only_an_upper_limit():
         fit = fit_multistate(frame, ["1-2"])
     limits = fit.profile().iloc[0]
     assert limits["lower"] == 0
+    assert estimation.bootstrap(fit, 3, seed=1).intervals()["upper"].isna().all()
     assert limits["upper"] == pytest.approx(stats.chi2.ppf(0.95, 1) / 200, rel=1e-3)
     with pytest.raises(InputError, match="no free parameter 'rate'"):
         fit.profile("rate")

@@ -138,6 +138,16 @@ def test_phases_with_the_same_exits_change_nothing(scheme):
     assert phased.loglik == pytest.approx(fit_multistate(panel, moves, covariates="x").loglik)
 
 
+def test_a_phase_that_lasts_no_time_is_skipped_without_refining_for_ever():
+    panel, moves = panel_table(irregular(60).query("state != '3'")), ["1-2:gompertz", "2-1"]
+    plain = fit_multistate(panel, moves)
+    level, slope, back = plain.parameters["estimate"]
+    fixed = {"level[1-2#1]": level, "slope[1-2#1]": slope, "rate[2#1-1]": 1, "rate[2#2-1]": back}
+    phased = fit_multistate(panel, moves, phases=2, fixed=fixed | {"rate[2#1-2#2]": 1e9})
+    assert phased.converged
+    assert phased.loglik == pytest.approx(plain.loglik, abs=1e-4)
+
+
 @pytest.mark.slow
 def test_the_limits_on_a_phased_sojourn_cover():
     covered = np.mean([limits_hold(fit_phases(1000, seed)[0]) for seed in range(100)])
