@@ -154,11 +154,30 @@ def fit_multistate(
             if attempt:
                 law = HazardLaw(cast(Hazard, given[row].law), clock).near(crude_rates[row])
             intensities[row] = replace(given[row], law=law)
-    falls = [optimum.value - rival.value for rival in rivals]
+    falls = [(optimum.value - rival.value) * study.unit for rival in rivals]
     if search.penalties:
         search, optimum, settled = search.smoothed(optimum, tolerance)
         optimum = replace(optimum, converged=optimum.converged and settled)
-    fit = MultiStateFit.of(search, optimum, made, falls)
+    covariance, flat = optimum.split()
+    fit = MultiStateFit.of(
+        parameters,
+        observations,
+        values,
+        working=search.complete(optimum.point),
+        loglik=(optimum.value + search.roughness(optimum.point)) * study.unit,
+        covariance=covariance / study.unit,
+        flat=flat,
+        converged=optimum.converged,
+        one_move=one_move,
+        initial_time=initial_time,
+        rough=not all(chunk.is_accurate for chunk in likelihood.chunks),
+        reading_covariates=reading_values,
+        tolerance=tolerance,
+        penalties=search.penalties,
+        information=optimum.information,
+        starts=made,
+        falls=falls,
+    )
     for note in fit.doubts:
         warnings.warn(note, ConvergenceWarning, stacklevel=2)
     return fit

@@ -18,12 +18,12 @@ from lexisfit.demography.tables.labels import choices
 
 from ..inference.fit import Fit
 from ..inference.intervals import normal_quantile
-from ..inference.optimiser import Optimum
 from ..inference.resampling import Bootstrap
 from . import diagnostics, remarks
 from .draws import as_series, over_draws, with_limits
 from .goodness import GoodnessOfFit, goodness_of_fit
 from .likelihood import Likelihood, Study
+from .observations import Observations
 from .parameters import Parameters
 from .paths import true_states
 from .profile import Profile
@@ -56,7 +56,7 @@ class MultiStateFit(Fit):
     """
 
     one_move: bool
-    maxima: tuple[float, ...]
+    maxima: tuple[float, ...] = ()
     _study: Study
     _penalties: tuple[Penalty, ...]
     _working: Array
@@ -65,44 +65,64 @@ class MultiStateFit(Fit):
     doubts: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, search: Search, optimum: Optimum, starts: int, falls: Sequence[float]) -> Self:
+    def of(
+        cls,
+        parameters: Parameters,
+        observations: Observations,
+        covariates: Array,
+        *,
+        working: Array,
+        loglik: float,
+        covariance: Array,
+        flat: Array,
+        converged: bool,
+        one_move: bool,
+        initial_time: float | None,
+        rough: bool,
+        reading_covariates: Array | None = None,
+        tolerance: float = 1e-7,
+        penalties: tuple[Penalty, ...] = (),
+        information: Array | None = None,
+        starts: int = 1,
+        falls: Sequence[float] = (),
+    ) -> Self:
         """Gather the results of a search, and write the notes on them.
 
         `falls` are the distances down to the other maxima that the `starts` led to.
         """
-        study, working = search.likelihood.study, search.complete(optimum.point)
-        panel, parameters = study.observations.panel, study.parameters
-        rough = not all(chunk.is_accurate for chunk in search.likelihood.chunks)
-        covariance, flat = optimum.split()
-        loglik = (optimum.value + search.roughness(optimum.point)) * study.unit
+        panel = observations.panel
+        readings = covariates[:0] if reading_covariates is None else reading_covariates
+        study = Study(
+            observations, parameters, covariates, readings, one_move, initial_time, tolerance
+        )
+        if information is None:
+            information = floats(np.linalg.pinv(covariance * study.unit))
         fit = cls(
             model="multistate",
             formula=remarks.formula(parameters),
             loglik=loglik,
             n_observations=max(1, round(panel._weights[~panel._has_label([""])].sum())),
-            converged=optimum.converged and not rough,
-            one_move=study.one_move,
-            maxima=tuple(loglik - fall * study.unit for fall in (0, *falls)),
+            converged=converged and not rough,
+            one_move=one_move,
+            maxima=tuple(loglik - fall for fall in (0, *falls)),
             _names=tuple(parameters.names),
             _scales=tuple(parameters.scales),
-            _estimates=optimum.point,
-            _covariance=covariance / study.unit,
+            _estimates=working[parameters.free],
+            _covariance=covariance,
             _study=study,
-            _penalties=search.penalties,
+            _penalties=penalties,
             _working=working,
-            _information=optimum.information,
+            _information=information,
             _flat=flat,
         )
         doubts = list(
-            remarks.doubts(
-                parameters, working, fit.unidentified, searched=optimum.converged, rough=rough
-            )
+            remarks.doubts(parameters, working, fit.unidentified, searched=converged, rough=rough)
         )
-        notes = [*remarks.splines(fit.smoothness)] if search.penalties else []
+        notes = [*remarks.splines(fit.smoothness)] if penalties else []
         if starts > 1:
             note, is_doubt = remarks.disagreement(fit.maxima, starts)
             (doubts if is_doubt else notes).append(note)
-        notes += remarks.conventions(parameters, study.observations)
+        notes += remarks.conventions(parameters, observations)
         return replace(fit, notes=(*doubts, *notes), doubts=tuple(doubts))
 
     @property

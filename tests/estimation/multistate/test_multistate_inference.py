@@ -102,7 +102,9 @@ def test_the_test_of_fit_counts_timed_deaths_and_sees_ageing():
 
 @pytest.mark.slow
 def test_the_test_of_fit_keeps_its_level():
-    panels = (panel_table(irregular(600, seed, end=13, missed=0.1), death=3) for seed in range(400))
+    panels = (
+        panel_table(irregular(600, seed, end=13, missed=0.1), death=3) for seed in range(1000)
+    )
     p_values = np.array([fit_multistate(each, LAWS).goodness_of_fit().p_value for each in panels])
     print(f"\nA true model is rejected at the 5% level in {np.mean(p_values < 0.05):.1%}.")
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
