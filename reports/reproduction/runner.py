@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from importlib import import_module
 
 import pandas as pd
@@ -115,12 +115,18 @@ def run(
 def _close(sheet: Sheet) -> None:
     section = sheet.section
     section.tabulate(
-        "The conclusions.",
+        "The conclusions. One holds if its check passes here and fails on the control.",
         (
-            {"Claim": claim, "Here": "holds" if holds else "fails"}
-            for claim, holds in sheet.conclusions.items()
+            {
+                "Claim": each.claim,
+                "Check": "passes" if each.on_experiment else "fails",
+                "Control": each.control,
+                "There": "passes" if each.on_control else "fails",
+                "Holds": "yes" if each.holds else "no",
+            }
+            for each in sheet.conclusions
         ),
-        labels=2,
+        labels=5,
     )
     unmatched = [
         str(score.to_dict()["reason"]) for score in sheet.scores if score.status != "match"
@@ -146,8 +152,8 @@ def _close(sheet: Sheet) -> None:
 
 def _summary(sheets: Sequence[Sheet], frame: pd.DataFrame) -> Section:
     claims = pd.DataFrame(
-        [(sheet.name, *each) for sheet in sheets for each in sheet.conclusions.items()],
-        columns=["experiment", "claim", "holds"],
+        [asdict(each) | {"holds": each.holds} for sheet in sheets for each in sheet.conclusions],
+        columns=["experiment", "claim", "holds", "on_experiment", "control", "on_control"],
     )
     section = Section("Scorecard", tables={"scorecard": frame, "conclusions": claims})
     total = Counter(frame["status"])

@@ -19,7 +19,7 @@ RULES = (
     "revised since add 1% of the value, or 0.1 years to a life expectancy or an age ('vintage'). A "
     "value given as approximate adds 5% ('about'). Inputs are not scored."
 )
-UNEXPLAINED = "No reason is known: this number was expected to match."
+UNKNOWN = "The reason is unknown."
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Score:
     computed: float | None
     basis: Basis
     reason: str
+    is_arithmetic: bool = False
 
     @property
     def decimals(self) -> int:
@@ -61,5 +62,21 @@ class Score:
             "status": self.status,
             "tolerance": self.tolerance,
             "basis": self.basis,
-            "reason": None if self.status == "match" else self.reason or UNEXPLAINED,
+            "reason": None if self.status == "match" else self.reason or UNKNOWN,
         }
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """A qualitative claim, checked on the experiment and on a control where it should fail."""
+
+    experiment: str
+    claim: str
+    on_experiment: bool
+    control: str
+    on_control: bool
+
+    @property
+    def holds(self) -> bool:
+        """A check that passes on its control too has shown nothing."""
+        return self.on_experiment and not self.on_control

@@ -1,5 +1,6 @@
 """What an experiment writes on: text, figures, tables, scores and conclusions."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,9 +14,12 @@ from ..figures.drawing import as_svg
 from ..figures.pyramids import draw_pyramid
 from ..page.section import Section
 from ..page.words import number
-from .scores import Basis, Score
+from .scores import Basis, Conclusion, Score
 
 Panels = Mapping[str, pd.DataFrame]
+Shows = str | tuple[str, ...]
+"""The papers' figures and tables that one of ours stands for, such as "thesis figure 1.7"."""
+_ITEM = re.compile(r"(causes|heterogeneity|thesis|slides|life-tables) (figure|table) (\S+)")
 _STYLES = ("-", "--", "-.", ":")
 _OLDEST_DRAWN = 105
 
@@ -28,6 +32,7 @@ class Sheet:
         running: The `seed` and `jobs` of its simulations.
         stand_in: Why its data are not the paper's, if they are not.
         has_stand_in: Whether any of its parts has run on such data.
+        shown: The papers' figures and tables shown, and whether on stand-in data.
     """
 
     name: str
@@ -37,7 +42,8 @@ class Sheet:
     stand_in: str = ""
     has_stand_in: bool = False
     scores: list[Score] = field(default_factory=list)
-    conclusions: dict[str, bool] = field(default_factory=dict)
+    conclusions: list[Conclusion] = field(default_factory=list)
+    shown: dict[str, bool] = field(default_factory=dict)
 
     def uses(self, stand_in: str) -> None:
         """Say whether the data from here on are stand-ins, whose numbers are not scored."""
@@ -57,22 +63,37 @@ class Sheet:
         computed: Any,
         basis: Basis = "rounding",
         reason: str = "",
+        *,
+        arithmetic: bool = False,
     ) -> None:
-        """Set our number beside one as it was `printed`. The `reason` shows only if they differ."""
+        """Set our number beside one as it was `printed`.
+
+        The `reason` shows only if they differ, and names the run in the report that tests it. A
+        check of `arithmetic` on published inputs is counted apart from the results.
+        """
         if self.stand_in:
             self.lacks(quantity, printed, "The paper's data were not given.")
         else:
-            self.scores.append(Score(self.name, quantity, printed, float(computed), basis, reason))
+            self.scores.append(
+                Score(self.name, quantity, printed, float(computed), basis, reason, arithmetic)
+            )
 
     def lacks(self, quantity: str, printed: str, reason: str) -> None:
         """List a published number for which there are no data."""
         self.scores.append(Score(self.name, quantity, printed, None, "rounding", reason))
 
-    def conclude(self, claim: str, holds: Any) -> None:
-        """Record whether a qualitative conclusion holds."""
-        self.conclusions[claim + (" (on stand-in data)" if self.stand_in else "")] = bool(holds)
+    def conclude(
+        self, claim: str, holds: Any, control: str = "", holds_on_control: Any = False
+    ) -> None:
+        """Record a qualitative check: one predicate, on the experiment and on a `control`."""
+        claim += " (on stand-in data)" if self.stand_in else ""
+        self.conclusions.append(
+            Conclusion(self.name, claim, bool(holds), control, bool(holds_on_control))
+        )
 
-    def table(self, name: str, caption: str, frame: pd.DataFrame, style: str = ".4g") -> None:
+    def table(
+        self, name: str, caption: str, frame: pd.DataFrame, style: str = ".4g", *, shows: Shows = ()
+    ) -> None:
         """Show a frame under its own labels, and export it."""
         labels, frame = frame.index.nlevels, frame.reset_index()
         self.section.tables[f"{self.name}_{name}".replace("-", "_")] = frame
@@ -83,26 +104,55 @@ class Sheet:
             }
             for row in frame.to_dict("records")
         )
-        self.section.tabulate(self._marked(caption), rows, labels=labels)
+        self.section.tabulate(self._captioned(caption, shows), rows, labels=labels)
 
-    def lines(self, caption: str, panels: Panels, across: str, up: str, **options: Any) -> None:
+    def show(self, svg: str, caption: str, *, shows: Shows = ()) -> None:
+        """Add a figure."""
+        self.section.show(svg, self._captioned(caption, shows))
+
+    def lines(
+        self,
+        caption: str,
+        panels: Panels,
+        across: str,
+        up: str,
+        *,
+        shows: Shows = (),
+        **options: Any,
+    ) -> None:
         """Draw each frame's columns against its index. Columns of one name share a colour.
 
         The options are `log`, `share` for the vertical scale, and the number of `columns`.
         """
-        self.section.show(_lines(panels, across, up, **options), self._marked(caption))
+        self.show(_lines(panels, across, up, **options), caption, shows=shows)
 
     def pyramids(
-        self, caption: str, panels: Panels, outline: pd.DataFrame, names: tuple[str, str]
+        self,
+        caption: str,
+        panels: Panels,
+        outline: pd.DataFrame,
+        names: tuple[str, str],
+        *,
+        shows: Shows = (),
     ) -> None:
         """Draw pyramids by `sex`, `age`, `age_width` and `population`, each with another's outline.
 
         The outline may have a column `panel`, if it differs among them.
         """
-        self.section.show(_pyramids(panels, outline, names), self._marked(caption))
+        self.show(_pyramids(panels, outline, names), caption, shows=shows)
 
-    def _marked(self, caption: str) -> str:
-        return ("Stand-in data. " if self.stand_in else "") + caption
+    def _captioned(self, caption: str, shows: Shows) -> str:
+        """Note what is shown, and add that and any stand-in to the caption."""
+        numbers: dict[str, list[str]] = {}
+        for item in (shows,) if isinstance(shows, str) else shows:
+            if not (parts := _ITEM.fullmatch(item)):
+                raise ValueError(f"{item!r} is not of the form {_ITEM.pattern}.")
+            self.shown[item] = self.shown.get(item, True) and bool(self.stand_in)
+            numbers.setdefault(f"{parts[1]} {parts[2]}", []).append(parts[3])
+        items = "; ".join(
+            f"{kind}{'s' * (len(own) > 1)} {', '.join(own)}" for kind, own in numbers.items()
+        )
+        return "Stand-in data. " * bool(self.stand_in) + caption + (items and f" Compare {items}.")
 
 
 @as_svg

@@ -12,7 +12,7 @@ from commands import run
 from lexisfit.demography import DataWarning, InputError
 from lexisfit.reports.reproduction.data import Data
 from lexisfit.reports.reproduction.runner import NAMES
-from lexisfit.reports.reproduction.scores import UNEXPLAINED, Score
+from lexisfit.reports.reproduction.scores import UNKNOWN, Score
 from samples import ROOT, check_file
 
 
@@ -41,7 +41,7 @@ def test_sixty_numbers_are_scored_and_each_that_differs_has_its_reason(real):
     assert is_close.equals(scored["status"] == "match")
     reasons = scores.loc[scores["status"] != "match", "reason"]
     assert reasons.notna().all()
-    assert UNEXPLAINED not in set(reasons)
+    assert UNKNOWN not in set(reasons)
 
 
 @pytest.mark.parametrize(
