@@ -43,4 +43,5 @@ def reproduce(
     counts = scores["status"].value_counts()
     for status in ("match", "differs", "no data"):
         console.tell(f"{status}: {counts.get(status, 0)}")
+    console.tell(scores.attrs["headline"])
     console.tell(f"Wrote {out / 'report.html'}")

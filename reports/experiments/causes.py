@@ -4,24 +4,30 @@ Arnold, Boumezoued, Labit Hardy and El Karoui (2015) project France from 2008 at
 They compare the removal of external causes with a cut in cancer that gains as much life expectancy.
 """
 
-from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from lexisfit import demography, estimation
-from lexisfit.demography import PopulationModel, project, reduce_cause, remove_cause, simulate
-
-from ..reproduction.data import Data, Nation
-from ..reproduction.sheet import Sheet
-
-RATIO = "Dependency ratio"
-SEXES = {"female": "women", "male": "men"}
-REVISED = "The deaths and exposures are a later vintage than the paper's, and HMD's replace WHO's."
-MIGRATION = (
-    "Not reproduced. The paper's own net migration, 0.16% of the population a year, is too small "
-    "to offset the ageing of the baby boom. Its immigrants may have been on another scale."
+from lexisfit.demography import (
+    MortalityTable,
+    PopulationModel,
+    Scenario,
+    project,
+    reduce_cause,
+    remove_cause,
+    simulate,
 )
+
+from ..figures.population import fertility_lines
+from ..reproduction.data import Data
+from ..reproduction.scores import UNKNOWN, rounds_to
+from ..reproduction.sheet import Sheet
+from . import causes_migration
+from .causes_migration import CANCER, CIRCULATORY, CONTROL, EXTERNAL, RATIO
+
+SEXES = {"female": "women", "male": "men"}
 
 
 def run(sheet: Sheet, data: Data) -> None:
@@ -36,28 +42,49 @@ def run(sheet: Sheet, data: Data) -> None:
         female_share=0.4886,
         years=start,
     )
+    if not nation.stand_in:
+        sheet.say(
+            "The paper takes exposures below age 85 from WHO, and fertility from INSEE. Here they "
+            "are HMD's and HFD's, and the pyramids are a later series. They get no allowance."
+        )
     _rates(sheet, nation.mortality)
-    scenarios = _equal_gains(sheet, nation.mortality)
+    _shares(sheet, nation.mortality)
+    fertility = nation.fertility.select(years=start)
+    svg = fertility_lines(fertility, fertility.cells, str(start))
+    sheet.show(svg, "Birth rates by the mother's age.", shows="causes figure 2")
+    _equal_gains(sheet, nation.mortality)
+    scenarios = {
+        "Reference": Scenario(),
+        EXTERNAL: remove_cause("external"),
+        CANCER: _cut(nation.mortality, "cancer"),
+        CIRCULATORY: _cut(nation.mortality, "circulatory"),
+    }
     model = calibration.model()
     _reference(sheet, model)
     _removals(sheet, model)
-    _compare(sheet, {name: scenario(model) for name, scenario in scenarios.items()})
-
-    assert calibration.migration is not None
-    # The paper's migration has no residual for the newborn, so neither has that of its cases.
-    cohorts = estimation.net_migration(calibration.mortality, nation.pyramids, years=start)
-    _migration(sheet, nation, cohorts["net"].sum(), calibration.migration["net"].sum())
-    as_in_paper = replace(calibration, migration=cohorts.assign(group="all"))
-    _nine_cases(sheet, as_in_paper.model(migration=True), scenarios)
+    models = {name: scenario(model) for name, scenario in scenarios.items()}
+    _chance(sheet, models, _compare(sheet, models))
+    causes_migration.run(sheet, nation, calibration, scenarios)
 
 
-def _rates(sheet: Sheet, table: demography.MortalityTable) -> None:
+def _rates(sheet: Sheet, table: MortalityTable) -> None:
     rates = estimation.crude_rates(table)
     panels = {
         name.title(): rates[rates["sex"] == sex].pivot(index="age", columns="cause", values="rate")
         for sex, name in SEXES.items()
     }
-    sheet.lines("Death rates by cause.", panels, "Age (years)", "Deaths per person-year", log=True)
+    sheet.lines(
+        "Death rates by cause.",
+        panels,
+        "Age (years)",
+        "Deaths per person-year",
+        log=True,
+        shows="causes figure 1",
+    )
+
+
+def _shares(sheet: Sheet, table: MortalityTable) -> None:
+    rates = table.to_frame()
     shares = 100 * rates.groupby("cause")["deaths"].sum() / rates["deaths"].sum()
     published = {
         "cancer": 30,
@@ -67,44 +94,53 @@ def _rates(sheet: Sheet, table: demography.MortalityTable) -> None:
         "external": 7,
         "infectious": 2,
     }
+    # The largest remainders are rounded up, until the total is 100.
+    whole = shares // 1 + ((shares % 1).rank(ascending=False) <= round((shares % 1).sum()))
+    frame = pd.DataFrame({"Share (%)": shares, "Rounded to a total of 100": whole.astype(int)})
+    caption = "The shares of deaths by cause."
+    sheet.table("shares", caption, frame.rename_axis("Cause"), ".2f", shows="causes table 1")
+    forced = "It matches when the shares are rounded to a total of 100: see the table of shares."
     for cause, share in published.items():
-        sheet.score(f"Share of deaths, {cause} (%)", str(share), shares[cause], "vintage", REVISED)
+        reason = forced if rounds_to(str(share), whole[cause]) else ""
+        sheet.score(f"Share of deaths, {cause} (%)", str(share), shares[cause], reason=reason)
     for first, end, share in ((10, 20, 55), (20, 40, 46)):
         young = rates[rates["age"].between(first, end - 1)].groupby("cause")["deaths"].sum()
         quantity = f"Share of external causes at ages {first} to {end} (%)"
-        reason = "The paper does not say which age classes it includes."
-        sheet.score(quantity, str(share), 100 * young["external"] / young.sum(), "vintage", reason)
+        sheet.score(quantity, str(share), 100 * young["external"] / young.sum())
 
 
-def _equal_gains(sheet: Sheet, table: demography.MortalityTable) -> dict[str, demography.Scenario]:
-    """The paper holds rates constant within age classes."""
-    gains = estimation.cause_gains(table, {"external": 1}, ax="constant").set_index("sex")
-    cuts = estimation.matching_reduction(table, "cancer", remove="external", ax="constant")
-    cancer = demography.Scenario()
-    published = {"female": ("84.4", "85.1", "24.6"), "male": ("77.7", "79.1", "35")}
-    for sex, cut in zip(cuts["sex"], cuts["reduction"], strict=True):
-        (before, after, percent), name = published[sex], SEXES[sex]
-        sheet.score(f"e0, {name}", before, gains["ex"][sex], "vintage of years", REVISED)
-        sheet.score(
-            f"e0 without external causes, {name}",
-            after,
-            gains["new_ex"][sex],
-            "vintage of years",
-            REVISED,
-        )
-        reason = (
-            "The cut is a ratio of two small gains: 0.03 years in either moves it by a point. "
-            + REVISED
-        )
-        sheet.score(
-            f"Cut in cancer with the same e0, {name} (%)", percent, 100 * cut, "vintage", reason
-        )
-        cancer += reduce_cause("cancer", by=cut, sex=sex)
-    return {
-        "Reference": demography.Scenario(),
-        "No external causes": remove_cause("external"),
-        "Less cancer": cancer,
+def _equal_gains(sheet: Sheet, table: MortalityTable) -> None:
+    def reading(table: MortalityTable, ax: Literal["constant", "midpoint"]) -> pd.DataFrame:
+        gains = estimation.cause_gains(table, {"external": 1}, ax=ax)
+        cuts = estimation.matching_reduction(table, "cancer", remove="external", ax=ax)
+        columns = {"e0": gains["ex"], "No external causes": gains["new_ex"]}
+        columns["Cut in cancer (%)"] = 100 * cuts["reduction"]
+        return pd.DataFrame(columns).set_index(gains["sex"].map(SEXES))
+
+    readings = {
+        "Constant in each class": (scored := reading(table, "constant")),
+        "Deaths at mid-class": reading(table, "midpoint"),
+        "Split into single ages": reading(estimation.ungroup(table, up_to=110), "constant"),
     }
+    sheet.table(
+        "readings",
+        "Life expectancy, and the cut in cancer that gains as much as the removal of external "
+        "causes, on three readings. The first is the paper's, and is scored.",
+        pd.concat(readings, names=["Rates", "Sex"]),
+        ".2f",
+    )
+    reason = f"{UNKNOWN} The table of three readings shows what else was tried."
+    labels = ("e0, {}", "e0 without external causes, {}", "Cut in cancer with the same e0, {} (%)")
+    for name, published in (("women", ("84.4", "85.1", "24.6")), ("men", ("77.7", "79.1", "35"))):
+        for label, printed, column in zip(labels, published, scored, strict=True):
+            sheet.score(label.format(name), printed, scored[column][name], reason=reason)
+
+
+def _cut(table: MortalityTable, cause: str) -> Scenario:
+    """The cut in a cause that gains each sex as much as the removal of external causes."""
+    cuts = estimation.matching_reduction(table, cause, remove="external", ax="constant")
+    pairs = zip(cuts["sex"], cuts["reduction"], strict=True)
+    return sum((reduce_cause(cause, by=cut, sex=sex) for sex, cut in pairs), Scenario())
 
 
 def _reference(sheet: Sheet, model: PopulationModel) -> None:
@@ -118,25 +154,28 @@ def _reference(sheet: Sheet, model: PopulationModel) -> None:
         {"100 years": ratios.iloc[:101], "300 years": ratios[["Projected"]]},
         "Year",
         RATIO,
+        shows=("causes figure 4", "causes figure 5", "causes figure 6"),
     )
     pyramids, end = run.pyramids(), model.start + 100
-    last = pyramids[pyramids["year"] == end]
-    shape = stable.pyramid.assign(population=stable.pyramid["share"] * last["population"].sum())
-    panels = {f"Simulated, {end}": last, "Stable": shape}
     sheet.pyramids(
-        "The simulated pyramid, and the stable one of that size.",
-        panels,
+        "A simulated pyramid after 100 years.",
+        {"100,000 individuals": pyramids[pyramids["year"] == end]},
         pyramids[pyramids["year"] == model.start],
-        ("Later", f"In {model.start}"),
+        (f"In {end}", f"In {model.start}"),
+        shows="causes figure 3",
     )
-    sheet.score("Children per woman", "1.97", stable.children_per_woman, "vintage", REVISED)
-    sheet.score(
-        "Children per individual, R0", "0.964", stable.net_reproduction_rate, "vintage", REVISED
+    last = projection.pyramid(model.start + 300)
+    sheet.pyramids(
+        "The projected pyramid after 300 years, and the stable one of that size.",
+        {str(model.start + 300): last},
+        stable.pyramid.assign(population=stable.pyramid["share"] * last["population"].sum()),
+        ("Projected", "Stable"),
+        shows="causes figure 14",
     )
-    sheet.score("Intrinsic growth rate", "-0.00123", stable.growth_rate, "vintage", REVISED)
-    sheet.score(
-        "Dependency ratio in the long run", "0.40", stable.dependency_ratio, "about", REVISED
-    )
+    sheet.score("Children per woman", "1.97", stable.children_per_woman)
+    sheet.score("Children per individual, R0", "0.964", stable.net_reproduction_rate)
+    sheet.score("Intrinsic growth rate", "-0.00123", stable.growth_rate)
+    sheet.score("Dependency ratio in the long run", "0.40", stable.dependency_ratio, "about")
 
 
 def _removals(sheet: Sheet, model: PopulationModel) -> None:
@@ -151,111 +190,70 @@ def _removals(sheet: Sheet, model: PopulationModel) -> None:
         )
         for cause in model.causes
     }
-    sheet.lines("The removal of each cause: ten runs of 10,000 individuals.", panels, "Year", RATIO)
+    caption = "The removal of each cause: ten runs of 10,000 individuals."
+    sheet.lines(caption, panels, "Year", RATIO, shows="causes figure 7")
 
 
-def _compare(sheet: Sheet, models: dict[str, PopulationModel]) -> None:
+def _compare(sheet: Sheet, models: dict[str, PopulationModel]) -> "pd.Series[float]":
+    """Give each scenario's dependency ratio after 100 years."""
     runs = {name: project(model, horizon=100) for name, model in models.items()}
     ratios = pd.DataFrame({name: run.dependency_ratio() for name, run in runs.items()})
     sizes = pd.DataFrame({name: run.size() / 1e6 for name, run in runs.items()})
-    panels = {RATIO: ratios, "Population (millions)": sizes}
-    sheet.lines("Two scenarios with the same life expectancy.", panels, "Year", "", share=False)
-    final = ratios.iloc[-1]
-    sheet.conclude(
-        "Less cancer ages the population more than no external causes",
-        final["Less cancer"] > final["No external causes"] > final["Reference"],
+    sheet.lines(
+        "The paper's two scenarios, and a control with the same life expectancy as both.",
+        {RATIO: ratios, "Population (millions)": sizes},
+        "Year",
+        "",
+        share=False,
+        shows=("causes figure 8", "causes figure 9"),
     )
-    sheet.conclude(
-        "In the long run, no external causes gives the largest population",
-        sizes.iloc[-1].idxmax() == "No external causes",
-    )
+    final, size = ratios.iloc[-1], sizes.iloc[-1]
+    older, larger = final[CANCER] > final, size > size[CANCER]
+    claim = "Less cancer ages the population more than no external causes"
+    sheet.conclude(claim, older[EXTERNAL], CONTROL, older[CIRCULATORY])
+    claim = "In the long run, no external causes gives a larger population than less cancer"
+    sheet.conclude(claim, larger[EXTERNAL], CONTROL, larger[CIRCULATORY])
+    return final
 
+
+def _chance(sheet: Sheet, models: dict[str, PopulationModel], final: "pd.Series[float]") -> None:
     nation, rows = round(sum(models["Reference"].sizes.values())), {}
     plan = {10_000: 40, 100_000: 20, 1_000_000: 6} | ({nation: 3} if sheet.whole_nation else {})
+    paths: dict[int, dict[str, pd.DataFrame]] = {size: {} for size in plan}
     for size, replicates in plan.items():
-        errors = []
-        for offset, name in enumerate(("No external causes", "Less cancer")):
+        for offset, name in enumerate((EXTERNAL, CANCER)):
             running = sheet.running | {"seed": sheet.running["seed"] + offset}
             run = simulate(models[name], horizon=100, size=size, replicates=replicates, **running)
-            errors.append(_ratios(run).iloc[-1] - final[name])
-        rows[f"{size:,}"] = {
-            "Runs of each": replicates,
-            "Standard deviation": np.sqrt((pd.concat(errors) ** 2).mean()),
-        }
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Individuals")
-    gap = final["Less cancer"] - final["No external causes"]
-    table["Gap, in standard deviations"] = gap / table["Standard deviation"]
+            paths[size][name] = _ratios(run).set_axis([name] * replicates, axis="columns")
+        errors = pd.concat(own.iloc[-1] - final[name] for name, own in paths[size].items())
+        rows[size] = {"Runs of each": replicates, "Standard deviation": np.sqrt((errors**2).mean())}
+    sheet.lines(
+        "Up to ten runs of each scenario, at two sizes.",
+        {
+            f"{size:,} individuals": pd.concat(
+                [own.iloc[:, :10] for own in paths[size].values()], axis="columns"
+            )
+            for size in (10_000, 1_000_000)
+        },
+        "Year",
+        RATIO,
+        shows=("causes figure 10", "causes figure 11"),
+    )
+    table, gap = pd.DataFrame.from_dict(rows, orient="index"), final[CANCER] - final[EXTERNAL]
+    distances = table["Gap, in standard deviations"] = gap / table["Standard deviation"]
     sheet.table(
         "sizes",
         f"Chance in the final dependency ratio, beside the gap of {gap:.4f} between the scenarios.",
-        table,
+        table.rename(index="{:,}".format).rename_axis("Individuals"),
         ".3g",
     )
-    # The variance falls as 1 / size, so every run tells of the same constant.
-    variance = np.average(
-        table["Standard deviation"] ** 2 * list(plan), weights=table["Runs of each"]
-    )
-    needed = variance * (2 * 1.96 / gap) ** 2
-    sheet.say(
-        "The authors could not tell the scenarios apart with 10,000 individuals. Their 95% bands "
-        f"part at about {float(f'{needed:.2g}'):,.0f} individuals; the nation has {nation:,}."
-    )
+    overlap = distances.abs() < 2 * 1.96
     sheet.conclude(
-        "The scenarios cannot be told apart among 10,000, but can in the nation",
-        10_000 < needed < nation,
+        "Among 10,000 individuals, the 95% bands of the two scenarios overlap",
+        overlap[10_000],
+        "A million individuals",
+        overlap[1_000_000],
     )
-
-
-def _migration(sheet: Sheet, nation: Nation, by_cohort: float, balanced: float) -> None:
-    """The paper adds up N(a + 1, next year) − N(a) + D(a)."""
-    before, after = (nation.pyramids.select(years=nation.year + lag).to_frame() for lag in (0, 1))
-    growth = after.query("age > 0")["population"].sum() - before["population"].sum()
-    net = growth + nation.mortality.to_frame()["deaths"].sum()
-    reason = "The pyramids are a later series than the paper's, whose sum also stops at age 98."
-    sheet.score("Net migration in 2008", "97369", net, "vintage", reason)
-    sheet.say(
-        f"By the paper's formula over all ages, net migration is {net:,.0f}. The cases below use "
-        f"our own residual, {by_cohort:,.0f}, which follows deaths by cohort. Both leave out the "
-        f"newborn. With them, as in a calibration, the year's balance closes at {balanced:,.0f}."
-    )
-
-
-def _nine_cases(
-    sheet: Sheet, model: PopulationModel, scenarios: dict[str, demography.Scenario]
-) -> None:
-    panels = {}
-    for migration in (0.75, 1, 1.25):
-        for fertility in (0.75, 1, 1.25):
-            case = demography.scale_migration(migration) + demography.scale_fertility(fertility)
-            panels[f"Migration {migration:.0%}, fertility {fertility:.0%}"] = pd.DataFrame(
-                {
-                    name: project(
-                        (case + scenario)(model), horizon=100, step=0.25
-                    ).dependency_ratio()
-                    for name, scenario in scenarios.items()
-                }
-            )
-    sheet.lines("Nine cases of migration and fertility.", panels, "Year", RATIO)
-    current = panels["Migration 100%, fertility 100%"]["Reference"]
-    sheet.score(
-        "Dependency ratio with migration, after 30 years",
-        "0.26",
-        current.iloc[30],
-        "about",
-        MIGRATION,
-    )
-    sheet.score(
-        "Dependency ratio with migration, after 100 years",
-        "0.30",
-        current.iloc[100],
-        "about",
-        MIGRATION,
-    )
-    ranked = [
-        frame["Less cancer"].iloc[-1] > frame["No external causes"].iloc[-1]
-        for frame in panels.values()
-    ]
-    sheet.conclude("Less cancer ages the population more in all nine cases", all(ranked))
 
 
 def _ratios(run: demography.Simulation) -> pd.DataFrame:

@@ -1,196 +1,196 @@
 """Deprivation and aggregate mortality.
 
 Kaakaï, Labit Hardy, Arnold and El Karoui (2019) divide England into five groups by deprivation.
-They show that a change in the groups' shares can hide a fall in each group's mortality. Their data
-for 1981 are not public, so the first year stands in for it.
+They show that a change in the groups' shares can hide a fall in each group's mortality. Their
+populations before 2001 are not public, so the figures start there.
 """
 
 import pandas as pd
 
-from lexisfit import estimation
+from lexisfit import demography, estimation
+from lexisfit.demography import MortalityTable
 
-from ..reproduction.data import POOREST, RICHEST, Data, Nation
+from ..figures.population import composition_over_time
+from ..figures.rates import rates_by_group
+from ..reproduction.data import POOREST, RICHEST, Data, Deprivation
+from ..reproduction.scores import rounds_to
 from ..reproduction.sheet import Sheet
-from . import heterogeneity_scenarios
+from . import heterogeneity_composition, heterogeneity_scenarios
+from .heterogeneity_composition import EARLY
 
 SEXES = {"female": "women", "male": "men"}
-CLASSES = "The public file has five-year classes up to 90+, where the paper had single ages."
-EARLY = "Populations by deprivation are public only from 2001."
 
 
 def run(sheet: Sheet, data: Data) -> None:
     """Describe the groups, and then run the scenarios."""
-    nation = data.england()
-    sheet.uses(nation.stand_in)
-    _composition(sheet, nation)
-    _mortality(sheet, nation)
-    _backtest(sheet, nation)
-    heterogeneity_scenarios.run(sheet, nation)
+    study = data.england()
+    sheet.uses(study.stand_in)
+    observed, counted = _by_single_age(sheet, study)
+    first, last = study.mortality.periods[0][0], study.mortality.periods[-1][0]
+    fitted = {
+        year: estimation.ungroup(
+            study.mortality.select(years=year), population=study.single_ages, up_to=110
+        )
+        for year in (first, last)
+    }
+    heterogeneity_composition.run(sheet, counted, fitted)
+    _mortality(sheet, counted, study.mortality)
+    _causes(sheet, study.deaths, last)
+    _gains(sheet, fitted[last], study.mortality.select(years=last))
+    _backtest(sheet, counted, observed)
+    heterogeneity_scenarios.run(sheet, fitted, study.fertility)
 
 
-def _composition(sheet: Sheet, nation: Nation) -> None:
-    first, last = nation.pyramids.years[0], nation.year
-    people = nation.pyramids.to_frame().query(f"group in {[RICHEST, POOREST]}")
-    panels = {str(group): own for group, own in people[people["year"] == last].groupby("group")}
-    earlier = people[people["year"] == first].assign(panel=people["group"])
-    sheet.pyramids("The two extreme groups.", panels, earlier, (str(last), str(first)))
-    both = nation.pyramids.pool("sex")
-    medians = estimation.median_ages(both).set_index(["group", "year"])["median_age"]
-    whole = estimation.median_ages(both.pool("group")).set_index("year")["median_age"]
-    for name, own, published in (
-        (POOREST.lower(), medians[POOREST], ("33.4", "33")),
-        (RICHEST.lower(), medians[RICHEST], ("40", "44.2")),
-        ("England", whole, ("37.1", "39")),
-    ):
-        for label, year, printed in zip((2001, 2015), (first, last), published, strict=True):
-            reason = (
-                f"The paper seems to count in completed years, which is half a year less. {CLASSES}"
-            )
-            sheet.score(
-                f"Median age in {label}, {name}", printed, own[year], "vintage of years", reason
-            )
-
-    shares, ends = {}, {"least": [RICHEST, "Quintile 2"], "most": [POOREST, "Quintile 4"]}
-    for ages, published in (
-        ((65, 74), ("46", "32")),
-        ((25, 34), ("31", "49")),
-        ((35, 39), ("37", "43")),
-    ):
-        frame = estimation.composition(nation.pyramids.select(sex="male"), ages=ages)
-        title = f"Men aged {ages[0]}-{ages[1]}"
-        shares[title] = 100 * frame.pivot(index="year", columns="group", values="share")
-        for (end, groups), printed in zip(ends.items(), published, strict=True):
-            share = shares[title].filter(groups).loc[last].sum()
-            sheet.score(
-                f"{title} in the two {end} deprived groups, 2015 (%)",
-                printed,
-                share,
-                "vintage",
-                "The paper follows cohorts across two data sets, whose indexes of deprivation "
-                "differ.",
-            )
-    sheet.lines("The groups' shares of three age classes.", shares, "Year", "Share (%)")
-    for span, year, published in (
-        ("65-74", 1981, ("38", "41")),
-        ("25-34", 1981, ("36", "43")),
-        ("35-39", 1995, ("41", "39")),
-    ):
-        for end, printed in zip(ends, published, strict=True):
-            quantity = f"Men aged {span} in the two {end} deprived groups, {year} (%)"
-            sheet.lacks(quantity, printed, EARLY)
+def _by_single_age(sheet: Sheet, study: Deprivation) -> tuple[MortalityTable, MortalityTable]:
+    """All causes in the finest classes observed, and the same with those split into single ages."""
+    classes = study.mortality.all_causes()
+    table = estimation.ungroup(classes, population=study.single_ages)
+    sheet.say(
+        "As in the paper, rates by cause are fitted to five-year classes, and the open group is "
+        "spread up to age 110; here both are done by `ungroup`. Mid-year populations serve as the "
+        "pyramids of 1 January."
+    )
+    if study.single_ages is None:
+        sheet.say("The paper has real counts by single age. Here they are all estimated.")
+        return classes, table
+    real = study.single_ages.to_frame()
+    oldest = real["age"].max()
+    sheet.say(f"Counts by single age are real up to age {oldest}, and estimated above it.")
+    observed, split = (
+        demography.mortality_table(pd.concat([real, each.to_frame().query(f"age > {oldest}")]))
+        for each in (classes, table)
+    )
+    return observed, split
 
 
-def _mortality(sheet: Sheet, nation: Nation) -> None:
-    gaps = estimation.expectancy_gaps(nation.mortality, "group", POOREST, age=65, ax="constant")
-    changes = estimation.improvement_rates(nation.mortality.select(ages=(25, 89)))
-    for caption, frame, across, value, unit, labels in (
-        ("Life expectancy at 65.", gaps, "year", "ex", 1, ("Year", "Years")),
-        (
-            "The average yearly fall in death rates.",
-            changes,
-            "age",
-            "improvement",
-            100,
-            ("Age (years)", "Fall per year (%)"),
-        ),
-    ):
-        panels = {
+def _mortality(sheet: Sheet, counted: MortalityTable, classes: MortalityTable) -> None:
+    year = counted.periods[-1][0]
+    gaps = estimation.expectancy_gaps(counted, "group", POOREST, age=65, ax="constant")
+    changes = estimation.improvement_rates(classes.select(ages=(25, 89)))
+
+    def by_sex(frame: pd.DataFrame, across: str, value: str, unit: int) -> dict[str, pd.DataFrame]:
+        return {
             name.title(): unit
             * frame[frame["sex"] == sex].pivot(index=across, columns="group", values=value)
             for sex, name in SEXES.items()
         }
-        sheet.lines(caption, panels, *labels)
-    latest = gaps[(gaps["year"] == nation.year) & (gaps["group"] == RICHEST)].set_index("sex")[
-        "gap"
-    ]
-    swapped = "The two sexes seem to be transposed in the paper's text: each matches the other's."
-    for sex, printed, early in (("female", "4.2", "2.2"), ("male", "3.9", "2.9")):
-        sheet.score(
-            f"Gap in e65 in 2015, {SEXES[sex]}", printed, latest[sex], "vintage of years", swapped
-        )
+
+    sheet.lines(
+        "Life expectancy at 65.",
+        by_sex(gaps, "year", "ex", 1),
+        "Year",
+        "Years",
+        shows="heterogeneity figure 4",
+    )
+    sheet.lines(
+        f"The average yearly fall in death rates from {counted.periods[0][0]} to {year}.",
+        by_sex(changes, "age", "improvement", 100),
+        "Age (years)",
+        "Fall per year (%)",
+        shows=("heterogeneity figure 6", "heterogeneity figure 19"),
+    )
+    latest = gaps[(gaps["year"] == year) & (gaps["group"] == RICHEST)].set_index("sex")["gap"]
+    for sex, other, printed, early in (
+        ("female", "male", "4.2", "2.2"),
+        ("male", "female", "3.9", "2.9"),
+    ):
+        swapped = "Each sex's gap matches the number printed for the other, as this table shows."
+        reason = swapped if rounds_to(printed, latest[other]) else ""
+        sheet.score(f"Gap in e65 in 2015, {SEXES[sex]}", printed, latest[sex], reason=reason)
         sheet.lacks(f"Gap in e65 in 1981, {SEXES[sex]}", early, EARLY)
 
-    smooth = estimation.graduate(nation.mortality.select(years=nation.year), "linear").to_frame()
-    reached = smooth.query("age > 0 and rate >= 0.01").groupby(["group", "sex"])["age"].min()
+    table = counted.select(years=year)
+    caption = f"Death rates by single age in {year}."
+    sheet.show(rates_by_group(table), caption, shows="heterogeneity figure 18")
+    rates = estimation.crude_rates(table).query("age > 0 and rate >= 0.01")
+    reached = rates.groupby(["group", "sex"])["age"].min()
     for group, published in ((POOREST, ("62", "58")), (RICHEST, ("72", "68"))):
         for (sex, name), printed in zip(SEXES.items(), published, strict=True):
             quantity = f"Age at which the death rate reaches 1%, {name}, {group.lower()}"
-            reason = f"{CLASSES} Ours are graduated from those of 2015."
-            sheet.score(quantity, printed, reached[group][sex], "vintage of years", reason)
+            sheet.score(quantity, printed, reached[group][sex])
 
-    men = nation.mortality.select(years=nation.year, sex="male")
-    gains = estimation.cause_gains(men, {"circulatory": 0.3}, age=25, ax="constant").set_index(
-        "group"
-    )
-    deaths = men.select(ages=(25, 84)).to_frame().groupby(["group", "cause"])["deaths"].sum()
-    for group, (expectancy, gain, cancer) in {
-        RICHEST: ("58.1", "0.7", "40"),
-        POOREST: ("50.8", "0.9", "32"),
+
+def _causes(sheet: Sheet, deaths: pd.DataFrame, last: int) -> None:
+    adults = deaths.query(f"25 <= age < 85 and year <= {last}")
+    for (sex, name), figure in zip(SEXES.items(), (20, 7), strict=True):
+        parts = {
+            group: adults[(adults["sex"] == sex) & (adults["group"] == group)].assign(
+                group=lambda own: own["cause"], population=lambda own: own["deaths"]
+            )
+            for group in (RICHEST, POOREST)
+        }
+        caption = f"The causes of death of {name} aged 25-84."
+        sheet.show(composition_over_time(parts), caption, shows=f"heterogeneity figure {figure}")
+    men = adults[adults["sex"] == "male"].pivot_table("deaths", ["group", "year"], "cause", "sum")
+    shares = 100 * men.div(men.sum(axis="columns"), axis="index")
+    for group, (cancer, circulatory, since) in {
+        RICHEST: ("40", "52", "2005"),
+        POOREST: ("32", "48", "2010"),
     }.items():
-        name, share = f"men, {group.lower()}", 100 * deaths[group]["cancer"] / deaths[group].sum()
-        sheet.score(
-            f"e25 in 2015, {name}", expectancy, gains["ex"][group], "vintage of years", CLASSES
-        )
-        sheet.score(
-            f"Gain in e25 from 30% less cardiovascular mortality, {name}",
-            gain,
-            gains["gain"][group],
-            "vintage",
-            CLASSES,
-        )
-        sheet.score(
-            f"Cancer's share of deaths at ages 25-85, {name} (%)", cancer, share, "vintage", CLASSES
-        )
+        own, name = pd.DataFrame(shares.loc[group]), f"men, {group.lower()}"
+        quantity = f"Cancer's share of deaths at ages 25-85, {name} (%)"
+        sheet.score(quantity, cancer, own["cancer"][last])
+        quantity = f"Cardiovascular share of deaths at ages 25-85 in 1981, {name} (%)"
+        if 1981 in own.index:
+            sheet.score(quantity, circulatory, own["circulatory"][1981])
+        else:
+            sheet.lacks(quantity, circulatory, "The deaths of 1981 were not given.")
+        behind = own.index[own["cancer"] < own["circulatory"]]
+        quantity = f"Year from which cancer leads at ages 25-85, {name}"
+        sheet.score(quantity, since, max(behind, default=own.index[0] - 1) + 1)
 
 
-def _backtest(sheet: Sheet, nation: Nation) -> None:
-    start, end = nation.pyramids.years[0], nation.year
+def _gains(sheet: Sheet, fitted: MortalityTable, classes: MortalityTable) -> None:
+    gains = {
+        name: estimation.cause_gains(
+            table.select(sex="male"), {"circulatory": 0.3}, age=25, ax="constant"
+        ).set_index("group")
+        for name, table in (("Single ages to 110", fitted), ("Five-year classes", classes))
+    }
+    table = pd.concat(
+        {name: frame.loc[[RICHEST, POOREST], ["ex", "gain"]] for name, frame in gains.items()},
+        names=["Rates", "Group"],
+    ).set_axis(["e25", "Gain"], axis="columns")
+    caption = (
+        "Men's e25, and its gain from 30% less cardiovascular mortality. Single ages are scored."
+    )
+    sheet.table("gains", caption, table, ".2f")
+    scored = gains["Single ages to 110"]
+    for group, expectancy, gain in ((RICHEST, "58.1", "0.7"), (POOREST, "50.8", "0.9")):
+        name = f"men, {group.lower()}"
+        sheet.score(f"e25 in 2015, {name}", expectancy, scored["ex"][group])
+        quantity = f"Gain in e25 from 30% less cardiovascular mortality, {name}"
+        sheet.score(quantity, gain, scored["gain"][group])
 
-    def errors(deaths: pd.DataFrame, people: pd.DataFrame) -> "pd.Series[float]":
-        test = estimation.backtest(deaths, people, start=start, end=end, ages=(40, 71))
+
+def _backtest(sheet: Sheet, counted: MortalityTable, observed: MortalityTable) -> None:
+    """The pyramids are the observed ones, lest the error of splitting classes be counted."""
+    start, end = counted.periods[0][0], counted.periods[-1][0]
+
+    def errors(deaths: MortalityTable, people: MortalityTable) -> "pd.Series[float]":
+        pyramids = heterogeneity_composition.pyramids_of(people)
+        test = estimation.backtest(deaths.to_frame(), pyramids, start=start, end=end, ages=(40, 71))
         return 100 * pd.Series(test.mean_abs_relative_error)
 
-    deaths, people = nation.mortality.all_causes(), nation.pyramids
     table = pd.DataFrame(
         {
-            group: errors(
-                deaths.select(group=group).to_frame(), people.select(group=group).to_frame()
-            )
-            for group in people.groups
+            group: errors(counted.select(group=group), observed.select(group=group))
+            for group in counted.groups
         }
-        | {"All": errors(deaths.pool("group").to_frame(), people.pool("group").to_frame())}
-    ).T.rename_axis("Group")
-    caption = (
-        f"The mean error (%) of a pyramid carried from {start} to {end} with no migration, for "
-        "ages 40-71 at the start."
-    )
+        | {"All": errors(counted.pool("group"), observed.pool("group"))}
+    ).T
     sheet.table(
         "backtest",
-        caption,
-        table.rename(columns={sex: name.title() for sex, name in SEXES.items()}),
+        f"The mean error (%) of a pyramid carried from {start} to {end} with no migration, for "
+        "ages 40-71 at the start. It is compared in the finest age classes that are observed.",
+        table.rename_axis("Group").rename(columns=lambda sex: SEXES[sex].title()),
         ".2f",
     )
-    reason = (
-        f"{CLASSES} A span of 14 years cuts through those classes, and mid-year populations "
-        "stand for those of 1 January."
-    )
     for sex, printed, early in (("female", "0.7", "0.5"), ("male", "1.0", "1.5")):
-        sheet.score(
-            f"Back-test error from 2001, {SEXES[sex]} (%)",
-            printed,
-            table[sex]["All"],
-            "vintage",
-            reason,
-        )
+        sheet.score(f"Back-test error from 2001, {SEXES[sex]} (%)", printed, table[sex]["All"])
         sheet.lacks(f"Back-test error from 1981, {SEXES[sex]} (%)", early, EARLY)
     sheet.score(
-        "Back-test error from 2001, most deprived women (%)",
-        "5.2",
-        table["female"][POOREST],
-        "vintage",
-        reason,
+        "Back-test error from 2001, most deprived women (%)", "5.2", table["female"][POOREST]
     )
     others = table.drop("All").stack().drop((POOREST, "female"))
-    sheet.score(
-        "Largest back-test error of any other group (%)", "3", others.max(), "vintage", reason
-    )
+    sheet.score("Largest back-test error of any other group (%)", "3", others.max())

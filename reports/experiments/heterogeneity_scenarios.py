@@ -3,32 +3,38 @@
 import pandas as pd
 
 from lexisfit import demography, estimation
-from lexisfit.demography import PopulationModel, Projection, Scenario, project
-
-from ..reproduction.data import POOREST, RICHEST, Nation
-from ..reproduction.sheet import Sheet
-
-ELAPSED = "Years from the start"
-DETAILS = (
-    "The paper graduates single ages and uses the fertility of 2015; here rates are constant in "
-    "five-year classes, and fertility is that of 2014. It does not say how large its two stable "
-    "pyramids are; here they have the groups' real sizes."
+from lexisfit.demography import (
+    FertilityTable,
+    MortalityTable,
+    PopulationModel,
+    Projection,
+    Scenario,
+    project,
 )
 
+from ..reproduction.data import POOREST, RICHEST
+from ..reproduction.sheet import Sheet
+from .heterogeneity_composition import pyramids_of
 
-def run(sheet: Sheet, nation: Nation) -> None:
-    """Run scenarios A to C, and then 0 to 2."""
-    models = {year: _model(nation, year) for year in (nation.pyramids.years[0], nation.year)}
-    _short_term(sheet, models)
-    _compensation(sheet, _made_stable(models[nation.year]))
+ELAPSED = "Years from the start"
+_CAUSES = ("cancer", "circulatory", "respiratory", "external")
+_RISES = (0.2, 0.4, 0.6)
 
 
-def _model(nation: Nation, year: int) -> PopulationModel:
+def run(sheet: Sheet, fitted: dict[int, MortalityTable], fertility: FertilityTable) -> None:
+    """Run scenarios A to C from the first and last years, and then 0 to 2 from the last."""
+    models = [_model(table, fertility) for table in fitted.values()]
+    stable = _made_stable(models[-1])
+    _short_term(sheet, models, stable)
+    _compensation(sheet, stable)
+
+
+def _model(table: MortalityTable, fertility: FertilityTable) -> PopulationModel:
     deaths, people = (
-        table.select(years=year).to_frame().query(f"group in {[RICHEST, POOREST]}")
-        for table in (nation.mortality, nation.pyramids)
+        frame.query(f"group in {[RICHEST, POOREST]}")
+        for frame in (table.to_frame(), pyramids_of(table))
     )
-    return estimation.calibrate(deaths, population=people, fertility=nation.fertility).model()
+    return estimation.calibrate(deaths, population=people, fertility=fertility).model()
 
 
 def _men(run: Projection, age: int, cohort: bool = False) -> "pd.Series[float]":
@@ -37,7 +43,7 @@ def _men(run: Projection, age: int, cohort: bool = False) -> "pd.Series[float]":
     return frame.loc[frame["sex"] == "male", "ex"].reset_index(drop=True)
 
 
-def _short_term(sheet: Sheet, models: dict[int, PopulationModel]) -> None:
+def _short_term(sheet: Sheet, models: list[PopulationModel], stable: PopulationModel) -> None:
     trend = demography.improve_mortality(0.005)
     scenarios = {
         "A: composition": Scenario(),
@@ -45,7 +51,8 @@ def _short_term(sheet: Sheet, models: dict[int, PopulationModel]) -> None:
         "C: 0.5% a year": trend + demography.freeze_composition(),
     }
     expectancies, improvements = {}, {}
-    for year, model in models.items():
+    for model in models:
+        year = model.start
         runs = {
             name: project(scenario(model), horizon=40, step=0.25)
             for name, scenario in scenarios.items()
@@ -60,43 +67,55 @@ def _short_term(sheet: Sheet, models: dict[int, PopulationModel]) -> None:
         improvements[f"From {year}"] = 100 * pd.DataFrame(rates).query(
             "sex == 'male' and 65 <= age < 90"
         ).droplevel("sex")
+    people = runs["A: composition"].pyramids()
+    people = people.assign(panel=people["year"].astype(str))
+    sheet.pyramids(
+        "The two groups together, at the start and after 30 years at constant rates.",
+        {str(each): people[people["year"] == each] for each in (year, year + 30)},
+        people[people["group"] == RICHEST],
+        ("Both groups", RICHEST),
+        shows="heterogeneity figure 9",
+    )
     sheet.lines(
         "Men's life expectancy at 65, as the composition changes, the rates fall, or both.",
         expectancies,
         ELAPSED,
         "Years",
         share=False,
+        shows="heterogeneity figure 10",
     )
     sheet.lines(
         "The yearly fall in men's aggregate death rates over 30 years.",
         improvements,
         "Age (years)",
         "Fall per year (%)",
+        shows="heterogeneity figure 11",
     )
-    path = list(expectancies.values())[-1]["A: composition"]
-    sheet.score(
-        "Scenario A from 2015: fall in e65 over 40 years (months)",
-        "6",
-        12 * (path[0] - path[40]),
-        "about",
-        DETAILS,
-    )
+
+    def months_lost(run: Projection) -> float:
+        path = _men(run, 65)
+        return float(12 * (path[0] - path[40]))
+
+    lost = months_lost(runs["A: composition"])
+    sheet.score("Scenario A from 2015: fall in e65 over 40 years (months)", "6", lost, "about")
     sheet.conclude(
-        "From the latest year, composition alone lowers life expectancy", path[40] < path[0]
+        "From the latest year, composition alone lowers e65 by more than a month",
+        lost > 1,
+        "Each group starts from its stable pyramid",
+        months_lost(project(stable, horizon=40, step=0.25)) > 1,
     )
 
 
 def _made_stable(model: PopulationModel) -> PopulationModel:
-    """Give each group its own stable pyramid, so that the composition hardly drifts."""
+    """Give each group a stable pyramid of the same size, so that the composition hardly drifts."""
     shapes = {
         group: demography.stable_population(model, group=group).pyramid for group in model.groups
     }
+    size = sum(model.sizes.values()) / len(shapes)
     people = pd.concat(
-        shape.assign(
-            group=group, year=model.start, population=shape["share"] * model.sizes[group]
-        ).drop(columns="share")
+        shape.assign(group=group, year=model.start, population=shape["share"] * size)
         for group, shape in shapes.items()
-    )
+    ).drop(columns="share")
     return PopulationModel(people, model.rates, female_share=model.female_share)
 
 
@@ -104,103 +123,83 @@ def _compensation(sheet: Sheet, model: PopulationModel) -> None:
     def less(cause: str, by: float) -> Scenario:
         return demography.reduce_cause(cause, by=by, start=model.start + 40, over=30)
 
-    def boom(rise: float) -> Scenario:
-        return demography.scale_fertility(1 + rise, group=POOREST, end=model.start + 20)
+    def boom(rise: float, group: str = POOREST) -> Scenario:
+        return demography.scale_fertility(1 + rise, group=group, end=model.start + 20)
 
-    rises, causes = (0.2, 0.4, 0.6), ("cancer", "circulatory", "respiratory", "external")
-    families = {
-        "1a: less cardiovascular mortality": {
-            f"{by:.0%} less": less("circulatory", by) for by in (0.1, 0.2, 0.3)
-        },
-        "1b: more births among the most deprived, for 20 years": {
-            f"{rise:.0%} more": boom(rise) for rise in rises
-        },
-        "2: more births, and 20% less cardiovascular mortality": {
-            f"{rise:.0%} more": boom(rise) + less("circulatory", 0.2) for rise in rises
-        },
-        "2: 60% more births, and 20% less of each cause": {
-            cause: boom(0.6) + less(cause, 0.2) for cause in causes
-        },
-    }
-    baseline, results = project(model, horizon=100, step=0.25), []
-    booms: dict[str, Projection] = {}
-    for title, scenarios in families.items():
-        runs = {"Baseline": baseline} | {
+    def projected(scenarios: dict[str, Scenario]) -> dict[str, Projection]:
+        return {
             name: project(each(model), horizon=100, step=0.25) for name, each in scenarios.items()
         }
-        panels = {
-            kind: pd.DataFrame(
-                {name: _men(run, 25, kind == "Cohort") for name, run in runs.items()}
-            )
-            for kind in ("Period", "Cohort")
-        }
-        sheet.lines(f"Scenario {title}. Men's life expectancy at 25.", panels, ELAPSED, "Years")
-        results.append(panels)
-        booms = runs if title.startswith("1b") else booms
 
-    for (name, run), printed in zip(booms.items(), ("52", "56", "60", "63"), strict=True):
-        births = (
-            run.flows()
-            .query(f"event == 'births' and year < {model.start + 20}")
-            .groupby("group")["count"]
-            .sum()
-        )
-        sheet.score(
-            f"Most deprived share of births, {name.lower()} (%)",
-            printed,
-            100 * births[POOREST] / births.sum(),
-            "vintage",
-            DETAILS,
-        )
-    # The reduction is complete after 70 years.
-    alone, together = (results[row]["Period"].loc[70] for row in (0, 2))
-    gains = alone - alone["Baseline"]
-    sheet.score("Baseline e25 of men", "54.3", alone["Baseline"], "vintage of years", DETAILS)
-    sheet.score(
-        "e25 with 20% less cardiovascular mortality",
-        "54.8",
-        alone["20% less"],
-        "vintage of years",
-        DETAILS,
+    def paths(runs: dict[str, Projection], cohort: bool) -> pd.DataFrame:
+        return pd.DataFrame({name: _men(run, 25, cohort) for name, run in runs.items()})
+
+    def drawn(title: str, runs: dict[str, Projection], *figures: int) -> dict[str, pd.DataFrame]:
+        panels = {kind: paths(baseline | runs, kind == "Cohort") for kind in ("Period", "Cohort")}
+        caption = f"Scenario {title}. Men's life expectancy at 25."
+        shows = tuple(f"heterogeneity figure {figure}" for figure in figures)
+        sheet.lines(caption, panels, ELAPSED, "Years", shows=shows)
+        return panels
+
+    baseline = projected({"Baseline": Scenario()})
+    cuts = projected({f"{by:.0%} less": less("circulatory", by) for by in (0.1, 0.2, 0.3)})
+    booms = projected({f"{rise:.0%} more": boom(rise) for rise in _RISES})
+    both = projected({f"{rise:.0%} more": boom(rise) + less("circulatory", 0.2) for rise in _RISES})
+    by_cause, control = (
+        projected({cause: births + less(cause, 0.2) for cause in _CAUSES})
+        for births in (boom(0.6), boom(0.6) + boom(0.6, RICHEST))
     )
-    for name, printed in (("10% less", "0.3"), ("20% less", "0.6"), ("30% less", "0.8")):
-        sheet.score(
-            f"Gain in e25 with {name} cardiovascular mortality",
-            printed,
-            gains[name],
-            "vintage",
-            DETAILS,
-        )
-    for name, (printed, cancelled) in zip(
-        together.index[1:], (("54.6", "32"), ("54.5", "58"), ("54.4", "81")), strict=True
-    ):
-        sheet.score(
-            f"e25 with 20% less of it, and {name} births",
-            printed,
-            together[name],
-            "vintage of years",
-            DETAILS,
-        )
-        share = 100 * (alone["20% less"] - together[name]) / gains["20% less"]
-        sheet.score(
-            f"Share of that gain cancelled by {name} births (%)",
-            cancelled,
-            share,
-            "vintage",
-            DETAILS,
-        )
-    cohorts = results[1]["Cohort"].loc[35]
+    _births(sheet, baseline | booms)
+    alone = drawn("1a: less cardiovascular mortality", cuts, 12)["Period"]
+    cohorts = drawn("1b: more births among the most deprived, for 20 years", booms, 13)["Cohort"]
+    together = drawn("2: more births, and 20% less cardiovascular mortality", both, 14, 15)
+    each = drawn("2: 60% more births, and 20% less of each cause", by_cause, 14, 15)["Period"]
+    _gains(sheet, alone, together["Period"])
     for name, printed in (("20% more", "0.3"), ("60% more", "0.8")):
-        sheet.score(
-            f"Fall in cohort e25 with {name} births",
-            printed,
-            cohorts["Baseline"] - cohorts[name],
-            "vintage",
-            DETAILS,
-        )
-    late = results[3]["Period"].loc[70:]
-    is_lost = late[list(causes)].lt(late["Baseline"], axis="index").any()
-    sheet.conclude("A reverse cohort effect can cancel a cause's reduction", is_lost.any())
-    sheet.conclude(
-        "It does so for every cause but cancer", list(is_lost.index[~is_lost]) == ["cancer"]
+        fall = cohorts["Baseline"][35] - cohorts[name][35]
+        sheet.score(f"Fall in cohort e25 with {name} births", printed, fall)
+
+    lost, lost_on_control = (
+        {cause for cause in _CAUSES if (frame[cause] < alone["Baseline"]).loc[70:].any()}
+        for frame in (each, paths(control, False))
     )
+    everyone, expected = "Births rise alike in both groups", set(_CAUSES) - {"cancer"}
+    claim = "A reverse cohort effect can cancel a cause's reduction"
+    sheet.conclude(claim, lost, everyone, lost_on_control)
+    claim = "It does so for every cause but cancer"
+    sheet.conclude(claim, lost == expected, everyone, lost_on_control == expected)
+
+
+def _births(sheet: Sheet, runs: dict[str, Projection]) -> None:
+    shares = {}
+    for name, run in runs.items():
+        births = run.flows().query(f"event == 'births' and year < {run.years[20]}")
+        shares[name] = (
+            100 * births["count"][births["group"] == POOREST].sum() / births["count"].sum()
+        )
+    sheet.say(
+        "The paper does not say how large its two stable pyramids are. Here they are equal, which "
+        f"gives the most deprived {shares.pop('Baseline'):.1f}% of births, against its 52%. "
+        "That number settled the choice, so it is not scored."
+    )
+    for (name, share), printed in zip(shares.items(), ("56", "60", "63"), strict=True):
+        sheet.score(f"Most deprived share of births, {name} (%)", printed, share)
+
+
+def _gains(sheet: Sheet, alone: pd.DataFrame, together: pd.DataFrame) -> None:
+    """Score period life expectancy after 70 years, when the reduction is complete."""
+    reduced, baseline = alone["20% less"][70], alone["Baseline"][70]
+    sheet.score("Baseline e25 of men", "54.3", baseline)
+    sheet.score("e25 with 20% less cardiovascular mortality", "54.8", reduced)
+    for name, printed in (("10% less", "0.3"), ("20% less", "0.6"), ("30% less", "0.8")):
+        quantity = f"Gain in e25 with {name} cardiovascular mortality"
+        sheet.score(quantity, printed, alone[name][70] - baseline)
+    published = (("54.6", "32"), ("54.5", "58"), ("54.4", "81"))
+    for name, (printed, cancelled) in zip(together.columns[1:], published, strict=True):
+        sheet.score(f"e25 with 20% less of it, and {name} births", printed, together[name][70])
+        share = 100 * (reduced - together[name][70]) / (reduced - baseline)
+        sheet.score(f"Share of that gain cancelled by {name} births (%)", cancelled, share)
+    # Those born at the start are as old as the years elapsed.
+    late = together.loc[70:]
+    age = late.index[late["60% more"] < late["Baseline"]].min()
+    sheet.score("Age of the first of those born when 60% more births cancel the gain", "76", age)

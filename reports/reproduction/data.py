@@ -12,13 +12,20 @@ from lexisfit.datasets.builtin import Country
 from lexisfit.datasets.files.containers import FilePath
 from lexisfit.datasets.publishers.human_databases import CauseOfDeathDatabase
 from lexisfit.datasets.tables.loading import is_from_who
-from lexisfit.demography import FertilityTable, InputError, MortalityTable, PopulationTable, Remedy
+from lexisfit.demography import (
+    FertilityTable,
+    InputError,
+    MonthlyBirths,
+    MortalityTable,
+    PopulationTable,
+    Remedy,
+)
 from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.labels import listing
 
-from .files import ENGLAND, ENGLISH_MEN, FRANCE, FRENCH_HISTORY, Files
+from .files import ENGLAND, ENGLISH_MEN, FRANCE, FRENCH_HISTORY, SINGLE_AGES, Files
 
-Read = TypeVar("Read", bound=Table)
+Read = TypeVar("Read", bound=Table | MonthlyBirths)
 
 RICHEST, POOREST = "Least deprived", "Most deprived"
 # In the ONS's files, decile 1 is the most deprived.
@@ -49,12 +56,28 @@ class Nation:
     stand_in: str = ""
 
 
+@dataclass(frozen=True)
+class Deprivation:
+    """Deaths by cause and exposure for groups, in age classes, and the nation's fertility.
+
+    Attributes:
+        deaths: The deaths alone, which reach further back than the exposure.
+        single_ages: All causes at the younger ages, if those files are given.
+    """
+
+    mortality: MortalityTable
+    deaths: pd.DataFrame
+    single_ages: MortalityTable | None
+    fertility: FertilityTable
+    stand_in: str = ""
+
+
 class Data(Files):
     """Reads each study's tables, and keeps them for the report's ledger."""
 
     def __init__(self, folder: FilePath | None, named: Mapping[str, FilePath]) -> None:
         super().__init__(folder, named)
-        self.used: list[Table] = []
+        self.used: list[Table | MonthlyBirths] = []
         self._redistributed = False
 
     @cached_property
@@ -74,21 +97,50 @@ class Data(Files):
     def france(self) -> Nation:
         """France in 2008, or Denmark in 1985."""
         if reason := self._stand_in("Denmark in 1985", "France", FRANCE):
-            deaths, people = self.denmark.causes.select(years=1985), self.denmark.population
-            return self._nation(1985, deaths, people, self.denmark.fertility, stand_in=reason)
-        with self.reading():
-            pyramids = datasets.read_population(self.paths["french-pyramids"])
-            fertility = datasets.read_fertility(self.paths["french-fertility"])
+            deaths = _by_six_causes(self.denmark.causes.select(years=1985), [])
+            people, fertility = self.denmark.population, self.denmark.fertility
+            return Nation(
+                1985, self._kept(deaths), self._kept(people), self._kept(fertility), reason
+            )
         deaths = self._french_causes()
         self._expect_counts(deaths, 2008, "France", ("french-causes", 532_000))
+        deaths = self._kept(_by_six_causes(deaths, list(_SIX_CAUSES)))
+        return Nation(2008, deaths, self.french_pyramids()[0], self.french_fertility()[0])
+
+    def french_pyramids(self) -> tuple[PopulationTable, str]:
+        """The pyramids of metropolitan France, or of Denmark; and why, if so."""
+        if reason := self._stand_in("Denmark", "France", ["french-pyramids"]):
+            return self._kept(self.denmark.population), reason
+        with self.reading():
+            pyramids = datasets.read_population(self.paths["french-pyramids"])
         for year, known in ((2008, 62_100_000), (2009, 62_500_000)):
             quantity = f"the population of metropolitan France in {year}"
             self.expect("french-pyramids", quantity, _total(pyramids, year, "population"), known)
+        return self._kept(pyramids), ""
+
+    def french_fertility(self) -> tuple[FertilityTable, str]:
+        """The birth rates of France, or of Denmark; and why, if so."""
+        if reason := self._stand_in("Denmark", "France", ["french-fertility"]):
+            return self._kept(self.denmark.fertility), reason
+        with self.reading():
+            fertility = datasets.read_fertility(self.paths["french-fertility"])
         cells = fertility.cells.query("year == 2008")
         self.expect(
             "french-fertility", "French fertility in 2008", cells["rate"] @ cells["age_width"], 1.99
         )
-        return self._nation(2008, deaths, pyramids, fertility, causes=list(_SIX_CAUSES))
+        return self._kept(fertility), ""
+
+    def french_births(self) -> tuple[MonthlyBirths, str]:
+        """The births by month in France, or in Denmark; and why, if so."""
+        if reason := self._stand_in("Denmark", "France", ["french-births"]):
+            path = self.denmark.folder / "dk_births_monthly.csv"
+            return self._kept(datasets.read_monthly_births(path)), reason
+        with self.reading():
+            births = datasets.read_monthly_births(self.paths["french-births"])
+        self.expect(
+            "french-births", "French births in 2008", _total(births, 2008, "births"), 796_000
+        )
+        return self._kept(births), ""
 
     def _french_causes(self) -> MortalityTable:
         """A table with its own exposure is grouped already. WHO's and HCD's files have neither."""
@@ -108,36 +160,44 @@ class Data(Files):
             f"{Remedy('files', {'french-exposures': 'FILE'})}."
         )
 
-    def england(self) -> Nation:
+    def england(self) -> Deprivation:
         """England by deprivation in 2001-2015, or two groups made from Denmark in 1998-2012."""
         stand_in = "Denmark in 1998-2012, split into two made-up groups,"
         if reason := self._stand_in(stand_in, "England", ENGLAND):
-            return self._nation(
-                2012, *_two_groups(self.denmark), self.denmark.fertility, stand_in=reason
-            )
+            table = self._kept(_by_six_causes(_two_groups(self.denmark), []))
+            return Deprivation(table, table.cells, None, self._kept(self.denmark.fertility), reason)
         deaths, people, births = (self.paths[role] for role in ENGLAND)
         with self.reading():
             table = datasets.read_mortality(
                 deaths, people, years=(2001, 2015), merge_groups=_QUINTILES
             )
-            pyramids = datasets.read_population(
-                people, population_date="start", merge_groups=_QUINTILES
-            ).select(years=(2001, 2015))
-            fertility = datasets.read_fertility(births)
+            history = datasets.inspect(deaths, kind="deaths", merge_groups=_QUINTILES).cells
+            fertility = self._kept(datasets.read_fertility(births))
         for year, known in ((2001, (497_000, 49_400_000)), (2015, (495_000, 54_800_000))):
             self._expect_counts(table, year, "England", *zip(ENGLAND[:2], known, strict=True))
-        reason = "The mid-year populations serve as the pyramids of 1 January."
-        pyramids = pyramids.changed(pyramids.cells, "assumed", len(pyramids.cells), reason)
-        causes = ["cancer", "circulatory", "respiratory", "external"]
-        return self._nation(2015, table, pyramids, fertility, causes=causes)
+        table = _by_six_causes(table, ["cancer", "circulatory", "respiratory", "external"])
+        history = history.assign(cause=_six_causes(history))
+        return Deprivation(self._kept(table), history, self._english_single_ages(), fertility)
+
+    def _english_single_ages(self) -> MortalityTable | None:
+        if self.missing(SINGLE_AGES):
+            return None
+        deaths, people = (self.paths[role] for role in SINGLE_AGES)
+        with self.reading():
+            table = datasets.read_mortality(
+                deaths, people, years=(2001, 2015), merge_groups=_QUINTILES, last_age_closed=True
+            ).select(ages=(0, 74))
+        known = zip(SINGLE_AGES, (154_000, 50_400_000), strict=True)
+        self._expect_counts(table, 2015, "England, under 75,", *known)
+        return self._kept(table)
 
     def french_history(self) -> tuple[MortalityTable, str]:
-        """France from 1950 to 2010 by single age, or Denmark from 1974; and why, if so."""
+        """France from 1900 to 2010 by single age, or Denmark from 1974; and why, if so."""
         if reason := self._stand_in("Denmark in 1974-2012", "France", FRENCH_HISTORY):
             return self._kept(self.denmark.mortality), reason
         deaths, exposures = (self.paths[role] for role in FRENCH_HISTORY)
         with self.reading():
-            table = datasets.read_mortality(deaths, exposures, years=(1950, 2010), open_age=100)
+            table = datasets.read_mortality(deaths, exposures, years=(1900, 2010), open_age=100)
         for year, known in ((1950, (530_000, 41_800_000)), (2010, (540_000, 62_900_000))):
             self._expect_counts(table, year, "France", *zip(FRENCH_HISTORY, known, strict=True))
         return self._kept(table), ""
@@ -149,6 +209,16 @@ class Data(Files):
         with self.reading():
             table = datasets.read_mortality(self.paths["english-men"]).narrowed(sex="male")
         self._expect_counts(table, 2008, "England and Wales, for men,", ("english-men", 243_000))
+        return self._kept(table), ""
+
+    def english_history(self) -> tuple[MortalityTable, str]:
+        """England and Wales from 1900 to 1970 by single age, or Denmark; and why, if so."""
+        if reason := self._stand_in("Denmark in 1974-2012", "England", ["english-history"]):
+            return self._kept(self.denmark.mortality), reason
+        with self.reading():
+            path = self.paths["english-history"]
+            table = datasets.read_mortality(path, years=(1900, 1970), open_age=100)
+        self._expect_counts(table, 1970, "England and Wales", ("english-history", 575_000))
         return self._kept(table), ""
 
     def _expect_counts(
@@ -166,37 +236,24 @@ class Data(Files):
             f"paper's. Not given: {missing}."
         )
 
-    def _nation(
-        self,
-        year: int,
-        deaths: MortalityTable,
-        pyramids: PopulationTable,
-        fertility: FertilityTable,
-        *,
-        causes: Sequence[str] = (),
-        stand_in: str = "",
-    ) -> Nation:
-        return Nation(
-            year,
-            self._kept(_by_six_causes(deaths, causes)),
-            self._kept(pyramids),
-            self._kept(fertility),
-            stand_in,
-        )
-
     def _kept(self, table: Read) -> Read:
         self.used.append(table)
         return table
 
 
-def _total(table: Table, year: int, column: str) -> float:
+def _total(table: Table | MonthlyBirths, year: int, column: str) -> float:
     return float(table.cells.loc[table.cells["year"] == year, column].sum())
 
 
-def _by_six_causes(table: MortalityTable, needed: Sequence[str]) -> MortalityTable:
-    causes = pd.Series("other", table.cells.index)
+def _six_causes(cells: pd.DataFrame) -> "pd.Series[str]":
+    causes = pd.Series("other", cells.index)
     for name, pattern in _SIX_CAUSES.items():
-        causes[table.cells["cause"].str.contains(pattern, case=False)] = name
+        causes[cells["cause"].str.contains(pattern, case=False)] = name
+    return causes
+
+
+def _by_six_causes(table: MortalityTable, needed: Sequence[str]) -> MortalityTable:
+    causes = _six_causes(table.cells)
     if lacking := [name for name in needed if name not in set(causes)]:
         raise InputError(
             f"{table.name}: no cause is named {listing(lacking)}; it has {listing(table.causes)}. "
@@ -212,7 +269,7 @@ def _by_six_causes(table: MortalityTable, needed: Sequence[str]) -> MortalityTab
     )
 
 
-def _two_groups(denmark: Country) -> tuple[MortalityTable, PopulationTable]:
+def _two_groups(denmark: Country) -> MortalityTable:
     """Split Denmark: the deprived are fewer with age, and die 1.6 times as fast.
 
     The causes have their shares of 1983-1987.
@@ -223,14 +280,8 @@ def _two_groups(denmark: Country) -> tuple[MortalityTable, PopulationTable]:
     cells = table.cells.drop(columns="cause").merge(
         causes[["sex", "age", "cause"]].assign(part=parts)
     )
-    people = denmark.population.select(years=(1998, 2012)).with_open_age(90)
-    deaths, pyramids = [], []
-    for group, frailty in ((POOREST, 1.6), (RICHEST, 1)):
-        poor, poor_people = (0.6 - 0.002 * each["age"] for each in (cells, people.cells))
-        share, of_people = (each if group == POOREST else 1 - each for each in (poor, poor_people))
+    poor, groups = 0.6 - 0.002 * cells["age"], []
+    for group, share, frailty in ((POOREST, poor, 1.6), (RICHEST, 1 - poor, 1)):
         own = cells["deaths"] * cells["part"] * share * frailty / (1 + 0.6 * poor)
-        deaths.append(cells.assign(group=group, deaths=own, exposure=cells["exposure"] * share))
-        pyramids.append(
-            people.cells.assign(group=group, population=people.cells["population"] * of_people)
-        )
-    return replace(table, cells=pd.concat(deaths)), replace(people, cells=pd.concat(pyramids))
+        groups.append(cells.assign(group=group, deaths=own, exposure=cells["exposure"] * share))
+    return replace(table, cells=pd.concat(groups))

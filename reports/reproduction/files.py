@@ -16,18 +16,30 @@ FILES = {
     "french-exposures": "france/FRATNP.Exposures_1x1.txt",
     "french-fertility": "france/FRATNPasfrRR.txt",
     "french-pyramids": "france/insee_donnees_pyramide_act_fm.csv",
+    "french-births": "france/insee_births_daily_1968_2024.csv",
     "english-deaths": "england/ons006925_deaths_by_imd.csv",
     "english-population": "england/ons006925_pops_by_imd.csv",
+    "english-single-deaths": "england/ons007710_mort_single_age.csv",
+    "english-single-population": "england/ons007710_pop_single_age.csv",
     "english-fertility": "england/ibmpopsim_2014_birth_rates.csv",
     "english-men": "england/stmomo_EWMaleData.csv",
+    "english-history": "england/hmd_EW_mx_exposure_1841_2016.csv",
 }
 FRANCE = ("french-causes", "french-pyramids", "french-fertility")
 ENGLAND = ("english-deaths", "english-population", "english-fertility")
+SINGLE_AGES = ("english-single-deaths", "english-single-population")
 FRENCH_HISTORY, ENGLISH_MEN = ("french-deaths", "french-exposures"), ("english-men",)
 _NEEDS: dict[str, list[tuple[str, ...]]] = {
     "causes": [FRANCE],
-    "heterogeneity": [ENGLAND],
-    "gompertz": [FRENCH_HISTORY, ENGLISH_MEN],
+    "heterogeneity": [ENGLAND, SINGLE_AGES],
+    "gompertz": [
+        FRENCH_HISTORY,
+        ENGLISH_MEN,
+        ("french-fertility",),
+        ("french-pyramids",),
+        ("french-births",),
+        ("english-history",),
+    ],
 }
 _MOST_REVISION = 0.02
 """Vintages differ by far less, and other countries or territories by more."""
@@ -72,21 +84,30 @@ class Files:
                 f"The file for {unused[0]} serves none of these experiments: "
                 f"{listing(experiments)}. Leave it out, or run them all."
             )
-        for name in experiments:
-            for group in filter(self.missing, _NEEDS.get(name, [])):
-                # The exposures may have been named for the French causes alone.
-                shared = {"french-exposures"} if "french-causes" in self.named else set()
-                if given := [role for role in group if role in self.named.keys() - shared]:
-                    raise InputError(
-                        f"The file for {given[0]} is of no use without {self.missing(group)}. Give "
-                        f"{Remedy('files')} for each, or {Remedy('data')}."
-                    )
-                if self.folder is not None:
-                    warnings.warn(
-                        f"{self.folder} lacks {self.missing(group)}, so Danish data stand in.",
-                        DataWarning,
-                        stacklevel=2,
-                    )
+        # These may have been named for another experiment, which has all that it needs.
+        groups = [group for name in experiments for group in _NEEDS.get(name, [])]
+        spoken_for = {role for group in groups if not self.missing(group) for role in group}
+        spoken_for |= {"french-exposures"} if "french-causes" in self.named else set()
+        for group in filter(self.missing, groups):
+            self._refuse_part(group, group, spoken_for)
+            if self.folder is not None:
+                remedy = "Danish data stand in"
+                if group == SINGLE_AGES:
+                    remedy = "single ages are estimated"
+                warnings.warn(
+                    f"{self.folder} lacks {self.missing(group)}, so {remedy}.",
+                    DataWarning,
+                    stacklevel=2,
+                )
+        self._refuse_part(SINGLE_AGES, ENGLAND, set())
+
+    def _refuse_part(self, roles: Sequence[str], needed: Sequence[str], exempt: set[str]) -> None:
+        given = [role for role in roles if role in self.named.keys() - exempt]
+        if given and self.missing(needed):
+            raise InputError(
+                f"The file for {given[0]} is of no use without {self.missing(needed)}. Give "
+                f"{Remedy('files')} for each, or {Remedy('data')}."
+            )
 
     @contextmanager
     def reading(self) -> Iterator[None]:

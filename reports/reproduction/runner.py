@@ -1,7 +1,6 @@
 """Run the experiments, and write their report and scorecard."""
 
 import os
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from importlib import import_module
@@ -20,7 +19,7 @@ from ..page.section import Section
 from ..page.words import number
 from ..sections.provenance import data_section, inputs_section
 from .data import Data
-from .scores import RULES, Score
+from .scores import RULES, Score, headline, tally
 from .sheet import Sheet
 
 NAMES = (
@@ -43,6 +42,8 @@ _COLUMNS = [
     "tolerance",
     "basis",
     "reason",
+    "arithmetic",
+    "at_rounding",
 ]
 
 
@@ -99,7 +100,8 @@ def run(
     sources = dict.fromkeys(source for table in data.used for source in table.sources)
     sections = [_summary(sheets, frame), *(sheet.section for sheet in sheets)]
     if data.used:
-        sections.append(data_section([entry for table in data.used for entry in table.ledger]))
+        ledger = dict.fromkeys(entry for table in data.used for entry in table.ledger)
+        sections.append(data_section(ledger))
     sections.append(inputs_section(sources, {"seed": seed, "whole_nation": whole_nation}))
     Report(
         sections,
@@ -135,14 +137,16 @@ def _close(sheet: Sheet) -> None:
 
     def row(score: Score) -> dict[str, str]:
         style, reason = f",.{max(score.decimals + 1, 0)}f", score.to_dict()["reason"]
+        allowed = " by allowance" * (score.status == "match" and not score.is_at_rounding)
+        note = f" ({reasons.index(str(reason)) + 1})" if reason else ""
         return {
-            "Quantity": score.quantity,
+            "Quantity": score.quantity + " (arithmetic)" * score.is_arithmetic,
             "Published": number(float(score.printed), f",.{max(score.decimals, 0)}f"),
             "Computed": "" if score.computed is None else number(score.computed, style),
             "Tolerance": ""
             if score.computed is None
             else number(score.tolerance, ".2g" if score.tolerance < 10 else ",.0f"),
-            "Status": score.status + (f" ({reasons.index(str(reason)) + 1})" if reason else ""),
+            "Status": score.status + allowed + note,
         }
 
     section.tabulate("The published numbers.", map(row, sheet.scores))
@@ -156,26 +160,20 @@ def _summary(sheets: Sequence[Sheet], frame: pd.DataFrame) -> Section:
         columns=["experiment", "claim", "holds", "on_experiment", "control", "on_control"],
     )
     section = Section("Scorecard", tables={"scorecard": frame, "conclusions": claims})
-    total = Counter(frame["status"])
+    frame.attrs["headline"] = headline(frame)
     if len(frame):
-        section.findings.append(
-            f"Of {counted(len(frame), 'published number')}, {total['match']} match, "
-            f"{total['differs']} differ, and {total['no data']} have no data."
-        )
+        section.findings.append(frame.attrs["headline"])
     if len(claims):
         section.findings.append(
-            f"Of {counted(len(claims), 'conclusion')}, {claims['holds'].sum()} hold."
+            f"Of {counted(len(claims), 'conclusion')}, {claims['holds'].sum()} hold: the check "
+            "passes on the experiment and fails on its control."
         )
     section.findings += frame.attrs["notes"]
     section.say(RULES)
     section.tabulate(
         "The published numbers by experiment. Each section ends with its own, and their reasons.",
         (
-            {"Experiment": sheet.name}
-            | {
-                status.capitalize(): sum(score.status == status for score in sheet.scores)
-                for status in ("match", "differs", "no data")
-            }
+            {"Experiment": sheet.name} | tally(frame[frame["experiment"] == sheet.name])
             for sheet in sheets
         ),
     )

@@ -5,21 +5,27 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal
 
-Basis = Literal["rounding", "vintage", "vintage of years", "about"]
+import pandas as pd
 
-# Beyond half a unit in the last published digit: a share of the value, and a fixed amount.
-_ALLOWANCES: dict[Basis, tuple[float, float]] = {
-    "rounding": (0, 0),
-    "vintage": (0.01, 0),
-    "vintage of years": (0, 0.1),
-    "about": (0.05, 0),
-}
+Basis = Literal["rounding", "about"]
+
+_ABOUT = 0.05
 RULES = (
-    "A number matches if it is within half a unit of its last published digit. Data that have been "
-    "revised since add 1% of the value, or 0.1 years to a life expectancy or an age ('vintage'). A "
-    "value given as approximate adds 5% ('about'). Inputs are not scored."
+    "A number matches if it is within half a unit of its last published digit. Only a value that "
+    "the paper itself calls approximate is allowed 5% more. Checks of arithmetic on published "
+    "inputs are counted apart, and inputs are not scored. A reason for a difference is either "
+    "tested by a run that is shown, or is called unknown."
 )
 UNKNOWN = "The reason is unknown."
+
+
+def rounds_to(printed: str, value: float) -> bool:
+    """Whether a value is within half a unit of the last digit printed."""
+    return bool(abs(value - float(printed)) <= 10.0 ** -_decimals(printed) / 2)
+
+
+def _decimals(printed: str) -> int:
+    return -int(Decimal(printed).as_tuple().exponent)
 
 
 @dataclass(frozen=True)
@@ -37,13 +43,13 @@ class Score:
     @property
     def decimals(self) -> int:
         """The decimals with which it was published."""
-        return -int(Decimal(self.printed).as_tuple().exponent)
+        return _decimals(self.printed)
 
     @property
     def tolerance(self) -> float:
         """The largest gap that is a match."""
-        share, amount = _ALLOWANCES[self.basis]
-        return float(f"{10.0**-self.decimals / 2 + share * abs(float(self.printed)) + amount:.6g}")
+        allowance = _ABOUT * abs(float(self.printed)) if self.basis == "about" else 0
+        return float(f"{10.0**-self.decimals / 2 + allowance:.6g}")
 
     @property
     def status(self) -> str:
@@ -51,6 +57,11 @@ class Score:
         if self.computed is None:
             return "no data"
         return "match" if abs(self.computed - float(self.printed)) <= self.tolerance else "differs"
+
+    @property
+    def is_at_rounding(self) -> bool:
+        """Whether it matches without any allowance."""
+        return self.computed is not None and rounds_to(self.printed, self.computed)
 
     def to_dict(self) -> dict[str, object]:
         """Give plain values. Only a number that does not match has a reason."""
@@ -63,7 +74,34 @@ class Score:
             "tolerance": self.tolerance,
             "basis": self.basis,
             "reason": None if self.status == "match" else self.reason or UNKNOWN,
+            "arithmetic": self.is_arithmetic,
+            "at_rounding": self.is_at_rounding,
         }
+
+
+def tally(scores: pd.DataFrame) -> dict[str, int]:
+    """Count the rows of a scorecard: the results by outcome, and then the arithmetic."""
+    is_arithmetic, is_match = scores["arithmetic"].astype(bool), scores["status"] == "match"
+    is_exact = scores["at_rounding"].astype(bool)
+    rows = {
+        "At rounding": ~is_arithmetic & is_exact,
+        "By allowance": ~is_arithmetic & is_match & ~is_exact,
+        "Differs": ~is_arithmetic & (scores["status"] == "differs"),
+        "No data": scores["status"] == "no data",
+        "Arithmetic": is_arithmetic,
+        "Of which match": is_arithmetic & is_match,
+    }
+    return {name: int(chosen.sum()) for name, chosen in rows.items()}
+
+
+def headline(scores: pd.DataFrame) -> str:
+    """Say how many results match, and how."""
+    exact, allowed, differing, lacking, checks, passed = tally(scores).values()
+    sentence = (
+        f"Published results: {exact} match at the printed rounding, {allowed} only by an "
+        f"allowance, {differing} differ, and {lacking} have no data."
+    )
+    return sentence + f" Checks of arithmetic: {passed} of {checks} match." * bool(checks)
 
 
 @dataclass(frozen=True)
