@@ -18,9 +18,9 @@ from ..reproduction.sheet import Sheet
 START, YEARS = 2000, 30
 
 
-def run(sheet: Sheet, data: Data) -> None:
-    """Follow 20,000 individuals, and those born in thirty years, until all have died."""
-    classes = {"upper": (1, 0.1), "lower": (2, 0.4)}
+def population(frailty: float = 2) -> demography.PopulationModel:
+    """Two classes of 10,000, the lower of which dies `frailty` times as fast."""
+    classes = {"upper": (1, 0.1), "lower": (frailty, 0.4)}
     people = pd.DataFrame(
         {"year": START, "group": group, "age": age, "age_width": 1, "population": 10_000 / 60}
         for group in classes
@@ -28,13 +28,30 @@ def run(sheet: Sheet, data: Data) -> None:
     )
     rates = {
         (group, "total"): VitalRates(
-            Gompertz(0.0004 * frailty, 0.073), PiecewiseConstant([20, 40], [births, 0])
+            Gompertz(0.0004 * factor, 0.073), PiecewiseConstant([20, 40], [births, 0])
         )
-        for group, (frailty, births) in classes.items()
+        for group, (factor, births) in classes.items()
     }
     dip = demography.scale_fertility(0.5, group="lower", start=START + 10, end=START + 20)
-    model = dip(demography.PopulationModel(people, rates))
+    return dip(demography.PopulationModel(people, rates))
 
+
+def expectancies(model: demography.PopulationModel) -> "pd.Series[float]":
+    """The projected life expectancy of those born in each year from the start."""
+    table = demography.project(model, horizon=YEARS).life_expectancy(0, cohort=True)
+    # A cohort's value on 1 January is that of the births just before.
+    return pd.Series(table["ex"].to_numpy()[1:])
+
+
+def has_cohort_effect(years: "pd.Series[float]") -> bool:
+    """Whether the middle decade's children outlive both the others by a tenth of a year."""
+    before, during, after = years.groupby(years.index // 10).mean()
+    return bool(during > max(before, after) + 0.1)
+
+
+def run(sheet: Sheet, data: Data) -> None:
+    """Follow 20,000 individuals, and those born in thirty years, until all have died."""
+    model = population()
     last_births = demography.scale_fertility(0, start=START + YEARS)
     run = demography.simulate(
         last_births(model), horizon=YEARS + 120, histories=True, **sheet.running
@@ -46,21 +63,24 @@ def run(sheet: Sheet, data: Data) -> None:
         run.indicators().set_index("year")["births"] / parents.rolling(2).mean().shift(-1)
     ).to_numpy()
 
-    # A cohort's value on 1 January is that of the births just before.
-    projected = (
-        demography.project(model, horizon=YEARS).life_expectancy(0, cohort=True)["ex"].to_numpy()
-    )
+    projected = expectancies(model)
     panels = {
         "Births per person aged 20-40": pd.DataFrame({"Simulated": fertility[:YEARS]}),
         "Life expectancy by year of birth": pd.DataFrame(
-            {"Simulated": lifetimes, "Projected": projected[1:]}
+            {"Simulated": lifetimes, "Projected": projected}
         ),
     }
     sheet.lines(
-        "Fertility falls from year 10 to year 20.", panels, "Years from the start", "", share=False
+        "Fertility falls from year 10 to year 20.",
+        panels,
+        "Years from the start",
+        "",
+        share=False,
+        shows="thesis figure 2.6",
     )
-    during, around = (
-        lifetimes.loc[10:19].mean(),
-        (lifetimes.loc[:9].mean(), lifetimes.loc[20:].mean()),
+    sheet.conclude(
+        "Those born in the years of low fertility live longer",
+        has_cohort_effect(projected),
+        "The same fall in fertility, with one death rate for both classes",
+        has_cohort_effect(expectancies(population(frailty=1))),
     )
-    sheet.conclude("Those born in the years of low fertility live longer", during > max(around))

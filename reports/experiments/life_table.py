@@ -1,8 +1,8 @@
 """A life table.
 
 Schoen's chapter in the Encyclopedia of Life Support Systems prints the table of women in California
-in 1970, from Schoen and Collins (1973). We rebuild it from each class's death rate and the mean
-years lived in it by those who die.
+in 1970, from Schoen and Collins (1973). We rebuild it from each class's death rate m, and the mean
+years a lived in it by those who die.
 """
 
 import numpy as np
@@ -32,13 +32,22 @@ EXPECTANCIES = {
     35: "43.18",
     50: "29.67",
 }
+# The classes whose m, a and q can all be read.
+LEGIBLE = {
+    0: (0.015905, 0.097, "0.015679"),
+    1: (0.000690, 1.498, "0.002755"),
+    5: (0.000276, 2.489, "0.001378"),
+    10: (0.000293, 2.818, "0.001462"),
+    15: (0.000700, 2.655, "0.003496"),
+}
+DECIMALS = {"lx": 0, "dx": 0, "qx": 6, "mx": 6, "ax": 3, "Lx": 0, "Tx": 0, "ex": 2}
 
 
 def run(sheet: Sheet, data: Data) -> None:
-    """Rebuild the table, and see what our default rules would change."""
+    """Rebuild the table, see what our default rules would change, and test q."""
     sheet.say(
-        "Its columns of rates are partly illegible in our copy, so they are recovered from its "
-        "survivors and years lived. The match is then a check of arithmetic."
+        "At ages 20-84, m or a is illegible in our copy. So for the whole table both are recovered "
+        "from its survivors and years lived, and its life expectancies only check arithmetic."
     )
     lived, deaths = -np.diff(YEARS_AHEAD, append=0), -np.diff(SURVIVORS, append=0)
     by_survivors = np.append(np.diff(AGES) * SURVIVORS[1:], 0)
@@ -46,13 +55,42 @@ def run(sheet: Sheet, data: Data) -> None:
         AGES, mx=deaths / lived, ax=(lived - by_survivors) / deaths
     ).set_index("age")
     for age, printed in EXPECTANCIES.items():
-        sheet.score(f"e{age}", printed, table["ex"][age])
-
+        sheet.score(f"e{age}", printed, table["ex"][age], arithmetic=True)
+    sheet.table(
+        "rebuilt",
+        "Women in California, 1970.",
+        table[list(DECIMALS)].round(DECIMALS).rename(index=int).rename_axis("Age"),
+        ",.7g",
+        shows="life-tables table 1",
+    )
     default = demography.life_table(AGES, mx=deaths / lived, sex="female").set_index("age")
-    columns = {"Survivors": table["lx"], "Life expectancy (years)": table["ex"]}
-    panels = {title: pd.DataFrame({"": values}) for title, values in columns.items()}
-    sheet.lines("Women in California, 1970.", panels, "Age (years)", "", share=False)
     sheet.say(
         "From the death rates alone, with deaths at the middle of each class, life expectancy at "
         f"birth is {default['ex'][0]:.2f}."
     )
+    _chances(sheet)
+
+
+def _chances(sheet: Sheet) -> None:
+    """Compute q from the printed m and a alone, and with both at the ends of their rounding."""
+    rates, years, printed = zip(*LEGIBLE.values(), strict=True)
+
+    def chances(half_units: int) -> "pd.Series[float]":
+        # A later death within the class gives more exposure, and so a higher q for the same m.
+        mx, ax = np.add(rates, half_units * 5e-7), np.add(years, half_units * 5e-4)
+        # The open class from 20 only closes the table.
+        table = demography.life_table([*LEGIBLE, 20], mx=[*mx, 1], ax=[*ax, 1])
+        return table["qx"][:-1].set_axis(list(LEGIBLE))
+
+    table = pd.DataFrame({"Computed": chances(0), "Lowest": chances(-1), "Highest": chances(1)})
+    table.insert(0, "Published", np.array(printed, dtype=float))
+    sheet.table(
+        "chances",
+        "The chance of dying q from the printed m and a, and the range that their rounding allows.",
+        table.rename_axis("Age"),
+        ".7f",
+    )
+    reason = "The rounding of the printed m and a covers the gap: see the table of q and its range."
+    for (age, row), text in zip(table.iterrows(), printed, strict=True):
+        is_covered = row["Lowest"] - 5e-7 <= row["Published"] <= row["Highest"] + 5e-7
+        sheet.score(f"q{age}, from m and a", text, row["Computed"], reason=reason * int(is_covered))

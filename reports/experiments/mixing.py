@@ -5,6 +5,8 @@ the one population to which that is equivalent. El Karoui and Kaakaï (2018) let
 mix. Their slides give no rates, so ours are made up.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -21,7 +23,7 @@ from lexisfit.demography import (
 from ..reproduction.data import Data
 from ..reproduction.sheet import Sheet
 
-CLASSES = np.arange(1, 41)
+CLASSES, AGES = np.arange(1, 41), np.arange(101)
 SWAP_RATES = {
     "1 / (1 + (x − 20.5)²)": 1 / (1 + (CLASSES - 20.5) ** 2),
     "1 / x": 1 / CLASSES,
@@ -47,48 +49,72 @@ def _model(rates: dict[str, VitalRates], shares: dict[str, float]) -> Population
     return PopulationModel(people, {(group, "total"): own for group, own in rates.items()})
 
 
-def _forty_classes(sheet: Sheet) -> None:
-    factors = {str(x): 1 - (x - 4.5) / 100 for x in CLASSES}
+def _moving(swaps: Iterable[float], gradient: float = -0.01) -> PopulationModel:
+    """Forty classes, whose rates are the reference ones times 1 + gradient · (x − 4.5)."""
+    factors = {str(x): 1 + gradient * (x - 4.5) for x in CLASSES}
     rates = {
         name: VitalRates(Scaled(DEATHS, factor), Scaled(BIRTHS, factor))
         for name, factor in factors.items()
     }
-    still, mixes, deaths, births, rows = _model(rates, dict.fromkeys(rates, 1.0)), {}, {}, {}, {}
+    moves = demography.neighbour_moves(dict(zip(rates, swaps, strict=True)))
+    return demography.set_moves(moves)(_model(rates, dict.fromkeys(rates, 1.0)))
+
+
+def _factors(gradient: float = -0.01) -> "pd.Series[float]":
+    """The equivalent rates over the reference ones, for each swap rate."""
+    deaths = {
+        name: demography.equivalent_rates(_moving(swaps, gradient), ages=[30])["deaths"].iloc[0]
+        for name, swaps in SWAP_RATES.items()
+    }
+    return pd.Series(deaths) / float(DEATHS.rate(30))
+
+
+def _forty_classes(sheet: Sheet) -> None:
+    mixes, deaths, births, sizes = {}, {}, {}, {}
     for name, swaps in SWAP_RATES.items():
-        model = demography.set_moves(
-            demography.neighbour_moves(dict(zip(rates, swaps, strict=True)))
-        )(still)
+        model = _moving(swaps)
         mix = demography.invariant_mix(model, ages=30)
         mixes[name] = mix["share"].set_axis(mix["group"].astype(int)).sort_index()
-        equivalent = demography.equivalent_rates(model, ages=range(101)).set_index("age")
+        equivalent = demography.equivalent_rates(model, ages=AGES).set_index("age")
         deaths[name], births[name] = equivalent["deaths"], equivalent["births"].loc[10:55]
 
         fast = demography.project(demography.scale_moves(1e7)(model), horizon=30, step=1)
         limit = demography.project(demography.equivalent_model(model), horizon=30, step=1)
-        rows[name] = {
-            "Rate factor": deaths[name][30] / DEATHS.rate(30),
-            "Size with fast moves, over the equivalent one": fast.size().iloc[-1]
-            / limit.size().iloc[-1],
-        }
-    panels = {
-        "Swap rate": pd.DataFrame(SWAP_RATES, CLASSES),
-        "Invariant share": pd.DataFrame(mixes),
-    }
+        sizes[name] = fast.size().iloc[-1] / limit.size().iloc[-1]
+    deaths["Reference"] = pd.Series(DEATHS.rate(AGES), AGES)
+    births["Reference"] = pd.Series(BIRTHS.rate(AGES), AGES).loc[10:55]
+    figures = tuple(f"thesis figure 6.{number}" for number in range(1, 6))
     sheet.lines(
-        "Four swap rates, and the mix that each leads to.", panels, "Class x", "", share=False
+        "Four swap rates, and the mix that each leads to.",
+        {"Swap rate": pd.DataFrame(SWAP_RATES, CLASSES), "Invariant share": pd.DataFrame(mixes)},
+        "Class x",
+        "",
+        share=False,
+        shows=figures[1:],
     )
-    panels = {"Deaths": pd.DataFrame(deaths), "Births": pd.DataFrame(births)}
-    sheet.lines("The equivalent rates.", panels, "Age (years)", "Per person-year", share=False)
-    table = pd.DataFrame(rows).T.rename_axis("Swap rate")
+    sheet.lines(
+        "The equivalent rates, and the reference ones that each class scales.",
+        {"Deaths": pd.DataFrame(deaths), "Births": pd.DataFrame(births)},
+        "Age (years)",
+        "Per person-year",
+        share=False,
+        shows=figures,
+    )
+    factors = _factors()
+    table = pd.DataFrame(
+        {"Rate factor": factors, "Size with fast moves, over the equivalent one": sizes}
+    )
     sheet.table(
         "factors",
         "The equivalent rates over the reference ones, and a check by projection over 30 years.",
-        table,
+        table.rename_axis("Swap rate"),
         ".6f",
     )
     sheet.conclude(
         "The swap rate x / 40 gives the highest equivalent rates",
-        table["Rate factor"].idxmax() == "x / 40",
+        factors.idxmax() == "x / 40",
+        "Rates that rise with the class",
+        _factors(gradient=0.01).idxmax() == "x / 40",
     )
 
 
@@ -133,9 +159,14 @@ def _social_mixing(sheet: Sheet) -> None:
     sheet.lines(
         "The death rate of seniors.", {"": pd.DataFrame(seniors)}, "Year", "Deaths per person-year"
     )
-    gap = (seniors["Mixing"] / seniors["No mixing"] - 1).abs()
+    invariant = demography.invariant_mix(moves(still), ages=30).set_index("group")["share"]
+    is_invariant = {
+        name: (own.iloc[-1] - 100 * invariant).abs().max() < 1 for name, own in shares.items()
+    }
     sheet.conclude(
-        "Mixing among young adults changes seniors' mortality, but only twenty years on",
-        gap.iloc[:21].max() < 1e-9 < gap.iloc[25],
+        "Young adults end within a point of the invariant mix of their moves",
+        is_invariant["Mixing"],
+        "No mixing",
+        is_invariant["No mixing"],
     )
     sheet.lacks("Effect of mixing on mortality (%)", "10", "The slides do not give their rates.")
