@@ -1,5 +1,6 @@
 """The national deaths and births from which the thesis starts (Boumezoued 2016, 1.1 and 2.4.2)."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
@@ -79,15 +80,16 @@ def births_and_pyramid(sheet: Sheet, data: Data) -> None:
 def golden_cohort(sheet: Sheet, men: MortalityTable) -> None:
     """The fall in each age's death rate from one year to the next."""
     cells = estimation.crude_rates(men.select(ages=(20, 89))).sort_values(["year", "age"])
-    cells["fall"] = 1 - cells["rate"] / cells.groupby("age")["rate"].shift()
+    # Plain ratios would average to a rise where deaths are few.
+    cells["fall"] = np.log(cells.groupby("age")["rate"].shift() / cells["rate"])
     for along in (cells["year"], cells["year"] - cells["age"]):
         cells["fall"] = cells.groupby(along)["fall"].transform(
             lambda falls: falls.rolling(5, center=True, min_periods=1).mean()
         )
     sheet.show(
         _improvement_map(cells),
-        "The yearly fall in men's death rate at each age, averaged over five ages, and then over "
-        f"five years of each cohort. The line follows those born in {GOLDEN_COHORT}.",
+        "The yearly fall in the log of men's death rate at each age, averaged over five ages, and "
+        f"then over five years of each cohort. The line follows those born in {GOLDEN_COHORT}.",
         shows="thesis figure 2.4",
     )
 

@@ -166,11 +166,8 @@ REPRINTS = {
 """The thesis's first chapter sums up the others, and its fourth is the paper on causes."""
 
 DEPARTURES = {
-    **{
-        f"heterogeneity figure {number}": "from 2001 only"
-        for number in (2, 3, 4, 5, 6, 7, 17, 19, 20)
-    },
-    **{f"heterogeneity figure {number}": "with the start in 2015 only" for number in (10, 11)},
+    **{f"heterogeneity figure {number}": "from 2001 only" for number in (2, 3, 4, 5, 6, 17, 19)},
+    **{f"heterogeneity figure {number}": "with 2001 in place of 1981" for number in (10, 11)},
     "thesis figure 1.7": "from the file's first year, not from 1901",
     "thesis figure 1.8": "from the file's first year, not from 1861",
     "thesis figure 2.4": "for men",

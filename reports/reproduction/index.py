@@ -15,7 +15,8 @@ _STATUSES = (_SHOWN, _STAND_IN, "not run", "not drawn", "no data", "illustration
 def index_section(sheets: Sequence[Sheet]) -> Section:
     """List every numbered figure and table. Only what a sheet has drawn is called shown."""
     for sheet in sheets:
-        if strays := sorted(sheet.shown.keys() - DRAWN[sheet.name].keys()):
+        originals = {REPRINTS.get(item, item) for item in sheet.shown}
+        if strays := sorted(originals - DRAWN[sheet.name].keys()):
             raise ValueError(f"catalogue.DRAWN does not list {strays} under {sheet.name!r}.")
     frame = _index(sheets)
     section = Section("Index of the papers' figures and tables", tables={"index": frame})

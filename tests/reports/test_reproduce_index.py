@@ -97,4 +97,5 @@ def test_an_experiment_shows_exactly_what_the_catalogue_expects_of_it(name):
     sheet = blank(name)
     module = import_module(f"lexisfit.reports.experiments.{name.replace('-', '_')}")
     module.run(sheet, Data(check_file(""), {}))
-    assert sheet.shown == dict.fromkeys(catalogue.DRAWN[name], False)
+    shown = {item: flag for item, flag in sheet.shown.items() if item not in catalogue.REPRINTS}
+    assert shown == dict.fromkeys(catalogue.DRAWN[name], False)
