@@ -48,7 +48,7 @@ DRAWN = {
     },
     "gompertz": {
         "thesis figure 1.1": "One year's French death rates by age",
-        "thesis figure 1.2": "Those rates for each sex",
+        "thesis figure 1.2": "One year's French death rates by sex",
         "thesis figure 1.3": "French mortality over age and time",
         "thesis figure 1.5": "The yearly intercept and slope of log q",
         "thesis figure 1.6": "The limit age by year",
@@ -65,10 +65,10 @@ DRAWN = {
         "thesis figure 5.6": "Marriage and its end, with bands",
         "thesis figure 5.7": "Mortality of the married and the unmarried",
         "thesis figure 5.8": "The social groups' mortality and their aggregate",
-        "thesis figure 5.9": "Bands for those three rates",
+        "thesis figure 5.9": "Bands for the social groups' aggregate mortality",
         "thesis figure 5.10": "Men's fitted survival against Kaplan-Meier",
         "thesis figure 5.11": "Mortality by marital status, and the aggregate",
-        "thesis figure 5.12": "Bands for those three rates",
+        "thesis figure 5.12": "Bands for women's aggregate mortality",
         "thesis figure 5.13": "Women's fitted survival against Kaplan-Meier",
         "thesis figure 5.14": "Uncertainty of the death benefit, at 1%",
         "thesis figure 5.15": "Uncertainty of the death benefit, at 3%",
@@ -94,7 +94,7 @@ DRAWN = {
     "noise": {
         "thesis figure 2.7": "How uncertain the random death rate is",
         "thesis figure 2.8": "The environment's share of variance, by volatility",
-        "thesis figure 2.9": "That share, by speed of reversion",
+        "thesis figure 2.9": "The environment's share of variance, by speed",
     },
     "mixing": {
         "thesis figure 6.1": "The rates that the forty classes scale",

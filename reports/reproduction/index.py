@@ -29,8 +29,8 @@ def index_section(sheets: Sequence[Sheet]) -> Section:
     for paper, authors in PAPERS.items():
         rows = [
             {
-                "Item": f"{row['kind'].capitalize()} {row['number']}",
-                "Subject": f"As {row['reprint_of']}" if row["reprint_of"] else row["subject"],
+                "Item": f"{row['kind'].capitalize()}\N{NO-BREAK SPACE}{row['number']}",
+                "Subject": row["subject"] + (row["reprint_of"] and f" (as {row['reprint_of']})"),
                 "Status": row["status"],
                 "Where, or why not": row["note"],
             }
