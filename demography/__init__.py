@@ -1,8 +1,16 @@
 """Tables, hazards and population models, and what follows from known parameters."""
 
-from .errors import ConvergenceWarning, DataWarning, InputError, LeftOutWarning, Remedy
+from .errors import (
+    CompilationWarning,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    LeftOutWarning,
+    Remedy,
+)
 from .hawkes.counts import CountDistribution
 from .hawkes.events import Events
+from .hawkes.functions import FunctionKernel
 from .hawkes.kernels import HawkesKernel
 from .hawkes.marks import Marks
 from .hawkes.parts import Shocks
@@ -38,6 +46,8 @@ from .life_tables.period import life_table
 from .multistate.model import MultiStateModel
 from .multistate.panels import Panel, panel_table
 from .multistate.wide_panels import wide_panel_table
+from .population.frailty import with_frailty
+from .population.individuals import Individuals
 from .population.mixing import (
     equivalent_model,
     equivalent_rates,
@@ -49,6 +59,7 @@ from .population.model import PopulationModel, VitalRates
 from .population.projection import Projection, project
 from .population.rates import Interaction
 from .population.stable import StablePopulation, stable_population
+from .population.traits import AgeLimit, ByTraits, Pairwise, Proportional, Swap
 from .scenarios.changes import (
     Scenario,
     freeze_composition,
@@ -68,8 +79,11 @@ from .simulation.result import Simulation
 from .tables.kinds import DeathRateTable, FertilityTable, MortalityTable, PopulationTable
 
 __all__ = [
+    "AgeLimit",
     "BirthsTable",
     "ByPeriod",
+    "ByTraits",
+    "CompilationWarning",
     "ConvergenceWarning",
     "CountDistribution",
     "CoxIngersollRoss",
@@ -77,6 +91,7 @@ __all__ = [
     "DeathRateTable",
     "Events",
     "FertilityTable",
+    "FunctionKernel",
     "GammaGompertz",
     "GaussianFertility",
     "Gompertz",
@@ -86,6 +101,7 @@ __all__ = [
     "HawkesProcess",
     "Hazard",
     "HeligmanPollard",
+    "Individuals",
     "InputError",
     "Interaction",
     "Kannisto",
@@ -95,12 +111,14 @@ __all__ = [
     "MonthlyBirths",
     "MortalityTable",
     "MultiStateModel",
+    "Pairwise",
     "Panel",
     "PiecewiseConstant",
     "PiecewiseLinear",
     "PopulationModel",
     "PopulationTable",
     "Projection",
+    "Proportional",
     "Records",
     "Remedy",
     "Scaled",
@@ -109,6 +127,7 @@ __all__ = [
     "Siler",
     "Simulation",
     "StablePopulation",
+    "Swap",
     "VitalRates",
     "Weibull",
     "annuity",
@@ -141,4 +160,5 @@ __all__ = [
     "simulate",
     "stable_population",
     "wide_panel_table",
+    "with_frailty",
 ]

@@ -110,5 +110,9 @@ class LeftOutWarning(DataWarning):
         self.reasons = dict(reasons or {})
 
 
+class CompilationWarning(UserWarning):
+    """A function could not be compiled. It gives the same results in Python, but slowly."""
+
+
 class ConvergenceWarning(_Message, UserWarning):
     """A fit did not reach a finite maximum of its likelihood."""

@@ -1,6 +1,6 @@
 """A population model as one flat list of flows, which is what both engines run on."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Array
 from ..errors import InputError
-from .rates import Interaction, Rate, Sizes, base_of, checked, evaluate, parts_of, stamp
+from .rates import Interaction, Personal, Rate, Sizes, base_of, checked, evaluate, parts_of, stamp
 
 EVENTS = ("births", "deaths", "immigration", "emigration")
 OUTSIDE = -1
@@ -20,12 +20,13 @@ class Flow:
     """One kind of event. A state is a group and a sex, numbered with the sex changing fastest.
 
     Attributes:
-        event: One of EVENTS, or `moves`.
+        event: One of EVENTS, `moves` or `swaps`.
         state: Whom it happens to.
         target: The state that the mover, the child or the immigrant joins; or OUTSIDE.
         rate: Per person-year, except that immigration is per year and per year of age.
         name: What a message calls the rate.
-        cause: The cause of a death.
+        cause: The cause of a death, or the name of a swap.
+        draw: The user's function that gives a child its traits, or changes them in a swap.
     """
 
     event: str
@@ -34,12 +35,7 @@ class Flow:
     rate: Rate
     name: str
     cause: str | None = None
-
-    @property
-    def interaction(self) -> Interaction | None:
-        """The part of the rate that depends on the population, if there is one."""
-        base = base_of(self.rate)
-        return base if isinstance(base, Interaction) else None
+    draw: Callable[..., object] | None = None
 
 
 @dataclass(frozen=True)
@@ -62,8 +58,13 @@ class Flows:
 
     @cached_property
     def interacting(self) -> bool:
-        """Whether some rate depends on the population."""
-        return any(flow.interaction for flow in self.items)
+        """Whether some rate is an Interaction."""
+        return any(isinstance(base_of(flow.rate), Interaction) for flow in self.items)
+
+    @cached_property
+    def personal(self) -> bool:
+        """Whether something depends on the individual, so that it can only be simulated."""
+        return any(flow.draw or isinstance(base_of(flow.rate), Personal) for flow in self.items)
 
     def of(self, *events: str) -> NDArray[np.bool_]:
         """Mark the flows of these kinds."""

@@ -22,7 +22,7 @@ from .age_grid import OPEN_AGE, AgeGrid
 from .aggregates import filled_shares
 from .decay import generator
 from .flows import Flows, Sampler
-from .model import PopulationModel, VitalRates, check_model
+from .model import PopulationModel, VitalRates, check_impersonal
 from .rates import Rate, checked, evaluate, is_zero, joint_stamp, times
 
 Moves = dict[tuple[str, str], Rate]
@@ -194,7 +194,7 @@ def _invariant(flows: Flows, rates: Array) -> Array:
 
 
 def _linear_flows(model: PopulationModel) -> Flows:
-    check_model(model)
+    check_impersonal(model)
     if model._flows.interacting:
         raise InputError("Groups cannot be averaged while a rate depends on the population.")
     return model._flows

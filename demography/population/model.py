@@ -1,11 +1,11 @@
 """The population model: a starting pyramid and the rates that move it."""
 
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,20 +19,26 @@ from ..tables.cells import first_rows
 from ..tables.kinds import PopulationTable
 from ..tables.labels import ALL, choices, listing, population_label
 from .flows import OUTSIDE, Flow, Flows, Sampler
+from .individuals import Individuals, Traits, check_traits
 from .rates import (
-    Interaction,
     Rate,
     Sizes,
     base_of,
     check_rate,
     evaluate,
+    is_plain,
     is_zero,
     joint_stamp,
     times,
 )
+from .traits import AgeLimit, Function, Pairwise, Proportional, Swap, check_draw, check_function
 
 Key = tuple[str, str]
 """A group and a sex."""
+Series = Mapping[str, Callable[[float], float]]
+"""Named functions of the date."""
+NOW = ("date", "size", "sizes")
+"""What a rate by traits can read of the present, besides the environment."""
 
 DEFAULT_FEMALE_SHARE = 100 / 205
 """The usual 105 boys for 100 girls."""
@@ -50,6 +56,10 @@ class VitalRates:
         moves: Moves per person-year into each other group.
         children: The chance that a child joins each other group, by the parent's age. The rest
             join the parent's.
+        swaps: Each Swap of traits, by name.
+        inheritance: A function of (child, parent, now, random) that assigns the traits in which
+            a child differs from its parent. With Pairwise births it may take (child, parent,
+            partner, now, random).
     """
 
     deaths: Rate | Mapping[str, Rate]
@@ -58,25 +68,31 @@ class VitalRates:
     immigration: Rate = 0.0
     moves: Mapping[str, Rate] = field(default_factory=dict)
     children: Mapping[str, Rate] = field(default_factory=dict)
+    swaps: Mapping[str, Swap] = field(default_factory=dict)
+    inheritance: Function | None = None
 
     def __post_init__(self) -> None:
         for name in ("moves", "children"):
             if not isinstance(given := getattr(self, name), Mapping):
                 raise InputError(f"Give {name} by the group joined, as in {{'poor': 0.1}}.")
             object.__setattr__(self, name, {state_label(key): given[key] for key in given})
-        fixed = (self.immigration, *self.children.values())
-        for rate in (
-            *self.causes.values(),
-            self.births,
-            self.emigration,
-            *self.moves.values(),
-            *fixed,
-        ):
+        swaps = self.swaps.values() if isinstance(self.swaps, Mapping) else [None]
+        if not all(isinstance(each, Swap) for each in swaps):
+            raise InputError("Give swaps by name, as in {'quitting': Swap(rate, change)}.")
+        others = (self.births, self.immigration, *self.moves.values(), *self.children.values())
+        for rate in (*self.causes.values(), self.emigration, *others):
             check_rate(rate)
-        if any(isinstance(base_of(rate), Interaction) for rate in fixed):
+        if self.inheritance is not None:
+            check_draw(self.inheritance, "`inheritance`", "child, parent", self.births)
+        others += tuple(each.rate for each in self.swaps.values())
+        if any(isinstance(base_of(rate), AgeLimit) for rate in others):
+            raise InputError("An AgeLimit ends a stay. Give it as a cause of death, or emigration.")
+        if isinstance(base_of(self.immigration), Proportional | Pairwise):
+            raise InputError("Immigration needs a bound. Give an Interaction or a ByTraits.")
+        if not all(map(is_plain, self.children.values())):
             raise InputError(
-                "Only deaths, births, emigration and moves can depend on the population. Give "
-                "immigration and children by age and date."
+                "The shares of children depend on age and date alone. For more, set child.group "
+                "in `inheritance`."
             )
 
     @property
@@ -92,18 +108,31 @@ class PopulationModel:
     keeps all its children; one with women only keeps its girls.
 
     Args:
-        population: The pyramid on 1 January of one year, where the model starts.
+        population: The pyramid on 1 January of one year, where the model starts; or Individuals.
         rates: VitalRates for each (group, sex). A sex alone as key serves every group.
         female_share: The share of births that are girls.
+        traits: How the people at the start, and immigrants, get each trait that they lack: one
+            value, a scipy.stats distribution, or a function of (people, random). That takes a frame
+            with `sex`, `group`, `age` and the earlier traits, and gives a value for each row.
+        environment: Named functions of the date, which rates by traits read from `now`.
     """
 
     def __init__(
         self,
-        population: PopulationTable | pd.DataFrame,
+        population: PopulationTable | pd.DataFrame | Individuals,
         rates: Mapping[str, VitalRates] | Mapping[Key, VitalRates],
         *,
         female_share: float = DEFAULT_FEMALE_SHARE,
+        traits: Traits = MappingProxyType({}),
+        environment: Series = MappingProxyType({}),
     ) -> None:
+        check_traits(traits)
+        _check_environment(environment)
+        self.traits, self.environment = dict(traits), dict(environment)
+        self.individuals = population if isinstance(population, Individuals) else None
+        if isinstance(population, Individuals):
+            named = (state_label(key[0]) for key in rates if isinstance(key, tuple))
+            population = population.pyramid(named if isinstance(rates, Mapping) else ())
         self.population = population_table(population)
         if len(self.population.years) > 1:
             raise InputError(
@@ -145,7 +174,7 @@ class PopulationModel:
     @classmethod
     def from_multistate(
         cls,
-        population: PopulationTable | pd.DataFrame,
+        population: PopulationTable | pd.DataFrame | Individuals,
         model: MultiStateModel | Mapping[str, MultiStateModel],
         *,
         births: Rate = 0.0,
@@ -156,14 +185,19 @@ class PopulationModel:
 
         Args:
             population: The pyramid, with states as groups. A state that it lacks starts empty. If
-                it has no groups, every age is shared out by the model's `initial` mix.
+                it has no groups, every age is shared out by the model's `initial` mix. Individuals
+                need their state as their `group`.
             model: One model, such as a fit's `to_model()`, or one for each sex. Its time scale
                 must be age in years.
             births: The fertility of women.
             newborn: The state that children join; by default their mother's.
             female_share: The share of births that are girls.
         """
-        table, rates, parts = population_table(population), {}, []
+        people = population if isinstance(population, Individuals) else None
+        table = population_table(
+            population.pyramid() if isinstance(population, Individuals) else population
+        )
+        rates, parts = {}, []
         _warn_of_young_open_group(table)
         for sex in table.sexes:
             own = model.get(sex) if isinstance(model, Mapping) else model
@@ -172,6 +206,8 @@ class PopulationModel:
                     f"There is no multi-state model for {population_label(ALL, sex)}. A fit "
                     "gives one with .to_model()."
                 )
+            if people and table.groups == [ALL] and ALL not in own.living:
+                raise InputError(f"Give each individual's state as `group`: {listing(own.living)}.")
             parts += _by_state(table.select(sex=sex), own)
             edges = {parse_edge(name): hazard for name, hazard in own.transitions.items()}
             for state in own.living:
@@ -182,11 +218,31 @@ class PopulationModel:
                     moves={end: each for end, each in leaving.items() if end in own.living},
                     children={} if newborn is None else {state_label(newborn): 1},
                 )
-        return cls(replace(table, cells=pd.concat(parts)), rates, female_share=female_share)
+        return cls(
+            people or replace(table, cells=pd.concat(parts)), rates, female_share=female_share
+        )
 
     def with_rates(self, rates: Mapping[Key, VitalRates]) -> Self:
         """Give a model in which these groups and sexes have other rates."""
-        return type(self)(self.population, {**self.rates, **rates}, female_share=self.female_share)
+        return self._changed(rates)
+
+    def with_environment(self, **series: Callable[[float], float]) -> Self:
+        """Give a model with these functions of the date too, which rates read from `now`."""
+        return self._changed({}, environment={**self.environment, **series})
+
+    def _changed(self, rates: Mapping[Key, VitalRates], **options: Any) -> Self:
+        start = self.individuals or self.population
+        return type(self)(start, {**self.rates, **rates}, **self._options | options)
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("female_share", "traits", "environment")}
+
+    @property
+    def trait_names(self) -> list[str]:
+        """The traits that everyone has."""
+        given = self.individuals.traits if self.individuals else []
+        return list(dict.fromkeys([*given, *self.traits]))
 
     @property
     def causes(self) -> list[str]:
@@ -231,7 +287,9 @@ class PopulationModel:
         firsts = {name: row * len(self.sexes) for row, name in enumerate(self.groups)}
 
         def flow(event: str, target: int, rate: Rate, detail: str = "") -> Flow:
-            return Flow(event, state, target, rate, f"The rate of {event}{detail} for {who}")
+            name = f"The rate of {event}{detail} for {who}"
+            draw = rates.inheritance if event == "births" else None
+            return Flow(event, state, target, rate, name, draw=draw)
 
         for cause, rate in rates.causes.items():
             death = flow("deaths", OUTSIDE, rate, (f" from {cause}" if cause != ALL else ""))
@@ -241,6 +299,10 @@ class PopulationModel:
         for joined, rate in rates.moves.items():
             if joined != group:
                 yield flow("moves", state - firsts[group] + firsts[joined], rate, f" to {joined}")
+        for name, swap in rates.swaps.items():
+            yield replace(
+                flow("swaps", state, swap.rate, f" {name!r}"), cause=name, draw=swap.change
+            )
         shares = dict(rates.children) or {group: 1}
         if rates.children:
             shares[group] = _OwnShare(rates.children, group, who)
@@ -254,14 +316,16 @@ class PopulationModel:
 
     def __reduce__(self) -> tuple[object, ...]:
         # A read-only mapping cannot be pickled, and replicates send the model to other processes.
-        rebuild = partial(type(self), female_share=self.female_share)
-        return rebuild, (self.population, dict(self.rates))
+        start = self.individuals or self.population
+        return partial(type(self), **self._options), (start, dict(self.rates))
 
     def __repr__(self) -> str:
         lines = [
             f"PopulationModel: {sum(self.sizes.values()):,.0f} people on 1 January {self.start}; "
             f"{self.female_share:.2%} of births are girls"
         ]
+        if self.trait_names:
+            lines.append(f"  traits: {listing(self.trait_names, most=30)}")
         for key, rates in self.rates.items():
             lines.append(f"  {population_label(*key)}")
             parts = {
@@ -269,6 +333,7 @@ class PopulationModel:
                 **{name: getattr(rates, name) for name in ("births", "emigration", "immigration")},
                 **{f"moves to {name}": rate for name, rate in rates.moves.items()},
                 **{f"children who join {name}": rate for name, rate in rates.children.items()},
+                **{f"swaps {name!r}": swap.rate for name, swap in rates.swaps.items()},
             }
             lines += [f"    {name}: {rate or 'none'}" for name, rate in parts.items()]
         return "\n".join(lines)
@@ -290,6 +355,26 @@ def check_model(model: object) -> None:
     """Refuse what is not a PopulationModel."""
     if not isinstance(model, PopulationModel):
         raise InputError("Expected a PopulationModel. A calibration gives one with .model().")
+
+
+def check_impersonal(model: PopulationModel) -> None:
+    """Refuse what is not a PopulationModel, or is one that has no equation by age."""
+    check_model(model)
+    if model._flows.personal:
+        raise InputError(
+            "The model has rates by traits, swaps, inheritance or an AgeLimit, which only "
+            "individuals can follow. Use simulate."
+        )
+
+
+def _check_environment(environment: Series) -> None:
+    if not isinstance(environment, Mapping) or set(environment) & set(NOW):
+        raise InputError(
+            f"Give the environment as functions of the date, by names other than {listing(NOW)}. "
+            "A random one goes to simulate."
+        )
+    for name, series in environment.items():
+        check_function(series, f"The environment's {name!r}", "date")
 
 
 def check_female_share(share: float) -> None:

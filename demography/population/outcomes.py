@@ -77,7 +77,8 @@ def by_age(columns: dict[str, Any], **axes: Any) -> pd.DataFrame:
 def event_frame(model: PopulationModel, happened: Array, **axes: Any) -> pd.DataFrame:
     """Unfold counts by flow, with the `cause` of a death and the group `joined`.
 
-    Births are counted under the parent's sex and group.
+    Births are counted under the parent's sex and group. Where a user's function may choose the
+    group joined, that is left blank.
     """
     keys = list(model.rates)
     labels = pd.DataFrame(
@@ -86,7 +87,7 @@ def event_frame(model: PopulationModel, happened: Array, **axes: Any) -> pd.Data
             "sex": keys[flow.state][1],
             "group": keys[flow.state][0],
             "cause": flow.cause or "",
-            "joined": "" if flow.target == OUTSIDE else keys[flow.target][0],
+            "joined": "" if flow.target == OUTSIDE or flow.draw else keys[flow.target][0],
         }
         for flow in model._flows.items
     )

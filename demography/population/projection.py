@@ -24,7 +24,7 @@ from .age_grid import AgeGrid
 from .aggregates import Mixture
 from .decay import Decay, carried
 from .flows import EVENTS, Flows, Sampler
-from .model import PopulationModel, check_model
+from .model import PopulationModel, check_impersonal, check_model
 from .outcomes import RETIREMENT_AGE, WORKING_AGE
 from .rates import Sizes
 from .resolution import warn_of_dates, warn_of_turnover
@@ -204,6 +204,7 @@ class Projector:
     """
 
     def __init__(self, model: PopulationModel, grid: AgeGrid, batch: tuple[int, ...] = ()) -> None:
+        check_impersonal(model)
         self.model, self.grid = model, grid
         self._sample = Sampler(model._flows, grid.middles, batch)
         self._step = _Stepper(model._flows, grid.step)

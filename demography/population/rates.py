@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 import numpy as np
@@ -37,6 +37,27 @@ class Interaction:
 
 
 @dataclass(frozen=True)
+class Personal:
+    """A `baseline` by age and date, times something that differs from person to person."""
+
+    baseline: "Rate" = field(default=1.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_rate(self.baseline)
+        if not is_plain(self.baseline):
+            raise InputError("A baseline depends on age and date alone. Put the rest in the rate.")
+
+    @property
+    def ceiling(self) -> float:
+        """What multiplies the baseline in a simulation's tables."""
+        return 1
+
+    def typical(self, ages: Array) -> Array:
+        """What multiplies it when a wide class of the pyramid is shared out by survival."""
+        return floats(0)
+
+
+@dataclass(frozen=True)
 class Adjusted:
     """A rate times some factors, each of which may vary by age and time."""
 
@@ -47,13 +68,14 @@ class Adjusted:
         return " × ".join(map(str, (self.base, *self.factors)))
 
 
-Rate = float | Hazard | Callable[[Array, float], ArrayLike] | Interaction | Adjusted
-"""A constant, a Hazard by age, a function of (array of ages, date in years), or an Interaction."""
+Rate = float | Hazard | Callable[[Array, float], ArrayLike] | Interaction | Personal | Adjusted
+"""A constant, a Hazard by age, a function of (array of ages, date in years), an Interaction,
+or a rate by traits."""
 
 
 def check_rate(rate: object) -> None:
     """Refuse what is not a Rate."""
-    if not (isinstance(rate, Real | Hazard | Interaction | Adjusted) or callable(rate)):
+    if not (isinstance(rate, Real | Hazard | Interaction | Personal | Adjusted) or callable(rate)):
         raise InputError(
             f"A {type(rate).__name__} is not a rate. Give a number, a function of ages and date, "
             "or a Hazard, such as a fit's .hazard()."
@@ -72,6 +94,11 @@ def times(rate: Rate, factor: Rate) -> Rate:
 def base_of(rate: Rate) -> Rate:
     """The rate before any factor."""
     return rate.base if isinstance(rate, Adjusted) else rate
+
+
+def is_plain(rate: Rate) -> bool:
+    """Whether a rate depends on age and date alone."""
+    return not isinstance(base_of(rate), Interaction | Personal)
 
 
 def parts_of(rate: Rate) -> list[Rate]:
@@ -93,6 +120,9 @@ def evaluate(rate: Rate, ages: Array, time: float, sizes: Sizes | None = None) -
         return floats(math.prod(parts))
     if isinstance(rate, Interaction):
         return floats(rate.bound if sizes is None else rate.rate(ages, time, sizes))
+    if isinstance(rate, Personal):
+        own = rate.ceiling if sizes is None else rate.typical(ages)
+        return own * evaluate(rate.baseline, ages, time)
     if isinstance(rate, Hazard):
         return rate.rate(ages)
     return floats(rate(ages, time) if callable(rate) else rate)
@@ -107,6 +137,8 @@ def stamp(rate: Rate, time: float) -> Hashable:
         return joint_stamp((rate.base, *rate.factors), time)
     if isinstance(rate, Interaction):
         return object()
+    if isinstance(rate, Personal):
+        return stamp(rate.baseline, time)
     if isinstance(rate, Hazard) or not callable(rate):
         return None
     own: Hashable = rate.stamp(time) if hasattr(rate, "stamp") else time

@@ -25,7 +25,7 @@ from .age_grid import AgeGrid
 from .aggregates import filled_shares
 from .decay import Decay, generator
 from .flows import OUTSIDE, Sampler
-from .model import PopulationModel, check_model
+from .model import PopulationModel, check_impersonal
 from .outcomes import RETIREMENT_AGE, WORKING_AGE
 
 _CELLS_PER_YEAR = 100
@@ -124,7 +124,7 @@ def stable_population(
 
 
 def _chosen_groups(model: PopulationModel, group: str | None) -> PopulationModel:
-    check_model(model)
+    check_impersonal(model)
     if model._flows.interacting:
         raise InputError("Stable theory needs rates free of the population. Use a long projection.")
     if groups_mix(model):

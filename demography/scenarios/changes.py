@@ -19,7 +19,7 @@ from ..multistate.states import Edge, edge_name, parse_edge
 from ..population.age_grid import OPEN_AGE
 from ..population.mixing import WeightedSum, frozen_model
 from ..population.model import PopulationModel, VitalRates, check_model
-from ..population.rates import Interaction, Rate, base_of, check_rate, is_zero, times
+from ..population.rates import Rate, check_rate, is_plain, is_zero, times
 from ..tables.labels import ALL, choices, listing, span_label
 from .scopes import Course, Scope, Selection, number
 
@@ -243,8 +243,9 @@ def _spliced(old: Rate, new: Rate, inside: Course) -> Rate:
     """The new rate where `inside` is 1, and the old one elsewhere."""
     if is_zero(old):
         return times(new, inside)
-    if any(isinstance(base_of(rate), Interaction) for rate in (old, new)):
+    if not (is_plain(old) and is_plain(new)):
         raise InputError(
-            "An Interaction cannot share a move with another rate. Set it at all ages and dates."
+            "An Interaction, or a rate by traits, cannot share a move with another rate. Set it at "
+            "all ages and dates."
         )
     return WeightedSum((times(old, replace(inside, factor=0, outside=1)), times(new, inside)), None)

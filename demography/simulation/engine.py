@@ -17,7 +17,7 @@ from ..runtime.replicates import (
     generator_of,
     run_replicates,
 )
-from ..tables.labels import choices
+from ..tables.labels import choices, listing
 from .environment import Environment
 from .result import Simulation
 
@@ -55,16 +55,17 @@ def simulate(
             any function from (model, horizon, generator) to a model with the same groups.
         tables: Keep the first replicate's deaths, births and exposure by year and age.
         histories: Keep every life of the first replicate, in memory that grows with their number.
-        algorithm: `lineages` is the fast one. `thinning` is the default only with an Interaction.
+        algorithm: `lineages` is the fast one. An Interaction, or traits, need `thinning`.
         step: The side of the squares, in years. It must divide one year.
-        max_events: A run that is expected to need more events than this is refused beforehand.
+        max_events: A run that needs more events than this is refused: beforehand, unless it has an
+            Interaction or rates by traits.
         seed: Fixes every result, whatever `jobs` and `scheduler` are.
         jobs: The cores to use; −1 for all.
         scheduler: The address of a Dask scheduler, to whose workers the replicates are sent.
     """
     from joblib import cpu_count
 
-    from .replicate import Replicator
+    from .replicate import Replicator, needs_thinning
 
     grid, seed = checked_grid(model, horizon, step), fixed_seed(seed)
     check_replicates(replicates, jobs)
@@ -93,24 +94,27 @@ def simulate(
             ) from None
     if algorithm not in (None, *get_args(Algorithm)):
         raise InputError(f"Unknown algorithm. {choices(str(algorithm), get_args(Algorithm))}")
-    if algorithm == "lineages" and model._flows.interacting:
+    if algorithm == "lineages" and needs_thinning(model):
         raise InputError(
-            "A rate depends on the population, so lineages are not independent. Use thinning."
+            "Lineages are not independent if a rate depends on the population, and they carry no "
+            "traits. Use thinning."
         )
-    thinning = algorithm == "thinning" or model._flows.interacting
+    _check_immigrants(model)
     shape = (replicates, int(horizon) + 1, *model._flows.shape, grid.open_age + 1)
     check_size(math.prod(shape), "fewer replicates, or a shorter horizon")
 
     cores = cpu_count() if jobs == -1 else jobs
     # A few large replicates share the cores among their blocks; many get a process each.
-    threads = cores if replicates < 2 * cores and not (thinning or scheduler) else 1
+    threads = cores if replicates < 2 * cores and not scheduler else 1
     task = Replicator(
         *(model, grid, int(horizon), int(size), people / size, environment),
-        *(thinning, tables, histories, max_events, replicates, threads),
+        *(algorithm == "thinning", tables, histories, max_events, replicates, threads),
     )
     first = task.world(generator_of(seed, 0)).model
+    threads = 1 if task.thins(first) else threads
     counts, expected = np.empty(shape, np.int64), np.empty(shape[:2])
     happened = np.empty((replicates, int(horizon), len(first._flows.items)), np.int64)
+    moments = []
     records, processes = None, 1 if threads > 1 or replicates == 1 else jobs
     outcomes = run_replicates(task, replicates, seed=seed, jobs=processes, scheduler=scheduler)
     for row, outcome in enumerate(outcomes):
@@ -118,6 +122,7 @@ def simulate(
             raise InputError("The environment must give the same causes and moves every time.")
         counts[row], expected[row] = outcome.counts.reshape(shape[1:]), outcome.expected
         happened[row], records = outcome.happened, records or outcome.records
+        moments.append(outcome.moments)
     return Simulation(
         model,
         counts,
@@ -127,4 +132,14 @@ def simulate(
         happened,
         expected if environment else None,
         records,
+        {name: np.array([each[name] for each in moments]) for name in moments[0]},
     )
+
+
+def _check_immigrants(model: PopulationModel) -> None:
+    lacking = [name for name in model.trait_names if name not in model.traits]
+    if lacking and model._flows.of("immigration").any():
+        raise InputError(
+            f"Immigrants need the traits {listing(lacking)}. Give their distributions as the "
+            "model's `traits`; the individuals at the start keep their own."
+        )

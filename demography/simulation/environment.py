@@ -20,6 +20,7 @@ Environment = Callable[[PopulationModel, int, np.random.Generator], PopulationMo
 
 _STEPS_A_YEAR = 4
 _CAUSE = "environment"
+_EFFECTS = ("add", "multiply", "none")
 
 
 @dataclass(frozen=True)
@@ -27,15 +28,16 @@ class CoxIngersollRoss:
     """A random death rate Y, with dY = speed · (mean − Y) dt + volatility · √Y dW, in years.
 
     As an environment it is a further cause of death, `environment`, at every age (Boumezoued 2016,
-    section 2.4.3). If its `effect` is `multiply`, it multiplies all death rates instead. Y is drawn
-    exactly for each quarter's ends, and their mean holds in between.
+    section 2.4.3). If its `effect` is `multiply`, it multiplies all death rates instead, and if it
+    is `none`, it changes no rate. Rates by traits read it as `now.environment`. Y is drawn exactly
+    for each quarter's ends, and their mean holds in between.
     """
 
     speed: float
     mean: float
     volatility: float
     initial: float
-    effect: Literal["add", "multiply"] = "add"
+    effect: Literal["add", "multiply", "none"] = "add"
 
     def __post_init__(self) -> None:
         positive = (self.speed, self.mean, self.volatility - 1e-12)
@@ -44,8 +46,8 @@ class CoxIngersollRoss:
                 f"{self} is not a process: give a positive speed, mean and volatility, and an "
                 "initial value of 0 or more."
             )
-        if self.effect not in ("add", "multiply"):
-            raise InputError(f"Unknown effect. {choices(self.effect, ['add', 'multiply'])}")
+        if self.effect not in _EFFECTS:
+            raise InputError(f"Unknown effect. {choices(self.effect, _EFFECTS)}")
 
     def path(self, horizon: int, *, seed: int | np.random.Generator | None = None) -> Array:
         """Y at the ends of the quarters, from its noncentral chi-squared transitions."""
@@ -101,7 +103,9 @@ class CoxIngersollRoss:
 
         if self.effect == "add" and _CAUSE in model.causes:
             raise InputError(f"The model has a cause {_CAUSE!r} already. Give it another name.")
-        return model.with_rates({key: changed(rates) for key, rates in model.rates.items()})
+        own = {} if self.effect == "none" else model.rates
+        rates = {key: changed(each) for key, each in own.items()}
+        return model._changed(rates, environment={**model.environment, _CAUSE: steps.stamp})
 
 
 def noise_frame(

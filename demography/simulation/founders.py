@@ -1,11 +1,13 @@
 """Those whose parents are not simulated: the starting population, and immigrants."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..population.individuals import with_traits
+from ..population.model import PopulationModel
 from .lexis import Integers, Lexis
 
 
@@ -45,6 +47,26 @@ class Residents:
 
 
 @dataclass(frozen=True)
+class Listed:
+    """`size` people at even steps through a list of individuals, from a random `offset`."""
+
+    states: Integers
+    ages: Array
+    size: int
+    offset: float
+
+    def rows(self, first: int, end: int) -> Integers:
+        """The rows of those from `first` to just before `end`."""
+        places = np.arange(first, end) * len(self.ages) + int(self.offset * len(self.ages))
+        return places // self.size
+
+    def draw(self, first: int, end: int, random: np.random.Generator) -> Founders:
+        """Give those people."""
+        rows = self.rows(first, end)
+        return Founders(self.states[rows], -self.ages[rows], np.zeros(end - first))
+
+
+@dataclass(frozen=True)
 class Immigrants:
     """The `size` points of a Poisson process over date, state and age.
 
@@ -66,3 +88,18 @@ class Immigrants:
         periods, flows, ages = np.unravel_index(cells, self.lexis.arrivals.shape)
         entries = self.lexis.dates[periods + 1] - date * np.diff(self.lexis.dates)[periods]
         return Founders(self.states[flows], entries - (ages + age) * self.step, entries)
+
+
+def traits_of(
+    model: PopulationModel, founders: Founders, rows: Integers | None, random: np.random.Generator
+) -> dict[str, Any]:
+    """The values of each trait. Founders who are listed individuals have those of their `rows`."""
+    if not model.trait_names or not len(founders.states):
+        return {}
+    groups, sexes = np.array(list(model.rates), dtype=object)[founders.states].T
+    people = {"sex": sexes, "group": groups, "age": founders.entries - founders.births}
+    if model.individuals and rows is not None:
+        listed = model.individuals
+        people |= {name: listed.people[name].to_numpy()[rows] for name in listed.traits}
+    people = with_traits(people, model.traits, random)
+    return {name: people[name] for name in model.trait_names}

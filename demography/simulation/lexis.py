@@ -48,7 +48,7 @@ class Lexis:
 
     @classmethod
     def of(cls, model: PopulationModel, grid: AgeGrid, horizon: int) -> Self:
-        """Take each rate at the middle of its square, and an Interaction at its bound."""
+        """Take each rate at the middle of its square, and a function with a bound at that bound."""
         flows, per_year = model._flows, grid.per_year
         sample, slices, starts = Sampler(flows, grid.middles), [np.empty(0)], []
         for cell in range(horizon * per_year):
@@ -75,6 +75,13 @@ class Lexis:
         for own_flows in map(slice, firsts, firsts[1:]):
             np.cumsum(rates[:, own_flows].swapaxes(1, 2), axis=-1, out=ladders[..., own_flows])
         return cls(per_year, periods, firsts, ladders, arrivals, edges * grid.step)
+
+    @cached_property
+    def rates(self) -> Array:
+        """By period, age and flow, the rate of that flow alone."""
+        rates, firsts = np.diff(self.ladders, axis=-1, prepend=0), self.firsts[:-1]
+        rates[..., firsts] = self.ladders[..., firsts]
+        return rates
 
     @cached_property
     def cumulative(self) -> Array:

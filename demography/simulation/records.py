@@ -1,6 +1,6 @@
 """Write down one replicate as a statistical office would: tables, life histories and panels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,17 +20,20 @@ NOBODY, NO_EVENT = -1, -1
 SPELL = ("id", "parent", "state", "birth", "start", "end", "flow")
 """What is kept of a stay in one state. The flow is the one that ended it, or NO_EVENT."""
 _EXITS = {"deaths": "death", "emigration": "emigration", "moves": "move"}
+_CHANGES = ("move", "swap")
 
 
 @dataclass(frozen=True)
 class Records:
-    """Events by year, flow and age; exposure and counts by year, state and age; and SPELLs."""
+    """Events by year, flow and age; exposure and counts by year, state and age; and SPELLs, with
+    the traits during each."""
 
     model: PopulationModel
     events: Integers
     exposure: Array | None
     counts: Integers
     spells: Array | None
+    traits: dict[str, Any] = field(default_factory=dict)
 
     def mortality(self) -> MortalityTable:
         """See `Simulation.mortality`."""
@@ -60,15 +63,19 @@ class Records:
     def histories(self) -> pd.DataFrame:
         """See `Simulation.histories`."""
         model, spells = self.model, pd.DataFrame(self.spells, columns=list(SPELL))
-        spells = spells.sort_values(["id", "start", "end"], ignore_index=True)
+        spells = spells.sort_values(["id", "start", "end"])
+        traits = {name: values[spells.index] for name, values in self.traits.items()}
+        spells = spells.reset_index(drop=True)
         ids, parents, states, flows = (
             spells[name].astype(int) for name in ("id", "parent", "state", "flow")
         )
         groups, sexes = np.array(list(model.rates), dtype=object)[states].T
-        endings = [(_EXITS.get(flow.event), flow.cause or "") for flow in model._flows.items]
+        endings = [
+            (_EXITS.get(flow.event, "swap"), flow.cause or "") for flow in model._flows.items
+        ]
         exits, causes = np.array([*endings, ("alive", "")], dtype=object)[flows].T
         kinds = [ids.duplicated(), parents != NOBODY, spells["start"] > 0]
-        entries = np.array(["start", "move", "birth", "immigration"], dtype=object)
+        entries = np.select(kinds, [np.roll(exits, 1), "birth", "immigration"], "start")
         return pd.DataFrame(
             {
                 "id": ids + 1,
@@ -76,32 +83,37 @@ class Records:
                 "sex": sexes,
                 "group": groups,
                 **{name: spells[name] + model.start for name in ("birth", "start", "end")},
-                "entry": entries[np.select(kinds, [1, 2, 3])],
+                "entry": entries,
                 "exit": exits,
                 "cause": causes,
+                **traits,
             }
         )
+
+    def individuals(self, date: float) -> pd.DataFrame:
+        """See `Simulation.individuals`."""
+        check_censuses(date, self.model.start, len(self.events))
+        seen = _alive(self.histories(), date).reset_index(drop=True)
+        return seen.assign(age=date - seen["birth"])[["id", "sex", "group", "age", *self.traits]]
 
     def panel(self, censuses: Array) -> pd.DataFrame:
         """See `Simulation.panel`."""
         check_censuses(censuses, self.model.start, len(self.events))
         if DEAD in self.model.groups:
             raise InputError(f"A group is named {DEAD!r}, as the dead are. Give it another name.")
+        if taken := [name for name in ("time", "state", "date") if name in self.traits]:
+            raise InputError(f"A panel has its own column {taken[0]!r}. Rename that trait.")
         stays = self.histories()
-        ends = stays["end"].where(stays["exit"] != "alive", np.inf)
-        seen = pd.concat(
-            stays[(stays["start"] <= date) & (date < ends)].assign(date=date, state=stays["group"])
-            for date in np.unique(censuses)
-        )
+        seen = pd.concat(_alive(stays, date).assign(date=date) for date in np.unique(censuses))
+        seen = seen.assign(state=seen["group"])
         latest = seen.groupby("id")["date"].max()
-        final = stays[(stays["exit"] != "move") & (stays["end"] > stays["id"].map(latest))]
+        final = stays[~stays["exit"].isin(_CHANGES) & (stays["end"] > stays["id"].map(latest))]
         final = final.assign(
             date=final["end"], state=np.where(final["exit"] == "death", DEAD, ALIVE)
         )
         rows = pd.concat([seen, final]).sort_values(["id", "date"], ignore_index=True)
-        return rows.assign(time=rows["date"] - rows["birth"])[
-            ["id", "time", "state", "sex", "date"]
-        ]
+        rows = rows.assign(time=rows["date"] - rows["birth"])
+        return rows[["id", "time", "state", "sex", "date", *self.traits]]
 
     def _events(self, event: str, chosen: Any) -> Array:
         by_flow = floats(self.events.swapaxes(0, 1)) * np.reshape(chosen, (-1, 1, 1))
@@ -112,6 +124,10 @@ class Records:
         years = range(model.start, model.start + length)
         cells = outcomes.by_age(columns, year=years, group=model.groups, sex=model.sexes)
         return cells.assign(year_width=1)
+
+
+def _alive(stays: pd.DataFrame, date: float) -> pd.DataFrame:
+    return stays[(stays["start"] <= date) & ((date < stays["end"]) | (stays["exit"] == "alive"))]
 
 
 def check_censuses(censuses: ArrayLike, start: int, horizon: int) -> None:

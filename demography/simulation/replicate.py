@@ -6,8 +6,9 @@ from itertools import takewhile
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, floats
 from ..errors import InputError, Remedy
 from ..population.age_grid import AgeGrid
 from ..population.model import PopulationModel, check_model
@@ -15,27 +16,34 @@ from ..population.projection import Projection, project, solve
 from ..runtime.replicates import check_size, progress
 from ..runtime.threads import stoppable_pool
 from .environment import Environment
-from .founders import Founders, Immigrants, Residents
+from .founders import Founders, Immigrants, Listed, Residents, traits_of
 from .lexis import Integers, Lexis
 from .lineages import follow
 from .records import SPELL, Records
+from .rules import Plan
 from .tally import Tally
-from .thinning import NUMBERS_A_PERSON, thin
+from .together import SMALLER, Lives, run_together, warn_of_python
 
 _LARGEST_BLOCK = 2**16
 _EVENTS_A_BLOCK = 2**21
 _CANDIDATES_AN_EVENT = 4
 """A rejected candidate costs less than an event. This many count as one against the limit."""
+_NUMBERS_A_PERSON = 32
+Sources = tuple[Residents | Listed, Immigrants]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """People by year, state and age; events by year and flow; and the expected size by year."""
+    """People by year, state and age; events by year and flow; and the expected size by year.
+
+    The `moments` are those of Lives. The expected size is NaN where no projection was made.
+    """
 
     counts: Integers
     happened: Integers
     expected: Array
     records: Records | None
+    moments: dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -45,7 +53,7 @@ class World:
     model: PopulationModel
     lexis: Lexis
     below: Array
-    expected: Projection
+    expected: Projection | None
 
 
 @dataclass(frozen=True)
@@ -78,23 +86,27 @@ class Replicator:
         reach, step = np.cumsum(lexis.arrivals), self.grid.step
         arrivals = int(random.poisson(lexis.arrivals.sum() / self.weight))
         sources = (
-            Residents(world.below, len(self.grid.middles), step, self.size, random.random()),
+            self._residents(world, random.random()),
             Immigrants(lexis, flows.states[lexis.firsts[-1] :], reach, step, arrivals),
         )
-        total, spells, people = self._tally(world), [], 0
-        for tally, own in (self._thin if self.thinning else self._follow)(world, sources, random):
-            total.add(tally)
-            if len(own):  # Each block has numbered its people from 0.
-                own[:, :2] += people * (own[:, :2] >= 0)
-                spells.append(own)
-                people = own[:, 0].max() + 1
+        total = self._tally(world)
+        if self.thins(world.model):
+            lives = self._thin(world, sources, total, number, random)
+        else:
+            lives = Lives(_joined(self._follow(world, sources, random), total), {}, {})
         counts, exposure = total.totals()
         records = None
         if self.tables or self.histories:
-            kept = np.concatenate(spells) if self.histories else None
-            records = Records(world.model, total.events[1:], exposure, counts, kept)
-        expected = world.expected.counts.sum(axis=(1, 2, 3)) / self.weight
-        return Outcome(counts, total.events[1:].sum(axis=-1), expected, records)
+            kept = lives.spells if self.histories else None
+            records = Records(world.model, total.events[1:], exposure, counts, kept, lives.traits)
+        expected = np.full(self.horizon + 1, np.nan)
+        if world.expected is not None:
+            expected = world.expected.counts.sum(axis=(1, 2, 3)) / self.weight
+        return Outcome(counts, total.events[1:].sum(axis=-1), expected, records, lives.moments)
+
+    def thins(self, model: PopulationModel) -> bool:
+        """Whether thinning was asked for, or is needed by a model that the environment gave."""
+        return self.thinning or needs_thinning(model)
 
     def world(self, random: np.random.Generator) -> World:
         """Draw the environment, and refuse a run that is expected to be too large."""
@@ -105,41 +117,45 @@ class Replicator:
             # A stream of its own gives every size and scenario the same environments.
             model = self.environment(model, self.horizon, random.spawn(1)[0])
             check_model(model)
-        lexis, step = Lexis.of(model, self.grid, self.horizon), self.grid.step
-        # Without an environment the expected size is only a guard, so a rough one will do.
-        is_slow = lexis.per_year == 1 and not (self.environment or model._flows.interacting)
-        if is_slow and model._totals("births", self.grid.middles).max() < 0.5:
-            step = 1
+        lexis = Lexis.of(model, self.grid, self.horizon)
         below = np.append(0, np.cumsum(self.grid.spread(model)))
-        if self.environment is None:
-            expected = solve(model, self.horizon, replace(self.grid, per_year=round(1 / step)))
-        else:
-            expected = project(model, horizon=self.horizon, step=step)
-        world = World(model, lexis, below, expected)
+        world = World(model, lexis, below, self._expected(model, lexis))
         self._refuse_explosion(world)
         if self.environment is None:
             self._shared.append(world)
         return world
 
+    def _expected(self, model: PopulationModel, lexis: Lexis) -> Projection | None:
+        if model._flows.personal:
+            return None
+        if self.environment is not None:
+            return project(model, horizon=self.horizon, step=self.grid.step)
+        # Otherwise it is only a guard. A rough one will do, and thinning also has its own.
+        if model._flows.interacting:
+            return None
+        is_slow = lexis.per_year == 1 and model._totals("births", self.grid.middles).max() < 0.5
+        return solve(model, self.horizon, replace(self.grid, per_year=1) if is_slow else self.grid)
+
     def _events(self, world: World) -> float:
-        return self.size + float(world.expected._happened.sum()) / self.weight
+        happened = 0 if world.expected is None else float(world.expected._happened.sum())
+        return self.size + happened / self.weight
 
     def _refuse_explosion(self, world: World) -> None:
+        if self.thins(world.model):
+            founders = self.size + world.lexis.arrivals.sum() / self.weight
+            check_size(_NUMBERS_A_PERSON * founders, SMALLER)
+        if world.expected is None:
+            return
         sizes, work = world.expected.size() / self.weight, self._events(world)
-        if self.thinning:
-            work += sizes.sum() * world.lexis.ladders.max() / _CANDIDATES_AN_EVENT
         if work * self.replicates > self.most_events:
-            hint = " Thinning also pays for the highest rate at any age." if self.thinning else ""
             raise InputError(
                 f"The population is expected to reach {sizes.max():.3g} individuals, and the run "
                 f"to take the work of {work * self.replicates:.2g} events, above the limit of "
-                f"{self.most_events:.2g}.{hint} Lower {Remedy('size')}, {Remedy('horizon')} or "
+                f"{self.most_events:.2g}. Lower {Remedy('size')}, {Remedy('horizon')} or "
                 f"{Remedy('replicates')}, use the projection, or raise {Remedy('max_events')}."
             )
-        if self.thinning:
-            check_size(
-                NUMBERS_A_PERSON * sizes.max(), f"a smaller {Remedy('size')}, or a shorter horizon"
-            )
+        if self.thins(world.model):
+            check_size(_NUMBERS_A_PERSON * sizes.max(), SMALLER)
         if self.histories:
             check_size(
                 6 * len(SPELL) * self._events(world),
@@ -159,19 +175,38 @@ class Replicator:
             np.add.at(tally.events, tuple(each.astype(int) for each in places), 1)
         return tally
 
+    def _residents(self, world: World, offset: float) -> Residents | Listed:
+        model = world.model
+        if model.individuals is None:
+            return Residents(world.below, len(self.grid.middles), self.grid.step, self.size, offset)
+        people = model.individuals.people
+        groups = pd.Index(model.groups).get_indexer(pd.Index(people["group"]))
+        sexes = pd.Index(model.sexes).get_indexer(pd.Index(people["sex"]))
+        return Listed(groups * len(model.sexes) + sexes, floats(people["age"]), self.size, offset)
+
     def _thin(
-        self, world: World, sources: tuple[Residents, Immigrants], random: np.random.Generator
-    ) -> Iterator[tuple[Tally, Array]]:
-        parts = [source.draw(0, source.size, random) for source in sources if source.size]
+        self, world: World, sources: Sources, tally: Tally, number: int, random: np.random.Generator
+    ) -> Lives:
+        model, parts, drawn = world.model, [], []
+        for source in filter(lambda each: each.size, sources):
+            parts.append(source.draw(0, source.size, random))
+            rows = source.rows(0, source.size) if isinstance(source, Listed) else None
+            drawn.append(traits_of(model, parts[-1], rows, random))
         founders = Founders(*map(np.concatenate, zip(*parts, strict=True)))
-        tally = self._tally(world, founders)
-        yield (
-            tally,
-            thin(world.model, world.lexis, founders, tally, self.weight, self.histories, random),
-        )
+        is_text = {name: values.dtype == object for name, values in drawn[0].items()}
+        for name in (name for name in is_text if drawn[-1][name].dtype != drawn[0][name].dtype):
+            raise InputError(f"The trait {name!r} is text for some founders only. Make them alike.")
+        traits = {name: np.concatenate([each[name] for each in drawn]) for name in is_text}
+        plan = Plan(model, world.lexis, is_text, self.weight, self.grid.per_year, random)
+        if number == 0:
+            warn_of_python(plan)
+        most_work = _CANDIDATES_AN_EVENT * self.most_events / self.replicates
+        with progress("Years", self.horizon + 1 if self.replicates == 1 else 0) as done:
+            options = self.histories, most_work, done, random
+            return run_together(model, plan, founders, traits, tally, *options)
 
     def _follow(
-        self, world: World, sources: tuple[Residents, Immigrants], random: np.random.Generator
+        self, world: World, sources: Sources, random: np.random.Generator
     ) -> Iterator[tuple[Tally, Array]]:
         """Run blocks that depend on the model and the size alone, each with its own generator."""
         lexis, flows, stop = world.lexis, world.model._flows, np.zeros(1, np.int64)
@@ -200,3 +235,20 @@ class Replicator:
                     break
                 done(1)
                 yield result
+
+
+def needs_thinning(model: PopulationModel) -> bool:
+    """Whether people affect each other, or differ by more than age, sex and group."""
+    return bool(model._flows.interacting or model._flows.personal or model.trait_names)
+
+
+def _joined(blocks: Iterator[tuple[Tally, Array]], total: Tally) -> Array:
+    """Add up the tallies of some blocks, and give their SPELLs."""
+    spells, people = [np.empty((0, len(SPELL)))], 0
+    for tally, own in blocks:
+        total.add(tally)
+        if len(own):  # Each block has numbered its people from 0.
+            own[:, :2] += people * (own[:, :2] >= 0)
+            spells.append(own)
+            people = own[:, 0].max() + 1
+    return np.concatenate(spells)

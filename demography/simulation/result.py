@@ -1,6 +1,6 @@
 """What a simulation gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from ..population.model import PopulationModel
 from ..population.outcomes import RETIREMENT_AGE, WORKING_AGE
 from ..tables.cells import Span, tidy
 from ..tables.kinds import FertilityTable, MortalityTable, PopulationTable
+from ..tables.labels import choices
 from .environment import noise_frame
 from .lexis import Integers
 from .records import Records
@@ -41,6 +42,8 @@ class Simulation:
     _happened: Integers
     _expected: Array | None
     _records: Records | None
+    _moments: dict[str, Array] = field(default_factory=dict)
+    """Sums and sums of squares of each trait that is a number, by replicate, year and state."""
 
     @property
     def years(self) -> "pd.Index[int]":
@@ -103,6 +106,25 @@ class Simulation:
         axes = {"replicate": self._numbers, "year": self.years[:-1]}
         return tidy(outcomes.event_frame(self._first, floats(self._happened), **axes))
 
+    def traits(self, *, group: State | None = None, sex: str | None = None) -> pd.DataFrame:
+        """The `mean` and `standard_deviation` of `age`, and of each `trait` that is a number.
+
+        They are of those alive on 1 January, for each `replicate`: all, or one group or sex.
+        """
+        model = self.model
+        if not model.trait_names:
+            raise InputError("The model has no traits. For ages, see pyramids().")
+        if sex is not None and sex not in model.sexes:
+            raise InputError(f"The model has no sex {sex!r}. {choices(str(sex), model.sexes)}")
+        name = None if group is None else model.groups[model.group_position(group)]
+        chosen = np.array([name in (None, key[0]) and sex in (None, key[1]) for key in model.rates])
+        people = self.counts.sum(axis=-1).reshape(*self.counts.shape[:2], -1)[..., chosen].sum(-1)
+        sums = np.stack([each[:, :, chosen].sum(axis=2) for each in self._moments.values()], -1)
+        means, squares = np.moveaxis(sums / np.where(people, people, np.nan)[..., None, None], 2, 0)
+        columns = {"mean": means, "standard_deviation": np.sqrt(np.maximum(squares - means**2, 0))}
+        axes = {"replicate": self._numbers, "year": self.years, "trait": list(self._moments)}
+        return outcomes.unfolded(columns, **axes)
+
     def noise(self) -> pd.DataFrame:
         """Split the variance of each year's size N, given the environment Y.
 
@@ -114,6 +136,11 @@ class Simulation:
         sizes = floats(self.counts.sum(axis=(2, 3, 4)))
         if self._expected is None:
             parts = np.zeros(len(self.years)), sizes.var(axis=0, ddof=1)
+        elif np.isnan(self._expected).any():
+            raise InputError(
+                "The split needs a projection, and a model with rates by traits has none. Compare "
+                "the variance with that of a run in one fixed environment."
+            )
         else:
             # Both start at the size exactly, which the projection has only to rounding error.
             given = np.column_stack([sizes[:, 0], self._expected[:, 1:]])
@@ -133,12 +160,20 @@ class Simulation:
         return self._kept("tables").population()
 
     def histories(self) -> pd.DataFrame:
-        """A row for each stay of a person in a group, in the first replicate.
+        """A row for each stay of a person in a group with the same traits, in the first replicate.
 
         It has the person's `id`, `parent`, `sex` and date of `birth`; the dates `start` and `end`;
-        how the stay began (`entry`) and ended (`exit`); and the `cause` of a death.
+        how the stay began (`entry`) and ended (`exit`); the `cause` of a death or the name of a
+        swap; and the traits.
         """
         return self._kept("histories").histories()
+
+    def individuals(self, date: float | None = None) -> pd.DataFrame:
+        """Those of the first replicate who are alive on a date, by default the last.
+
+        Rows have `id`, `sex`, `group`, exact `age` and the traits, as `Individuals` takes them.
+        """
+        return self._kept("histories").individuals(self.years[-1] if date is None else date)
 
     def panel(self, censuses: ArrayLike) -> pd.DataFrame:
         """What censuses on these dates, and registers of deaths, would see of the first replicate.

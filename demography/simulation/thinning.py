@@ -2,170 +2,256 @@
 
 With N people and a bound λ on anyone's total rate, candidates come at the rate N·λ. Each picks a
 person and a height θ, uniform on [0, λ], and is the event on whose rung of that person's ladder of
-rates θ falls, if any. The rung of an Interaction is as high as its bound, and the event happens
-only if θ is within its true rate.
+rates θ falls, if any. The rung of a function is as high as its bound, and the event happens only if
+θ is within its true rate. λ is found anew each year from those alive, and raised as people enter.
 """
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array, floats
-from ..errors import InputError, Remedy
-from ..population.flows import OUTSIDE, Flow
-from ..population.model import PopulationModel
-from ..population.rates import checked
-from ..runtime.compiled import compiled
-from ..runtime.replicates import check_size
-from .founders import Founders
-from .lexis import Integers, Lexis
-from .records import NO_EVENT, NOBODY, SPELL
-from .tally import Tally, count, mark
+from ..arrays import Array
+from ..population.flows import OUTSIDE
+from ..runtime.compiled import compiled, inlined, unsigned
+from .crowd import (
+    AGE,
+    BIRTH,
+    DATE,
+    EARLIEST,
+    ID,
+    NONE,
+    PARENT,
+    SERIES,
+    SEX,
+    SIZE,
+    STATE,
+    TRAITS,
+    Crowd,
+    Rules,
+    ask,
+    begin_stay,
+    copy,
+    draw,
+    end_stay,
+    enter,
+    fail,
+    label,
+    labelled,
+    leave,
+    limit_time,
+    next_due,
+    rung,
+    watch,
+)
+from .lexis import Integers
+from .tally import count
 
-_DRAWS = 2**14
-NUMBERS_A_PERSON = 32
-"""About the memory, in numbers, of someone alive."""
+LEAVES, BEARS, CHANGES, ARRIVES = range(4)
+MARGIN = 4
+"""No event takes more rows of any array."""
+Generator = np.random.Generator
+
+
+@inlined
+def _set_time(rules: Rules, crowd: Crowd, time: float) -> None:
+    clock, now, series = crowd.clock[0], crowd.now, rules.series
+    clock.time, now[DATE], now[SIZE] = time, rules.start + time, clock.size * rules.weight
+    if series.shape[1]:
+        copy(series[min(int(time * len(series) / rules.horizon), len(series) - 1)], now[SERIES:])
+
+
+@inlined
+def _propose(rules: Rules, crowd: Crowd, bound: float, random: Generator) -> tuple[int, int, float]:
+    """Give a person's row, the flow on whose rung θ falls or NONE, and θ as a share of the rung."""
+    clock, rates = crowd.clock[0], rules.rates
+    place = random.random() * clock.size  # Its whole part and its fraction are independent.
+    person, height = crowd.people[unsigned(place)], (place - int(place)) * bound
+    age = min(int((clock.time - person[BIRTH]) * rules.per_year), rates.shape[1] - 1)
+    cell, state = min(int(clock.time * rules.per_year), len(rules.periods) - 1), int(person[STATE])
+    square = rates[unsigned(rules.periods[unsigned(cell)]), unsigned(age)]
+    for flow in range(rules.firsts[unsigned(state)], rules.firsts[unsigned(state + 1)]):
+        rate = rung(rules, person, flow, square)
+        if rules.flows[unsigned(flow)].summed:
+            rate *= clock.size * rules.weight
+        if height < rate:
+            return int(place), flow, height / rate
+        height -= rate
+    return NONE, NONE, 0.0
+
+
+@inlined
+def _partner(rules: Rules, crowd: Crowd, among: int, row: int, random: Generator) -> int:
+    """Draw someone with a chance in proportion to their weight; NONE if nobody has any."""
+    clock, chosen, total = crowd.clock[0], NONE, 0.0
+    for _ in range(clock.size):
+        other = int(random.random() * clock.size)
+        clock.work += 1
+        if random.random() < ask(rules, crowd, among, row, other, 0.0):
+            return other
+    for other in range(clock.size):  # So few count that it is quicker to ask everyone.
+        weight = ask(rules, crowd, among, row, other, 0.0)
+        total += weight
+        if random.random() * total < weight:
+            chosen = other
+    return chosen
+
+
+@inlined
+def _accept(
+    rules: Rules, crowd: Crowd, flow: int, row: int, height: float, random: Generator
+) -> int:
+    """Give the row of the partner, who may be the person, if the event happens; or else NONE."""
+    own, clock, other, total = rules.flows[unsigned(flow)], crowd.clock[0], row, 0.0
+    if own.rate == NONE:
+        return row
+    if own.summed:
+        other = int(random.random() * clock.size)
+    elif own.among != NONE:
+        other = _partner(rules, crowd, own.among, row, random)
+        if other == NONE:
+            return NONE
+    elif own.kernel != NONE:
+        for each in range(clock.size):
+            total += ask(rules, crowd, own.kernel, row, each, 0.0)
+        clock.work += clock.size
+    rate = ask(rules, crowd, own.rate, row, other, total * rules.weight)
+    return other if height * rules.functions[unsigned(own.rate)].highest < rate else NONE
+
+
+@inlined
+def _differs(rules: Rules, person: Array, before: Array) -> bool:
+    differs = False
+    for column in range(SEX, rules.factors):
+        now, then = person[unsigned(column)], before[unsigned(column)]
+        differs |= now != then and (now == now or then == then)  # NaN is no change from NaN.
+    return differs
+
+
+@inlined
+def _happen(rules: Rules, crowd: Crowd, flow: int, row: int, other: int, random: Generator) -> None:
+    """Carry out a birth, a move or a swap."""
+    own, clock, people = rules.flows[unsigned(flow)], crowd.clock[0], crowd.people
+    person, child = people[unsigned(row)], people[unsigned(clock.size)]
+    if own.event == BEARS:
+        copy(person, child)
+        child[PARENT], child[BIRTH], child[ID] = person[ID] - 1, clock.time, clock.ever + 1
+        if own.target != OUTSIDE:
+            label(rules, child, own.target)
+    if own.draw != NONE:
+        copy(person[: rules.factors], crowd.before[0])
+        if other != row:
+            copy(people[unsigned(other)], crowd.before[1])
+        draw(rules, crowd, own.draw, (clock.size, row, other), random)
+    elif own.event == CHANGES:
+        state = person[STATE]
+        label(rules, person, own.target)
+        person[STATE] = state
+    for position in range(1 + (other != row and own.draw != NONE)):
+        each = other if position else row
+        if (own.event == CHANGES and each == row) or (
+            own.draw != NONE and _differs(rules, people[unsigned(each)], crowd.before[position])
+        ):
+            end_stay(rules, crowd, each, flow)
+            if _relabel(rules, crowd, own.draw, each):
+                begin_stay(rules, crowd, each)
+    if (
+        own.event == BEARS
+        and own.target != OUTSIDE
+        and _relabel(rules, crowd, own.draw, clock.size)
+    ):
+        enter(rules, crowd)
+
+
+@inlined
+def _relabel(rules: Rules, crowd: Crowd, function: int, row: int) -> bool:
+    person = crowd.people[unsigned(row)]
+    state = labelled(rules, person)
+    if state == NONE:
+        fail(crowd, function, math.inf, (row, row, row), 0.0)
+        return False
+    person[STATE] = state
+    return True
+
+
+@inlined
+def _new_year(rules: Rules, crowd: Crowd) -> None:
+    """Add up the traits, and find the bounds for the coming year."""
+    clock = crowd.clock[0]
+    moments = crowd.moments[clock.year]
+    clock.year, clock.alone, clock.paired = clock.year + 1, 0.0, 0.0
+    for row in range(clock.size):
+        person = crowd.people[row]
+        person[AGE], sums = clock.time - person[BIRTH], moments[unsigned(person[STATE])]
+        for trait in range(len(sums)):
+            value = person[unsigned(TRAITS + trait - 1 if trait else AGE)]
+            sums[trait, 0] += value
+            sums[trait, 1] += value * value
+        watch(rules, crowd, row)
 
 
 @compiled
-def _candidate(
-    draws: Array,
-    used: int,
-    time: float,
-    until: float,
-    states: Integers,
-    births: Array,
-    ladders: Array,
-    periods: Integers,
-    firsts: Integers,
-    per_year: int,
-    bound: float,
-) -> tuple[int, float, int, int, float]:
-    """Skip to the next candidate that falls on a rung, before `until` and while draws last.
-
-    Gives the draws used, the time, the person, the flow, and θ as a share of its rung.
-    """
-    while used < len(draws):
-        wait, who, height = draws[used]
-        used += 1
-        time += wait / (len(states) * bound)
-        if not time < until:
-            return used, until, NOBODY, NO_EVENT, 0.0
-        person, below = int(who * len(states)), 0.0
-        age = min(int((time - births[person]) * per_year), ladders.shape[1] - 1)
-        period = periods[min(int(time * per_year), len(periods) - 1)]
-        for flow in range(firsts[states[person]], firsts[states[person] + 1]):
-            above = ladders[period, age, flow]
-            if height * bound < above:
-                return used, time, person, flow, (height * bound - below) / (above - below)
-            below = above
-    return used, time, NOBODY, NO_EVENT, 0.0
-
-
-@dataclass
-class _Living:
-    """Those alive, packed at the start of the arrays, and the tally of their comings and goings."""
-
-    tally: Tally
-    by_state: list[int]
-    spells: list[tuple[float, ...]] | None
-    states: Integers = field(default_factory=lambda: np.empty(1024, np.int64))
-    births: Array = field(default_factory=lambda: np.empty(1024))
-    stays: list[tuple[int, int, float]] = field(default_factory=list)
-    """Each person's id, parent, and date of entering their state."""
-    ever: int = 0
-
-    def enter(
-        self, state: int, birth: float, time: float, parent: int, id: int | None = None
-    ) -> None:
-        size = len(self.stays)
-        if size == len(self.states):
-            check_size(NUMBERS_A_PERSON * size, f"a smaller {Remedy('size')}, or a shorter horizon")
-            self.states, self.births = np.tile(self.states, 2), np.tile(self.births, 2)
-        self.states[size], self.births[size] = state, birth
-        self.stays.append((self.ever if id is None else id, parent, time))
-        self.ever += id is None
-        self.by_state[state] += 1
-        mark(self.tally.marks, state, birth, time, 1)
-
-    def leave(self, person: int, time: float, flow: int) -> None:
-        state, birth, last = self.states[person], self.births[person], len(self.stays) - 1
-        if self.spells is not None:
-            id, parent, start = self.stays[person]
-            self.spells.append((id, parent, state, birth, start, time, flow))
-        if flow != NO_EVENT:
-            mark(self.tally.marks, state, birth, time, -1)
-        self.by_state[state] -= 1
-        for values in (self.states, self.births, self.stays):
-            values[person] = values[last]
-        self.stays.pop()
-
-
 def thin(
-    model: PopulationModel,
-    lexis: Lexis,
-    founders: Founders,
-    tally: Tally,
-    weight: float,
-    keep: bool,
-    random: np.random.Generator,
-) -> Array:
-    """Tally the population of these founders, each of whom stands for `weight` people.
+    rules: Rules,
+    crowd: Crowd,
+    founders: Array,
+    entries: Array,
+    joining: Integers,
+    work: int,
+    random: Generator,
+    stop: Integers,
+) -> None:
+    """Go on to the horizon; or until there is a fault, an array is full, or `work` has been done.
 
-    If `keep`, give everyone's SPELLs.
+    Args:
+        rules: The model.
+        crowd: The living.
+        founders: The rows of those who are not born here, in order of entry.
+        entries: When they enter, and then infinity.
+        joining: The flow of each immigrant, which may yet be thinned out; or NONE.
+        work: The candidates, and the calls of kernels, to stop after.
+        random: The replicate's generator.
+        stop: Another thread sets it, to interrupt.
     """
-    flows, horizon = model._flows.items, float(lexis.dates[-1])
-    tables = (lexis.ladders, lexis.periods, lexis.firsts, lexis.per_year, lexis.ladders.max())
-    living = _Living(tally, [0] * len(model.rates), [] if keep else None)
-    order = np.argsort(-founders.entries, kind="stable")
-    coming = list(zip(*(values[order].tolist() for values in founders), strict=True))
-    draws, used, time = np.empty((0, 3)), 0, 0.0
-    while time < horizon:
-        while coming and coming[-1][2] <= time:
-            state, birth, entry = coming.pop()
-            living.enter(state, birth, entry, NOBODY)
-        if used == len(draws):
-            draws, used = random.random((_DRAWS, 3)), 0
-            draws[:, 0] = -np.log1p(-draws[:, 0])
-        size, until = len(living.stays), coming[-1][2] if coming else horizon
-        used, time, person, row, height = _candidate(
-            draws, used, time, until, living.states[:size], living.births[:size], *tables
-        )
-        if row == NO_EVENT:
+    clock, people = crowd.clock[0], crowd.people
+    while clock.year <= rules.horizon and clock.fault == NONE and clock.work < work and not stop[0]:
+        if (
+            clock.size + MARGIN > len(people)
+            or clock.appointments + MARGIN > len(crowd.due) - len(people)
+            or 0 < len(crowd.stays) < clock.stays + MARGIN
+        ):
+            return
+        bound = clock.alone + clock.paired * clock.size * rules.weight
+        entry, due = entries[clock.arrived], crowd.due[0, 0] if clock.appointments else math.inf
+        until = min(entry, due, clock.year)
+        time = max(clock.time + random.standard_exponential() / (clock.size * bound), EARLIEST)
+        _set_time(rules, crowd, time if time < until else until)
+        clock.work += 1
+        if time < until:
+            row, flow, height = _propose(rules, crowd, bound, random)
+        elif until == entry:
+            row, flow, height = clock.size, joining[clock.arrived], random.random()
+            copy(founders[clock.arrived], people[row])
+            clock.arrived += 1
+        elif until == due:
+            row, flow, height = next_due(crowd), NONE, 0.0
+            if row >= clock.size or limit_time(rules, people[row]) > until:
+                continue
+            flow = rules.states[int(people[row, STATE])].limit_flow
+        else:
+            _new_year(rules, crowd)
             continue
-        flow, birth, (id, parent, _) = flows[row], living.births[person], living.stays[person]
-        if flow.interaction and height >= _chance(model, flow, time - birth, time, living, weight):
+        if row == NONE:
             continue
-        count(tally.events, row, birth, time)
-        if flow.event != "births":
-            living.leave(person, time, row)
-        if flow.event == "moves":
-            living.enter(flow.target, birth, time, parent, id)
-        elif flow.target != OUTSIDE:
-            living.enter(flow.target, time, time, id)
-    while keep and living.stays:
-        living.leave(len(living.stays) - 1, horizon, NO_EVENT)
-    return floats(living.spells or []).reshape(-1, len(SPELL))
-
-
-def _chance(
-    model: PopulationModel, flow: Flow, age: float, time: float, living: _Living, weight: float
-) -> float:
-    """An Interaction's rate as a share of its bound."""
-    assert flow.interaction
-    sexes, ages, date = len(model.sexes), np.array([age]), model.start + time
-    sizes = {
-        group: weight * sum(living.by_state[row * sexes : (row + 1) * sexes])
-        for row, group in enumerate(model.groups)
-    }
-    values = floats(flow.interaction.rate(ages, date, sizes))
-    rate = values.item() if values.size == 1 else math.nan
-    if not 0 <= rate <= flow.interaction.bound:
-        checked(values, ages, f"{flow.name} in {date:g}")
-        raise InputError(
-            f"{flow.name} is {rate:g} at age {age:.1f} in {date:.1f}, among "
-            f"{sum(sizes.values()):,.0f} people. That exceeds its bound of "
-            f"{flow.interaction.bound:g}: raise the bound."
-        )
-    return rate / flow.interaction.bound
+        event, other = ARRIVES, row
+        if flow != NONE:
+            event = rules.flows[unsigned(flow)].event
+            other = _accept(rules, crowd, flow, row, height, random)
+            if other == NONE or clock.fault != NONE:
+                continue
+            count(crowd.events, flow, people[unsigned(row), BIRTH], clock.time)
+        if event == LEAVES:
+            leave(rules, crowd, row, flow)
+        elif event == ARRIVES:
+            enter(rules, crowd)
+        else:
+            _happen(rules, crowd, flow, row, other, random)

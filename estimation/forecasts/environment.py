@@ -22,7 +22,7 @@ from lexisfit.demography.life_tables.valuation import hazards_of
 from lexisfit.demography.population.aggregates import filled_shares
 from lexisfit.demography.population.mixing import WeightedSum
 from lexisfit.demography.population.model import Key, check_model
-from lexisfit.demography.population.rates import Adjusted, Interaction, Rate, base_of, evaluate
+from lexisfit.demography.population.rates import Adjusted, Rate, base_of, evaluate, is_plain
 from lexisfit.demography.tables.labels import ALL, population_label, span_label
 
 from ..inference.mortality_fit import OPEN_AGE
@@ -189,10 +189,11 @@ def _with_future(
     rates: VitalRates, sex: str, start: int, paths: Paths, years: list[int]
 ) -> VitalRates:
     bases = [base_of(rate) for rate in rates.causes.values()]
-    if any(isinstance(base, Interaction | WeightedSum) for base in bases):
+    if any(isinstance(base, WeightedSum) or not is_plain(base) for base in bases):
         raise InputError(
-            "A forecast cannot replace death rates that depend on the population, or that average "
-            "several groups. Leave out the Interaction or freeze_composition."
+            "A forecast cannot replace death rates that depend on the population or on traits, or "
+            "that average several groups. Leave out the Interaction, the traits or "
+            "freeze_composition."
         )
     latest = floats([evaluate(base, _AGES + 0.5, start) + 0 * _AGES for base in bases])
     total = _ForecastRate(paths, sex, latest.sum(axis=0), years)

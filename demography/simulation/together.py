@@ -1,0 +1,164 @@
+"""Run one population by thinning: make room for it as it grows, and end it if it must."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..errors import CompilationWarning, InputError, Remedy
+from ..population.model import PopulationModel
+from ..runtime.compiled import compiled
+from ..runtime.replicates import check_size
+from ..runtime.texts import code_of, text_of
+from ..runtime.threads import stoppable_pool
+from .crowd import BIRTH, CLOCK, GROUP, NONE, PARENT, SERIES, SEX, SIZES, STATE, TRAITS, Crowd
+from .founders import Founders
+from .functions import refusal
+from .lexis import Integers
+from .records import NOBODY, SPELL
+from .rules import Plan
+from .tally import Tally
+from .thinning import MARGIN, thin
+
+_WORK_A_TURN = 2**21
+_ROOM = 2**10
+SMALLER = f"a smaller {Remedy('size')}, or a shorter horizon"
+
+
+@dataclass(frozen=True)
+class Lives:
+    """What thinning gives, besides its tally.
+
+    Attributes:
+        spells: SPELLs, if they are kept.
+        traits: The traits during each.
+        moments: Sums and sums of squares of age, and of each numeric trait, by year and state.
+    """
+
+    spells: Array
+    traits: dict[str, Any]
+    moments: dict[str, Array]
+
+
+def warn_of_python(plan: Plan) -> None:
+    """Say which functions could not be compiled, and why."""
+    for each in plan.functions:
+        if each.slow:
+            warnings.warn(
+                f"{each.name} runs in Python, about a hundred times slower, since numba cannot "
+                f"compile it: {each.slow}. For speed, write a plain function of numbers, texts, "
+                "`math` and NumPy, and give a fitted law as a `baseline`.",
+                CompilationWarning,
+                stacklevel=2,
+            )
+
+
+def run_together(
+    model: PopulationModel,
+    plan: Plan,
+    founders: Founders,
+    traits: dict[str, Any],
+    tally: Tally,
+    keep: bool,
+    most_work: float,
+    done: Callable[[int], None],
+    random: np.random.Generator,
+) -> Lives:
+    """Tally the population of these founders, with these `traits`. `done` is told of each year."""
+    rules, order = plan.rules, np.argsort(founders.entries, kind="stable")
+    check_size(5 * plan.width * len(order), SMALLER)
+    rows, places = np.zeros((len(order), plan.width)), rules.states[founders.states]
+    rows[:, PARENT], rows[:, STATE], rows[:, BIRTH] = NOBODY, founders.states, founders.births
+    rows[:, SEX], rows[:, GROUP] = places["sex_code"], places["group_code"]
+    for column, values in enumerate(traits.values(), TRAITS):
+        rows[:, column] = _recoded(values, code_of) if values.dtype == object else values
+    first = rules.firsts[-1]
+    joining = first + np.searchsorted(model._flows.states[first:], founders.states)
+    joining = np.where(founders.entries > 0, joining, NONE)
+    arrivals = rows[order], np.append(founders.entries[order], np.inf), joining[order]
+
+    room, groups = _ROOM + 5 * len(order) // 4, len(model.groups)
+    crowd = Crowd(
+        *(np.empty((room, plan.width)), np.empty((2 * room, 2))),
+        *(np.empty((room * keep, len(SPELL) + len(traits))), np.zeros(1, CLOCK)),
+        *(np.zeros(SERIES + len(model.environment)), np.zeros(groups, np.int64), np.zeros(groups)),
+        np.empty((2, plan.width)),
+        np.zeros((rules.horizon + 1, len(rules.states), 1 + len(traits), 2)),
+        *tally,
+    )
+    crowd.now.view(np.uint64)[SIZES], crowd.clock["fault"] = crowd.sizes.ctypes.data, NONE
+    stop = np.zeros(1, np.int64)
+    with stoppable_pool(1, stop) as pool:
+        crowd = pool.submit(_run, plan, crowd, arrivals, most_work, done, random, stop).result()
+
+    spells, values = np.split(crowd.stays[: crowd.clock["stays"][0]], [len(SPELL)], axis=1)
+    columns = {
+        name: _recoded(own, text_of) if traits[name].dtype == object else own
+        for name, own in zip(traits, values.T, strict=True)
+    }
+    moments = {
+        name: crowd.moments[:, :, position]
+        for position, name in enumerate(["age", *traits])
+        if name == "age" or traits[name].dtype != object
+    }
+    return Lives(spells, columns, moments)
+
+
+def _run(
+    plan: Plan,
+    crowd: Crowd,
+    arrivals: tuple[Array, Array, Integers],
+    most_work: float,
+    done: Callable[[int], None],
+    random: np.random.Generator,
+    stop: Integers,
+) -> Crowd:
+    rules, clock = plan.rules, crowd.clock[0]
+    if plan.functions:
+        _seed(random.integers(2**32))
+    while (year := clock["year"]) <= rules.horizon and not stop[0]:
+        thin(rules, crowd, *arrivals, clock["work"] + _WORK_A_TURN, random, stop)
+        done(int(clock["year"] - year))
+        if clock["fault"] != NONE:
+            rows = [crowd.people[clock[name]] for name in ("person", "other", "third")]
+            addresses = [each.ctypes.data for each in (*rows, crowd.now)]
+            raise refusal(plan.functions[clock["fault"]], clock["value"], addresses, clock["total"])
+        size, left = clock["size"], min(clock["year"], rules.horizon) - clock["time"]
+        bound = clock["alone"] + clock["paired"] * size * rules.weight
+        if left > 0 and clock["work"] + size * bound * left > most_work:
+            raise InputError(
+                f"In {rules.start + clock['time']:.1f} there are {size:,} individuals, with rates "
+                f"or bounds of up to {bound:.3g} a year, and the run would pass its limit of work. "
+                f"Lower the bounds, {Remedy('size')}, {Remedy('horizon')} or "
+                f"{Remedy('replicates')}; end lives by an AgeLimit, not a huge rate; or raise "
+                f"{Remedy('max_events')}."
+            )
+        people = _with_room(crowd.people, size)
+        stays = _with_room(crowd.stays, clock["stays"]) if len(crowd.stays) else crowd.stays
+        due = _with_room(crowd.due, len(people) + clock["appointments"])
+        crowd = crowd._replace(people=people, stays=stays, due=due)
+    return crowd
+
+
+def _with_room(array: Array, used: int) -> Array:
+    if used + MARGIN <= len(array):
+        return array
+    check_size(3 * used * array.shape[1], SMALLER)
+    larger = np.empty((2 * used, array.shape[1]))
+    larger[: len(array)] = array
+    return larger
+
+
+def _recoded(values: Any, recode: Callable[[Any], Any]) -> Any:
+    positions, distinct = pd.factorize(values)
+    return np.array([recode(each) for each in distinct], dtype=object)[positions]
+
+
+@compiled
+def _seed(seed: int) -> None:
+    """Make a run repeatable even if a function draws from numpy.random, not from its `random`."""
+    np.random.seed(seed)  # noqa: NPY002
