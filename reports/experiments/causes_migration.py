@@ -63,7 +63,7 @@ def _totals(
         "migration",
         "Four totals of net migration. The paper stops at 98, inside the open group of these "
         "deaths, so the first is scored. The third drives the projections below, since the paper "
-        "leaves out the newborn too. The fourth is what `calibrate` gives.",
+        "leaves out the newborn too. The fourth is what a calibration gives.",
         pd.DataFrame.from_dict(rows, orient="index").rename_axis("Estimate"),
         ",.0f",
     )

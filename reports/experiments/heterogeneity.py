@@ -12,7 +12,7 @@ from lexisfit.demography import MortalityTable
 
 from ..figures.population import composition_over_time
 from ..figures.rates import rates_by_group
-from ..reproduction.data import POOREST, RICHEST, Data, Deprivation
+from ..reproduction.data import DEPRIVATION, POOREST, RICHEST, Data, Deprivation
 from ..reproduction.scores import rounds_to
 from ..reproduction.sheet import Sheet
 from . import heterogeneity_composition, heterogeneity_scenarios
@@ -47,8 +47,8 @@ def _by_single_age(sheet: Sheet, study: Deprivation) -> tuple[MortalityTable, Mo
     table = estimation.ungroup(classes, population=study.single_ages)
     sheet.say(
         "As in the paper, rates by cause are fitted to five-year classes, and the open group is "
-        "spread up to age 110; here both are done by `ungroup`. Mid-year populations serve as the "
-        "pyramids of 1 January."
+        "spread up to age 110; here a composite link model does both. Mid-year populations "
+        "serve as the pyramids of 1 January."
     )
     if study.single_ages is None:
         sheet.say("The paper has real counts by single age. Here they are all estimated.")
@@ -87,7 +87,7 @@ def _mortality(sheet: Sheet, counted: MortalityTable, classes: MortalityTable) -
         by_sex(changes, "age", "improvement", 100),
         "Age (years)",
         "Fall per year (%)",
-        shows=("heterogeneity figure 6", "heterogeneity figure 19"),
+        shows=("heterogeneity figure 5", "heterogeneity figure 6", "heterogeneity figure 19"),
     )
     latest = gaps[(gaps["year"] == year) & (gaps["group"] == RICHEST)].set_index("sex")["gap"]
     for sex, other, printed, early in (
@@ -106,7 +106,7 @@ def _mortality(sheet: Sheet, counted: MortalityTable, classes: MortalityTable) -
     reached = rates.groupby(["group", "sex"])["age"].min()
     for group, published in ((POOREST, ("62", "58")), (RICHEST, ("72", "68"))):
         for (sex, name), printed in zip(SEXES.items(), published, strict=True):
-            quantity = f"Age at which the death rate reaches 1%, {name}, {group.lower()}"
+            quantity = f"Age at which the death rate reaches 1%, {name}, {DEPRIVATION[group]}"
             sheet.score(quantity, printed, reached[group][sex])
 
 
@@ -127,7 +127,7 @@ def _causes(sheet: Sheet, deaths: pd.DataFrame, last: int) -> None:
         RICHEST: ("40", "52", "2005"),
         POOREST: ("32", "48", "2010"),
     }.items():
-        own, name = pd.DataFrame(shares.loc[group]), f"men, {group.lower()}"
+        own, name = pd.DataFrame(shares.loc[group]), f"men, {DEPRIVATION[group]}"
         quantity = f"Cancer's share of deaths at ages 25-85, {name} (%)"
         sheet.score(quantity, cancer, own["cancer"][last])
         quantity = f"Cardiovascular share of deaths at ages 25-85 in 1981, {name} (%)"
@@ -157,7 +157,7 @@ def _gains(sheet: Sheet, fitted: MortalityTable, classes: MortalityTable) -> Non
     sheet.table("gains", caption, table, ".2f")
     scored = gains["Single ages to 110"]
     for group, expectancy, gain in ((RICHEST, "58.1", "0.7"), (POOREST, "50.8", "0.9")):
-        name = f"men, {group.lower()}"
+        name = f"men, {DEPRIVATION[group]}"
         sheet.score(f"e25 in 2015, {name}", expectancy, scored["ex"][group])
         quantity = f"Gain in e25 from 30% less cardiovascular mortality, {name}"
         sheet.score(quantity, gain, scored["gain"][group])

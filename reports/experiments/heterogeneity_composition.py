@@ -6,12 +6,12 @@ from lexisfit import estimation
 from lexisfit.demography import MortalityTable
 
 from ..figures.population import composition_over_time
-from ..reproduction.data import POOREST, RICHEST
+from ..reproduction.data import DEPRIVATION, POOREST, RICHEST
 from ..reproduction.scores import rounds_to
 from ..reproduction.sheet import Sheet
 
 EARLY = "Populations by deprivation are public only from 2001."
-_ENDS = {"least": [RICHEST, "Quintile 2"], "most": [POOREST, "Quintile 4"]}
+_ENDS = {"least": [RICHEST, "Q2"], "most": [POOREST, "Q4"]}
 
 
 def run(sheet: Sheet, counted: MortalityTable, fitted: dict[int, MortalityTable]) -> None:
@@ -53,7 +53,7 @@ def _ages(sheet: Sheet, fitted: dict[int, MortalityTable]) -> None:
         (RICHEST, ("40", "44.2"), "42.6"),
         ("England", ("37.1", "39"), "39.7"),
     ):
-        label = name if name == "England" else name.lower()
+        label = DEPRIVATION.get(name, name)
         for paper, year, printed in zip((2001, 2015), fitted, medians, strict=True):
             sheet.score(f"Median age in {paper}, {label}", printed, rows[name, year]["Median"])
         sheet.score(f"Mean age in 2015, {label}", mean, rows[name, last]["Mean"])

@@ -27,13 +27,14 @@ from .files import ENGLAND, ENGLISH_MEN, FRANCE, FRENCH_HISTORY, SINGLE_AGES, Fi
 
 Read = TypeVar("Read", bound=Table | MonthlyBirths)
 
-RICHEST, POOREST = "Least deprived", "Most deprived"
+RICHEST, POOREST = "Q1, least deprived", "Q5, most deprived"
+DEPRIVATION = {RICHEST: "least deprived", POOREST: "most deprived"}
 # In the ONS's files, decile 1 is the most deprived.
 _QUINTILES = {
     POOREST: [1, 2],
-    "Quintile 4": [3, 4],
-    "Quintile 3": [5, 6],
-    "Quintile 2": [7, 8],
+    "Q4": [3, 4],
+    "Q3": [5, 6],
+    "Q2": [7, 8],
     RICHEST: [9, 10],
 }
 _SIX_CAUSES = {

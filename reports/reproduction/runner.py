@@ -19,6 +19,7 @@ from ..page.section import Section
 from ..page.words import number
 from ..sections.provenance import data_section, inputs_section
 from .data import Data
+from .index import index_section
 from .scores import RULES, Score, headline, tally
 from .sheet import Sheet
 
@@ -98,7 +99,11 @@ def run(
     note = f"Danish data stand in for the papers' own in: {stand_ins}."
     frame.attrs["notes"] = [note] if stand_ins else []
     sources = dict.fromkeys(source for table in data.used for source in table.sources)
-    sections = [_summary(sheets, frame), *(sheet.section for sheet in sheets)]
+    sections = [
+        _summary(sheets, frame),
+        *(sheet.section for sheet in sheets),
+        index_section(sheets),
+    ]
     if data.used:
         ledger = dict.fromkeys(entry for table in data.used for entry in table.ledger)
         sections.append(data_section(ledger))
@@ -136,12 +141,13 @@ def _close(sheet: Sheet) -> None:
     reasons = list(dict.fromkeys(unmatched))
 
     def row(score: Score) -> dict[str, str]:
-        style, reason = f",.{max(score.decimals + 1, 0)}f", score.to_dict()["reason"]
+        comma = "," * (abs(float(score.printed)) >= 10_000)  # A year has none.
+        style, reason = f"{comma}.{max(score.decimals + 1, 0)}f", score.to_dict()["reason"]
         allowed = " by allowance" * (score.status == "match" and not score.is_at_rounding)
         note = f" ({reasons.index(str(reason)) + 1})" if reason else ""
         return {
             "Quantity": score.quantity + " (arithmetic)" * score.is_arithmetic,
-            "Published": number(float(score.printed), f",.{max(score.decimals, 0)}f"),
+            "Published": number(float(score.printed), f"{comma}.{max(score.decimals, 0)}f"),
             "Computed": "" if score.computed is None else number(score.computed, style),
             "Tolerance": ""
             if score.computed is None

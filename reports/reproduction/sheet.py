@@ -148,7 +148,8 @@ class Sheet:
             if not (parts := _ITEM.fullmatch(item)):
                 raise ValueError(f"{item!r} is not of the form {_ITEM.pattern}.")
             self.shown[item] = self.shown.get(item, True) and bool(self.stand_in)
-            numbers.setdefault(f"{parts[1]} {parts[2]}", []).append(parts[3])
+            owner = {"thesis": "the thesis's", "slides": "the slides'"}.get(parts[1], "the paper's")
+            numbers.setdefault(f"{owner} {parts[2]}", []).append(parts[3])
         items = "; ".join(
             f"{kind}{'s' * (len(own) > 1)} {', '.join(own)}" for kind, own in numbers.items()
         )
