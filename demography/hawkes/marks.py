@@ -1,4 +1,4 @@
-"""Random marks, each of which multiplies the kernel of its event."""
+"""Random marks, each of which multiplies or shapes the kernel of its event."""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,10 +13,18 @@ from ..errors import InputError
 
 Numbers = NDArray[Any]
 """Real or complex."""
+_LAWS = (
+    "Give a SciPy distribution, such as stats.lognorm(0.5), or a function that draws an array, "
+    "such as lambda size, random: random.lognormal(0, 0.5, size)."
+)
+
+
+class NoFormulaError(InputError):
+    """The process can be simulated, but this quantity has no exact formula."""
 
 
 class Marks(ABC):
-    """The law of a mark X. Make one with `Marks.gamma` or `Marks.discrete`."""
+    """The law of a mark X. Make one with `Marks.gamma`, `Marks.discrete` or `Marks.of`."""
 
     @staticmethod
     def gamma(mean: float = 1.0, shape: float = 1.0) -> "Marks":
@@ -39,6 +47,16 @@ class Marks(ABC):
             raise InputError("Give marks of 0 or more, and for each a weight of 0 or more.")
         distinct, places = np.unique(values, return_inverse=True)
         return _Discrete(distinct, np.bincount(places, weights) / weights.sum())
+
+    @staticmethod
+    def of(law: Any) -> "Marks":
+        """Any law: a frozen SciPy distribution, or a function `(size, random)` that draws from it.
+
+        `random` is a NumPy Generator. Both kinds give paths, and SciPy's gives exact moments too.
+        """
+        if not (hasattr(law, "rvs") or callable(law)):
+            raise InputError(f"The law of the marks is {law!r}. {_LAWS}")
+        return _Drawn(law)
 
     @property
     @abstractmethod
@@ -97,6 +115,45 @@ class _Discrete(Marks):
 
     def __repr__(self) -> str:
         return f"marks of {len(self.values)} values, with mean {self.moments[0]:g}"
+
+
+@dataclass(frozen=True, eq=False)
+class _Drawn(Marks):
+    law: Any
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        if hasattr(self.law, "rvs") and self.law.support()[0] >= 0:
+            mean, variance = float(self.law.mean()), float(self.law.var())
+            if math.isfinite(mean + variance):
+                return mean, mean**2 + variance
+        raise NoFormulaError(
+            "Exact moments need marks of 0 or more, whose variance is known and finite. Give "
+            "such a SciPy distribution, Marks.gamma or Marks.discrete; or use simulate()."
+        )
+
+    def transform(self, exponents: Numbers) -> tuple[Numbers, Numbers]:
+        raise NoFormulaError(
+            "Exact distributions and transforms need Marks.gamma or Marks.discrete. Give one of "
+            "those, or use simulate()."
+        )
+
+    def draw(self, size: int, random: np.random.Generator) -> Array:
+        if not size:
+            return np.empty(0)
+        try:
+            is_scipy = hasattr(self.law, "rvs")
+            marks = floats(
+                self.law.rvs(size=size, random_state=random) if is_scipy else self.law(size, random)
+            )
+        except (TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"Drawing marks failed: {error!r}. {_LAWS}") from error
+        if marks.shape != (size,) or not np.isfinite(marks).all():
+            raise InputError(f"The marks must be one finite number for each event. {_LAWS}")
+        return marks
+
+    def __repr__(self) -> str:
+        return "marks of a given law"
 
 
 UNMARKED = Marks.discrete([1])

@@ -28,7 +28,7 @@ class Moments:
     def __init__(self, system: System) -> None:
         from scipy.linalg import block_diag
 
-        self.system, kernels = system, [source.kernel for source in system.sources]
+        self.system, kernels = system, [source.linear for source in system.sources]
         self.drift = block_diag(np.zeros((1, 1)), *(kernel.matrix for kernel in kernels))
         self.size = len(self.drift)
         self.jumps = block_diag(np.zeros((0, 1)), *(kernel.jump for kernel in kernels))
@@ -48,7 +48,8 @@ class Moments:
         rows = [self._summary(vector, system.start)]
         for begin, end in pairwise(cuts):
             for source, jump in zip(system.sources, self.jumps, strict=True):
-                vector[1 : 1 + self.size] += np.sum(source.known - system.start == begin) * jump
+                due = source.known.times - system.start == begin
+                vector[1 : 1 + self.size] += source.known.marks[due].sum() * jump
             with np.errstate(over="ignore", invalid="ignore"):
                 vector = self._advance(vector, system.start + begin, end - begin)
             if not np.all(abs(vector) < 1e290):

@@ -1,20 +1,19 @@
 """Simulate a Hawkes process exactly, as immigrants and descendants (Hawkes and Oakes 1974)."""
 
-from collections.abc import Callable
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, floats
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from ..population.outcomes import unfolded
-from .parts import Curve, Source, System
+from .draws import Draws
+from .envelopes import TooNarrowError
+from .parts import Marked, System
 
 ORIGINS = ("baseline", "shock", "history")
-_GRID = 20_001
-_HEADROOM = 1.25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,24 +66,39 @@ def simulate(
     system: System, horizon: float, replicates: int, random: np.random.Generator
 ) -> HawkesPaths:
     """See `HawkesProcess.simulate`."""
-    draw, own = _Draws(system, horizon, random), system.sources[0]
-    everyone, start = np.arange(replicates), np.full(replicates, float(system.start))
+    with suppress(TooNarrowError):
+        paths = _paths(system, replicates, draw := Draws(system, horizon, random, care=1))
+        if not draw.blanks:
+            return paths
+    # From the beginning, since the generations so far may have missed the same peak.
+    paths = _paths(system, replicates, draw := Draws(system, horizon, random, care=10))
+    for name in draw.blanks:
+        warnings.warn(
+            f"The kernel of the {name} is 0 at every age tried within the horizon. If it has a "
+            "narrow peak, give its ages: FunctionKernel(function, breaks=[...]).",
+            DataWarning,
+            stacklevel=3,
+        )
+    return paths
+
+
+def _paths(system: System, replicates: int, draw: Draws) -> HawkesPaths:
+    own, everyone = system.sources[0], np.arange(replicates)
     founders = [(*draw.arrivals(own, replicates), 0)]
-    shocks = pd.DataFrame({"replicate": everyone[:0], "time": start[:0], "mark": start[:0]})
+    shocks = pd.DataFrame({"replicate": everyone[:0], "time": np.empty(0), "mark": np.empty(0)})
     for source in system.sources:
-        founders.append((*draw.children(source, source.state, start, 1.0), 2))
+        founders.append((*draw.from_history(source, replicates), 2))
         if source is not own:
             runs, times = draw.arrivals(source, replicates)
-            known = source.known[source.known < draw.end]
-            marks = np.append(
-                source.marks.draw(len(runs), random), np.ones(replicates * len(known))
+            known = source.known.where(source.known.times < draw.end)
+            arrived = draw.marked(source, times) + Marked(
+                np.tile(known.times, replicates), np.tile(known.marks, replicates)
             )
-            runs, times = (
-                np.append(runs, everyone.repeat(len(known))),
-                np.append(times, np.tile(known, replicates)),
+            runs = np.append(runs, everyone.repeat(len(known.times)))
+            shocks = pd.DataFrame(
+                {"replicate": runs + 1, "time": arrived.times, "mark": arrived.marks}
             )
-            shocks = pd.DataFrame({"replicate": runs + 1, "time": times, "mark": marks})
-            parents, born = draw.children(source, source.kernel.jump, times, marks)
+            parents, born = draw.children(source, arrived)
             founders.append((runs[parents], born, 1))
 
     runs, times = (np.concatenate([each[part] for each in founders]) for part in (0, 1))
@@ -92,11 +106,11 @@ def simulate(
     generations: list[tuple[np.ndarray, ...]] = []
     parents, before = np.full(len(runs), -1), 0
     while len(runs) or not generations:
-        marks = own.marks.draw(len(runs), random)
+        latest = draw.marked(own, times)
         generations.append(
-            (runs, times, marks, parents, np.full(len(runs), len(generations)), origins)
+            (runs, times, latest.marks, parents, np.full(len(runs), len(generations)), origins)
         )
-        mothers, born = draw.children(own, own.kernel.jump, times, marks)
+        mothers, born = draw.children(own, latest)
         parents, before = mothers + before, before + len(runs)
         runs, times, origins = runs[mothers], born, origins[mothers]
 
@@ -116,56 +130,3 @@ def simulate(
     }
     shocks = shocks.sort_values(["replicate", "time"], ignore_index=True)
     return HawkesPaths(pd.DataFrame(events), shocks, system.start, draw.end, replicates)
-
-
-class _Draws:
-    """Poisson processes up to the horizon. A curve in time is applied by thinning."""
-
-    def __init__(self, system: System, horizon: float, random: np.random.Generator) -> None:
-        self.start, self.end, self.random = system.start, system.start + horizon, random
-        self.grid = system.start + np.union1d(np.linspace(0, horizon, _GRID), system.cuts(horizon))
-        self.bounds: dict[object, float] = {}
-
-    def arrivals(self, source: Source, replicates: int) -> tuple[np.ndarray, Array]:
-        """The replicate and the time of each arrival from outside."""
-        bound = self._bound(source.rate, source.rates)
-        runs = np.arange(replicates).repeat(
-            self.random.poisson(bound * (self.end - self.start), replicates)
-        )
-        times = self.random.uniform(self.start, self.end, len(runs))
-        kept = self._kept(source.rate, source.rates, times)
-        return runs[kept], times[kept]
-
-    def children(
-        self, source: Source, state: Array, times: Array, marks: Array | float
-    ) -> tuple[np.ndarray, Array]:
-        """The parent and the time of each event that `marks` · `state` excites from `times` on."""
-        masses = source.kernel._children(state, self.end - times)
-        bound = self._bound(source.modulation, source.factors)
-        parents = np.arange(len(times)).repeat(self.random.poisson(bound * marks * masses))
-        if not len(parents):
-            return parents, times[:0]
-        shares = self.random.random(len(parents)) * masses[parents]
-        born = times[parents] + source.kernel._ages_of(state, shares, self.end - self.start)
-        born = np.minimum(born, self.end)
-        kept = self._kept(source.modulation, source.factors, born)
-        return parents[kept], born[kept]
-
-    def _bound(self, curve: Curve, values: Callable[[Array], Array]) -> float:
-        if values not in self.bounds:
-            self.bounds[values] = (
-                float(curve) if isinstance(curve, Real) else _HEADROOM * values(self.grid).max()
-            )
-        return self.bounds[values]
-
-    def _kept(self, curve: Curve, values: Callable[[Array], Array], times: Array) -> np.ndarray:
-        if isinstance(curve, Real):
-            return np.ones(len(times), bool)
-        heights, bound = values(times), self.bounds[values]
-        if np.any(heights > bound):
-            raise InputError(
-                f"A rate or a modulation has a narrow peak of {heights.max():g} at time "
-                f"{times[heights.argmax()]:g}, above its bound of {bound:g}. Give it as a "
-                "PiecewiseConstant or a PiecewiseLinear, whose corners are known."
-            )
-        return floats(self.random.random(len(times)) * bound) < heights

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
@@ -14,10 +15,10 @@ from ..arrays import Array, floats
 from ..errors import InputError
 from ..runtime.replicates import check_replicates, check_size, fixed_seed
 from .counts import CountDistribution
-from .kernels import HawkesKernel, evolve
-from .marks import UNMARKED, Marks, Numbers
+from .draws import NUMBERS_AN_EVENT
+from .marks import UNMARKED, Marks, NoFormulaError, Numbers
 from .moments import COLUMNS, Moments
-from .parts import Curve, Shocks, Source, System, finite_times, one_number, state_at
+from .parts import Curve, Kernel, Marked, Shocks, Source, System, finite_times, one_number
 from .paths import HawkesPaths, simulate
 from .transform import DivergenceError, log_transform
 
@@ -27,13 +28,16 @@ class HawkesProcess:
 
         λ(t) = baseline(t) + modulation(t) · Σ mark · kernel(t − event) + the same sum over shocks
 
-    (Boumezoued 2016, definition 3.2). It starts at the time `start` with no past events, unless
-    they are `given`. Horizons are lengths of time from the start, and N counts the events since.
+    (Boumezoued 2016, definition 3.2). A function of the age and the mark takes the place of
+    mark · kernel. It starts at the time `start` with no past events, unless they are `given`.
+    Horizons are lengths of time from the start, and N counts the events since.
 
     Args:
         baseline: Events per unit of time that nothing excites.
-        kernel: How an event of each age excites others.
-        marks: The law of an event's size, which multiplies its kernel.
+        kernel: How an event of each age excites others. A HawkesKernel has exact moments and
+            distributions. A function of the age, or of the age and the mark, has paths and
+            intensities.
+        marks: The law of an event's mark, which multiplies or shapes its kernel.
         modulation: A factor by time on all that events excite, such as a season.
         shocks: External events.
         start: The time at which it starts.
@@ -42,32 +46,26 @@ class HawkesProcess:
     def __init__(
         self,
         baseline: Curve,
-        kernel: HawkesKernel,
+        kernel: Kernel,
         *,
         marks: Marks = UNMARKED,
         modulation: Curve = 1.0,
         shocks: Shocks | None = None,
         start: float = 0.0,
     ) -> None:
-        self.baseline, self.kernel, self.shocks = baseline, kernel, shocks
-        start, nothing, self._has_history = one_number("start", start), np.empty(0), False
+        start, self._has_history = one_number("start", start), False
         if not isinstance(shocks, Shocks | None):
             raise InputError("Give the shocks with their kernel: Shocks(kernel, times=[...]).")
-        sources = [Source("events", kernel, baseline, marks, modulation, nothing, nothing)]
+        sources = [Source.of("events", kernel, baseline, marks, modulation)]
         if shocks is not None:
-            known = finite_times("times of the shocks", shocks.times)
-            sources.append(
-                Source(
-                    "shocks",
-                    shocks.kernel,
-                    shocks.rate,
-                    shocks.marks,
-                    shocks.modulation,
-                    nothing,
-                    known,
-                )
+            source = Source.of(
+                "shocks", shocks.kernel, shocks.rate, shocks.marks, shocks.modulation
             )
-        self._system = System(start, tuple(_begun(source, start) for source in sources))
+            times = finite_times("times of the shocks", shocks.times)
+            source = replace(source, known=source.marked(times, shocks.known_marks))
+            sources.append(source.advanced(start, start, Marked()))
+        self.baseline, self.kernel, self.shocks = baseline, sources[0].kernel, shocks
+        self._system = System(start, tuple(sources))
 
     @property
     def start(self) -> float:
@@ -89,46 +87,39 @@ class HawkesProcess:
         that were seen must be given.
         """
         until, old = one_number("end of the history", until), self._system
-        seen = [self._new("events", events), self._new("shocks", shocks)]
-        if until < old.start or any(np.any(times > until) for times in seen):
+        seen = self._seen(events, marks, shocks, shock_marks)
+        if until < old.start or any(np.any(each.times > until) for each in seen):
             raise InputError(
                 f"The history must end at or after the start, {old.start:g}, and after its last "
                 f"event. It ends at {until:g}: raise `until`."
             )
-        if len(seen[1]) and self.shocks is None:
-            raise InputError(
-                "This process has no shocks. Give it Shocks(kernel), or leave them out."
-            )
-        sources = []
-        for source, times, sizes in zip(old.sources, seen, (marks, shock_marks), strict=False):
-            state = evolve(source.kernel.matrix, source.state, np.array([until - old.start]))[0]
-            state = state + state_at(source.kernel, until, times, _marks(source, times, sizes))
-            sources.append(_begun(replace(source, state=state), until))
+        sources = (
+            source.advanced(old.start, until, own)
+            for source, own in zip(old.sources, seen, strict=True)
+        )
         result = copy.copy(self)
         result._system = System(until, tuple(sources))
-        result._has_history = self._has_history or any(map(len, seen))
+        result._has_history = self._has_history or any(len(each.times) for each in seen)
         return result
 
     def intensity(
-        self, times: ArrayLike, events: ArrayLike, *, marks: ArrayLike | None = None
+        self,
+        times: ArrayLike,
+        events: ArrayLike,
+        *,
+        marks: ArrayLike | None = None,
+        shocks: ArrayLike = (),
+        shock_marks: ArrayLike | None = None,
     ) -> Array:
-        """λ just before each of some times, after these events and the shocks that are known."""
-        times, events = finite_times("times", times), self._new("events", events)
+        """λ just before each of some times, after these events and random shocks, and the known."""
+        times, sources = finite_times("times", times), self._system.sources
         if np.any(times < self.start):
             raise InputError(f"The process starts at {self.start:g}. Give times from then on.")
-        sources, sizes = self._system.sources, _marks(self._system.sources[0], events, marks)
-        total = sources[0].rates(times).copy()
-        for source in sources:
-            past, weights = (
-                (events, sizes)
-                if source is sources[0]
-                else (source.known, np.ones(len(source.known)))
-            )
-            states = evolve(source.kernel.matrix, source.state, times - self.start)
-            for state, time in zip(states, times, strict=True):
-                state += state_at(source.kernel, time, past[past < time], weights[past < time])
-            total += source.factors(times) * (states @ source.kernel.output)
-        return total
+        seen = self._seen(events, marks, shocks, shock_marks)
+        return sources[0].rates(times) + sum(
+            source.excitation(self.start, times, own)
+            for source, own in zip(sources, seen, strict=True)
+        )
 
     def moments(self, horizon: ArrayLike) -> Any:
         """The `mean` and `variance` of N, those of the intensity, and the two's `covariance`.
@@ -151,9 +142,9 @@ class HawkesProcess:
             raise InputError(
                 "A rate changes with time, so there is no stationary limit. Use moments()."
             )
-        children = own.kernel.branching * own.marks.moments[0] * own.factors(np.zeros(1))[0]
+        children = own.linear.branching * own.marks.moments[0] * own.factors(np.zeros(1))[0]
         if not children < 1 - 1e-13 or any(
-            math.isinf(each.kernel.branching) for each in self._system.sources
+            math.isinf(each.linear.branching) for each in self._system.sources
         ):
             cause = (
                 f"Each event has {children:g} children on average"
@@ -191,9 +182,13 @@ class HawkesProcess:
     ) -> HawkesPaths:
         """Draw paths exactly, with each event's parent. A run that would not fit is refused."""
         check_replicates(replicates, 1)
-        moments = self.moments(one_number("horizon", horizon))
-        likely = replicates * moments["mean"] + 4 * math.sqrt(replicates * moments["variance"])
-        check_size(30 * (likely + replicates), "fewer replicates, or a shorter horizon")
+        horizon = one_number("horizon", horizon)
+        with suppress(NoFormulaError):  # The size is then checked as the paths grow.
+            moments = self.moments(horizon)
+            likely = replicates * moments["mean"] + 4 * math.sqrt(replicates * moments["variance"])
+            check_size(
+                NUMBERS_AN_EVENT * (likely + replicates), "fewer replicates, or a shorter horizon"
+            )
         return simulate(self._system, horizon, replicates, np.random.default_rng(fixed_seed(seed)))
 
     def __repr__(self) -> str:
@@ -207,19 +202,35 @@ class HawkesProcess:
                 parts.append(repr(source.marks))
             if source.modulation != 1:
                 parts.append("modulated")
-            if source.state.any():
+            if source.state.any() or len(source.past.times):
                 parts.append("after a history")
             lines.append(f"  {source.name}: {'; '.join(parts)}")
         return "\n".join(lines)
 
-    def _new(self, name: str, times: ArrayLike) -> Array:
-        times = finite_times(name, times)
-        if self._has_history and np.any(times < self.start):
+    def _seen(
+        self,
+        events: ArrayLike,
+        marks: ArrayLike | None,
+        shocks: ArrayLike,
+        shock_marks: ArrayLike | None,
+    ) -> list[Marked]:
+        """Check what was seen of each source."""
+        if self.shocks is None and len(finite_times("shocks", shocks)):
             raise InputError(
-                f"This process knows its history up to {self.start:g} already, and would count it "
-                f"twice. Give only the {name} from then on."
+                "This process has no shocks. Give it Shocks(kernel), or leave them out."
             )
-        return times
+        seen, pairs = [], ((events, marks), (shocks, shock_marks))
+        for source, (given, sizes) in zip(self._system.sources, pairs, strict=False):
+            times = finite_times(source.name, given)
+            if self._has_history and np.any(times < self.start):
+                raise InputError(
+                    f"This process knows its history up to {self.start:g} already, and would count "
+                    f"it twice. Give only the {source.name} from then on."
+                )
+            if sizes is None and source.marks is not UNMARKED and len(times):
+                raise InputError(f"The {source.name} have random marks. Give those that were seen.")
+            seen.append(source.marked(times, sizes))
+        return seen
 
     def _transform(self, horizon: float, excess: Numbers, theta: Any) -> Numbers:
         excess, theta = np.broadcast_arrays(excess, theta)
@@ -237,23 +248,3 @@ class HawkesProcess:
             return np.reshape(parts, excess.shape)
         with np.errstate(over="ignore"):
             return np.asarray(np.exp(logs).reshape(excess.shape))
-
-
-def _marks(source: Source, times: Array, given: ArrayLike | None) -> Array:
-    if given is None and source.marks is not UNMARKED and len(times):
-        raise InputError(f"The {source.name} have random marks. Give those that were seen.")
-    marks = np.ones(len(times)) if given is None else finite_times("marks", given)
-    if len(marks) != len(times) or np.any(marks < 0):
-        raise InputError(f"Give one mark, of 0 or more, for each of the {source.name}.")
-    return marks
-
-
-def _begun(source: Source, start: float) -> Source:
-    """Move the known shocks that come before the start into the state."""
-    is_past = source.known < start
-    state = state_at(source.kernel, start, source.known[is_past])
-    return replace(
-        source,
-        state=state + source.state if source.state.size else state,
-        known=source.known[~is_past],
-    )

@@ -40,9 +40,9 @@ def log_transform(
     """Give log E[uᴺ · exp(θ·λ)] for each u = 1 + `excess`, which may be complex."""
     sources, end = system.sources, np.array([system.start + horizon])
     theta = np.broadcast_to(theta, excess.shape).astype(np.result_type(excess, theta))
-    worths = [np.outer(theta, each.factors(end) * each.kernel.output) for each in sources]
+    worths = [np.outer(theta, each.factors(end) * each.linear.output) for each in sources]
     total, operators = theta * sources[0].rates(end), cache(partial(_operators, system))
-    fastest = max(max(each.kernel._fastest for each in sources), 1 / max(horizon, 1e-300))
+    fastest = max(max(each.linear._fastest for each in sources), 1 / max(horizon, 1e-300))
     tolerance = _TOLERANCE + system.graininess(horizon)
     for last, first in pairwise(system.cuts(horizon)[::-1]):
         done, length = 0.0, 0.5 / fastest
@@ -62,7 +62,8 @@ def log_transform(
             else:
                 length = step / 2
         for each, worth in zip(sources, worths, strict=True):
-            total = total + np.sum(each.known - system.start == first) * worth @ each.kernel.jump
+            due = each.known.times - system.start == first
+            total = total + each.known.marks[due].sum() * worth @ each.linear.jump
     return np.asarray(
         total + sum(worth @ each.state for each, worth in zip(sources, worths, strict=True))
     )
@@ -79,7 +80,7 @@ def _step(
     later: list[Numbers] = []
     slopes, forcing = np.zeros(_ORDER), np.empty(0)
     for source, (carried, driven), worth in zip(system.sources, operators, worths, strict=True):
-        jump, factors = source.kernel.jump, source.factors(times)
+        jump, factors = source.linear.jump, source.factors(times)
         free, response = worth @ (carried[:-1] @ jump).T, (driven[:-1] @ jump * factors).T
         if not later:
             own = forcing = _collocate(system, worth @ jump, free, response, excess[:, None])
@@ -122,7 +123,7 @@ def _collocate(
 
 
 def _operators(system: System, length: float) -> list[tuple[Array, Array]]:
-    return [_propagators(source.kernel, length) for source in system.sources]
+    return [_propagators(source.linear, length) for source in system.sources]
 
 
 def _propagators(kernel: HawkesKernel, length: float) -> tuple[Array, Array]:
