@@ -170,6 +170,7 @@ DEPARTURES = {
     **{f"heterogeneity figure {number}": "with 2001 in place of 1981" for number in (10, 11)},
     "thesis figure 1.7": "from the file's first year, not from 1901",
     "thesis figure 1.8": "from the file's first year, not from 1861",
+    "thesis figure 1.19": "with parameters of our own",
     "thesis figure 2.4": "for men",
     "thesis figure 2.5": "with births inferred from the infants",
     **dict.fromkeys(DRAWN["multistate"], "on simulated cohorts"),
