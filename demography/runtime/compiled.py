@@ -32,6 +32,14 @@ def inlined(function: Function) -> Function:
     return compiled(function, forceinline=True, _nrt=False)
 
 
+def part(function: Function) -> Function:
+    """Inline a step that only compiled code calls, which is much quicker to compile."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(
+        Function, numba.njit(forceinline=True, _nrt=False, **wrappers, **_OPTIONS)(function)
+    )
+
+
 def _built_in(namespace: Mapping[str, Any], seen: set[str]) -> Iterator[bytes]:
     """A module's constants, and the source and constants of each whose compiled code it imports."""
     seen.add(namespace["__name__"])

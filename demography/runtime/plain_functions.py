@@ -6,7 +6,8 @@ those values, and a parameter that was changed in a notebook is never read stale
 
 import dis
 import re
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
+from functools import cache
 from numbers import Real
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
@@ -66,7 +67,7 @@ def fingerprint(
     if _is_own(value):
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         parts = [value.__code__, _globals(value), cells, value.__defaults__, value.__kwdefaults__]
-        return each_of(parts, tuple(each.argval for each in _reads(value.__code__, "ATTR|METHOD")))
+        return each_of(parts, _reads(value.__code__, "ATTR|METHOD"))
     if isinstance(value, CodeType):
         return value, each_of(value.co_consts)
     if isinstance(value, ModuleType) and value.__name__.partition(".")[0] not in _LIBRARIES:
@@ -94,13 +95,17 @@ def _is_own(value: object) -> bool:
 
 
 def _globals(function: FunctionType) -> dict[str, Any]:
-    names = (each.argval for each in _reads(function.__code__, "GLOBAL"))
+    names = _reads(function.__code__, "GLOBAL")
     return {name: function.__globals__[name] for name in names if name in function.__globals__}
 
 
-def _reads(code: CodeType, kinds: str) -> Iterator[dis.Instruction]:
+@cache
+def _reads(code: CodeType, kinds: str) -> tuple[str, ...]:
+    """The names that some kinds of instruction load, here or in an inner function."""
+    names: list[str] = []
     for instruction in dis.get_instructions(code):
         if isinstance(instruction.argval, CodeType):
-            yield from _reads(instruction.argval, kinds)
+            names += _reads(instruction.argval, kinds)
         elif re.fullmatch(f"LOAD_({kinds})", instruction.opname):
-            yield instruction
+            names.append(instruction.argval)
+    return tuple(names)

@@ -13,7 +13,7 @@ from numba import extending, types
 from numpy.typing import NDArray
 
 from ..arrays import Array
-from ..runtime.compiled import inlined, unsigned
+from ..runtime.compiled import part, unsigned
 from .lexis import Integers
 from .records import NO_EVENT, SPELL
 from .tally import mark
@@ -25,6 +25,7 @@ ID, PARENT, STAY, STATE, BIRTH, AGE, SEX, GROUP, TRAITS = range(9)
 DATE, SIZE, SIZES, SERIES = range(4)
 """What `now` holds. The series of the environment follow."""
 NONE = -1
+PERSON_CHANGED, PARTNER_CHANGED = 1, 2
 EARLIEST = 1e-12
 """An event on the first day would be counted before the first pyramid."""
 _END, _FLOW = SPELL.index("end"), SPELL.index("flow")
@@ -35,15 +36,15 @@ def _fields(integers: str, reals: str = "") -> np.dtype[Any]:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()])
 
 
-FLOW = _fields("event target column summed factor rate kernel among draw")
+FLOW = _fields("number event target column summed factor rate kernel among draw")
 """A flow's functions, by their positions, and the column of its factor; or NONE. If it is `summed`,
 its table is for each other person."""
-PLACE = _fields("group limit_flow", "sex_code group_code limit")
+PLACE = _fields("group immigration limit_flow", "sex_code group_code limit")
 """A state, and the age at which a stay in it ends."""
 FUNCTION = _fields("address", "lowest highest")
 CLOCK = _fields(
     "size ever arrived year appointments stays work fault person other third",
-    "time alone paired value total",
+    "wait place time until alone paired value total",
 )
 """Nobody's rates add up to more than `alone` + `paired` · `size` before the `year` ends. `fault` is
 the function that gave an impossible `value`, or NONE; the rest are its arguments."""
@@ -81,7 +82,6 @@ class Crowd(NamedTuple):
         due: A heap of the (time, row) of those who reach an age limit this year.
         stays: SPELLs with their traits. It has no rows unless histories are kept.
         members: The individuals in each group; `sizes` has them on the model's scale.
-        before: Two rows as they were before a function could change them.
         moments: The sums of age and each trait, and of their squares, by year and state.
     """
 
@@ -92,7 +92,6 @@ class Crowd(NamedTuple):
     now: Array
     members: Integers
     sizes: Array
-    before: Array
     moments: Array
     marks: Integers
     events: Integers
@@ -101,6 +100,11 @@ class Crowd(NamedTuple):
 def _call_address(_: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         parts = [builder.extract_value(values[1], each) for each in range(len(arguments))]
+        if isinstance(arguments[-1], types.NumPyRandomGeneratorType):
+            # The caller holds the generator, so the slow counting of references to it is spared.
+            lent = context.make_helper(builder, arguments[-1], parts[-1])
+            lent.meminfo = lent.meminfo.type(None)
+            parts[-1] = lent._getvalue()
         kind = ir.FunctionType(ir.DoubleType(), [each.type for each in parts])
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), parts)
 
@@ -110,7 +114,7 @@ def _call_address(_: Any, address: Any, arguments: Any) -> Any:
 _call = extending.intrinsic(_call_address)
 
 
-@inlined
+@part
 def _shown(crowd: Crowd, row: int) -> int:
     """The address of a row, with its age brought up to date."""
     person = crowd.people[unsigned(row)]
@@ -119,7 +123,7 @@ def _shown(crowd: Crowd, row: int) -> int:
     return address
 
 
-@inlined
+@part
 def ask(rules: Rules, crowd: Crowd, function: int, row: int, other: int, total: float) -> float:
     """Call one of the user's functions. A value that it may not give is a fault, and NaN."""
     own, people = rules.functions[unsigned(function)], (_shown(crowd, row), _shown(crowd, other))
@@ -129,18 +133,19 @@ def ask(rules: Rules, crowd: Crowd, function: int, row: int, other: int, total: 
     return fail(crowd, function, value, (row, other, row), total)
 
 
-@inlined
-def draw(
-    rules: Rules, crowd: Crowd, function: int, rows: tuple[int, int, int], random: Any
-) -> None:
-    """Let one of the user's functions change a child, a person and a partner."""
+@part
+def draw(rules: Rules, crowd: Crowd, function: int, rows: tuple[int, int, int], random: Any) -> int:
+    """Let a function of the user's change a child, a person and a partner. Say who has changed."""
     child, row, other = _shown(crowd, rows[0]), _shown(crowd, rows[1]), _shown(crowd, rows[2])
     address = rules.functions[unsigned(function)].address
-    if _call(address, (row, other, crowd.now.ctypes.data, child, random)) != 0:
-        fail(crowd, function, math.nan, (rows[1], rows[2], rows[0]), 0.0)
+    changed = _call(address, (row, other, crowd.now.ctypes.data, child, random))
+    if changed >= 0:
+        return int(changed)
+    fail(crowd, function, math.nan, (rows[1], rows[2], rows[0]), 0.0)
+    return 0
 
 
-@inlined
+@part
 def fail(
     crowd: Crowd, function: int, value: float, rows: tuple[int, int, int], total: float
 ) -> float:
@@ -152,33 +157,34 @@ def fail(
     return math.nan
 
 
-@inlined
+@part
 def copy(source: Array, target: Array) -> None:
     """Overwrite a row."""
     for column in range(len(source)):
-        target[column] = source[column]
+        target[unsigned(column)] = source[unsigned(column)]
 
 
-@inlined
+@part
+def copy_row(source: Array, target: Array) -> None:
+    """Overwrite a person's row, whose length is a multiple of four."""
+    for column in range(0, len(source), 4):
+        a, b, c, d = (
+            unsigned(column),
+            unsigned(column + 1),
+            unsigned(column + 2),
+            unsigned(column + 3),
+        )
+        target[a], target[b], target[c], target[d] = source[a], source[b], source[c], source[d]
+
+
+@part
 def label(rules: Rules, person: Array, state: int) -> None:
     """Give someone the sex and group of a state."""
     place = rules.states[unsigned(state)]
-    person[STATE], person[SEX], person[GROUP] = state, place.sex_code, place.group_code
+    person[SEX], person[GROUP] = place.sex_code, place.group_code
 
 
-@inlined
-def labelled(rules: Rules, person: Array) -> int:
-    """The state of someone's sex and group, which a function may have changed; or NONE."""
-    state = int(person[STATE])
-    for _ in range(len(rules.states)):
-        place = rules.states[unsigned(state)]
-        if person[SEX] == place.sex_code and person[GROUP] == place.group_code:
-            return state
-        state = (state + 1) % len(rules.states)
-    return NONE
-
-
-@inlined
+@part
 def begin_stay(rules: Rules, crowd: Crowd, row: int) -> None:
     """Count someone into their state, with the traits that they have now."""
     person, clock = crowd.people[unsigned(row)], crowd.clock[0]
@@ -199,7 +205,7 @@ def begin_stay(rules: Rules, crowd: Crowd, row: int) -> None:
         clock.stays += 1
 
 
-@inlined
+@part
 def end_stay(rules: Rules, crowd: Crowd, row: int, flow: int) -> None:
     """Count someone out of their state."""
     person, time = crowd.people[unsigned(row)], crowd.clock[0].time
@@ -210,7 +216,7 @@ def end_stay(rules: Rules, crowd: Crowd, row: int, flow: int) -> None:
         stay[_END], stay[_FLOW] = time, flow
 
 
-@inlined
+@part
 def enter(rules: Rules, crowd: Crowd) -> None:
     """Take in the person whose row follows those of the living."""
     clock = crowd.clock[0]
@@ -219,24 +225,24 @@ def enter(rules: Rules, crowd: Crowd) -> None:
     begin_stay(rules, crowd, clock.size - 1)
 
 
-@inlined
+@part
 def leave(rules: Rules, crowd: Crowd, row: int, flow: int) -> None:
     """Remove someone, and give their row to the last of the living."""
     end_stay(rules, crowd, row, flow)
     clock = crowd.clock[0]
     clock.size -= 1
-    copy(crowd.people[unsigned(clock.size)], crowd.people[unsigned(row)])
+    copy_row(crowd.people[unsigned(clock.size)], crowd.people[unsigned(row)])
     _appoint(rules, crowd, row)
 
 
-@inlined
+@part
 def _resize(rules: Rules, crowd: Crowd, state: int, change: int) -> None:
     group = unsigned(rules.states[unsigned(state)].group)
     crowd.members[group] += change
     crowd.sizes[group] = crowd.members[group] * rules.weight
 
 
-@inlined
+@part
 def rung(rules: Rules, person: Array, flow: int, rates: Array) -> float:
     """A rate from a table, times the person's own factor."""
     column = rules.flows[unsigned(flow)].column
@@ -244,7 +250,7 @@ def rung(rules: Rules, person: Array, flow: int, rates: Array) -> float:
     return rate
 
 
-@inlined
+@part
 def watch(rules: Rules, crowd: Crowd, row: int) -> None:
     """Make this year's bounds hold for someone, and note if they will reach an age limit."""
     person, clock, alone, paired = crowd.people[unsigned(row)], crowd.clock[0], 0.0, 0.0
@@ -255,30 +261,31 @@ def watch(rules: Rules, crowd: Crowd, row: int) -> None:
             paired += peak
         else:
             alone += peak
-    clock.alone, clock.paired = max(clock.alone, alone), max(clock.paired, paired)
+    if alone > clock.alone or paired > clock.paired:  # Seldom, so the next draw need not wait.
+        clock.alone, clock.paired = max(clock.alone, alone), max(clock.paired, paired)
     _appoint(rules, crowd, row)
 
 
-@inlined
+@part
 def limit_time(rules: Rules, person: Array) -> float:
     """When someone reaches the age limit of their state."""
-    time: float = person[BIRTH] + rules.states[unsigned(person[STATE])].limit
+    time: float = person[BIRTH] + rules.states[unsigned(int(person[STATE]))].limit
     return time
 
 
-@inlined
+@part
 def _appoint(rules: Rules, crowd: Crowd, row: int) -> None:
     clock, due = crowd.clock[0], crowd.due
     time = max(limit_time(rules, crowd.people[unsigned(row)]), clock.time, EARLIEST)
     if time <= clock.year:
         place, clock.appointments = clock.appointments, clock.appointments + 1
         while place > 0 and due[(place - 1) // 2, 0] > time:
-            copy(due[(place - 1) // 2], due[place])
+            due[place, 0], due[place, 1] = due[(place - 1) // 2, 0], due[(place - 1) // 2, 1]
             place = (place - 1) // 2
-        due[place, 0], due[place, 1] = time, row
+        due[place, 0], due[place, 1], clock.until = time, row, min(clock.until, time)
 
 
-@inlined
+@part
 def next_due(crowd: Crowd) -> int:
     """Take the earliest row from the heap. Whoever was in it may since have left."""
     clock, due = crowd.clock[0], crowd.due
@@ -288,8 +295,8 @@ def next_due(crowd: Crowd) -> int:
         child += due[child + 1, 0] < due[child, 0]
         if due[last, 0] <= due[child, 0]:
             break
-        copy(due[child], due[place])
+        due[place, 0], due[place, 1] = due[child, 0], due[child, 1]
         place = child
-    copy(due[last], due[place])
+    due[place, 0], due[place, 1] = due[last, 0], due[last, 1]
     clock.appointments = last
     return row

@@ -20,6 +20,7 @@ from ..errors import InputError
 from ..runtime.plain_functions import fingerprint, jitted, reason
 from ..runtime.texts import TEXT, Fields, Lookup, Record, code_of, text_of
 from ..tables.labels import choices
+from .crowd import PARTNER_CHANGED, PERSON_CHANGED, SEX
 
 Form = Literal["factor", "rate", "total", "kernel", "ages", "swap", "pair", "child", "couple"]
 DRAWS = ("swap", "pair", "child", "couple")
@@ -81,6 +82,9 @@ class Row:
             raise AttributeError(f"there is no {name!r}. {choices(name, self._fields)}{hint}")
         return self._fields[name]
 
+    def __bytes__(self) -> bytes:
+        return ctypes.string_at(self._values, 8 * (SEX + len(self._fields) - 2))[8 * SEX :]
+
     def __str__(self) -> str:
         values = {name: self[name] for name in self._fields}
         return ", ".join(
@@ -136,6 +140,7 @@ class Function:
         people, present = self.columns
         rows = Row(person, people), Row(other, people), Row(now, present)
         rest = (Row(last, people), random) if self.form in DRAWS else (last,)
+        before = [bytes(each) for each in rows[:2] if self.form in DRAWS]
         try:
             value = self.function(*_ARGUMENTS[self.form](*rows, *rest))
             if self.form in DRAWS:
@@ -143,7 +148,8 @@ class Function:
                     raise TypeError(
                         "it must assign traits, as in child.height = 1.7, not return them"
                     )
-                return 0
+                changed = PERSON_CHANGED * (bytes(rows[0]) != before[0])
+                return changed + PARTNER_CHANGED * (bytes(rows[1]) != before[1])
             if not isinstance(value, Real) and (value is None or np.size(value) != 1):
                 raise TypeError(f"it must give one number, not {value!r}")
             return float(value) if isinstance(value, Real) else float(floats(value).item())
@@ -175,10 +181,14 @@ def _guarded(function: Any, arguments: Any, is_draw: bool) -> Callable[..., floa
             return math.nan
 
     def draw(person: Any, other: Any, now: Any, child: Any, random: Any) -> float:
+        before = _bits(person), _bits(other)
         try:
-            return 0.0 if function(*arguments(person, other, now, child, random)) is None else 1.0
+            if function(*arguments(person, other, now, child, random)) is not None:
+                return math.nan
         except Exception:
             return math.nan
+        changed = PERSON_CHANGED * (_bits(person) != before[0])
+        return float(changed + PARTNER_CHANGED * (_bits(other) != before[1]))
 
     return draw if is_draw else rate
 
@@ -195,7 +205,19 @@ def _number_of(value: Any) -> Any:
     raise numba.TypingError("it does not give a number in every case")
 
 
+def _bits_of(_: Any, person: Any) -> Any:
+    """Someone's sex, group and traits as whole numbers, among which NaN equals NaN."""
+    kind = types.UniTuple(types.int64, person.size // 8 - SEX)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = numba.core.cgutils.pointer_add(builder, values[0], 8 * SEX)
+        return builder.load(builder.bitcast(first, context.get_value_type(kind).as_pointer()))
+
+    return kind(person), generate
+
+
 extending.overload(_number, strict=False)(_number_of)
+_bits = extending.intrinsic(_bits_of)
 
 
 def _numbers_at(address: int) -> Any:

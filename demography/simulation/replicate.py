@@ -197,6 +197,9 @@ class Replicator:
         for name in (name for name in is_text if drawn[-1][name].dtype != drawn[0][name].dtype):
             raise InputError(f"The trait {name!r} is text for some founders only. Make them alike.")
         traits = {name: np.concatenate([each[name] for each in drawn]) for name in is_text}
+        random = np.random.Generator(
+            np.random.SFC64(random.integers(2**63, size=4))
+        )  # The fastest.
         plan = Plan(model, world.lexis, is_text, self.weight, self.grid.per_year, random)
         if number == 0:
             warn_of_python(plan)

@@ -62,12 +62,20 @@ class Plan:
 
         states = np.zeros(len(model.rates), PLACE)
         for state, (group, sex) in enumerate(model.rates):
-            states[state] = model.groups.index(group), NONE, code_of(sex), code_of(group), math.inf
-        flows = np.full(len(model._flows.items), NONE, FLOW)
+            labels = code_of(sex), code_of(group)
+            states[state] = model.groups.index(group), NONE, NONE, *labels, math.inf
+        # Flows that are not drawn by chance come after the ladders.
+        items, is_rung = model._flows.items, lexis.rates.any(axis=(0, 1))
+        rungs = np.flatnonzero(is_rung)
+        numbers = [*rungs, *np.flatnonzero(~is_rung), *range(len(is_rung), len(items))]
+        flows = np.full(len(items), NONE, FLOW)
+        flows["number"] = numbers
         factors: list[list[object]] = [[] for _ in states]
-        for position, flow in enumerate(model._flows.items):
+        for position, flow in enumerate(items[number] for number in numbers):
             own, base = flows[position], base_of(flow.rate)
             self._fill(own, flow)
+            if flow.event == "immigration":
+                states["immigration"][flow.state] = position
             if isinstance(base, AgeLimit) and base.age < states["limit"][flow.state]:
                 states[["limit_flow", "limit"]][flow.state] = position, base.age
             if isinstance(base, Proportional):
@@ -75,7 +83,7 @@ class Plan:
                     factors[flow.state].append(base.factor)
                     own["factor"] = self._add(base.factor, "factor", "factor", flow, _LARGEST)
                 own["column"] = TRAITS + len(kinds) + factors[flow.state].index(base.factor)
-        self.width = TRAITS + len(kinds) + max(map(len, factors))
+        self.width = 4 * math.ceil((TRAITS + len(kinds) + max(map(len, factors))) / 4)
 
         functions = np.zeros(len(self.functions), FUNCTION)
         for position, each in enumerate(self.functions):
@@ -85,8 +93,12 @@ class Plan:
             functions[position] = each.address(random), lowest, highest
         horizon = round(lexis.dates[-1])
         dates = model.start + (np.arange(horizon * per_year) + 0.5) / per_year
+        rates = lexis.rates.take(rungs, axis=-1)
+        peaks, firsts = _peaks(rates, lexis.per_year), np.searchsorted(rungs, lexis.firsts)
+        if (rates == rates[:, :1]).all():
+            rates = rates[:, :1].copy()
         self.rules = Rules(
-            *(lexis.rates, _peaks(lexis), lexis.periods, lexis.firsts, lexis.per_year),
+            *(rates, peaks, lexis.periods, firsts, lexis.per_year),
             *(flows, states, functions, _series(model, dates), TRAITS + len(kinds)),
             *(horizon, float(model.start), float(weight)),
         )
@@ -123,9 +135,8 @@ class Plan:
         return self._known[key]
 
 
-def _peaks(lexis: Lexis) -> Array:
-    rates = lexis.rates.max(axis=0)
-    yearly = np.maximum.reduceat(rates, np.arange(0, len(rates), lexis.per_year))
+def _peaks(rates: Array, per_year: int) -> Array:
+    yearly = np.maximum.reduceat(rates.max(axis=0), np.arange(0, rates.shape[1], per_year))
     return np.maximum(yearly, np.vstack([yearly[1:], yearly[-1:]]))
 
 

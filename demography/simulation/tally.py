@@ -79,5 +79,5 @@ def mark(marks: Integers, state: int, birth: float, time: float, sign: int) -> N
 @inlined
 def count(events: Integers, flow: int, birth: float, time: float) -> None:
     """Count an event."""
-    age = min(int(time - birth), events.shape[2] - 1)
+    age = min(int(time - birth), events.shape[2] - 1) if events.shape[2] > 1 else 0
     events[unsigned(math.ceil(time)), unsigned(flow), unsigned(age)] += 1

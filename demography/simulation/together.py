@@ -25,7 +25,6 @@ from .tally import Tally
 from .thinning import MARGIN, thin
 
 _WORK_A_TURN = 2**21
-_ROOM = 2**10
 SMALLER = f"a smaller {Remedy('size')}, or a shorter horizon"
 
 
@@ -76,21 +75,19 @@ def run_together(
     rows[:, SEX], rows[:, GROUP] = places["sex_code"], places["group_code"]
     for column, values in enumerate(traits.values(), TRAITS):
         rows[:, column] = _recoded(values, code_of) if values.dtype == object else values
-    first = rules.firsts[-1]
-    joining = first + np.searchsorted(model._flows.states[first:], founders.states)
-    joining = np.where(founders.entries > 0, joining, NONE)
+    joining = np.where(founders.entries > 0, places["immigration"], NONE)
     arrivals = rows[order], np.append(founders.entries[order], np.inf), joining[order]
 
-    room, groups = _ROOM + 5 * len(order) // 4, len(model.groups)
+    room, groups = 2 * MARGIN + 5 * len(order) // 4, len(model.groups)
     crowd = Crowd(
-        *(np.empty((room, plan.width)), np.empty((2 * room, 2))),
+        *(np.empty((room, plan.width)), np.empty((3 * room, 2))),
         *(np.empty((room * keep, len(SPELL) + len(traits))), np.zeros(1, CLOCK)),
         *(np.zeros(SERIES + len(model.environment)), np.zeros(groups, np.int64), np.zeros(groups)),
-        np.empty((2, plan.width)),
         np.zeros((rules.horizon + 1, len(rules.states), 1 + len(traits), 2)),
         *tally,
     )
     crowd.now.view(np.uint64)[SIZES], crowd.clock["fault"] = crowd.sizes.ctypes.data, NONE
+    crowd.clock[["wait", "place"]] = random.standard_exponential(), random.random()
     stop = np.zeros(1, np.int64)
     with stoppable_pool(1, stop) as pool:
         crowd = pool.submit(_run, plan, crowd, arrivals, most_work, done, random, stop).result()
@@ -148,7 +145,7 @@ def _with_room(array: Array, used: int) -> Array:
     if used + MARGIN <= len(array):
         return array
     check_size(3 * used * array.shape[1], SMALLER)
-    larger = np.empty((2 * used, array.shape[1]))
+    larger = np.empty((2 * (used + MARGIN), array.shape[1]))
     larger[: len(array)] = array
     return larger
 
