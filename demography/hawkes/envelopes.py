@@ -7,7 +7,6 @@ kernel on a geometric grid of ages, and closing in on every jump and peak that s
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -60,12 +59,12 @@ class Envelope:
         """Its heights."""
         return self.heights[np.searchsorted(self.edges[1:-1], ages, "right")]
 
-    def joined(self, other: Self) -> "Envelope":
+    def joined(self, other: "Envelope") -> "Envelope":
         """The higher of the two at each age."""
         edges = np.union1d(self.edges, other.edges)
         return Envelope(edges, np.maximum(self.at(edges[:-1]), other.at(edges[:-1])))
 
-    def covers(self, other: Self, slack: float) -> bool:
+    def covers(self, other: "Envelope", slack: float) -> bool:
         """Whether it lies above the other divided by `slack`."""
         needed = Envelope(other.edges, other.heights / slack)
         return bool(self.joined(needed).masses[-1] - self.masses[-1] < 100 * _NEGLIGIBLE)
@@ -89,7 +88,12 @@ class Envelopes:
             np.arange(math.log(_SCAN_FROM), math.log(_FINE_FROM), 0.05),
             np.arange(0, math.log(_FINE_FROM), -step)[::-1],
         )
-        self._grid, self._floor = longest * np.exp(logs), _FLOOR / longest
+        # However narrow a peak is, people mostly put it at a round age, or begin it there.
+        decades = 10.0 ** (math.floor(math.log10(longest)) - np.arange(8))
+        digits = np.arange(1, 9.999, 0.1 if kernel.takes_mark else 0.01)
+        rounds = np.outer(np.outer(decades, digits), [1 - 1e-12, 1 + 2e-12]).ravel()
+        self._rounds, self._floor = rounds[rounds < longest], _FLOOR / longest
+        self._grid = np.union1d(longest * np.exp(logs), self._rounds)
         self._scanned: dict[float, Envelope] = {}
         self._shared: dict[float, Envelope] = {}  # By the scanned mark from which each holds.
 
@@ -160,7 +164,7 @@ class Envelopes:
         envelope = self._refined(ages, values, mark)
         # A peak that one age alone has hit must show without it too, or others may have slipped by.
         lone = 1 + np.flatnonzero(values[1:-1] > _HEADROOM * np.maximum(values[2:], values[:-2]))
-        if len(lone := lone[~np.isin(ages[lone], hints)]):
+        if len(lone) and len(lone := lone[~np.isin(ages[lone], np.append(hints, self._rounds))]):
             without = self._refined(np.delete(ages, lone), np.delete(values, lone), mark)
             if not without.covers(envelope, _HEADROOM**2):
                 missed = envelope.heights / without.at(envelope.edges[:-1])

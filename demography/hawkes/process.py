@@ -64,7 +64,8 @@ class HawkesProcess:
             times = finite_times("times of the shocks", shocks.times)
             source = replace(source, known=source.marked(times, shocks.known_marks))
             sources.append(source.advanced(start, start, Marked()))
-        self.baseline, self.kernel, self.shocks = baseline, sources[0].kernel, shocks
+        self.baseline, self.shocks = baseline, shocks
+        self.kernel: Any = sources[0].kernel
         self._system = System(start, tuple(sources))
 
     @property
