@@ -28,16 +28,9 @@ def compiled(function: Function, **options: Any) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small step of a hot loop into its callers. It may not make arrays."""
-    return compiled(function, forceinline=True, _nrt=False)
-
-
-def part(function: Function) -> Function:
-    """Inline a step that only compiled code calls, which is much quicker to compile."""
-    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(
-        Function, numba.njit(forceinline=True, _nrt=False, **wrappers, **_OPTIONS)(function)
-    )
+    """Compile a step of a hot loop into its callers. It may not make arrays, nor Python call it."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(_nrt=False, **options, **_OPTIONS)(function))
 
 
 def _built_in(namespace: Mapping[str, Any], seen: set[str]) -> Iterator[bytes]:

@@ -49,7 +49,9 @@ def jitted(function: Callable[..., Any], _within: tuple[object, ...] = ()) -> An
         tuple(CellType(prepared(cell.cell_contents)) for cell in function.__closure__ or ()),
     )
     copy.__kwdefaults__ = function.__kwdefaults__
-    return numba.njit(boundscheck=True, error_model="numpy", no_cfunc_wrapper=True)(copy)
+    return numba.njit(
+        boundscheck=True, error_model="numpy", no_cfunc_wrapper=True, forceinline=True
+    )(copy)
 
 
 def fingerprint(
@@ -77,8 +79,15 @@ def fingerprint(
     if isinstance(value, np.ndarray | np.void):
         return str(value.dtype), value.shape, value.tobytes()
     if isinstance(value, str):
-        return str, code_of(value)
+        return str(value), code_of(value)
     return type(value), value if isinstance(value, Real) else id(value)
+
+
+def mentions(part: Hashable, names: set[str]) -> bool:
+    """Whether any code in a fingerprint has one of these names, as an attribute or a text."""
+    if isinstance(part, tuple):
+        return any(mentions(each, names) for each in part)
+    return bool(names & set(part.co_names)) if isinstance(part, CodeType) else part in names
 
 
 def reason(error: Exception) -> str:

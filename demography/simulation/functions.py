@@ -17,10 +17,11 @@ from numba import extending, types
 
 from ..arrays import floats
 from ..errors import InputError
-from ..runtime.plain_functions import fingerprint, jitted, reason
+from ..runtime.addresses import bits
+from ..runtime.plain_functions import fingerprint, jitted, mentions, reason
 from ..runtime.texts import TEXT, Fields, Lookup, Record, code_of, text_of
 from ..tables.labels import choices
-from .crowd import PARTNER_CHANGED, PERSON_CHANGED, SEX
+from .crowd import CHILD_CHANGED, PARTNER_CHANGED, PERSON_CHANGED, SEX
 
 Form = Literal["factor", "rate", "total", "kernel", "ages", "swap", "pair", "child", "couple"]
 DRAWS = ("swap", "pair", "child", "couple")
@@ -101,6 +102,7 @@ class Function:
     Attributes:
         name: What a message calls it.
         highest: The most that it may give.
+        is_local: Whether it is compiled, and reads nothing of the rest of the population.
         slow: Why it could not be compiled, if it could not.
         error: What it last raised in Python.
     """
@@ -111,12 +113,13 @@ class Function:
     person: Fields
     now: Fields
     highest: float
+    is_local: bool = field(init=False, default=False)
     slow: str = field(init=False, default="")
     error: Exception | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         if self.form == "factor":
-            self.person = tuple(each for each in self.person if each[0] != "age")
+            self.person = tuple(each for each in self.person if each[0] not in ("id", "age"))
         self.columns = [
             {name: (column, kind) for name, column, kind in each}
             for each in (self.person, self.now)
@@ -129,6 +132,7 @@ class Function:
             _COMPILED[key] = self._compile(), self.function
         self._code = _COMPILED[key][0]
         if not isinstance(self._code, str):
+            self.is_local = self.form != "ages" and not mentions(key[0], {"size", "sizes"})
             return int(self._code.address)
         last = ctypes.c_void_p if self.form in DRAWS else ctypes.c_double
         kind = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * 3, last)
@@ -149,7 +153,7 @@ class Function:
                         "it must assign traits, as in child.height = 1.7, not return them"
                     )
                 changed = PERSON_CHANGED * (bytes(rows[0]) != before[0])
-                return changed + PARTNER_CHANGED * (bytes(rows[1]) != before[1])
+                return changed + CHILD_CHANGED + PARTNER_CHANGED * (bytes(rows[1]) != before[1])
             if not isinstance(value, Real) and (value is None or np.size(value) != 1):
                 raise TypeError(f"it must give one number, not {value!r}")
             return float(value) if isinstance(value, Real) else float(floats(value).item())
@@ -165,7 +169,7 @@ class Function:
             try:
                 with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
                     guarded = _guarded(jitted(self.function), _JITTED[form], form in DRAWS)
-                    return numba.cfunc(signature, error_model="numpy")(guarded)
+                    return numba.cfunc(signature, error_model="numpy", forceinline=True)(guarded)
             except Exception as error:  # numba's refusals are of many kinds.
                 why = reason(error)
         return why
@@ -181,14 +185,15 @@ def _guarded(function: Any, arguments: Any, is_draw: bool) -> Callable[..., floa
             return math.nan
 
     def draw(person: Any, other: Any, now: Any, child: Any, random: Any) -> float:
-        before = _bits(person), _bits(other)
+        before = bits(person, SEX), bits(other, SEX), bits(child, SEX)
         try:
             if function(*arguments(person, other, now, child, random)) is not None:
                 return math.nan
         except Exception:
             return math.nan
-        changed = PERSON_CHANGED * (_bits(person) != before[0])
-        return float(changed + PARTNER_CHANGED * (_bits(other) != before[1]))
+        changed = PERSON_CHANGED * (bits(person, SEX) != before[0])
+        changed += PARTNER_CHANGED * (bits(other, SEX) != before[1])
+        return float(changed + CHILD_CHANGED * (bits(child, SEX) != before[2]))
 
     return draw if is_draw else rate
 
@@ -205,19 +210,7 @@ def _number_of(value: Any) -> Any:
     raise numba.TypingError("it does not give a number in every case")
 
 
-def _bits_of(_: Any, person: Any) -> Any:
-    """Someone's sex, group and traits as whole numbers, among which NaN equals NaN."""
-    kind = types.UniTuple(types.int64, person.size // 8 - SEX)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = numba.core.cgutils.pointer_add(builder, values[0], 8 * SEX)
-        return builder.load(builder.bitcast(first, context.get_value_type(kind).as_pointer()))
-
-    return kind(person), generate
-
-
 extending.overload(_number, strict=False)(_number_of)
-_bits = extending.intrinsic(_bits_of)
 
 
 def _numbers_at(address: int) -> Any:
@@ -250,5 +243,5 @@ def refusal(function: Function, value: float, rows: list[int], total: float) -> 
             f"{function.name} is {value:g} {place}. That exceeds its bound of "
             f"{function.highest:g}: raise the bound."
         )
-    sign = "" if function.form == "kernel" and value != value else " and not negative"
-    return InputError(f"{function.name} is {value:g} {place}. Make it finite{sign}.")
+    remedy = "Make it 0 or more." if -math.inf < value < 0 else "Make it finite."
+    return InputError(f"{function.name} is {value:g} {place}. {remedy}")

@@ -54,6 +54,7 @@ class World:
     lexis: Lexis
     below: Array
     expected: Projection | None
+    plans: dict[tuple[bool, ...], Plan] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -197,10 +198,12 @@ class Replicator:
         for name in (name for name in is_text if drawn[-1][name].dtype != drawn[0][name].dtype):
             raise InputError(f"The trait {name!r} is text for some founders only. Make them alike.")
         traits = {name: np.concatenate([each[name] for each in drawn]) for name in is_text}
-        random = np.random.Generator(
-            np.random.SFC64(random.integers(2**63, size=4))
-        )  # The fastest.
-        plan = Plan(model, world.lexis, is_text, self.weight, self.grid.per_year, random)
+        random = np.random.Generator(np.random.SFC64(random.integers(2**63, size=4)))  # Faster.
+        plan = world.plans.get(key := tuple(is_text.values()))
+        if plan is None:
+            plan = Plan(model, world.lexis, is_text, self.weight, self.grid.per_year, random)
+            if not any(each.slow for each in plan.functions):  # Those hold this generator.
+                world.plans[key] = plan
         if number == 0:
             warn_of_python(plan)
         most_work = _CANDIDATES_AN_EVENT * self.most_events / self.replicates

@@ -15,10 +15,24 @@ from ..population.model import NOW, PopulationModel
 from ..population.rates import Interaction, base_of
 from ..population.traits import AgeLimit, ByTraits, Pairwise, Proportional, takes
 from ..runtime.texts import TEXT, Lookup, code_of
-from .crowd import AGE, FLOW, FUNCTION, GROUP, ID, NONE, PLACE, SEX, TRAITS, Rules
+from .crowd import (
+    AGE,
+    ARRIVES,
+    BEARS,
+    CHANGES,
+    FLOW,
+    FUNCTION,
+    GROUP,
+    ID,
+    LEAVES,
+    NONE,
+    PLACE,
+    SEX,
+    TRAITS,
+    Rules,
+)
 from .functions import Form, Function
 from .lexis import Lexis
-from .thinning import ARRIVES, BEARS, CHANGES, LEAVES
 
 _EVENTS = {"deaths": LEAVES, "emigration": LEAVES, "births": BEARS, "immigration": ARRIVES}
 _ROUNDING = 1 + 1e-12
@@ -91,12 +105,14 @@ class Plan:
             lowest = -_LARGEST if (each.form, each.highest) == ("kernel", _LARGEST) else 0
             highest = min(each.highest * _ROUNDING, _LARGEST)
             functions[position] = each.address(random), lowest, highest
+        is_local = np.array([*(each.is_local for each in self.functions), False])[flows["rate"]]
+        flows["local"] = is_local & (flows["among"] == NONE) & (flows["kernel"] == NONE)
         horizon = round(lexis.dates[-1])
         dates = model.start + (np.arange(horizon * per_year) + 0.5) / per_year
         rates = lexis.rates.take(rungs, axis=-1)
         peaks, firsts = _peaks(rates, lexis.per_year), np.searchsorted(rungs, lexis.firsts)
         if (rates == rates[:, :1]).all():
-            rates = rates[:, :1].copy()
+            rates, peaks = rates[:, :1].copy(), peaks[:1]
         self.rules = Rules(
             *(rates, peaks, lexis.periods, firsts, lexis.per_year),
             *(flows, states, functions, _series(model, dates), TRAITS + len(kinds)),

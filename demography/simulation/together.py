@@ -15,7 +15,21 @@ from ..runtime.compiled import compiled
 from ..runtime.replicates import check_size
 from ..runtime.texts import code_of, text_of
 from ..runtime.threads import stoppable_pool
-from .crowd import BIRTH, CLOCK, GROUP, NONE, PARENT, SERIES, SEX, SIZES, STATE, TRAITS, Crowd
+from .candidates import BATCH
+from .crowd import (
+    BIRTH,
+    CANDIDATE,
+    CLOCK,
+    GROUP,
+    NONE,
+    PARENT,
+    SERIES,
+    SEX,
+    SIZES,
+    STATE,
+    TRAITS,
+    Crowd,
+)
 from .founders import Founders
 from .functions import refusal
 from .lexis import Integers
@@ -82,12 +96,12 @@ def run_together(
     crowd = Crowd(
         *(np.empty((room, plan.width)), np.empty((3 * room, 2))),
         *(np.empty((room * keep, len(SPELL) + len(traits))), np.zeros(1, CLOCK)),
+        np.zeros(BATCH, CANDIDATE),
         *(np.zeros(SERIES + len(model.environment)), np.zeros(groups, np.int64), np.zeros(groups)),
         np.zeros((rules.horizon + 1, len(rules.states), 1 + len(traits), 2)),
         *tally,
     )
     crowd.now.view(np.uint64)[SIZES], crowd.clock["fault"] = crowd.sizes.ctypes.data, NONE
-    crowd.clock[["wait", "place"]] = random.standard_exponential(), random.random()
     stop = np.zeros(1, np.int64)
     with stoppable_pool(1, stop) as pool:
         crowd = pool.submit(_run, plan, crowd, arrivals, most_work, done, random, stop).result()
@@ -118,10 +132,10 @@ def _run(
     if plan.functions:
         _seed(random.integers(2**32))
     while (year := clock["year"]) <= rules.horizon and not stop[0]:
-        thin(rules, crowd, *arrivals, clock["work"] + _WORK_A_TURN, random, stop)
+        thin(rules, crowd, arrivals, clock["work"] + _WORK_A_TURN, random, stop)
         done(int(clock["year"] - year))
         if clock["fault"] != NONE:
-            rows = [crowd.people[clock[name]] for name in ("person", "other", "third")]
+            rows = [crowd.people[clock[name]] for name in ("person", "other", "size")]
             addresses = [each.ctypes.data for each in (*rows, crowd.now)]
             raise refusal(plan.functions[clock["fault"]], clock["value"], addresses, clock["total"])
         size, left = clock["size"], min(clock["year"], rules.horizon) - clock["time"]
