@@ -106,6 +106,6 @@ def _levels(sheet: Sheet, model: PopulationModel) -> None:
         f"{UNKNOWN} Ten times the immigration, in the last figure, gives {diagnosed.iloc[30]:.3f} "
         f"and then {diagnosed.iloc[100]:.3f}, but with {millions:.0f} million people."
     )
-    for years, printed in ((30, "0.26"), (100, "0.30")):
-        quantity = f"Dependency ratio with migration, after {years} years"
-        sheet.score(quantity, printed, estimated.iloc[years], "about", reason)
+    quantity = "Dependency ratio with migration, after {} years"
+    sheet.score(quantity.format(30), "0.26", estimated.iloc[30], "about", reason)
+    sheet.score(quantity.format(100), "0.30", estimated.iloc[100], reason=reason)

@@ -82,9 +82,7 @@ class Sheet:
         """List a published number for which there are no data."""
         self.scores.append(Score(self.name, quantity, printed, None, "rounding", reason))
 
-    def conclude(
-        self, claim: str, holds: Any, control: str = "", holds_on_control: Any = False
-    ) -> None:
+    def conclude(self, claim: str, holds: Any, control: str, holds_on_control: Any) -> None:
         """Record a qualitative check: one predicate, on the experiment and on a `control`."""
         claim += " (on stand-in data)" if self.stand_in else ""
         self.conclusions.append(
