@@ -56,12 +56,13 @@ class Individuals:
         check_traits(dict.fromkeys(names, 0))
         traits = {name: trait_values(name, people[name].to_numpy()) for name in names}
         own = {"sex": sexes.to_numpy(), "group": groups.to_numpy(), "age": ages.to_numpy()}
-        self.people, self.year = pd.DataFrame(own | traits), int(year)
+        self.people: pd.DataFrame = pd.DataFrame(own | traits)
+        self.year: int = int(year)
 
     @property
     def traits(self) -> list[str]:
         """The names of the traits."""
-        return [name for name in self.people if name not in OWN_COLUMNS]
+        return [str(name) for name in self.people if name not in OWN_COLUMNS]
 
     def pyramid(self, groups: Iterable[str] = ()) -> PopulationTable:
         """Count them by group, sex and year of age. Any further `groups` are empty."""

@@ -20,7 +20,7 @@ from ..tables.labels import ALL, population_label
 from . import outcomes
 from .age_grid import OPEN_AGE, AgeGrid
 from .aggregates import filled_shares
-from .decay import generator
+from .equilibrium import AveragedRates, invariant, moves_of, settled_sizes
 from .flows import Flows, Sampler
 from .model import PopulationModel, VitalRates, check_impersonal
 from .rates import Rate, checked, evaluate, is_zero, joint_stamp, times
@@ -28,6 +28,8 @@ from .rates import Rate, checked, evaluate, is_zero, joint_stamp, times
 Moves = dict[tuple[str, str], Rate]
 Weights = Callable[[Array, float], Array]
 """From ages and a date to each group's share, by group and age."""
+Combine = Callable[[tuple[Rate, ...], int | None], Rate]
+"""Averages the groups' rates for one sex, by its position; with no sex, adds them up."""
 
 
 def neighbour_moves(swap_rates: Mapping[State, Rate]) -> Moves:
@@ -79,11 +81,15 @@ def invariant_mix(
 
     Rows are by sex, exact age and group; by default at the middle of each year of age, on the
     model's first day. The share is missing at ages where the moves lead to no single mix.
+
+    If rates depend on the population, this is the mix that a large one of the starting size settles
+    at, from its starting composition.
     """
-    flows = _linear_flows(model)
+    check_impersonal(model)
+    flows, date = model._flows, model.start if year is None else year
     ages = floats(np.arange(OPEN_AGE + 1) + 0.5 if ages is None else ages).ravel()
-    rates = Sampler(flows, ages)(model.start if year is None else year, None)
-    columns = {"share": _invariant(flows, rates)}
+    rates = Sampler(flows, ages)(date, settled_sizes(model, date) if flows.interacting else None)
+    columns = {"share": invariant(flows, rates)}
     columns |= {event: flows.by_state(rates, event) for event in ("deaths", "births")}
     columns = {name: np.moveaxis(values, 0, -1) for name, values in columns.items()}
     return outcomes.unfolded(columns, sex=model.sexes, age=ages, group=model.groups)
@@ -99,25 +105,34 @@ def equivalent_rates(
 
 
 def equivalent_model(model: PopulationModel) -> PopulationModel:
-    """Give the model of one group to which this one tends as its moves become fast."""
-    moves = Flows(
-        [each for each in _linear_flows(model).items if each.event == "moves"], model._flows.shape
-    )
+    """Give the model of one group to which this one tends as its moves become fast.
+
+    If rates depend on the population, so do the averaged ones: at each size they are those of the
+    mix that a large population settles at. That mix must be the same for every age and sex.
+    """
+    check_impersonal(model)
+    moves = moves_of(model)
     if not moves.items:
         raise InputError(
             "The model has no moves, so its groups never mix. Add some with set_moves."
         )
-    return _merged(model, [_InvariantMix(moves, *each) for each in enumerate(model.sexes)])
+    if model._flows.interacting:
+        return _merged(model, AveragedRates(model).total)
+    return _merged(
+        model, _weighted([_InvariantMix(moves, *each) for each in enumerate(model.sexes)])
+    )
 
 
 def frozen_model(model: PopulationModel) -> PopulationModel:
     """Give the model of one group whose rates keep the weights of the starting pyramid."""
     if len(model.groups) == 1:
         raise InputError("The model has one group, so it has no composition to freeze.")
-    _linear_flows(model)
+    check_impersonal(model)
+    if model._flows.interacting:
+        raise InputError("A composition cannot be frozen while a rate depends on the population.")
     grid = AgeGrid.for_model(model, 8)
     shares = filled_shares(grid.by_year_of_age(grid.spread(model)))
-    return _merged(model, [_FixedMix(each) for each in shares.swapaxes(0, 1)])
+    return _merged(model, _weighted([_FixedMix(each) for each in shares.swapaxes(0, 1)]))
 
 
 @dataclass(frozen=True)
@@ -166,7 +181,7 @@ class _InvariantMix:
 
     def __call__(self, ages: Array, time: float) -> Array:
         if (key := (ages.tobytes(), self.stamp(time))) not in self.latest:
-            shares = _invariant(self.moves, Sampler(self.moves, ages)(time, None))[:, self.position]
+            shares = invariant(self.moves, Sampler(self.moves, ages)(time, None))[:, self.position]
             if (unsettled := np.isnan(shares[0])).any():
                 raise InputError(
                     f"At age {ages[unsettled][0]:g} the moves of {population_label(ALL, self.sex)} "
@@ -180,40 +195,24 @@ class _InvariantMix:
         return joint_stamp(tuple(flow.rate for flow in self.moves.items), time)
 
 
-def _invariant(flows: Flows, rates: Array) -> Array:
-    """π by group, sex and age."""
-    matrices = generator(flows, rates).transpose(2, 3, 0, 1)
-    # The chain of jumps has no scale, so a slow group is not mistaken for a closed one.
-    speeds = -np.diagonal(matrices, axis1=2, axis2=3)
-    speeds = np.where(speeds > 0, speeds, 1)
-    vectors, values, _ = np.linalg.svd(matrices / speeds[..., None])
-    shares = abs(vectors[..., -1]) / speeds
-    is_unique = (values < 1e-12).sum(axis=-1, keepdims=True) == 1
-    shares = np.where(is_unique, shares / shares.sum(axis=-1, keepdims=True), np.nan)
-    return np.moveaxis(shares, -1, 0)
+def _weighted(by_sex: Sequence[Weights]) -> Combine:
+    return lambda rates, sex: WeightedSum(rates, None if sex is None else by_sex[sex])
 
 
-def _linear_flows(model: PopulationModel) -> Flows:
-    check_impersonal(model)
-    if model._flows.interacting:
-        raise InputError("Groups cannot be averaged while a rate depends on the population.")
-    return model._flows
-
-
-def _merged(model: PopulationModel, by_sex: Sequence[Weights]) -> PopulationModel:
-    def total(rates: list[Rate], weights: Weights | None) -> Rate:
-        return 0 if all(map(is_zero, rates)) else WeightedSum(tuple(rates), weights)
+def _merged(model: PopulationModel, combine: Combine) -> PopulationModel:
+    def total(rates: list[Rate], sex: int | None) -> Rate:
+        return 0 if all(map(is_zero, rates)) else combine(tuple(rates), sex)
 
     merged = {}
-    for sex, weights in zip(model.sexes, by_sex, strict=True):
+    for position, sex in enumerate(model.sexes):
         own = [model.rates[group, sex] for group in model.groups]
         merged[sex] = VitalRates(
             {
-                cause: total([each.causes.get(cause, 0) for each in own], weights)
+                cause: total([each.causes.get(cause, 0) for each in own], position)
                 for cause in model.causes
             },
-            births=total([each.births for each in own], weights),
-            emigration=total([each.emigration for each in own], weights),
+            births=total([each.births for each in own], position),
+            emigration=total([each.emigration for each in own], position),
             immigration=total([each.immigration for each in own], None),
         )
     return PopulationModel(model.population.pool("group"), merged, female_share=model.female_share)

@@ -180,6 +180,7 @@ class PopulationModel:
         births: Rate = 0.0,
         newborn: State | None = None,
         female_share: float = DEFAULT_FEMALE_SHARE,
+        traits: Traits = MappingProxyType({}),
     ) -> Self:
         """Take living states as groups, and absorbing states as causes of death.
 
@@ -192,6 +193,7 @@ class PopulationModel:
             births: The fertility of women.
             newborn: The state that children join; by default their mother's.
             female_share: The share of births that are girls.
+            traits: As for any model.
         """
         people = population if isinstance(population, Individuals) else None
         table = population_table(
@@ -218,9 +220,8 @@ class PopulationModel:
                     moves={end: each for end, each in leaving.items() if end in own.living},
                     children={} if newborn is None else {state_label(newborn): 1},
                 )
-        return cls(
-            people or replace(table, cells=pd.concat(parts)), rates, female_share=female_share
-        )
+        start = people or replace(table, cells=pd.concat(parts))
+        return cls(start, rates, female_share=female_share, traits=traits)
 
     def with_rates(self, rates: Mapping[Key, VitalRates]) -> Self:
         """Give a model in which these groups and sexes have other rates."""

@@ -80,7 +80,7 @@ def fingerprint(
         return str(value.dtype), value.shape, value.tobytes()
     if isinstance(value, str):
         return str(value), code_of(value)
-    return type(value), value if isinstance(value, Real) else id(value)
+    return id(type(value)), repr(value) if isinstance(value, Real) else id(value)
 
 
 def mentions(part: Hashable, names: set[str]) -> bool:

@@ -23,7 +23,6 @@ _BASE, _MODULUS = 2039, 2**52 - 47
 _TEXTS: dict[float, str] = {}
 
 
-@extending.register_jitable
 def _extended(code: int, character: int) -> int:
     return ((code * _BASE + character // _BASE) % _MODULUS * _BASE + character % _BASE) % _MODULUS
 
@@ -150,6 +149,7 @@ def _values(numbers: Any) -> Any:
 
 _contents = extending.intrinsic(_held)
 _overload: dict[str, Any] = {"prefer_literal": True, "strict": False}
+extending.register_jitable(_extended)
 extending.overload(code_of, **_overload)(_code_of)
 extending.overload(operator.getitem, **_overload)(_item)
 extending.overload_method(Lookup, "values")(_values)

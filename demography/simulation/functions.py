@@ -8,7 +8,9 @@ import math
 import warnings
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from numbers import Real
+from types import FunctionType
 from typing import Any, Literal
 
 import numba
@@ -45,6 +47,7 @@ _JITTED = {
     for form, each in _ARGUMENTS.items()
 }
 _GENERATOR = numba.typeof(np.random.default_rng(0))
+_KEPT = 256
 _COMPILED: dict[Hashable, tuple[Any, Callable[..., Any]]] = {}
 """Compiled code, or why there is none. The function is kept so that no `id` is used again."""
 
@@ -128,15 +131,17 @@ class Function:
     def address(self, random: np.random.Generator) -> int:
         """Compile it, unless that has been done; or else have it called back."""
         key = fingerprint(self.function), self.form, self.person, self.now
-        if key not in _COMPILED:
-            _COMPILED[key] = self._compile(), self.function
-        self._code = _COMPILED[key][0]
+        self._code = _COMPILED.get(key, (None,))[0] or self._compile()
+        if isinstance(self.function, FunctionType) or not isinstance(self._code, str):
+            _COMPILED[key] = self._code, self.function
+            for old in list(_COMPILED)[:-_KEPT]:
+                _COMPILED.pop(old, None)
         if not isinstance(self._code, str):
             self.is_local = self.form != "ages" and not mentions(key[0], {"size", "sizes"})
             return int(self._code.address)
         last = ctypes.c_void_p if self.form in DRAWS else ctypes.c_double
         kind = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_void_p] * 3, last)
-        self.slow, self._code = self._code, kind(lambda *given: self.in_python(*given, random))
+        self.slow, self._code = self._code, kind(partial(self.in_python, random=random))
         return int(ctypes.cast(self._code, ctypes.c_void_p).value or 0)
 
     def in_python(self, person: int, other: int, now: int, last: Any, random: Any) -> float:

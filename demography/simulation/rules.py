@@ -81,7 +81,7 @@ class Plan:
         # Flows that are not drawn by chance come after the ladders.
         items, is_rung = model._flows.items, lexis.rates.any(axis=(0, 1))
         rungs = np.flatnonzero(is_rung)
-        numbers = [*rungs, *np.flatnonzero(~is_rung), *range(len(is_rung), len(items))]
+        numbers = [*rungs, *np.flatnonzero(~is_rung), *range(is_rung.size, len(items))]
         flows = np.full(len(items), NONE, FLOW)
         flows["number"] = numbers
         factors: list[list[object]] = [[] for _ in states]
@@ -153,7 +153,7 @@ class Plan:
 
 def _peaks(rates: Array, per_year: int) -> Array:
     yearly = np.maximum.reduceat(rates.max(axis=0), np.arange(0, rates.shape[1], per_year))
-    return np.maximum(yearly, np.vstack([yearly[1:], yearly[-1:]]))
+    return floats(np.maximum(yearly, np.vstack([yearly[1:], yearly[-1:]])))
 
 
 def _series(model: PopulationModel, dates: Array) -> Array:

@@ -145,6 +145,8 @@ def _happen(rules: Rules, crowd: Crowd, flow: int, row: int, other: int, random:
             changed |= CHILD_CHANGED * (event == BEARS)
         if rule.draw != NONE:
             changed |= draw(rules, crowd, rule.draw, row, other, random)
+            if clock.fault != NONE:
+                return
     enters = event == ARRIVES or (event == BEARS and rule.target != OUTSIDE)
     changed &= PERSON_CHANGED | PARTNER_CHANGED * (other != row) | CHILD_CHANGED * enters
     while changed:

@@ -60,7 +60,7 @@ class Lives:
 def warn_of_python(plan: Plan) -> None:
     """Say which functions could not be compiled, and why."""
     for each in plan.functions:
-        if each.slow:
+        if each.slow and not hasattr(each.function, "prepare"):
             warnings.warn(
                 f"{each.name} runs in Python, about a hundred times slower, since numba cannot "
                 f"compile it: {each.slow}. For speed, write a plain function of numbers, texts, "
@@ -83,6 +83,14 @@ def run_together(
 ) -> Lives:
     """Tally the population of these founders, with these `traits`. `done` is told of each year."""
     rules, order = plan.rules, np.argsort(founders.entries, kind="stable")
+    # A function may `prepare` its answers for all the founders at once. It is meant for Python.
+    if waiting := [each.function for each in plan.functions if hasattr(each.function, "prepare")]:
+        people = {
+            "sex": np.array([sex for _, sex in model.rates], object)[founders.states],
+            **traits,
+        }
+        for function in waiting:
+            function.prepare(people)
     check_size(5 * plan.width * len(order), SMALLER)
     rows, places = np.zeros((len(order), plan.width)), rules.states[founders.states]
     rows[:, PARENT], rows[:, STATE], rows[:, BIRTH] = NOBODY, founders.states, founders.births
@@ -92,16 +100,7 @@ def run_together(
     joining = np.where(founders.entries > 0, places["immigration"], NONE)
     arrivals = rows[order], np.append(founders.entries[order], np.inf), joining[order]
 
-    room, groups = 2 * MARGIN + 5 * len(order) // 4, len(model.groups)
-    crowd = Crowd(
-        *(np.empty((room, plan.width)), np.empty((3 * room, 2))),
-        *(np.empty((room * keep, len(SPELL) + len(traits))), np.zeros(1, CLOCK)),
-        np.zeros(BATCH, CANDIDATE),
-        *(np.zeros(SERIES + len(model.environment)), np.zeros(groups, np.int64), np.zeros(groups)),
-        np.zeros((rules.horizon + 1, len(rules.states), 1 + len(traits), 2)),
-        *tally,
-    )
-    crowd.now.view(np.uint64)[SIZES], crowd.clock["fault"] = crowd.sizes.ctypes.data, NONE
+    crowd = _empty_crowd(model, plan, 2 * MARGIN + 5 * len(order) // 4, tally, keep)
     stop = np.zeros(1, np.int64)
     with stoppable_pool(1, stop) as pool:
         crowd = pool.submit(_run, plan, crowd, arrivals, most_work, done, random, stop).result()
@@ -119,6 +118,25 @@ def run_together(
     return Lives(spells, columns, moments)
 
 
+def _empty_crowd(model: PopulationModel, plan: Plan, room: int, tally: Tally, keep: bool) -> Crowd:
+    traits = len(model.trait_names)
+    crowd = Crowd(
+        people=np.zeros((room, plan.width)),
+        due=np.empty((3 * room, 2)),
+        stays=np.empty((room * keep, len(SPELL) + traits)),
+        clock=np.zeros(1, CLOCK),
+        candidates=np.zeros(BATCH, CANDIDATE),
+        now=np.zeros(SERIES + len(model.environment)),
+        members=np.zeros(len(model.groups), np.int64),
+        sizes=np.zeros(len(model.groups)),
+        moments=np.zeros((plan.rules.horizon + 1, len(model.rates), 1 + traits, 2)),
+        marks=tally.marks,
+        events=tally.events,
+    )
+    crowd.now.view(np.uint64)[SIZES], crowd.clock["fault"] = crowd.sizes.ctypes.data, NONE
+    return crowd
+
+
 def _run(
     plan: Plan,
     crowd: Crowd,
@@ -130,7 +148,7 @@ def _run(
 ) -> Crowd:
     rules, clock = plan.rules, crowd.clock[0]
     if plan.functions:
-        _seed(random.integers(2**32))
+        _seed(int(random.integers(2**32)))
     while (year := clock["year"]) <= rules.horizon and not stop[0]:
         thin(rules, crowd, arrivals, clock["work"] + _WORK_A_TURN, random, stop)
         done(int(clock["year"] - year))

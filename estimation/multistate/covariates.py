@@ -77,6 +77,29 @@ class Design:
                 row.extend(_code(floats([numbers[owner]]), self.levels[owner])[:, 0])
         return floats(row)
 
+    def encode_all(self, people: pd.DataFrame) -> Array:
+        """The columns for many people, one to a row."""
+        numbers = {}
+        for name, levels in self.levels.items():
+            if levels:
+                labels = pd.Index(people[name].map(state_label))
+                numbers[name] = floats(pd.Index(levels).get_indexer(labels))
+                numbers[name][numbers[name] < 0] = np.nan
+            else:
+                is_text = people[name].dtype.kind not in "biuf"
+                numbers[name] = np.full(len(people), np.nan) if is_text else floats(people[name])
+        if np.isfinite(list(numbers.values())).all():
+            blocks = [
+                self.expansions[owner].encode_all(numbers, self.levels)
+                if owner in self.expansions
+                else _code(numbers[owner], self.levels[owner])
+                for owner in dict.fromkeys(owner for owner, _ in self.columns)
+            ]
+            if np.isfinite(columns := np.concatenate(blocks).T).all():
+                return columns
+        # One at a time, which says what is wrong.
+        return floats([self.encode(dict(row)) for _, row in people.astype(object).iterrows()])
+
 
 def variables(panel: Panel, names: Iterable[str]) -> list[str]:
     """The panel's columns that these covariates read, whether by name or in a formula."""

@@ -236,6 +236,14 @@ class Expansion:
                 )
         return row
 
+    def encode_all(self, numbers: Mapping[str, Array], levels: Levels) -> Array:
+        """The values by column and person; NaN if they cannot be computed for everyone."""
+        frame = _frame(self.formula, numbers, levels)
+        try:
+            return _evaluate(self.specification, frame)[0]
+        except _EvaluationError:
+            return np.full((len(self.labels), len(frame)), np.nan)
+
 
 class _EvaluationError(Exception):
     """formulaic, or a function that it called, could not compute a formula."""

@@ -11,7 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lexisfit.demography import ConvergenceWarning, InputError, MultiStateModel, Panel
+from lexisfit.demography import (
+    ConvergenceWarning,
+    InputError,
+    MultiStateModel,
+    Panel,
+    PopulationModel,
+)
 from lexisfit.demography.arrays import Array, floats, tail_probability
 from lexisfit.demography.multistate.panels import States
 from lexisfit.demography.tables.labels import choices
@@ -26,6 +32,7 @@ from .likelihood import Likelihood, Study
 from .observations import Observations
 from .parameters import Parameters
 from .paths import true_states
+from .population import with_covariates
 from .profile import Profile
 from .search import Search
 from .splines import Penalty, RestrictedLikelihood
@@ -223,6 +230,23 @@ class MultiStateFit(Fit):
         if parameters is None:
             return self._parameters.model(self._working, design)
         return self._parameters.model_from_reported(self._values_in(parameters), design)
+
+    def to_population(
+        self, population: Any, *, names: Mapping[str, str] | None = None, **options: Any
+    ) -> PopulationModel:
+        """A model to `simulate`, in which each individual has their own covariates, as traits.
+
+        The fit's time scale must be age in years. Children have their parent's covariates.
+
+        Args:
+            population: `Individuals` with a column for each covariate, and their state as `group`;
+                or a pyramid, if `traits` gives the covariates' distributions.
+            names: The trait that holds a covariate, where their names differ.
+            **options: Those of `PopulationModel.from_multistate`, such as `traits` and `births`.
+        """
+        typical = self.to_model(self._parameters.design.typical)
+        model = PopulationModel.from_multistate(population, typical, **options)
+        return with_covariates(model, self._parameters, self._working, names or {})
 
     def distribution(
         self,

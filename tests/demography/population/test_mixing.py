@@ -258,9 +258,60 @@ def test_a_cohort_that_would_be_taken_for_an_open_group_is_warned_of():
         ({"births": PiecewiseConstant([0.2], [1e6])}, "explodes"),
         ({"births": lambda age, time: 0.1 if age < 50 else 0}, "numpy.where"),
         ({"births": lambda age, time: age[:3]}, "3 values"),
-        ({"immigration": Interaction(print, 1)}, "can depend on the population"),
+        ({"children": {"b": Interaction(print, 1)}}, "age and date alone"),
     ],
 )
 def test_bad_rates_are_refused(rates, message):
     with pytest.raises(InputError, match=message):
         project(model_of({"a": VitalRates(0.1, **rates), "b": VitalRates(0.1)}), horizon=20)
+
+
+def drawn_to_town(speed, size=1000.0):
+    """People leave the country faster, the more people there are. Towns are less healthy."""
+    pull = Interaction(lambda ages, date, sizes: speed * sum(sizes.values()) / 1000, 10 * speed)
+    rates = {
+        "country": VitalRates(0.01, 0.1, moves={"town": pull}),
+        "town": VitalRates(0.15, 0.1, moves={"country": speed}),
+    }
+    return model_of(rates, size=[size, 0])
+
+
+def test_fast_moves_that_depend_on_the_size_average_to_a_closed_form():
+    # The town's share is n / (n + 1000), so n' = n · (0.09 − 0.14 · n / (n + 1000)).
+    model = drawn_to_town(1, size=500)
+    assert_allclose(demography.invariant_mix(model, ages=30)["share"], [2 / 3, 1 / 3])
+    assert_allclose(demography.equivalent_rates(model, ages=30)["deaths"], 0.01 + 0.14 / 3)
+    sizes = project(demography.equivalent_model(model), horizon=4).size().to_numpy()
+    years = np.log(sizes / 500) / 0.09 - (1 / 0.09 + 20) * np.log((1800 - sizes) / 1300)
+    assert_allclose(years, range(5), atol=1e-3)
+    gaps = [
+        abs(project(drawn_to_town(speed, 500), horizon=4).size().iloc[-1] / sizes[-1] - 1)
+        for speed in (2, 20)
+    ]
+    assert 8 < gaps[0] / gaps[1] < 12
+
+
+@pytest.mark.parametrize(("ill", "share"), [(100, 0.75), (0, 0)])
+def test_an_infection_settles_where_its_start_leads(ill, share):
+    infection = Interaction(lambda ages, date, sizes: 4 * sizes["ill"] / sum(sizes.values()), 4)
+    rates = {
+        "ill": VitalRates(0.1, moves={"well": 1}),
+        "well": VitalRates(0, moves={"ill": infection}),
+    }
+    mix = demography.invariant_mix(model_of(rates, size=[ill, 1000 - ill]), ages=0.5)
+    assert_allclose(mix["share"], [share, 1 - share], atol=1e-8)
+
+
+def test_those_who_do_not_mix_still_count_towards_the_sizes():
+    # Among the 1000 young, y / (1000 − y) = (y + 1000) / 3000 are in b, with all of the 1000 old.
+    pull = Interaction(lambda ages, date, sizes: (ages < 40) * sizes["b"] / 3000, 1)
+    back = PiecewiseConstant([0, 40], [1, 0])
+    rates = {"a": VitalRates(0, moves={"b": pull}), "b": VitalRates(0, moves={"a": back})}
+    pyramid = people(["a", "b"], ages=range(61))
+    pyramid["population"] *= pyramid["age"] == pyramid["group"].map({"a": 20, "b": 60})
+    model = PopulationModel(pyramid, {(group, "total"): each for group, each in rates.items()})
+    shares = demography.invariant_mix(model, ages=[20, 60])["share"]
+    assert shares[1] == pytest.approx((np.sqrt(13) - 3) / 2)
+    assert shares[2:].isna().all()
+    with pytest.raises(InputError, match="one mix for every age"):
+        demography.equivalent_model(model)
