@@ -21,7 +21,7 @@ def fit():
         parts.append(frame.assign(id=frame["id"] + 1000 * number, x=x, region=region))
     panel = demography.panel_table(pd.concat(parts), death=3)
     moves = {"1-2": "gompertz", "1-3": "constant", "2-3": "constant"}
-    return estimation.fit_multistate(panel, moves, covariates={"1-2": "~ x * region", "2-3": ["x"]})
+    return estimation.fit_multistate(panel, moves, covariates={"~ x * region": "1-2", "x": "2-3"})
 
 
 def test_each_kind_of_person_has_the_occupancy_of_their_own_model(fit):
@@ -29,7 +29,12 @@ def test_each_kind_of_person_has_the_occupancy_of_their_own_model(fit):
     model = fit.to_population(Individuals(kinds), names={"x": "dose"})
     alive = demography.simulate(model, horizon=4, size=20_000, histories=True, seed=1).individuals()
     for x, region in zip(kinds["dose"], kinds["region"], strict=True):
-        chances = fit.to_model({"x": x, "region": region}).probabilities(0, 4).iloc[0].to_numpy()
+        chances = (
+            fit.to_model({"x": x, "region": region})
+            .transition_probabilities(0, 4)
+            .iloc[0]
+            .to_numpy()
+        )
         counts = alive[alive["region"] == region].groupby("group").size().to_numpy()
         assert stats.chisquare([*counts, 10_000 - counts.sum()], 10_000 * chances).pvalue > 0.01
 
@@ -45,7 +50,7 @@ def test_a_covariate_that_a_swap_changes_takes_effect(fit):
     }
     own = demography.VitalRates(model.rates["2", "total"].deaths, swaps=at_once)
     run = demography.simulate(model.with_rates({("2", "total"): own}), horizon=2, size=3000, seed=1)
-    chance = fit.to_model({"x": 3, "region": "a"}).probabilities(0, 2).iloc[1, 1]
+    chance = fit.to_model({"x": 3, "region": "a"}).transition_probabilities(0, 2).iloc[1, 1]
     assert stats.binomtest(int(run.counts[0, -1].sum()), 3000, chance).pvalue > 0.01
 
 
