@@ -55,11 +55,12 @@ from .population.mixing import (
     mixture_moves,
     neighbour_moves,
 )
-from .population.model import PopulationModel, VitalRates
+from .population.model import PopulationModel
 from .population.projection import Projection, project
 from .population.rates import Interaction
 from .population.stable import StablePopulation, stable_population
 from .population.traits import AgeLimit, ByTraits, Pairwise, Proportional, Swap
+from .population.vital_rates import VitalRates
 from .scenarios.changes import (
     Scenario,
     freeze_composition,

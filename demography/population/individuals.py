@@ -64,13 +64,18 @@ class Individuals:
         """The names of the traits."""
         return [str(name) for name in self.people if name not in OWN_COLUMNS]
 
-    def pyramid(self, groups: Iterable[str] = ()) -> PopulationTable:
-        """Count them by group, sex and year of age. Any further `groups` are empty."""
+    def pyramid(self, further: Iterable[str | tuple[str, str]] = ()) -> PopulationTable:
+        """Count them by group, sex and year of age. `further` sexes or (group, sex) are empty."""
+        pairs = [each if isinstance(each, tuple) else (each,) for each in further]
+        groups = [state_label(each[0]) for each in pairs if len(each) == 2]
+        sexes = set(self.people["sex"])
+        if "total" not in sexes:
+            sexes |= {"female", "male"} & {each[-1] for each in pairs}
         keys, people = ["group", "sex", "age"], self.people
         counts = people.assign(age=people["age"].astype(int)).groupby(keys).size()
         every = product(
             dict.fromkeys([*people["group"].unique(), *groups]),
-            people["sex"].unique(),
+            sorted(sexes),
             range(int(people["age"].max()) + 1),
         )
         counts = counts.reindex(pd.MultiIndex.from_tuples(every, names=keys), fill_value=0)

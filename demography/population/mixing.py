@@ -22,8 +22,9 @@ from .age_grid import OPEN_AGE, AgeGrid
 from .aggregates import filled_shares
 from .equilibrium import AveragedRates, invariant, moves_of, settled_sizes
 from .flows import Flows, Sampler
-from .model import PopulationModel, VitalRates, check_impersonal
+from .model import PopulationModel, check_impersonal
 from .rates import Rate, checked, evaluate, is_zero, joint_stamp, times
+from .vital_rates import VitalRates
 
 Moves = dict[tuple[str, str], Rate]
 Weights = Callable[[Array, float], Array]

@@ -1,9 +1,10 @@
 """The population model: a starting pyramid and the rates that move it."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
+from itertools import chain
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -18,20 +19,15 @@ from ..multistate.states import State, parse_edge, state_label
 from ..tables.cells import first_rows
 from ..tables.kinds import PopulationTable
 from ..tables.labels import ALL, choices, listing, population_label
-from .flows import OUTSIDE, Flow, Flows, Sampler
+from .flows import Flows, Sampler
 from .individuals import Individuals, Traits, check_traits
 from .rates import (
     Rate,
     Sizes,
-    base_of,
-    check_rate,
-    evaluate,
-    is_plain,
     is_zero,
-    joint_stamp,
-    times,
 )
-from .traits import AgeLimit, Function, Pairwise, Proportional, Swap, check_draw, check_function
+from .traits import check_function
+from .vital_rates import VitalRates, flows_of
 
 Key = tuple[str, str]
 """A group and a sex."""
@@ -42,63 +38,6 @@ NOW = ("date", "size", "sizes")
 
 DEFAULT_FEMALE_SHARE = 100 / 205
 """The usual 105 boys for 100 girls."""
-
-
-@dataclass(frozen=True)
-class VitalRates:
-    """What happens to one sex of one group.
-
-    Attributes:
-        deaths: Deaths per person-year, as one rate or one for each cause.
-        births: Children of either sex per person-year.
-        emigration: Departures per person-year.
-        immigration: Arrivals per year and per year of age; a flow, not a rate per person.
-        moves: Moves per person-year into each other group.
-        children: The chance that a child joins each other group, by the parent's age. The rest
-            join the parent's.
-        swaps: Each Swap of traits, by name.
-        inheritance: A function of (child, parent, now, random) that assigns the traits in which
-            a child differs from its parent. With Pairwise births it may take (child, parent,
-            partner, now, random).
-    """
-
-    deaths: Rate | Mapping[str, Rate]
-    births: Rate = 0.0
-    emigration: Rate = 0.0
-    immigration: Rate = 0.0
-    moves: Mapping[str, Rate] = field(default_factory=dict)
-    children: Mapping[str, Rate] = field(default_factory=dict)
-    swaps: Mapping[str, Swap] = field(default_factory=dict)
-    inheritance: Function | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("moves", "children"):
-            if not isinstance(given := getattr(self, name), Mapping):
-                raise InputError(f"Give {name} by the group joined, as in {{'poor': 0.1}}.")
-            object.__setattr__(self, name, {state_label(key): given[key] for key in given})
-        swaps = self.swaps.values() if isinstance(self.swaps, Mapping) else [None]
-        if not all(isinstance(each, Swap) for each in swaps):
-            raise InputError("Give swaps by name, as in {'quitting': Swap(rate, change)}.")
-        others = (self.births, self.immigration, *self.moves.values(), *self.children.values())
-        for rate in (*self.causes.values(), self.emigration, *others):
-            check_rate(rate)
-        if self.inheritance is not None:
-            check_draw(self.inheritance, "`inheritance`", "child, parent", self.births)
-        others += tuple(each.rate for each in self.swaps.values())
-        if any(isinstance(base_of(rate), AgeLimit) for rate in others):
-            raise InputError("An AgeLimit ends a stay. Give it as a cause of death, or emigration.")
-        if isinstance(base_of(self.immigration), Proportional | Pairwise):
-            raise InputError("Immigration needs a bound. Give an Interaction or a ByTraits.")
-        if not all(map(is_plain, self.children.values())):
-            raise InputError(
-                "The shares of children depend on age and date alone. For more, set child.group "
-                "in `inheritance`."
-            )
-
-    @property
-    def causes(self) -> Mapping[str, Rate]:
-        """The death rate of each cause; `all` if deaths are not split."""
-        return (self.deaths or {ALL: 0}) if isinstance(self.deaths, Mapping) else {ALL: self.deaths}
 
 
 class PopulationModel:
@@ -131,8 +70,7 @@ class PopulationModel:
         self.traits, self.environment = dict(traits), dict(environment)
         self.individuals = population if isinstance(population, Individuals) else None
         if isinstance(population, Individuals):
-            named = (state_label(key[0]) for key in rates if isinstance(key, tuple))
-            population = population.pyramid(named if isinstance(rates, Mapping) else ())
+            population = population.pyramid(rates if isinstance(rates, Mapping) else ())
         self.population = population_table(population)
         if len(self.population.years) > 1:
             raise InputError(
@@ -278,42 +216,12 @@ class PopulationModel:
 
     @cached_property
     def _flows(self) -> Flows:
-        flows = (flow for state, key in enumerate(self.rates) for flow in self._own(state, *key))
+        newborn = dict(zip(self.sexes, self.newborn_shares.tolist(), strict=True))
+        own = (flows_of(rates, *key, self.groups, newborn) for key, rates in self.rates.items())
+        flows = chain.from_iterable(own)
         kept = [flow for flow in flows if flow.event == "deaths" or not is_zero(flow.rate)]
         kept.sort(key=lambda flow: flow.event == "immigration")
         return Flows(kept, (len(self.groups), len(self.sexes)))
-
-    def _own(self, state: int, group: str, sex: str) -> Iterator[Flow]:
-        rates, who = self.rates[group, sex], population_label(group, sex)
-        firsts = {name: row * len(self.sexes) for row, name in enumerate(self.groups)}
-
-        def flow(event: str, target: int, rate: Rate, detail: str = "") -> Flow:
-            name = f"The rate of {event}{detail} for {who}"
-            draw = rates.inheritance if event == "births" else None
-            return Flow(event, state, target, rate, name, draw=draw)
-
-        for cause, rate in rates.causes.items():
-            death = flow("deaths", OUTSIDE, rate, (f" from {cause}" if cause != ALL else ""))
-            yield replace(death, cause=cause)
-        yield flow("emigration", OUTSIDE, rates.emigration)
-        yield flow("immigration", state, rates.immigration)
-        for joined, rate in rates.moves.items():
-            if joined != group:
-                yield flow("moves", state - firsts[group] + firsts[joined], rate, f" to {joined}")
-        for name, swap in rates.swaps.items():
-            yield replace(
-                flow("swaps", state, swap.rate, f" {name!r}"), cause=name, draw=swap.change
-            )
-        shares = dict(rates.children) or {group: 1}
-        if rates.children:
-            shares[group] = _OwnShare(rates.children, group, who)
-        for joined, share in shares.items():
-            for offset, part in enumerate(self.newborn_shares.tolist()):
-                yield flow(
-                    "births", firsts[joined] + offset, times(times(rates.births, share), part)
-                )
-        if self.sexes in (("female",), ("male",)):
-            yield flow("births", OUTSIDE, times(rates.births, 1 - self.newborn_shares[0]))
 
     def __reduce__(self) -> tuple[object, ...]:
         # A read-only mapping cannot be pickled, and replicates send the model to other processes.
@@ -382,29 +290,6 @@ def check_female_share(share: float) -> None:
     """Refuse a share of girls that is not a proper fraction."""
     if not 0 < share < 1:
         raise InputError(f"The female share of births is {share:g}. Give a fraction, like 0.488.")
-
-
-@dataclass(frozen=True)
-class _OwnShare:
-    """The chance that a child stays in its parent's group."""
-
-    shares: Mapping[str, Rate]
-    group: str
-    parents: str
-
-    def __call__(self, ages: Array, time: float) -> Array:
-        parts = {name: evaluate(rate, ages, time) + 0 * ages for name, rate in self.shares.items()}
-        total = floats(sum(parts.values()))
-        faulty = (total > 1 + 1e-9) | ((total < 1 - 1e-9) & (self.group in parts))
-        if faulty.any():
-            raise InputError(
-                f"The shares of the children of {self.parents} add up to {total[faulty][0]:g} at "
-                f"age {ages[faulty][0]:g}. Make it 1, or at most 1 without their own group."
-            )
-        return parts.get(self.group, np.maximum(1 - total, 0))
-
-    def stamp(self, time: float) -> Hashable:
-        return joint_stamp(tuple(self.shares.values()), time)
 
 
 def _by_state(table: PopulationTable, model: MultiStateModel) -> list[pd.DataFrame]:

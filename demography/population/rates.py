@@ -56,6 +56,11 @@ class Personal:
         """What multiplies it when a wide class of the pyramid is shared out by survival."""
         return floats(0)
 
+    def __repr__(self) -> str:
+        given = (each for name, each in vars(self).items() if name != "baseline" and each)
+        own = ", ".join(getattr(each, "__name__", None) or str(each) for each in given)
+        return f"{type(self).__name__}({own})" + f" × {self.baseline}" * (self.baseline != 1)
+
 
 @dataclass(frozen=True)
 class Adjusted:

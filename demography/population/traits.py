@@ -22,7 +22,7 @@ from .rates import Personal, Rate, check_rate
 Function = Callable[..., Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Proportional(Personal):
     """baseline(age, date) × factor(person), as for a frailty or for proportional hazards.
 
@@ -45,7 +45,7 @@ class Proportional(Personal):
         return floats(1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ByTraits(Personal):
     """baseline(age, date) × rate(person, now), per year.
 
@@ -77,7 +77,7 @@ class ByTraits(Personal):
         return self.bound
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Pairwise(Personal):
     """baseline(age, date) × Σ kernel(person, other, now) over everyone, the person included.
 
@@ -110,7 +110,7 @@ class Pairwise(Personal):
         return self.bound
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class AgeLimit(Personal):
     """A cause of death, or an emigration, that takes everyone who reaches an exact `age`."""
 

@@ -18,8 +18,9 @@ from ..errors import InputError, Remedy
 from ..multistate.states import Edge, edge_name, parse_edge
 from ..population.age_grid import OPEN_AGE
 from ..population.mixing import WeightedSum, frozen_model
-from ..population.model import PopulationModel, VitalRates, check_model
+from ..population.model import PopulationModel, check_model
 from ..population.rates import Rate, check_rate, is_plain, is_zero, times
+from ..population.vital_rates import VitalRates
 from ..tables.labels import ALL, choices, listing, span_label
 from .scopes import Course, Scope, Selection, number
 

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, floats
 from ..errors import InputError
-from ..population.model import PopulationModel, VitalRates
+from ..population.model import PopulationModel
 from ..population.rates import times
+from ..population.vital_rates import VitalRates
 from ..tables.labels import choices
 
 Environment = Callable[[PopulationModel, int, np.random.Generator], PopulationModel]

@@ -138,8 +138,9 @@ class Simulation:
             parts = np.zeros(len(self.years)), sizes.var(axis=0, ddof=1)
         elif np.isnan(self._expected).any():
             raise InputError(
-                "The split needs a projection, and a model with rates by traits has none. Compare "
-                "the variance with that of a run in one fixed environment."
+                "Splitting the variance between the environment and chance needs a projection, "
+                "which a model with rates by traits lacks. Compare with a run in one fixed "
+                "environment."
             )
         else:
             # Both start at the size exactly, which the projection has only to rounding error.

@@ -86,9 +86,11 @@ def _tally(rules: Rules, crowd: Crowd, person: Array, sign: int) -> None:
 @inlined
 def copy_row(source: Array, target: Array) -> None:
     """Overwrite a person's row, whose length is a multiple of four."""
-    for block in range(len(source) // 4):
-        for column in range(4 * block, 4 * block + 4):
-            target[unsigned(column)] = source[unsigned(column)]
+    for column in range(0, len(source), 4):
+        first, second = unsigned(column), unsigned(column + 1)
+        third, fourth = unsigned(column + 2), unsigned(column + 3)
+        four = source[first], source[second], source[third], source[fourth]
+        target[first], target[second], target[third], target[fourth] = four
 
 
 @inlined

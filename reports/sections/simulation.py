@@ -72,10 +72,14 @@ def bands_section(
     first, last = indicators.iloc[0], indicators.iloc[-1]
     goes = "goes" if isinstance(result, Simulation) else "is forecast to go"
     limits = f" ({band}: {people(last['population_lower'])} to {people(last['population_upper'])})"
+    ratios = (
+        f", and the dependency ratio from {number(first['dependency_ratio'], '.3f')} to "
+        f"{rows[-1]['Dependency ratio']}"
+    )
+    has_ratios = indicators["dependency_ratio"].iloc[[0, -1]].notna().all()
     section.findings.append(
         f"From {start} to {end}, the population {goes} from {people(first['population'])} to "
-        f"{people(last['population'])}{limits if band else ''}, and the dependency ratio from "
-        f"{number(first['dependency_ratio'], '.3f')} to {rows[-1]['Dependency ratio']}."
+        f"{people(last['population'])}{limits if band else ''}{ratios if has_ratios else ''}."
     )
     return section
 
@@ -128,18 +132,41 @@ def simulation_section(
         ),
     )
     if result.has_environment and replicates > 1:
-        noise = section.tables["noise"] = result.noise()
-        section.show(
-            noise_lines(noise),
-            "The two sources of variance in the population's size: rates that are random, and "
-            "chance among individuals. The second matters less the larger the population.",
-        )
-        section.findings.append(
-            f"By {result.years[-1]}, the environment accounts for "
-            f"{number(noise['share'].iloc[-1], '.1%')} of the variance in size."
-        )
+        _add_noise(section, result)
+    if result.model.trait_names:
+        _add_traits(section, result)
     _add_records(section, result, histories, censuses)
     return section
+
+
+def _add_noise(section: Section, result: Simulation) -> None:
+    try:
+        noise = section.tables["noise"] = result.noise()
+    except InputError as error:
+        section.say(str(error), "missing")
+        return
+    section.show(
+        noise_lines(noise),
+        "The two sources of variance in the population's size: rates that are random, and "
+        "chance among individuals. The second matters less the larger the population.",
+    )
+    section.findings.append(
+        f"By {result.years[-1]}, the environment accounts for "
+        f"{number(noise['share'].iloc[-1], '.1%')} of the variance in size."
+    )
+
+
+def _add_traits(section: Section, result: Simulation) -> None:
+    traits = section.tables["traits"] = result.traits()
+    means = traits.groupby(["trait", "year"])["mean"].mean()
+    years = result.years[[0, len(result.years) // 2, -1]]
+    section.tabulate(
+        "The mean of age, and of each trait that is a number, among those alive on 1 January.",
+        (
+            {"Trait": str(name)} | {str(year): number(means[name, year], ",.4g") for year in years}
+            for name in traits["trait"].unique()
+        ),
+    )
 
 
 def _add_records(

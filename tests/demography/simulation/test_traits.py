@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import re
 import warnings
 from functools import partial
 
@@ -12,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.integrate import solve_ivp
 
-from lexisfit import demography
+from lexisfit import demography, reports
 from lexisfit.demography import (
     AgeLimit,
     ByPeriod,
@@ -436,3 +437,13 @@ def test_a_function_that_goes_wrong_ends_the_run_and_says_where(rates, message):
 def test_bad_models_are_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_the_report_of_a_run_has_its_traits(tmp_path):
+    shocks = demography.CoxIngersollRoss(0.3, 0.1, 0.1, 0.1)
+    run = simulate(reference(), horizon=4, replicates=2, environment=shocks, seed=1)
+    reports.write_report(run, tmp_path)
+    text = re.sub(r"<[^>]*>|\s+", " ", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    last = run.traits().query("trait == 's' and year == 2004")["mean"].mean()
+    assert re.search(rf" s +1.06 +[\d.]+ +{last:.4g} ", text)
+    assert "needs a projection" in text
