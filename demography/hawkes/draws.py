@@ -117,7 +117,7 @@ class Draws:
         means = floats(means)
         try:
             # A candidate takes less room than an event.
-            check_size(NUMBERS_AN_EVENT * (self.events + (drawn + means.sum()) / 4))
+            check_size(NUMBERS_AN_EVENT * (self.events + (drawn + means.sum()) / 2))
         except InputError:
             raise InputError(
                 f"The paths outgrow the memory: {self.events:,} events so far, and up to "

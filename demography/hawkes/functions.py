@@ -101,14 +101,16 @@ def _takes_mark(function: Any) -> bool:
             "HawkesKernel.exponential(0.5, 2), or a function of the age, or of the age and mark."
         )
     try:
-        parameters = inspect.signature(function).parameters.values()
+        # numpy.vectorize keeps the true signature in `pyfunc`.
+        parameters = inspect.signature(getattr(function, "pyfunc", function)).parameters
     except ValueError:  # Some built-in functions do not tell.
         return False
-    named = [each for each in parameters if each.kind <= each.POSITIONAL_OR_KEYWORD]
+    named = [each for each in parameters.values() if each.kind <= each.POSITIONAL_OR_KEYWORD]
     needed = [each.name for each in named if each.default is each.empty or each.name == "mark"]
-    if len(needed) > 2:
+    is_misplaced = "mark" in parameters and [each.name for each in named[1:2]] != ["mark"]
+    if len(needed) > 2 or is_misplaced:
         raise InputError(
-            f"The kernel takes {', '.join(needed)}. Let it take the age, or the age and the mark. "
-            "Give its other arguments defaults, and a factor by time as the modulation."
+            f"The kernel takes {', '.join(parameters)}. Let it take the age, or the age and then "
+            "the mark. Give its other arguments defaults, and a factor by time as the modulation."
         )
     return len(needed) == 2

@@ -54,8 +54,13 @@ class Marks(ABC):
 
         `random` is a NumPy Generator. Both kinds give paths, and SciPy's gives exact moments too.
         """
-        if not (hasattr(law, "rvs") or callable(law)):
-            raise InputError(f"The law of the marks is {law!r}. {_LAWS}")
+        if hasattr(law, "rvs") or not callable(law):
+            try:
+                float(law.support()[0])
+            except (AttributeError, TypeError) as error:
+                raise InputError(
+                    f"The marks' law is not one of a single number. {_LAWS}"
+                ) from error
         return _Drawn(law)
 
     @property

@@ -117,6 +117,11 @@ class HawkesProcess:
         if np.any(times < self.start):
             raise InputError(f"The process starts at {self.start:g}. Give times from then on.")
         seen = self._seen(events, marks, shocks, shock_marks)
+        for time in np.intersect1d(seen[-1].times, sources[-1].known.times)[:1]:
+            raise InputError(
+                f"The shock at {time:g} is known already, and would count twice. Give only the "
+                "random shocks."
+            )
         return sources[0].rates(times) + sum(
             source.excitation(self.start, times, own)
             for source, own in zip(sources, seen, strict=True)
