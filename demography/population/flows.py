@@ -126,7 +126,8 @@ class Sampler:
                 raise InputError(
                     f"{name} failed: {error!r}. A function takes an array of ages and a date, so "
                     "use numpy.where in place of `if`. That of an Interaction also takes the "
-                    "sizes, by the name of each group. ByPeriod takes Hazards."
+                    "sizes, by the name of each group. ByPeriod takes Hazards. A function of a "
+                    "person goes in a ByTraits."
                 ) from error
             self._rates[row] = checked(values, self.ages, name, self._rates.ndim - 1)
         return self._rates

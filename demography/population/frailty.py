@@ -1,6 +1,7 @@
 """Turn a gamma-Gompertz law back into the individuals whose selection it describes."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,21 +44,7 @@ def with_frailty(model: PopulationModel) -> PopulationModel:
             )
         laws[key] = own[0]
     variances = tuple((*key, float(law.variance)) for key, law in laws.items())
-
-    def among_survivors(people: pd.DataFrame, random: np.random.Generator) -> Array:
-        frailty = np.ones(len(people))
-        for (group, sex), law in laws.items():
-            if law.variance > 0:
-                rows = ((people["group"] == group) & (people["sex"] == sex)).to_numpy()
-                met = Gompertz(law.level, law.slope).cumulative(0, floats(people["age"])[rows])
-                frailty[rows] = random.gamma(1 / law.variance, 1 / (1 / law.variance + met))
-        return frailty
-
-    def at_birth(child: Any, parent: Any, now: Any, random: np.random.Generator) -> None:
-        for group, sex, variance in variances:
-            if child.group == group and child.sex == sex:
-                child.frailty = random.gamma(1 / variance, variance) if variance > 0 else 1.0
-
+    at_birth = partial(_at_birth, variances)
     changed = {
         key: replace(
             rates,
@@ -66,7 +53,29 @@ def with_frailty(model: PopulationModel) -> PopulationModel:
         )
         for key, rates in model.rates.items()
     }
-    return model._changed(changed, traits={"frailty": among_survivors, **model.traits})
+    return model._changed(
+        changed, traits={"frailty": partial(_among_survivors, laws), **model.traits}
+    )
+
+
+def _among_survivors(
+    laws: dict[Key, GammaGompertz], people: pd.DataFrame, random: np.random.Generator
+) -> Array:
+    frailty = np.ones(len(people))
+    for (group, sex), law in laws.items():
+        if law.variance > 0:
+            rows = ((people["group"] == group) & (people["sex"] == sex)).to_numpy()
+            met = Gompertz(law.level, law.slope).cumulative(0, floats(people["age"])[rows])
+            frailty[rows] = random.gamma(1 / law.variance, 1 / (1 / law.variance + met))
+    return frailty
+
+
+def _at_birth(
+    variances: Any, child: Any, parent: Any, now: Any, random: np.random.Generator
+) -> None:
+    for group, sex, variance in variances:
+        if child.group == group and child.sex == sex:
+            child.frailty = random.gamma(1 / variance, variance) if variance > 0 else 1.0
 
 
 def _frailty(person: Any) -> Any:

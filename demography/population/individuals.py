@@ -29,8 +29,8 @@ class Individuals:
     """People on 1 January of a `year`, one to a row. A PopulationModel takes them as its pyramid.
 
     Args:
-        people: Their exact `age` in years; their `sex` and `group`, if they have any; and their
-            traits, which are all other columns but `id`. A simulation numbers the rows from 1.
+        people: Their exact `age` in years; their `sex`, `group` and `id`, if they have any; and
+            their traits, which are all other columns. Without ids, the rows are numbered from 1.
         year: The year in which a simulation starts.
     """
 
@@ -58,6 +58,10 @@ class Individuals:
         own = {"sex": sexes.to_numpy(), "group": groups.to_numpy(), "age": ages.to_numpy()}
         self.people: pd.DataFrame = pd.DataFrame(own | traits)
         self.year: int = int(year)
+        self.has_ids: bool = "id" in people
+        self.ids: NDArray[np.int64] = (
+            _ids(people["id"]) if self.has_ids else np.arange(len(ages)) + 1
+        )
 
     @property
     def traits(self) -> list[str]:
@@ -85,6 +89,14 @@ class Individuals:
     def __repr__(self) -> str:
         traits = f", with {listing(self.traits)}" if self.traits else ""
         return f"Individuals: {len(self.people):,} on 1 January {self.year}{traits}"
+
+
+def _ids(given: "pd.Series[Any]") -> NDArray[np.int64]:
+    ids = pd.to_numeric(given, errors="coerce").astype(float)
+    faulty = ~ids.between(0, 2**52) | (ids % 1 != 0) | ids.duplicated()
+    remedy = "Give distinct whole numbers from 0 up, or rename the column to keep it as a trait."
+    _refuse(faulty, "id", given, remedy)
+    return np.asarray(ids, np.int64)
 
 
 def check_traits(traits: Traits) -> None:

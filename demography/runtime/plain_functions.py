@@ -5,9 +5,11 @@ those values, and a parameter that was changed in a notebook is never read stale
 """
 
 import dis
+import inspect
+import operator
 import re
-from collections.abc import Callable, Hashable
-from functools import cache
+from collections.abc import Callable, Hashable, Iterator
+from functools import cache, partial
 from numbers import Real
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
@@ -15,31 +17,37 @@ from typing import Any
 import numba
 import numpy as np
 
+from . import everyday  # noqa: F401  Importing it teaches numba.
 from .texts import Numbers, code_of
 
 _LIBRARIES = ("numpy", "scipy", "numba", "math", "random", "builtins")
 """numba knows their functions by identity, and they have no parameters to change."""
 
 
-def jitted(function: Callable[..., Any], _within: tuple[object, ...] = ()) -> Any:
-    """Give a copy for numba, in which helper functions, lists and dictionaries are prepared too."""
-    if not isinstance(function, FunctionType):
-        if numba.extending.is_jitted(function):
-            return function
-        raise TypeError(f"it is a {type(function).__name__}, not a plain function")
+def jitted(function: Any, made: list[Any], fuses: bool, _within: tuple[object, ...] = ()) -> Any:
+    """Give a copy for numba, in which helper functions, lists and dictionaries are prepared too.
+
+    Every such copy is added to those `made`. If it `fuses` operations on arrays it is faster, but
+    then True + True is 2, where NumPy has True.
+    """
 
     def prepared(value: Any) -> Any:
-        if _is_own(value) and value not in (*_within, function):
-            return jitted(value, (*_within, function))
+        if (_is_own(value) or isinstance(value, partial)) and value not in (*_within, function):
+            return jitted(value, made, fuses, (*_within, function))
         if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
             is_mixed = {type(each) for each in value} == {int, float}
             return tuple(map(float if is_mixed else prepared, value))
-        if isinstance(value, dict) and value:
-            pairs = value.items()
-            if all(isinstance(key, str) and isinstance(each, Real) for key, each in pairs):
-                return Numbers(value)
+        if type(value) is dict and all(isinstance(each, Real) for each in value.values()):
+            kinds = (all(isinstance(key, kind) for key in value) for kind in (str, Real))
+            return Numbers(value) if value and any(kinds) else value
         return value
 
+    if numba.extending.is_jitted(function):
+        return function
+    if isinstance(function, partial):
+        return jitted(_plain(function), made, fuses, _within)
+    if not isinstance(function, FunctionType):
+        raise TypeError(f"it is a {type(function).__name__}, not a plain function")
     read = {name: prepared(value) for name, value in _globals(function).items()}
     copy = FunctionType(
         function.__code__,
@@ -49,9 +57,35 @@ def jitted(function: Callable[..., Any], _within: tuple[object, ...] = ()) -> An
         tuple(CellType(prepared(cell.cell_contents)) for cell in function.__closure__ or ()),
     )
     copy.__kwdefaults__ = function.__kwdefaults__
-    return numba.njit(
-        boundscheck=True, error_model="numpy", no_cfunc_wrapper=True, forceinline=True
-    )(copy)
+    options = {"boundscheck": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    made.append(numba.njit(forceinline=True, no_rewrites=not fuses, **options)(copy))
+    return made[-1]
+
+
+def _plain(bound: "partial[Any]") -> Callable[..., Any]:
+    parameters = inspect.signature(bound).parameters.values()
+    free = [None for each in parameters if each.default is each.empty]
+    given = inspect.signature(bound.func).bind(*bound.args, *free, **bound.keywords)
+    given.apply_defaults()
+    values = list(given.arguments.values())
+    function, before, after = bound.func, bound.args, values[len(bound.args) + len(free) :]
+    return lambda *arguments: function(*(before + arguments + after))  # type: ignore[operator]
+
+
+def check_powers(made: list[Any]) -> None:
+    """Refuse what numba compiles to another result than Python's: to it, 10 ** -1 is 0."""
+    for typed in (each.type_annotation for copy in made for each in copy.overloads.values()):
+        for step, signature in typed.calltypes.items():
+            kind, power = getattr(step, "op", ""), None
+            if kind in ("binop", "inplace_binop") and step.fn in (operator.pow, operator.ipow):
+                power = step.static_rhs
+            elif not (
+                kind == "call" and getattr(typed.typemap[step.func.name], "typing_key", 0) is pow
+            ):
+                continue
+            is_whole = all(isinstance(each, numba.types.Integer) for each in signature.args)
+            if is_whole and not (isinstance(power, int) and power >= 0):
+                raise TypeError("it takes a power of a whole number. Write 10.0, not 10")
 
 
 def fingerprint(
@@ -70,6 +104,8 @@ def fingerprint(
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         parts = [value.__code__, _globals(value), cells, value.__defaults__, value.__kwdefaults__]
         return each_of(parts, _reads(value.__code__, "ATTR|METHOD"))
+    if isinstance(value, partial):
+        return each_of([value.func, value.args, value.keywords])
     if isinstance(value, CodeType):
         return value, each_of(value.co_consts)
     if isinstance(value, ModuleType) and value.__name__.partition(".")[0] not in _LIBRARIES:
@@ -77,24 +113,33 @@ def fingerprint(
     if isinstance(value, list | tuple | frozenset | dict):
         return type(value), each_of(value.items() if isinstance(value, dict) else value)
     if isinstance(value, np.ndarray | np.void):
-        return str(value.dtype), value.shape, value.tobytes()
+        # numba copies small, plain arrays, and reads others where they lie.
+        is_copied = value.flags.c_contiguous and value.nbytes < 10**6
+        place = None if is_copied else (np.asarray(value).ctypes.data, value.strides)
+        return str(value.dtype), value.shape, value.tobytes(), place
     if isinstance(value, str):
         return str(value), code_of(value)
     return id(type(value)), repr(value) if isinstance(value, Real) else id(value)
 
 
-def mentions(part: Hashable, names: set[str]) -> bool:
-    """Whether any code in a fingerprint has one of these names, as an attribute or a text."""
+def parts_of(part: Hashable, kind: type[Any]) -> Iterator[Any]:
+    """The code objects, or the texts, in a fingerprint."""
     if isinstance(part, tuple):
-        return any(mentions(each, names) for each in part)
-    return bool(names & set(part.co_names)) if isinstance(part, CodeType) else part in names
+        for each in part:
+            yield from parts_of(each, kind)
+    elif isinstance(part, kind):
+        yield part
 
 
 def reason(error: Exception) -> str:
     """Why numba could not compile a function, in a line."""
-    lines = re.sub(r"\x1b\[\d*m", "", str(error)).splitlines() or [repr(error)]
-    lines = [line.strip() for line in lines if line.strip() and not line.startswith("Failed in")]
-    return " ".join(lines[: 1 + lines[0].endswith("signature:")]).rstrip(".")[:300]
+    if isinstance(error, KeyError):
+        return f"it reads {error}, which is not there"
+    lines = map(str.strip, re.sub(r"\x1b\[\d*m", "", str(error)).splitlines())
+    said = [line for line in lines if line and not line.startswith(("Failed in", "- Resolution"))]
+    if not said or re.search(r"\b(i8|i64|ptr)\b|LLVM", said[0]):
+        return "it mixes kinds of value in a way that numba cannot follow"
+    return " ".join(said[: 1 + said[0].endswith("signature:")]).rstrip(".")[:300]
 
 
 def _is_own(value: object) -> bool:

@@ -46,8 +46,8 @@ def text_of(code: float) -> str:
     return _TEXTS[code]
 
 
-class Numbers(dict[str, float]):
-    """A dictionary from texts to numbers that compiled code can read as a constant."""
+class Numbers(dict[Any, float]):
+    """A dictionary of numbers, by texts or by numbers, that compiled code can read."""
 
 
 class _Text(types.Type):  # type: ignore[misc]
@@ -59,7 +59,7 @@ class _Text(types.Type):  # type: ignore[misc]
 class Lookup(types.Type):  # type: ignore[misc]
     """The type of a dictionary with these keys. Its value is the address of its numbers."""
 
-    def __init__(self, keys: Iterable[str]) -> None:
+    def __init__(self, keys: Iterable[Any]) -> None:
         self.keys = tuple(keys)
         super().__init__(f"dictionary of {self.keys}")
 
@@ -127,19 +127,29 @@ def _comparison(compare: Any) -> Callable[[Any, Any], Any]:
     return typed
 
 
-def _item(numbers: Any, key: Any) -> Any:
-    if not isinstance(numbers, Lookup):
-        return None
-    codes = floats([code_of(each) for each in numbers.keys])
+def _get(numbers: Any, key: Any, default: Any) -> Any:
+    is_text = isinstance(numbers.keys[0], str)
+    codes = floats([code_of(each) if is_text else each for each in numbers.keys])
+    coded = code_of if is_text else np.float64
 
-    def item(numbers: Any, key: Any) -> Any:
-        code = code_of(key)
+    def get(numbers: Any, key: Any, default: Any) -> Any:
+        code = coded(key)
         for position in range(len(codes)):
             if codes[position] == code:
                 return _contents(numbers)[position]
-        raise KeyError
+        return default
 
-    return item
+    return get
+
+
+def _item(numbers: Any, key: Any) -> Any:
+    def item(numbers: Any, key: Any) -> Any:
+        value = numbers.get(key, np.nan)
+        if np.isnan(value):
+            raise KeyError
+        return value
+
+    return item if isinstance(numbers, Lookup) else None
 
 
 def _values(numbers: Any) -> Any:
@@ -152,6 +162,7 @@ _overload: dict[str, Any] = {"prefer_literal": True, "strict": False}
 extending.register_jitable(_extended)
 extending.overload(code_of, **_overload)(_code_of)
 extending.overload(operator.getitem, **_overload)(_item)
+extending.overload_method(Lookup, "get", **_overload)(_get)
 extending.overload_method(Lookup, "values")(_values)
 numba.core.imputils.lower_constant(Lookup)(_as_constant)
 for _compare in (operator.eq, operator.ne):

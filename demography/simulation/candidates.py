@@ -15,7 +15,20 @@ from numba.np.random.generator_core import next_uint64
 
 from ..runtime.addresses import prefetch
 from ..runtime.compiled import inlined, unsigned
-from .crowd import BIRTH, EARLIEST, NONE, STATE, TOUCHED, TRAITS, Crowd, Rules, ask, rung, set_time
+from .crowd import (
+    BIRTH,
+    EARLIEST,
+    NONE,
+    STATE,
+    TOUCHED,
+    TRAITS,
+    Crowd,
+    Rules,
+    ask,
+    is_ended,
+    rung,
+    set_time,
+)
 
 BATCH = 32
 UNKNOWN = -2
@@ -125,6 +138,8 @@ def judge(
     elif rule.kernel != NONE:
         for each in range(clock.size):
             total += ask(rules, crowd, rule.kernel, row, each, 0.0) * rules.weight
+            if is_ended(crowd):
+                return NONE
         clock.work += clock.size
     if other == NONE:
         return NONE
@@ -143,11 +158,13 @@ def _one_among(rules: Rules, crowd: Crowd, among: int, row: int, random: Generat
     clock, chosen, total = crowd.clock[0], NONE, 0.0
     for _ in range(clock.size):
         other, clock.work = int(uniform(random) * clock.size), clock.work + 1
-        if uniform(random) < ask(rules, crowd, among, row, other, 0.0):
+        if uniform(random) < ask(rules, crowd, among, row, other, 0.0) or is_ended(crowd):
             return other
     for other in range(clock.size):  # So few count that it is quicker to ask everyone.
         weight = ask(rules, crowd, among, row, other, 0.0)
         total += weight
+        if is_ended(crowd):
+            break
         if uniform(random) * total < weight:
             chosen = other
     return chosen

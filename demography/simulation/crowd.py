@@ -24,6 +24,8 @@ DATE, SIZE, SIZES, SERIES = range(4)
 LEAVES, BEARS, CHANGES, ARRIVES = range(4)
 PERSON_CHANGED, PARTNER_CHANGED, CHILD_CHANGED = 1, 2, 4
 NONE = -1
+NO_STATE, NOT_A_NUMBER = -1.0, -2.0
+"""The faults of a function that has changed someone."""
 EARLIEST = 1e-12
 """An event on the first day would be counted before the first pyramid."""
 
@@ -84,6 +86,7 @@ class Crowd(NamedTuple):
         stays: SPELLs with their traits. It has no rows unless histories are kept.
         members: The individuals in each group; `sizes` has them on the model's scale.
         moments: The sums of age and each trait, and of their squares, by year and state.
+        stop: Another thread sets it, to interrupt.
     """
 
     people: Array
@@ -97,6 +100,13 @@ class Crowd(NamedTuple):
     moments: Array
     marks: Integers
     events: Integers
+    stop: Integers
+
+
+@inlined
+def is_ended(crowd: Crowd) -> bool:
+    """Whether there has been a fault or an interruption."""
+    return bool(crowd.clock[0].fault != NONE or crowd.stop[0])
 
 
 @inlined

@@ -2,12 +2,13 @@
 
 import inspect
 import math
+import warnings
 from numbers import Real
 from typing import Literal, get_args
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import DataWarning, InputError
 from ..population.model import PopulationModel
 from ..population.projection import checked_grid
 from ..runtime.replicates import (
@@ -55,7 +56,7 @@ def simulate(
             any function from (model, horizon, generator) to a model with the same groups.
         tables: Keep the first replicate's deaths, births and exposure by year and age.
         histories: Keep every life of the first replicate, in memory that grows with their number.
-        algorithm: `lineages` is the fast one. An Interaction, or traits, need `thinning`.
+        algorithm: `lineages` is the fast one. An Interaction or traits need `thinning`.
         step: The side of the squares, in years. It must divide one year.
         max_events: A run that needs more events than this is refused: beforehand, unless it has an
             Interaction or rates by traits.
@@ -97,9 +98,9 @@ def simulate(
     if algorithm == "lineages" and needs_thinning(model):
         raise InputError(
             "Lineages are not independent if a rate depends on the population, and they carry no "
-            "traits. Use thinning."
+            "traits or listed individuals. Use thinning."
         )
-    _check_immigrants(model)
+    _check_founders(model, size)
     shape = (replicates, int(horizon) + 1, *model._flows.shape, grid.open_age + 1)
     check_size(math.prod(shape), "fewer replicates, or a shorter horizon")
 
@@ -136,7 +137,15 @@ def simulate(
     )
 
 
-def _check_immigrants(model: PopulationModel) -> None:
+def _check_founders(model: PopulationModel, size: int) -> None:
+    listed = model.individuals
+    if listed and listed.has_ids and listed.traits and size != len(listed.ids):
+        warnings.warn(
+            "At another size the individuals are numbered anew, so a trait that holds someone's id "
+            "no longer points to them. Leave out the size, or else the column `id`.",
+            DataWarning,
+            stacklevel=3,
+        )
     lacking = [name for name in model.trait_names if name not in model.traits]
     if lacking and model._flows.of("immigration").any():
         raise InputError(

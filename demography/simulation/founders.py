@@ -1,11 +1,12 @@
 """Those whose parents are not simulated: the starting population, and immigrants."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, floats
 from ..population.individuals import with_traits
 from ..population.model import PopulationModel
 from .lexis import Integers, Lexis
@@ -48,22 +49,34 @@ class Residents:
 
 @dataclass(frozen=True)
 class Listed:
-    """`size` people at even steps through a list of individuals, from a random `offset`."""
+    """The `rows` of a model's Individuals that start a run, with their states and ages."""
 
+    rows: Integers
     states: Integers
     ages: Array
-    size: int
-    offset: float
 
-    def rows(self, first: int, end: int) -> Integers:
-        """The rows of those from `first` to just before `end`."""
-        places = np.arange(first, end) * len(self.ages) + int(self.offset * len(self.ages))
-        return places // self.size
+    @classmethod
+    def of(
+        cls, model: PopulationModel, people: pd.DataFrame, size: int, random: np.random.Generator
+    ) -> Self:
+        """Take everyone; or `size` at even steps through a list that is shuffled within classes."""
+        groups = pd.Index(model.groups).get_indexer(pd.Index(people["group"]))
+        sexes = pd.Index(model.sexes).get_indexer(pd.Index(people["sex"]))
+        states, ages = groups * len(model.sexes) + sexes, floats(people["age"])
+        rows = np.arange(size)
+        if size != len(people):
+            order = np.lexsort((random.random(len(people)), ages.astype(int), states))
+            rows = np.sort(order[(rows * len(people) + random.integers(len(people))) // size])
+        return cls(rows, states[rows], ages[rows])
+
+    @property
+    def size(self) -> int:
+        """Their number."""
+        return len(self.rows)
 
     def draw(self, first: int, end: int, random: np.random.Generator) -> Founders:
-        """Give those people."""
-        rows = self.rows(first, end)
-        return Founders(self.states[rows], -self.ages[rows], np.zeros(end - first))
+        """Give those from `first` to just before `end`."""
+        return Founders(self.states[first:end], -self.ages[first:end], np.zeros(end - first))
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from ..tables.kinds import FertilityTable, MortalityTable, PopulationTable
 from .lexis import Integers
 
 DEAD = "dead"
-NOBODY, NO_EVENT = -1, -1
+NOBODY, NO_EVENT = -2, -1
+"""A SPELL holds each id less 1, and a listed individual may have the id 0."""
 SPELL = ("id", "parent", "state", "birth", "start", "end", "flow")
 """What is kept of a stay in one state. The flow is the one that ended it, or NO_EVENT."""
 _EXITS = {"deaths": "death", "emigration": "emigration", "moves": "move"}

@@ -6,9 +6,8 @@ from itertools import takewhile
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ..arrays import Array, floats
+from ..arrays import Array
 from ..errors import InputError, Remedy
 from ..population.age_grid import AgeGrid
 from ..population.model import PopulationModel, check_model
@@ -87,7 +86,7 @@ class Replicator:
         reach, step = np.cumsum(lexis.arrivals), self.grid.step
         arrivals = int(random.poisson(lexis.arrivals.sum() / self.weight))
         sources = (
-            self._residents(world, random.random()),
+            self._residents(world, random),
             Immigrants(lexis, flows.states[lexis.firsts[-1] :], reach, step, arrivals),
         )
         total = self._tally(world)
@@ -176,14 +175,11 @@ class Replicator:
             np.add.at(tally.events, tuple(each.astype(int) for each in places), 1)
         return tally
 
-    def _residents(self, world: World, offset: float) -> Residents | Listed:
-        model = world.model
-        if model.individuals is None:
-            return Residents(world.below, len(self.grid.middles), self.grid.step, self.size, offset)
-        people = model.individuals.people
-        groups = pd.Index(model.groups).get_indexer(pd.Index(people["group"]))
-        sexes = pd.Index(model.sexes).get_indexer(pd.Index(people["sex"]))
-        return Listed(groups * len(model.sexes) + sexes, floats(people["age"]), self.size, offset)
+    def _residents(self, world: World, random: np.random.Generator) -> Residents | Listed:
+        if listed := world.model.individuals:
+            return Listed.of(world.model, listed.people, self.size, random)
+        cells = len(self.grid.middles)
+        return Residents(world.below, cells, self.grid.step, self.size, random.random())
 
     def _thin(
         self, world: World, sources: Sources, tally: Tally, number: int, random: np.random.Generator
@@ -191,25 +187,26 @@ class Replicator:
         model, parts, drawn = world.model, [], []
         for source in filter(lambda each: each.size, sources):
             parts.append(source.draw(0, source.size, random))
-            rows = source.rows(0, source.size) if isinstance(source, Listed) else None
+            rows = source.rows if isinstance(source, Listed) else None
             drawn.append(traits_of(model, parts[-1], rows, random))
         founders = Founders(*map(np.concatenate, zip(*parts, strict=True)))
-        is_text = {name: values.dtype == object for name, values in drawn[0].items()}
-        for name in (name for name in is_text if drawn[-1][name].dtype != drawn[0][name].dtype):
+        for name in (name for name in drawn[0] if drawn[-1][name].dtype != drawn[0][name].dtype):
             raise InputError(f"The trait {name!r} is text for some founders only. Make them alike.")
-        traits = {name: np.concatenate([each[name] for each in drawn]) for name in is_text}
+        traits = {name: np.concatenate([each[name] for each in drawn]) for name in drawn[0]}
         random = np.random.Generator(np.random.SFC64(random.integers(2**63, size=4)))  # Faster.
-        plan = world.plans.get(key := tuple(is_text.values()))
+        plan = world.plans.get(key := tuple(each.dtype == object for each in traits.values()))
         if plan is None:
-            plan = Plan(model, world.lexis, is_text, self.weight, self.grid.per_year, random)
+            plan = Plan(model, world.lexis, traits, self.weight, self.grid.per_year, random)
             if not any(each.slow for each in plan.functions):  # Those hold this generator.
                 world.plans[key] = plan
         if number == 0:
             warn_of_python(plan)
+        is_whole = model.individuals and self.size == len(model.individuals.ids)
+        ids = model.individuals.ids if model.individuals and is_whole else np.zeros(0, int)
         most_work = _CANDIDATES_AN_EVENT * self.most_events / self.replicates
         with progress("Years", self.horizon + 1 if self.replicates == 1 else 0) as done:
             options = self.histories, most_work, done, random
-            return run_together(model, plan, founders, traits, tally, *options)
+            return run_together(model, plan, founders, traits, ids, tally, *options)
 
     def _follow(
         self, world: World, sources: Sources, random: np.random.Generator
@@ -244,8 +241,9 @@ class Replicator:
 
 
 def needs_thinning(model: PopulationModel) -> bool:
-    """Whether people affect each other, or differ by more than age, sex and group."""
-    return bool(model._flows.interacting or model._flows.personal or model.trait_names)
+    """Whether people affect each other, or are told apart by more than age, sex and group."""
+    flows = model._flows
+    return bool(flows.interacting or flows.personal or model.traits or model.individuals)
 
 
 def _joined(blocks: Iterator[tuple[Tally, Array]], total: Tally) -> Array:

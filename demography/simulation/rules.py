@@ -14,6 +14,7 @@ from ..population.flows import Flow
 from ..population.model import NOW, PopulationModel
 from ..population.rates import Interaction, base_of
 from ..population.traits import AgeLimit, ByTraits, Pairwise, Proportional, takes
+from ..runtime.plain_functions import parts_of
 from ..runtime.texts import TEXT, Lookup, code_of
 from .crowd import (
     AGE,
@@ -31,7 +32,8 @@ from .crowd import (
     TRAITS,
     Rules,
 )
-from .functions import Form, Function
+from .faults import check_slips
+from .functions import DRAWS, Form, Function
 from .lexis import Lexis
 
 _EVENTS = {"deaths": LEAVES, "emigration": LEAVES, "births": BEARS, "immigration": ARRIVES}
@@ -45,7 +47,7 @@ class Plan:
     Args:
         model: The model, with its environment drawn.
         lexis: Its tables.
-        is_text: For each trait, whether it is text.
+        traits: The founders' values of each.
         weight: The people that one individual stands for.
         per_year: The cells of time in a year, at whose middles the environment is read.
         random: What a function that runs in Python draws from.
@@ -55,16 +57,16 @@ class Plan:
         self,
         model: PopulationModel,
         lexis: Lexis,
-        is_text: Mapping[str, bool],
+        traits: Mapping[str, Any],
         weight: float,
         per_year: int,
         random: np.random.Generator,
     ) -> None:
         number = types.float64
-        kinds = [TEXT if each else number for each in is_text.values()]
+        kinds = [TEXT if each.dtype == object else number for each in traits.values()]
         self._person = (
             *(("id", ID, number), ("age", AGE, number), ("sex", SEX, TEXT), ("group", GROUP, TEXT)),
-            *zip(is_text, range(TRAITS, TRAITS + len(kinds)), kinds, strict=True),
+            *zip(traits, range(TRAITS, TRAITS + len(kinds)), kinds, strict=True),
         )
         names = (*NOW, *model.environment)
         self._now = tuple(
@@ -99,6 +101,7 @@ class Plan:
                 own["column"] = TRAITS + len(kinds) + factors[flow.state].index(base.factor)
         self.width = 4 * math.ceil((TRAITS + len(kinds) + max(map(len, factors))) / 4)
 
+        self._check(model, traits)
         functions = np.zeros(len(self.functions), FUNCTION)
         for position, each in enumerate(self.functions):
             # A kernel that is only summed may have any sign.
@@ -118,6 +121,17 @@ class Plan:
             *(flows, states, functions, _series(model, dates), TRAITS + len(kinds)),
             *(horizon, float(model.start), float(weight)),
         )
+
+    def _check(self, model: PopulationModel, traits: Mapping[str, Any]) -> None:
+        draws = tuple(each.fingerprint for each in self.functions if each.form in DRAWS)
+        assigned = set(parts_of(draws, str))
+        levels = {
+            name: assigned | set(own) if own.dtype == object else None
+            for name, own in traits.items()
+        }
+        levels |= {"id": None, "age": None, "group": set(model.groups)}
+        for each in self.functions:
+            check_slips(each, levels | {"sex": {"female", "male", "total"}})
 
     def _fill(self, own: Any, flow: Flow) -> None:
         base = base_of(flow.rate)
@@ -161,10 +175,10 @@ def _series(model: PopulationModel, dates: Array) -> Array:
     for column, (name, series) in enumerate(model.environment.items()):
         for row, date in enumerate(dates.tolist()):
             try:
-                values[row, column] = floats(series(date)).item()
+                values[row, column] = np.asarray_chkfinite(series(date), float).item()
             except (TypeError, ValueError, LookupError) as error:
                 raise InputError(
                     f"The environment's {name!r} failed on the date {date:g}: {error!r}. Make it "
-                    "give one number for any date."
+                    "give one finite number for any date."
                 ) from error
     return values

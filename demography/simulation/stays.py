@@ -9,7 +9,9 @@ from .crowd import (
     EARLIEST,
     GROUP,
     ID,
+    NO_STATE,
     NONE,
+    NOT_A_NUMBER,
     PARENT,
     SEX,
     STATE,
@@ -30,10 +32,11 @@ _END, _FLOW = SPELL.index("end"), SPELL.index("flow")
 
 @inlined
 def enter(rules: Rules, crowd: Crowd) -> None:
-    """Take in the person whose row follows those of the living."""
+    """Take in the person whose row follows those of the living. A founder may keep an id."""
     clock = crowd.clock[0]
-    clock.size, clock.ever = clock.size + 1, clock.ever + 1
-    crowd.people[unsigned(clock.size - 1), ID] = clock.ever
+    person, clock.size = crowd.people[unsigned(clock.size)], clock.size + 1
+    if person[ID] == NONE or person[ID] > clock.ever:
+        person[ID] = clock.ever = clock.ever + 1
     begin_stay(rules, crowd, clock.size - 1)
 
 
@@ -109,8 +112,11 @@ def settle(rules: Rules, crowd: Crowd, row: int, function: int) -> None:
         if (person[SEX] == place.sex_code) & (person[GROUP] == place.group_code):
             state = each
     if state == NONE:
-        fail(crowd, function, math.inf, row, row, 0.0)
+        fail(crowd, function, NO_STATE, row, row, 0.0)
         return
+    for column in range(TRAITS, rules.factors):
+        if math.isnan(person[column]):
+            fail(crowd, function, NOT_A_NUMBER, row, row, 0.0)
     person[STATE] = state
     for flow in range(rules.firsts[unsigned(state)], rules.firsts[unsigned(state + 1)]):
         rule = rules.flows[unsigned(flow)]

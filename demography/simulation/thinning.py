@@ -39,6 +39,7 @@ from .crowd import (
     Crowd,
     Rules,
     draw,
+    is_ended,
     set_time,
 )
 from .lexis import Integers
@@ -67,7 +68,6 @@ def thin(
     founders: tuple[Array, Array, Integers],
     work: int,
     random: Generator,
-    stop: Integers,
 ) -> None:
     """Go on to the horizon; or until there is a fault, an array is full, or `work` has been done.
 
@@ -78,7 +78,6 @@ def thin(
             infinity; and the flow of each immigrant, who may yet be thinned out, or NONE.
         work: The candidates, and the calls of kernels, to stop after.
         random: The replicate's generator.
-        stop: Another thread sets it, to interrupt.
     """
     clock = crowd.clock[0]
     while clock.work < work and clock.fault == NONE and _has_room(crowd):
@@ -86,7 +85,7 @@ def thin(
         judge_ahead(rules, crowd)
         position, height, top = 0, 0.0, 0.0
         for _ in range(2 * BATCH):
-            if clock.fault != NONE or stop[0]:
+            if is_ended(crowd):
                 return
             if position == BATCH or clock.size > clock.slots:
                 break
@@ -110,7 +109,7 @@ def thin(
                 other, stands, height, top = row, flow == NONE, uniform(random), 1.0
             if not stands:
                 other = judge(rules, crowd, flow, (row, own.partner), height, top, random)
-            if other != NONE and clock.fault == NONE:
+            if other != NONE and not is_ended(crowd):
                 _happen(rules, crowd, flow, row, other, random)
 
 
@@ -131,7 +130,8 @@ def _happen(rules: Rules, crowd: Crowd, flow: int, row: int, other: int, random:
     event = ARRIVES if flow == NONE else rule.event
     person, child = crowd.people[unsigned(row)], crowd.people[unsigned(clock.size)]
     if flow != NONE:
-        count(crowd.events, rule.number, person[BIRTH], clock.time)
+        # Someone who ends at an age limit is counted in the year of age that they have lived.
+        count(crowd.events, rule.number, person[BIRTH] + 1e-9, clock.time)
     if event == LEAVES:
         leave(rules, crowd, row, rule.number)
         return

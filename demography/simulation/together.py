@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from random import seed as seed_module
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .crowd import (
     CANDIDATE,
     CLOCK,
     GROUP,
+    ID,
     NONE,
     PARENT,
     SERIES,
@@ -30,8 +32,8 @@ from .crowd import (
     TRAITS,
     Crowd,
 )
+from .faults import refusal
 from .founders import Founders
-from .functions import refusal
 from .lexis import Integers
 from .records import NOBODY, SPELL
 from .rules import Plan
@@ -75,13 +77,17 @@ def run_together(
     plan: Plan,
     founders: Founders,
     traits: dict[str, Any],
+    ids: Integers,
     tally: Tally,
     keep: bool,
     most_work: float,
     done: Callable[[int], None],
     random: np.random.Generator,
 ) -> Lives:
-    """Tally the population of these founders, with these `traits`. `done` is told of each year."""
+    """Tally the population of these founders, with these `traits`. `done` is told of each year.
+
+    The first founders have the `ids`; everyone else gets the next number as they enter.
+    """
     rules, order = plan.rules, np.argsort(founders.entries, kind="stable")
     # A function may `prepare` its answers for all the founders at once. It is meant for Python.
     if waiting := [each.function for each in plan.functions if hasattr(each.function, "prepare")]:
@@ -95,15 +101,16 @@ def run_together(
     rows, places = np.zeros((len(order), plan.width)), rules.states[founders.states]
     rows[:, PARENT], rows[:, STATE], rows[:, BIRTH] = NOBODY, founders.states, founders.births
     rows[:, SEX], rows[:, GROUP] = places["sex_code"], places["group_code"]
+    rows[:, ID], rows[: len(ids), ID] = NONE, ids
     for column, values in enumerate(traits.values(), TRAITS):
         rows[:, column] = _recoded(values, code_of) if values.dtype == object else values
     joining = np.where(founders.entries > 0, places["immigration"], NONE)
     arrivals = rows[order], np.append(founders.entries[order], np.inf), joining[order]
 
     crowd = _empty_crowd(model, plan, 2 * MARGIN + 5 * len(order) // 4, tally, keep)
-    stop = np.zeros(1, np.int64)
-    with stoppable_pool(1, stop) as pool:
-        crowd = pool.submit(_run, plan, crowd, arrivals, most_work, done, random, stop).result()
+    crowd.clock["ever"] = ids.max(initial=0)
+    with stoppable_pool(1, crowd.stop) as pool:
+        crowd = pool.submit(_run, plan, crowd, arrivals, most_work, done, random).result()
 
     spells, values = np.split(crowd.stays[: crowd.clock["stays"][0]], [len(SPELL)], axis=1)
     columns = {
@@ -132,6 +139,7 @@ def _empty_crowd(model: PopulationModel, plan: Plan, room: int, tally: Tally, ke
         moments=np.zeros((plan.rules.horizon + 1, len(model.rates), 1 + traits, 2)),
         marks=tally.marks,
         events=tally.events,
+        stop=np.zeros(1, np.int64),
     )
     crowd.now.view(np.uint64)[SIZES], crowd.clock["fault"] = crowd.sizes.ctypes.data, NONE
     return crowd
@@ -144,18 +152,17 @@ def _run(
     most_work: float,
     done: Callable[[int], None],
     random: np.random.Generator,
-    stop: Integers,
 ) -> Crowd:
     rules, clock = plan.rules, crowd.clock[0]
     if plan.functions:
         _seed(int(random.integers(2**32)))
-    while (year := clock["year"]) <= rules.horizon and not stop[0]:
-        thin(rules, crowd, arrivals, clock["work"] + _WORK_A_TURN, random, stop)
+    while (year := clock["year"]) <= rules.horizon and not crowd.stop[0]:
+        thin(rules, crowd, arrivals, clock["work"] + _WORK_A_TURN, random)
         done(int(clock["year"] - year))
         if clock["fault"] != NONE:
             rows = [crowd.people[clock[name]] for name in ("person", "other", "size")]
-            addresses = [each.ctypes.data for each in (*rows, crowd.now)]
-            raise refusal(plan.functions[clock["fault"]], clock["value"], addresses, clock["total"])
+            function = plan.functions[clock["fault"]]
+            raise refusal(function, clock["value"], [*rows, crowd.now], clock["total"])
         size, left = clock["size"], min(clock["year"], rules.horizon) - clock["time"]
         bound = clock["alone"] + clock["paired"] * size * rules.weight
         if left > 0 and clock["work"] + size * bound * left > most_work:
@@ -189,5 +196,6 @@ def _recoded(values: Any, recode: Callable[[Any], Any]) -> Any:
 
 @compiled
 def _seed(seed: int) -> None:
-    """Make a run repeatable even if a function draws from numpy.random, not from its `random`."""
+    """Make a run repeatable even if a function draws from a module, not from its `random`."""
     np.random.seed(seed)  # noqa: NPY002
+    seed_module(seed)

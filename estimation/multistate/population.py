@@ -10,6 +10,7 @@ import pandas as pd
 from lexisfit.demography import InputError, PopulationModel, Proportional, Remedy
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.states import parse_edge
+from lexisfit.demography.population.individuals import OWN_COLUMNS
 from lexisfit.demography.population.rates import Rate
 from lexisfit.demography.tables.labels import choices
 
@@ -75,7 +76,13 @@ def with_covariates(
     traits = {name: names.get(name, name) for name in design.levels}
     for name, trait in traits.items():
         fits_sex = set(model.sexes) <= set(design.levels[name])
-        if trait not in model.trait_names and not (trait == "sex" and fits_sex):
+        if trait in OWN_COLUMNS and not (trait == "sex" and fits_sex):
+            raise InputError(
+                f"The covariate {name!r} cannot be read from a person's own {trait}. Give it as a "
+                "trait of another name, coded as in the panel, and say so with "
+                f"{Remedy('names', {name: f'{name}_0'})}."
+            )
+        if trait not in (*model.trait_names, "sex"):
             raise InputError(
                 f"The covariate {name!r} needs a trait that holds it, coded as in the panel. Give "
                 f"the individuals such a column, or its distribution in {Remedy('traits')}. If it "

@@ -88,13 +88,16 @@ def test_ferriere_and_trans_model_agrees_with_ibmpopsim(scale, horizon, runs, me
 def test_python_gives_the_very_lives_of_compiled_code():
     """Python judges one candidate at a time, so this also shows that batches change nothing."""
 
+    def slow(function):
+        return type("Slow", (), {"call": lambda _, *given: function(*given)})().call
+
     def fertility(person, now):
         return 4 - person.s
 
     options = {"horizon": 6, "histories": True, "seed": 2}
     fast = simulate(reference(births=ByTraits(fertility, 4)), **options)
-    model = reference(partial(competition), ByTraits(partial(fertility), 4), partial(mutation))
-    with pytest.warns(CompilationWarning, match="a partial, not a plain function"):
+    model = reference(slow(competition), ByTraits(slow(fertility), 4), slow(mutation))
+    with pytest.warns(CompilationWarning, match="a method, not a plain function"):
         lives = simulate(model, **options).histories()
     pd.testing.assert_frame_equal(lives, fast.histories())
     ages = (lives["end"] - lives["birth"]).groupby(lives["cause"])
@@ -145,6 +148,7 @@ def test_frailty_gives_the_gamma_gompertz_law(age):
     law, size = GammaGompertz(3e-5, 0.11, 0.3), 40_000
     cohort = Individuals(pd.DataFrame({"age": [age]}))
     model = demography.with_frailty(PopulationModel(cohort, {"total": VitalRates(law)}))
+    model = pickle.loads(pickle.dumps(model))
     run, ages = simulate(model, horizon=100 - age, size=size, seed=1), np.array([75, 85, 95, 100])
     alive = run.counts[0].sum(axis=(1, 2, 3))[ages - age]
     assert_binomial(alive, size, law.survival(age, ages))
@@ -328,12 +332,10 @@ def test_individuals_start_as_they_are_and_a_run_can_go_on_from_its_end():
         [1, "female", "all", 2, "é", 1],
         [2, "male", "all", 66.5, "x", 2],
     ]
-    again = pickle.loads(pickle.dumps(PopulationModel(Individuals(end, year=2022), model.rates)))
+    again = PopulationModel(Individuals(end.drop(columns="id"), year=2022), model.rates)
     run = simulate(again, horizon=1, size=10, histories=True)
     assert run.individuals()["age"].tolist() == [3] * 5 + [67.5] * 5
     assert run.traits(sex="male")["mean"].tolist() == [66.5, 2, 67.5, 2]
-    plain = PopulationModel(Individuals(frame[["age"]]), {"total": VitalRates(0)})
-    assert simulate(plain, horizon=1, algorithm="lineages").counts[0, 1, 0, 0, [1, 65]].all()
 
 
 def test_a_seed_gives_the_same_traits_in_other_processes():
@@ -375,6 +377,23 @@ def number_for_text(person, now, random):
     person.job = 3
 
 
+def restart(person, now, random):
+    person.age = 0
+
+
+def count_calls(person, now):
+    person.pay += 1
+    return 0.1
+
+
+def take_a_root(person, now, random):
+    person.pay = math.sqrt(person.pay - 3)
+
+
+def fail_rarely(person, now, random):
+    person.pay = TABLE[2 * (random.random() < 0.01)]
+
+
 TABLE = np.ones(2)
 
 
@@ -397,6 +416,15 @@ TABLE = np.ones(2)
         ({"deaths": Proportional(lambda p: 1 if p.pay < 1 else None)}, "one number, not None"),
         ({"births": 1, "inheritance": lambda c, p, now, random: p.pay}, "must assign traits"),
         ({"swaps": {"a": Swap(1, leave_the_model)}}, "group that the model lacks.*nowhere"),
+        ({"deaths": Proportional(lambda p: p.sex == "M")}, "compares sex with 'M'.*female, male"),
+        ({"deaths": Proportional(lambda p: p.group in ("all", 2))}, "group with 2.*use quotes"),
+        ({"deaths": Proportional(lambda p: p.job != "Clerk")}, "Did you mean 'clerk'"),
+        ({"deaths": Proportional(lambda p: p.pay is True)}, "tests pay with `is`"),
+        ({"deaths": Proportional(lambda p: TABLE[p.pay])}, r"write int\("),
+        ({"deaths": ByTraits(count_calls, 1)}, "assigns to pay. Change traits in a Swap"),
+        ({"swaps": {"a": Swap(1, restart)}}, "assigns to age"),
+        ({"swaps": {"a": Swap(1, take_a_root)}}, "made a trait NaN"),
+        ({"swaps": {"a": Swap(50, fail_rarely)}}, "IndexError"),
         ({"swaps": {"a": Swap(1, number_for_text)}}, "job holds text"),
         ({"deaths": ByTraits(lambda p, now: 0, 1e12)}, "limit of work"),
     ],
@@ -421,6 +449,7 @@ def test_a_function_that_goes_wrong_ends_the_run_and_says_where(rates, message):
             "row 2 has x '\\?'",
         ),
         (lambda: Individuals(pd.DataFrame({"age": [1, 1], "sex": ["f", "q"]})), "female or male"),
+        (lambda: Individuals(pd.DataFrame({"age": 1, "id": [4, 4]})), "row 2 has id 4"),
         (lambda: one_kind(VitalRates(0), birth=1), "cannot be named 'birth'"),
         (
             lambda: simulate(
@@ -447,3 +476,71 @@ def test_the_report_of_a_run_has_its_traits(tmp_path):
     last = run.traits().query("trait == 's' and year == 2004")["mean"].mean()
     assert re.search(rf" s +1.06 +[\d.]+ +{last:.4g} ", text)
     assert "needs a projection" in text
+
+
+def test_a_sample_of_a_list_with_a_pattern_is_fair():
+    frame = pd.DataFrame({"sex": ["f", "m"] * 1000, "age": 30, "x": [0, 0, 1, 1] * 500})
+    model = PopulationModel(Individuals(frame), dict.fromkeys(["female", "male"], VitalRates(0)))
+    alive = simulate(model, horizon=1, size=500, histories=True, seed=1).individuals()
+    assert (alive["sex"] == "male").sum() == 250
+    assert_binomial(alive["x"].sum(), 500, 0.5)
+
+
+def test_given_ids_are_kept_and_children_get_new_ones():
+    frame = pd.DataFrame({"id": [7, 0, 3], "age": 30, "spouse": [0, 7, 3]})
+    births = ByTraits(lambda person, now: 9 * (person.id == 0), 9)
+    model = PopulationModel(Individuals(frame), {"total": VitalRates(0, births)})
+    lives = simulate(model, horizon=1, histories=True, seed=1).histories()
+    assert lives[["id", "spouse"]][:3].to_numpy().tolist() == [[0, 7], [3, 3], [7, 0]]
+    assert lives["id"][3:].tolist() == list(range(8, len(lives) + 5))
+    assert set(lives["parent"][3:]) == {0}
+    with pytest.warns(demography.DataWarning, match="numbered anew"):
+        simulate(model, horizon=1, size=6)
+
+
+def test_everyday_code_compiles_to_what_python_gives():
+    weights, by_number = {"a": 2.0}, {0: 0.5, 1: 1.5, 2: 1.0}
+
+    def change(person, now, random, spread):
+        person.kind = random.choice(["a", "b", "c"], p=[0.2, 0.5, 0.3])
+        person.number = random.choice(3)
+        person.x = np.clip(random.normal(weights.get(person.kind, 0.0), spread), -1, 2)
+        person.x *= by_number[person.number]
+
+    class Slow:
+        def __call__(self, person, now, random):
+            change(person, now, random, 2.0)
+
+    def lives(function):
+        model = one_kind(VitalRates(0, swaps={"a": Swap(3, function)}), 50, kind="a", number=0, x=0)
+        return simulate(model, horizon=2, histories=True, seed=1).histories()
+
+    fast = lives(partial(change, spread=2.0))
+    with pytest.warns(CompilationWarning):
+        pd.testing.assert_frame_equal(fast, lives(Slow()))
+
+
+def test_where_numba_would_differ_from_python_the_result_is_pythons():
+    digits = 1
+    with pytest.warns(CompilationWarning, match="power of a whole number"):
+        run = simulate(one_kind(VitalRates(Proportional(lambda _: 10**-digits))), horizon=2, seed=1)
+    assert_binomial(sizes(run)[0, 2], 1000, np.exp(-0.2))
+    either = Interaction(lambda ages, date, sizes: ((ages > 30) + (ages > 60)) * 0.4, 1)
+    run = simulate(one_kind(VitalRates(either), ages=[70]), horizon=2, seed=1)
+    assert_binomial(sizes(run)[0, 2], 1000, np.exp(-0.8))
+
+
+def test_a_view_of_an_array_is_never_read_stale():
+    def left(rates):
+        model = one_kind(VitalRates(Proportional(lambda _: rates[1])))
+        return sizes(simulate(model, horizon=1, seed=1))[0, 1]
+
+    first = np.zeros((3, 2))[:, 0]
+    assert left(first) == 1000
+    first += 50
+    assert (left(first), left(np.zeros((3, 2))[:, 0])) == (0, 1000)
+
+
+def test_deaths_at_a_whole_age_limit_are_in_the_last_year_of_age_lived():
+    run = simulate(one_kind(VitalRates(AgeLimit(2))), horizon=3, tables=True, seed=1)
+    assert run.mortality().cells.groupby("age")["deaths"].sum()[1] == 1000
