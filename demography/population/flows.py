@@ -109,7 +109,11 @@ class Sampler:
 
     def __call__(self, time: float, sizes: Sizes | None) -> Array:
         """Evaluate the rates. Without `sizes`, an Interaction gives its bound."""
-        stamps = {key: stamp(self._parts[key][0], time) for key in self._stamps}
+        parts = {key: self._parts[key][0] for key in self._stamps}
+        stamps = {
+            key: "bound" if sizes is None and isinstance(part, Interaction) else stamp(part, time)
+            for key, part in parts.items()
+        }
         moved = [key for key, mark in stamps.items() if mark != self._stamps[key]]
         if moved:
             self._rates = self._rates.copy()
