@@ -136,7 +136,7 @@ def moments(sheet: Sheet) -> None:
     sheet.conclude(
         "The mean count grows faster under the immediate kernel than under the delayed one",
         is_outgrown(DELAYED),
-        "the delayed kernel four times as quick, with the same branching",
+        "The delayed kernel four times as quick, with the same branching",
         is_outgrown(HawkesProcess(BASELINE, HawkesKernel.erlang(1, 4))),
     )
 
@@ -148,7 +148,7 @@ def moments(sheet: Sheet) -> None:
     sheet.conclude(
         "Events cluster under both kernels: the count varies more than a Poisson count",
         clusters(IMMEDIATE) and clusters(DELAYED),
-        "no excitation",
+        "No excitation",
         clusters(HawkesProcess(BASELINE, HawkesKernel.exponential(0, 1))),
     )
 
