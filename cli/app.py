@@ -28,6 +28,7 @@ from .commands import (
     values,
 )
 from .console import cannot_print, output, reporting
+from .workbook import with_workbook
 
 app = typer.Typer(
     add_completion=False,
@@ -60,12 +61,12 @@ for command in (
     multistate.multistate,
     reproduce.reproduce,
 ):
-    app.command()(reporting(command))
+    app.command()(reporting(with_workbook(command)))
 
 _hawkes = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(_hawkes, name="hawkes", help="Self-exciting events: fits, exact moments and paths.")
 for command in (hawkes_fits.demo, hawkes_fits.fit, hawkes.moments, hawkes.simulate):
-    _hawkes.command()(reporting(command))
+    _hawkes.command()(reporting(with_workbook(command)))
 
 
 def _show_version(wanted: bool) -> None:

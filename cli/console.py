@@ -122,7 +122,15 @@ def output_table(frame: "pd.DataFrame") -> None:
     """Print CSV, or aligned columns on a terminal."""
     from lexisfit.reports.page.export import to_columns, to_csv
 
+    keep(result=frame)
     output(to_columns(frame) if sys.stdout and sys.stdout.isatty() else to_csv(frame))
+
+
+def keep(**tables: "pd.DataFrame") -> None:
+    """Keep tables for --xlsx. That named `result` becomes the first sheet."""
+    from lexisfit.reports.page.export import collect
+
+    collect(tables)
 
 
 def check_folder(out: Path | None) -> None:

@@ -185,6 +185,7 @@ def given(context: typer.Context) -> dict[str, object]:
         "fertility_exposure",
         "monthly_births",
         "out",
+        "xlsx",
         "scenario",
         "as_json",
         "model",

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .page.export import to_csv
+from .workbook import write_xlsx
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-__all__ = ["reproduce", "to_csv", "write_report"]
+__all__ = ["reproduce", "to_csv", "write_report", "write_xlsx"]
 
 
 def write_report(

@@ -210,6 +210,7 @@ def validate(
         subtitle = f"From {start} to {end}."
         console.report(out, [section, data_section(result.ledger)], subtitle, result.sources, used)
     if as_json:
+        console.keep(result=result.to_frame())
         console.output(to_json(result.to_dict()))
     else:
         console.output_table(result.to_frame())

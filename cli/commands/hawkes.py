@@ -98,6 +98,7 @@ def moments(
         section = moments_section(process, summary)
         console.report(out, [section], repr(process.kernel), (), options.given(context))
     if as_json:
+        console.keep(result=summary.table)
         console.output(to_json(summary.to_dict()))
     else:
         console.output_table(summary.table)

@@ -39,6 +39,7 @@ def demo(out: options.Out = Path("hawkes-demo")) -> None:
         {},
         quakes.credit,
     )
+    console.keep(result=fits[0].parameters)
     console.output(spelt(fits[0].summary()) + "\n")
 
 
@@ -155,14 +156,16 @@ def fit(
         else:
             sections = fit_sections(fits, horizon=horizon)
         console.report(out, sections, events.name, data.sources, options.given(context))
+    console.keep(result=best.parameters)
+    if len(fits) > 1:
+        comparison = estimation.compare_fits({each.model: each for each in fits})
+        console.keep(comparison=comparison)
     if as_json:
         console.output(to_json(documents if len(fits) > 1 else documents[0]))
     else:
         parts = [best.summary(notes=False)]
         if len(fits) > 1:
-            parts.insert(
-                0, estimation.compare_fits({each.model: each for each in fits}).to_string()
-            )
+            parts.insert(0, comparison.to_string())
         if "residual_tests" in documents[0]:
             parts.append(
                 "Rescaled residuals\n"

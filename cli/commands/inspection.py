@@ -46,4 +46,5 @@ def inspect(
         console.note(result.ledger)
         console.output_table(result.cells)
     else:
+        console.keep(result=result.cells)
         console.output(to_json(result.to_dict()) if as_json else f"{spelt(result)}\n")

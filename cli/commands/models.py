@@ -158,12 +158,17 @@ def _print(
     from lexisfit.estimation.inference.cells import NO_ESTIMATE, OVERDISPERSION
     from lexisfit.reports.page.export import to_json
 
+    if is_table:
+        comparison = estimation.compare_fits({each.model: each for each in fits}).reset_index()
+        console.keep(result=comparison)
+    else:
+        console.keep(result=fits[0].parameters)
+    if resampled:
+        console.keep(bootstrap=resampled.intervals())
     if is_table and as_json:
         console.output(to_json([each.to_dict() for each in fits]))
     elif is_table:
-        console.output_table(
-            estimation.compare_fits({each.model: each for each in fits}).reset_index()
-        )
+        console.output_table(comparison)
     elif as_json:
         extra = {"bootstrap": resampled.to_dict()} if resampled else {}
         console.output(to_json(fits[0].to_dict() | extra))

@@ -207,6 +207,7 @@ def multistate(
         *([person.first_passage(passage.split(","))] if passage else []),
         *([person.expected_visits()] if visits else []),
     ]
+    console.keep(result=fit.parameters, **{each.name: each.table for each in added})
     for result in added:
         document[result.name] = result.table.to_dict("records")
         table = result.table.to_string(index=False, float_format="{:.4g}".format)
@@ -219,10 +220,13 @@ def multistate(
 
         sections = multistate_sections(fit, added)
         console.report(out, sections, str(panel.name), data.sources, options.given(context))
+    if states:
+        likeliest = fit.states()
+        console.keep(states=likeliest)
     if states and not as_json:
-        console.output(fit.states().to_csv(index=False, lineterminator="\n"))
+        console.output(likeliest.to_csv(index=False, lineterminator="\n"))
     else:
-        document |= {"states": fit.states().to_dict("records")} if states else {}
+        document |= {"states": likeliest.to_dict("records")} if states else {}
         console.output(to_json(document) if as_json else text + "\n")
     if not fit.converged:
         raise typer.Exit(console.NOT_CONVERGED)

@@ -39,6 +39,7 @@ def reproduce(
     scores = reports.reproduce(
         out, names or (), data=data, files=files, whole_nation=whole_nation, seed=seed, jobs=jobs
     )
+    console.keep(result=scores)
     console.note(scores.attrs["notes"])
     counts = scores["status"].value_counts()
     for status in ("match", "differs", "no data"):

@@ -1,9 +1,11 @@
-"""Results as CSV and JSON text."""
+"""Results as CSV and JSON text, and the gathering of tables for a workbook."""
 
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,22 @@ from lexisfit.estimation.saving import plain
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROWS_AT_ONCE = 10_000
+_collected: ContextVar[dict[str, pd.DataFrame]] = ContextVar("collected")
+
+
+@contextmanager
+def collecting() -> Iterator[dict[str, pd.DataFrame]]:
+    """Gather, by name, the tables that are written or printed meanwhile."""
+    before = _collected.set({})
+    try:
+        yield _collected.get()
+    finally:
+        _collected.reset(before)
+
+
+def collect(tables: Mapping[str, pd.DataFrame]) -> None:
+    """Hand tables to whoever is `collecting`, if anyone is."""
+    _collected.get({}).update(tables)
 
 
 def to_csv(frame: pd.DataFrame) -> str:
