@@ -118,6 +118,10 @@ class _Discrete(Marks):
     def draw(self, size: int, random: np.random.Generator) -> Array:
         return random.choice(self.values, size, p=self.chances)
 
+    def __reduce__(self) -> str | tuple[object, ...]:
+        # The absence of marks is known by identity, which a copy must keep.
+        return "UNMARKED" if self is UNMARKED else (type(self), (self.values, self.chances))
+
     def __repr__(self) -> str:
         return f"marks of {len(self.values)} values, with mean {self.moments[0]:g}"
 

@@ -4,6 +4,7 @@ import copy
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any, Self
 
@@ -178,7 +179,7 @@ class HawkesProcess:
         """The law of N at the horizon, with `pmf`, `cdf`, `sf` and `quantile`."""
         system, moments = self._system, self.moments(one_number("horizon", horizon))
         return CountDistribution(
-            lambda excess: log_transform(system, horizon, excess),
+            partial(log_transform, system, horizon),
             moments["mean"],
             moments["variance"],
         )

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from numbers import Real
 from types import MappingProxyType
@@ -226,6 +227,11 @@ class MultiStateModel:
         labels = tuple(self._whole.states[owner] for owner in self._whole.owners)
         seen = replace(self._graph, states=labels)
         return simulate_panel(seen, self._hazards, shares, size, visits, end, missed, random)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # A read-only mapping cannot be pickled.
+        build = partial(type(self), initial=self.initial, phases=dict(self.phases))
+        return build, (dict(self.transitions),)
 
     def __repr__(self) -> str:
         lines = [f"  {name}: {hazard}" for name, hazard in self.transitions.items()]

@@ -9,6 +9,7 @@ Most multiply a rate by a factor, so their order does not matter.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any, Literal, Unpack
 
@@ -145,57 +146,70 @@ def _scaling(
     factor = number("factor", factor, lowest=0, example="1.2 for a fifth more")
     over = number("over", over, lowest=0, highest=500, example="20 for twenty years")
 
-    def scaled(rates: VitalRates, course: Course) -> VitalRates:
-        for event in events:
-            old = rates.causes if event == "deaths" else getattr(rates, event)
-            new: Any = (
-                {
-                    name: times(rate, course) if cause in (None, name) else rate
-                    for name, rate in old.items()
-                }
-                if isinstance(old, Mapping)
-                else times(old, course)
-            )
-            rates = replace(rates, **{event: new})
-        return rates
-
-    def change(model: PopulationModel) -> PopulationModel:
-        if cause is not None and cause not in model.causes:
-            remedy = choices(str(cause), model.causes) + " For all, use scale_mortality."
-            if model.causes == [ALL]:
-                remedy = (
-                    f"Its deaths are not split: give {Remedy('causes', function='calibrate')}, and "
-                    "do not graduate."
-                )
-            raise InputError(f"The model has no cause {cause!r}. {remedy}")
-        course = replace(chosen.course(model), factor=factor, over=over, yearly=yearly)
-        keys, flows = chosen.keys(model), model._flows
-        states = [list(model.rates).index(key) for key in keys]
-        if not any(state in states for state in flows.states[flows.of(*events)]):
-            hint = (
-                f" Its estimate is applied with {Remedy('migration', True, 'model')}."
-                if events[0] in _MIGRATION
-                else ""
-            )
-            raise InputError(
-                f"The model has no {' or '.join(events)}{chosen.people}, so there is nothing to "
-                f"scale.{hint}"
-            )
-        if events == ("births",) and chosen.ages != (0, math.inf):
-            ages = np.arange(chosen.ages[0], min(chosen.ages[1], OPEN_AGE) + 1, 0.25) + 0.125
-            if not model._totals("births", ages).any():
-                raise InputError(
-                    f"Nobody gives birth at ages {span_label(*chosen.ages)}. Choose others."
-                )
-        if yearly and course.start < model.start - _RECENT:
-            raise InputError(
-                f"The model's rates are those of about {model.start}, and would take all the "
-                f"change since {course.start:g} at once. Give a later start, or none."
-            )
-        return model.with_rates({key: scaled(model.rates[key], course) for key in keys})
-
+    change = partial(_scale, events, chosen, factor, over, cause, yearly)
     pace = f" over {over:g} years" if over > 0 else ""
     return Scenario(((f"{text.replace('{}', f'{factor:g}')}{pace}{chosen}", change),))
+
+
+def _scale(
+    events: tuple[str, ...],
+    chosen: Selection,
+    factor: float,
+    over: float,
+    cause: str | None,
+    yearly: bool,
+    model: PopulationModel,
+) -> PopulationModel:
+    if cause is not None and cause not in model.causes:
+        remedy = choices(str(cause), model.causes) + " For all, use scale_mortality."
+        if model.causes == [ALL]:
+            remedy = (
+                f"Its deaths are not split: give {Remedy('causes', function='calibrate')}, and "
+                "do not graduate."
+            )
+        raise InputError(f"The model has no cause {cause!r}. {remedy}")
+    course = replace(chosen.course(model), factor=factor, over=over, yearly=yearly)
+    keys, flows = chosen.keys(model), model._flows
+    states = [list(model.rates).index(key) for key in keys]
+    if not any(state in states for state in flows.states[flows.of(*events)]):
+        hint = (
+            f" Its estimate is applied with {Remedy('migration', True, 'model')}."
+            if events[0] in _MIGRATION
+            else ""
+        )
+        raise InputError(
+            f"The model has no {' or '.join(events)}{chosen.people}, so there is nothing to "
+            f"scale.{hint}"
+        )
+    if events == ("births",) and chosen.ages != (0, math.inf):
+        ages = np.arange(chosen.ages[0], min(chosen.ages[1], OPEN_AGE) + 1, 0.25) + 0.125
+        if not model._totals("births", ages).any():
+            raise InputError(
+                f"Nobody gives birth at ages {span_label(*chosen.ages)}. Choose others."
+            )
+    if yearly and course.start < model.start - _RECENT:
+        raise InputError(
+            f"The model's rates are those of about {model.start}, and would take all the "
+            f"change since {course.start:g} at once. Give a later start, or none."
+        )
+    return model.with_rates({key: _scaled(model.rates[key], events, cause, course) for key in keys})
+
+
+def _scaled(
+    rates: VitalRates, events: tuple[str, ...], cause: str | None, course: Course
+) -> VitalRates:
+    for event in events:
+        old = rates.causes if event == "deaths" else getattr(rates, event)
+        new: Any = (
+            {
+                name: times(rate, course) if cause in (None, name) else rate
+                for name, rate in old.items()
+            }
+            if isinstance(old, Mapping)
+            else times(old, course)
+        )
+        rates = replace(rates, **{event: new})
+    return rates
 
 
 def _setting(text: str, event: str, given: Edges, chosen: Selection) -> Scenario:
@@ -213,31 +227,32 @@ def _setting(text: str, event: str, given: Edges, chosen: Selection) -> Scenario
             )
         check_rate(rate)
 
-    def change(model: PopulationModel) -> PopulationModel:
-        for edge in edges:
-            for group in edge:
-                model.group_position(group)
-        inside, rates = replace(chosen.course(model), outside=0), {}
-        is_whole = (inside.ages, inside.end) == (
-            (0, math.inf),
-            math.inf,
-        ) and inside.start <= model.start
-        for group, sex in chosen.keys(model):
-            old = model.rates[group, sex]
-            joined: Any = dict(getattr(old, event))
-            for (start, end), rate in edges.items():
-                if start == group and (event == "moves" or not is_zero(old.births)):
-                    joined[end] = rate if is_whole else _spliced(joined.get(end, 0), rate, inside)
-                    rates[group, sex] = replace(old, **{event: joined})
-        if not rates:
-            who = "None of these moves starts" if event == "moves" else "No such children are born"
-            raise InputError(
-                f"{who}{chosen.people or ' in the model'}. Check the sex and the group."
-            )
-        return model.with_rates(rates)
-
     names = listing(f"{edge_name(*edge)} at {rate}" for edge, rate in edges.items())
-    return Scenario(((f"{text} ({names}){chosen}", change),))
+    return Scenario(((f"{text} ({names}){chosen}", partial(_set, event, edges, chosen)),))
+
+
+def _set(
+    event: str, edges: Mapping[tuple[str, str], Rate], chosen: Selection, model: PopulationModel
+) -> PopulationModel:
+    for edge in edges:
+        for group in edge:
+            model.group_position(group)
+    inside, rates = replace(chosen.course(model), outside=0), {}
+    is_whole = (inside.ages, inside.end) == (
+        (0, math.inf),
+        math.inf,
+    ) and inside.start <= model.start
+    for group, sex in chosen.keys(model):
+        old = model.rates[group, sex]
+        joined: Any = dict(getattr(old, event))
+        for (start, end), rate in edges.items():
+            if start == group and (event == "moves" or not is_zero(old.births)):
+                joined[end] = rate if is_whole else _spliced(joined.get(end, 0), rate, inside)
+                rates[group, sex] = replace(old, **{event: joined})
+    if not rates:
+        who = "None of these moves starts" if event == "moves" else "No such children are born"
+        raise InputError(f"{who}{chosen.people or ' in the model'}. Check the sex and the group.")
+    return model.with_rates(rates)
 
 
 def _spliced(old: Rate, new: Rate, inside: Course) -> Rate:

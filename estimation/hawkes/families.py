@@ -47,7 +47,9 @@ def family(name: str, terms: int | None = None) -> Family:
         remedy = f"Give 2 to {most}" if most else f"Leave out {Remedy('terms')}"
         raise InputError(f"The {name} kernel cannot have {terms} terms. {remedy}.")
     if name == "none":
-        return Family(name, (), "0", _pairs, lambda: HawkesKernel.exponential(0, 1), lambda _: [[]])
+        return Family(
+            name, (), "0", _pairs, partial(HawkesKernel.exponential, 0, 1), partial(_starts, 0)
+        )
     if name == "power-law":
         terms = terms or POWER_TERMS
         return Family(
@@ -57,7 +59,7 @@ def family(name: str, terms: int | None = None) -> Family:
             f"{POWER_RATIO ** (terms - 1):,.0f} * scale",
             partial(power_law_terms, terms=terms, ratio=POWER_RATIO),
             partial(HawkesKernel.power_law, terms=terms),
-            lambda decays: [[0.5, 1 / decay, 1.5] for decay in decays],
+            _power_law_starts,
         )
     if name == "exponentials":
         size = terms or 2
@@ -66,11 +68,8 @@ def family(name: str, terms: int | None = None) -> Family:
             tuple(f"{each}[{term + 1}]" for term in range(size) for each in ("branching", "decay")),
             "sum of branching[i] * decay[i] * exp(-decay[i] * age)",
             _pairs,
-            lambda *values: HawkesKernel.exponentials(values[::2], values[1::2]),
-            lambda decays: [
-                [value for decay in chosen for value in (0.5 / size, decay)]
-                for chosen in combinations(decays, size)
-            ],
+            _exponentials,
+            partial(_starts, size),
         )
     is_delayed = name == "erlang"
     return Family(
@@ -79,7 +78,7 @@ def family(name: str, terms: int | None = None) -> Family:
         f"branching * {'decay^2 * age' if is_delayed else 'decay'} * exp(-decay * age)",
         _pairs,
         HawkesKernel.erlang if is_delayed else HawkesKernel.exponential,
-        lambda decays: [[0.5, decay] for decay in decays],
+        partial(_starts, 1),
         is_delayed,
     )
 
@@ -93,6 +92,22 @@ def terms_with_slopes(kind: Family, logs: Array) -> tuple[Array, Array, Array]:
         for step in np.eye(len(logs))
     ]
     return branchings, decays, floats(slopes).reshape(len(logs), 2 * len(decays))
+
+
+def _exponentials(*values: float) -> HawkesKernel:
+    return HawkesKernel.exponentials(values[::2], values[1::2])
+
+
+def _starts(size: int, decays: Array) -> list[list[float]]:
+    """Every choice of `size` decays, which share a branching of a half."""
+    return [
+        [value for decay in chosen for value in (0.5 / size, decay)]
+        for chosen in combinations(decays, size)
+    ]
+
+
+def _power_law_starts(decays: Array) -> list[list[float]]:
+    return [[0.5, 1 / decay, 1.5] for decay in decays]
 
 
 def _pairs(values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields, is_dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ class Family:
     """A kind of hazard, whose fields are the parameters.
 
     Attributes:
-        starts: Gives some starting values from the cells; none if there can be no maximum.
+        starts: Gives some starting values from the cells; none if there can be no maximum. It is
+            never a lambda or a closure, which would keep a fit from being pickled.
         averaged: A class has the curve's mean rate, not the rate at its middle. That matters where
             the curve bends sharply within a class, as in infancy.
         from_birth: The curve has a term for infants, which needs their deaths.
@@ -63,18 +65,20 @@ class Family:
         return hazard.rate(ages + widths / 2)
 
 
-def _from_line(starts: Callable[[float, float, pd.DataFrame], list[list[float]]]) -> Starts:
+def _from_line(
+    starts: Callable[[float, float, pd.DataFrame], list[list[float]]], cells: pd.DataFrame
+) -> list[list[float]]:
     """Start from the Gompertz level and slope of the adults, if there are enough of them."""
+    for own in (cells[cells["age"] >= 40], cells):
+        counts = Counts(floats(own["deaths"]), floats(own["exposure"]), "log")
+        line, _ = fit_line(counts, middle_ages(own))
+        if np.isfinite(line).all() and abs(line[0]) < 200:
+            return starts(math.exp(line[0]), float(line[1]), cells)
+    return []
 
-    def from_cells(cells: pd.DataFrame) -> list[list[float]]:
-        for own in (cells[cells["age"] >= 40], cells):
-            counts = Counts(floats(own["deaths"]), floats(own["exposure"]), "log")
-            line, _ = fit_line(counts, middle_ages(own))
-            if np.isfinite(line).all() and abs(line[0]) < 200:
-                return starts(math.exp(line[0]), float(line[1]), cells)
-        return []
 
-    return from_cells
+def _given(start: Sequence[float], _: pd.DataFrame) -> list[Sequence[float]]:
+    return [start]
 
 
 def _rate(cells: pd.DataFrame, first: float, last: float) -> float:
@@ -92,6 +96,27 @@ def _weibull(cells: pd.DataFrame) -> list[list[float]]:
     return [] if math.isnan(power) else [[shape, scale]]
 
 
+def _gompertz(level: float, slope: float, _: pd.DataFrame) -> list[list[float]]:
+    return [[level, slope]]
+
+
+def _makeham(level: float, slope: float, cells: pd.DataFrame) -> list[list[float]]:
+    return [[level, slope, _rate(cells, 5, 30) / 4]]
+
+
+def _kannisto(level: float, slope: float, _: pd.DataFrame) -> list[list[float]]:
+    return [[level, max(slope, 0.01)]]
+
+
+def _gamma_gompertz(level: float, slope: float, _: pd.DataFrame) -> list[list[float]]:
+    return [[level, max(slope, 0.01), 0.05]]
+
+
+def _siler(level: float, slope: float, cells: pd.DataFrame) -> list[list[float]]:
+    infants, children = _rate(cells, 0, 0), _rate(cells, 5, 14)
+    return [[infants * decline, decline, level, slope, children / 2] for decline in (1, 3)]
+
+
 def _heligman_pollard(level: float, slope: float, cells: pd.DataFrame) -> list[list[float]]:
     child, hump = min(_rate(cells, 1, 2), 0.3), _rate(cells, 18, 25) / 2
     shapes = [(10, 20), (3, 25), (1.5, 50)]
@@ -103,6 +128,10 @@ def _moments(cells: pd.DataFrame) -> tuple[float, float, float]:
     children, ages = floats(cells["rate"] * cells["age_width"]), middle_ages(cells)
     mean = float(np.average(ages, weights=children))
     return children.sum(), mean, math.sqrt(np.average((ages - mean) ** 2, weights=children) + 0.1)
+
+
+def _gaussian(cells: pd.DataFrame) -> list[Sequence[float]]:
+    return [_moments(cells)]
 
 
 def _hadwiger(cells: pd.DataFrame) -> list[list[float]]:
@@ -117,14 +146,14 @@ _LAWS = [
         "Gompertz law",
         f"mu(age) = {_AGEING}",
         Gompertz,
-        _from_line(lambda level, slope, _: [[level, slope]]),
+        partial(_from_line, _gompertz),
     ),
     Family(
         "makeham",
         "Makeham law",
         f"mu(age) = constant + {_AGEING}",
         laws.Makeham,
-        _from_line(lambda level, slope, cells: [[level, slope, _rate(cells, 5, 30) / 4]]),
+        partial(_from_line, _makeham),
     ),
     Family(
         "weibull",
@@ -138,7 +167,7 @@ _LAWS = [
         "Kannisto law",
         f"mu(age) = {_AGEING} / (1 + {_AGEING})",
         laws.Kannisto,
-        _from_line(lambda level, slope, _: [[level, max(slope, 0.01)]]),
+        partial(_from_line, _kannisto),
         limits={"slope": (1e-6, 5)},
     ),
     Family(
@@ -146,7 +175,7 @@ _LAWS = [
         "Gamma-Gompertz law",
         f"mu(age) = {_AGEING} / (1 + variance * level * (exp(slope * age) - 1) / slope)",
         laws.GammaGompertz,
-        _from_line(lambda level, slope, _: [[level, max(slope, 0.01), 0.05]]),
+        partial(_from_line, _gamma_gompertz),
         limits={"slope": (1e-6, 5)},
     ),
     Family(
@@ -154,12 +183,7 @@ _LAWS = [
         "Siler law",
         f"mu(age) = infant_level * exp(-infant_decline * age) + constant + {_AGEING}",
         laws.Siler,
-        _from_line(
-            lambda level, slope, cells: [
-                [_rate(cells, 0, 0) * decline, decline, level, slope, _rate(cells, 5, 14) / 2]
-                for decline in (1, 3)
-            ]
-        ),
+        partial(_from_line, _siler),
         averaged=True,
         from_birth=True,
         limits={"infant_decline": (0.01, 20)},
@@ -170,7 +194,7 @@ _LAWS = [
         "q(age) / (1 - q(age)) = child_level^((age + child_shift)^child_decline)"
         f" + hump_level * exp(-hump_sharpness * log(age / hump_age)^2) + {_AGEING}",
         laws.HeligmanPollard,
-        _from_line(_heligman_pollard),
+        partial(_from_line, _heligman_pollard),
         averaged=True,
         from_birth=True,
         limits={
@@ -188,7 +212,7 @@ _FERTILITY_CURVES = [
         "Gaussian curve of fertility",
         "f(age) = total * exp(-((age - mean_age) / spread)^2 / 2) / (spread * sqrt(2 * pi))",
         laws.GaussianFertility,
-        lambda cells: [_moments(cells)],
+        _gaussian,
         averaged=True,
     ),
     Family(
@@ -210,7 +234,7 @@ def family_of(curve: str | Hazard, known: Mapping[str, Family]) -> Family:
     if isinstance(curve, Hazard) and is_dataclass(curve):
         name, start = type(curve).__name__, astuple(curve)
         formula = f"{name}({', '.join(each.name for each in fields(curve))})"
-        own = Family(name, f"{name} curve", formula, type(curve), lambda _: [start])
+        own = Family(name, f"{name} curve", formula, type(curve), partial(_given, start))
         return next(
             (replace(each, starts=own.starts) for each in known.values() if each.kind is own.kind),
             own,
