@@ -7,9 +7,11 @@ import atexit
 import gc
 import os
 import sys
-from typing import Annotated
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from .commands import (
     analyses,
@@ -28,40 +30,59 @@ from .commands import (
     values,
 )
 from .console import cannot_print, output, reporting
+from .options import Command
 from .workbook import with_workbook
 
+_GROUPS: dict[str, list[Command | str]] = {
+    "Start here": [calibration.demo, inspection.inspect, calibration.calibrate],
+    "Rates and life tables": [
+        rates.rates,
+        rates.lifetable,
+        values.indicators,
+        analyses.causes,
+        analyses.compare,
+        smoothing.smooth,
+        analyses.graduate,
+        analyses.diagnose,
+    ],
+    "Records and experience": [
+        experience.expose,
+        experience.experience,
+        experience.excess,
+        values.annuity,
+    ],
+    "Mortality models": [models.fit, models.limit_age, forecasts.forecast],
+    "Populations": [population.project, population.simulate, calibration.validate],
+    "States and events": [multistate.multistate, "hawkes"],
+    "The source papers": [reproduce.reproduce],
+}
+"""The commands under each heading of --help. A name stands for a set of subcommands."""
+
+
+class _Grouped(TyperGroup):
+    """Lists the commands under headings. Typer's own panels would load Rich, which is slow."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for heading, commands in _GROUPS.items():
+            names = [each if isinstance(each, str) else each.__name__ for each in commands]
+            rows = [
+                (name.ljust(width), self.commands[name].get_short_help_str(200))
+                for name in (each.replace("_", "-") for each in names)
+            ]
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+
 app = typer.Typer(
-    add_completion=False,
+    cls=_Grouped,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    calibration.demo,
-    inspection.inspect,
-    calibration.calibrate,
-    experience.expose,
-    rates.rates,
-    rates.lifetable,
-    smoothing.smooth,
-    experience.experience,
-    experience.excess,
-    values.annuity,
-    values.indicators,
-    analyses.causes,
-    analyses.compare,
-    analyses.graduate,
-    analyses.diagnose,
-    models.fit,
-    models.limit_age,
-    forecasts.forecast,
-    calibration.validate,
-    population.project,
-    population.simulate,
-    multistate.multistate,
-    reproduce.reproduce,
-):
-    app.command()(reporting(with_workbook(command)))
+for command in chain.from_iterable(_GROUPS.values()):
+    if callable(command):
+        app.command()(reporting(with_workbook(command)))
 
 _hawkes = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 app.add_typer(_hawkes, name="hawkes", help="Self-exciting events: fits, exact moments and paths.")
