@@ -12,7 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from lexisfit.demography.errors import spelt
 from lexisfit.estimation.saving import write_files
 
-from .export import to_csv
+from .export import collect, to_csv
 from .section import Section
 
 
@@ -52,6 +52,7 @@ class Report:
         path = Path(directory, "report.html")
         stale = set(self._tables_listed(path)).difference(tables)
         write_files({Path(directory, name): text for name, text in files.items()})
+        collect(tables)
         for name in stale:
             Path(directory, "tables", f"{name}.csv").unlink(missing_ok=True)
         return path
