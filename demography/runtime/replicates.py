@@ -2,11 +2,13 @@
 
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
+from html import escape
 from importlib.metadata import version
 from typing import Any, Generic, TypeVar
 
@@ -19,6 +21,8 @@ Result = TypeVar("Result")
 _MOST_BYTES = 4 * 2**30
 _BAR = threading.Lock()
 """Held while a bar shows, so that the work within it shows none of its own."""
+_REDRAW_SECONDS = 0.5
+"""A notebook keeps an output for every bar, so work that is quicker than this gets none."""
 _CATCHING = threading.RLock()
 """The threads of a Dask worker share one record of warnings, so they take turns at it."""
 _CONNECT_SECONDS = 4
@@ -87,7 +91,7 @@ def run_replicates(
     scheduler: str | None = None,
     label: str = "Replicates",
 ) -> Iterator[Result]:
-    """Yield task(number, generator) for each replicate in order, with progress on a terminal.
+    """Yield task(number, generator) for each replicate in order, with a progress bar.
 
     Each generator depends on the seed and the number alone, so results do not depend on where they
     are computed.
@@ -168,15 +172,57 @@ def check_replicates(count: int, jobs: int) -> None:
 
 @contextmanager
 def progress(label: str, total: int) -> Iterator[Callable[..., None]]:
-    """Show a bar on a terminal. The function given moves it by a count, and may relabel it."""
-    if total < 2 or sys.stderr is None or not sys.stderr.isatty() or _BAR.locked():
+    """Show a bar on a terminal or in a notebook, until the work is done.
+
+    The function given moves it by a count, and may relabel it.
+    """
+    # A notebook has loaded IPython already, and nothing else should pay for that.
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    in_notebook = hasattr(shell, "kernel")
+    if total < 2 or _BAR.locked() or not (in_notebook or (sys.stderr and sys.stderr.isatty())):
         yield lambda *_: None
         return
+    with _BAR, (_notebook_bar if in_notebook else _terminal_bar)(label, total) as advance:
+        yield advance
+
+
+@contextmanager
+def _notebook_bar(label: str, total: int) -> Iterator[Callable[..., None]]:
+    """Rich needs ipywidgets for a bar in a notebook, whereas plain HTML shows in any."""
+    from IPython.display import DisplayHandle
+
+    output, done, is_shown = DisplayHandle(), 0, False
+    started = drawn = time.monotonic()
+
+    def advance(count: int, new_label: str | None = None) -> None:
+        nonlocal label, done, drawn, is_shown
+        label, done = new_label or label, done + count
+        if time.monotonic() - drawn < _REDRAW_SECONDS:
+            return
+        drawn = time.monotonic()
+        state = f"{done / total:.0%}, {drawn - started:.0f} s"
+        bar = f'<progress value="{done}" max="{total}"></progress>'
+        forms = {
+            "text/plain": f"{label} {state}",
+            "text/html": f"<label>{escape(label)} {bar}</label> {state}",
+        }
+        (output.update if is_shown else output.display)(forms, raw=True)
+        is_shown = True
+
+    try:
+        yield advance
+    finally:
+        if is_shown:
+            output.update({"text/plain": "", "text/html": ""}, raw=True)
+
+
+@contextmanager
+def _terminal_bar(label: str, total: int) -> Iterator[Callable[..., None]]:
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    with _BAR, Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda count, label=None: bar.update(task, advance=count, description=label)
 
