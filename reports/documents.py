@@ -30,6 +30,7 @@ from lexisfit.estimation.calibration.outlook import (
 )
 from lexisfit.estimation.calibration.studies import smoothing_study
 
+from .page.outline import Answer, Part
 from .page.report import Report
 from .page.section import Section
 from .page.words import number
@@ -50,6 +51,7 @@ from .sections import (
     rates,
     simulation,
     smoothing,
+    summary,
 )
 from .sections.provenance import data_section, inputs_section
 
@@ -144,19 +146,7 @@ def _(calibration: Calibration) -> Report:
 @report_of.register
 def _(analysis: Analysis) -> Report:
     calibration = analysis.calibration
-    data = data_section(calibration.ledger, calibration.origins, calibration.notes)
-    rates_seen, by_cause, expectancy, *others = _mortality_sections(analysis)
-    # Life expectancy leads the findings on the past, though the causes come first in the body.
-    data.findings, expectancy.findings = expectancy.findings, []
-    sections = [
-        *_forecast_sections(analysis),
-        *(data, rates_seen, by_cause, expectancy, *others),
-        *_population_sections(analysis),
-        inputs_section(calibration.sources, calibration.options, calibration.versions),
-    ]
-    said = " ".join(finding for section in sections for finding in section.findings)
-    sections[-1].findings += [f"Warning: {note}" for note in calibration.notes if note not in said]
-
+    parts, answers = _outline(analysis)
     table, cells = calibration.mortality, analysis.tables["rates"]
     known = cells[["deaths", "exposure"]].dropna()
     subtitle = (
@@ -166,21 +156,60 @@ def _(analysis: Analysis) -> Report:
     if gaps := len(cells) - len(known):
         subtitle += f" That leaves out {counted(gaps, 'cell')} with a missing count."
     files = {"calibration.json": calibration.to_json()}
-    return Report(sections, "Calibration report", subtitle, series="calibration", files=files)
+    return Report(
+        [section for part in parts for section in part.sections],
+        "Calibration report",
+        subtitle,
+        series="calibration",
+        files=files,
+        parts=parts,
+        answers=answers,
+    )
 
 
-def _forecast_sections(analysis: Analysis) -> list[Section]:
-    studies = analysis.studies
+def _outline(analysis: Analysis) -> tuple[list[Part], list[Answer]]:
+    calibration, studies = analysis.calibration, analysis.studies
+    checks = [data_section(calibration.ledger, calibration.origins, calibration.notes)]
+    if "exposure" in studies:
+        checks.append(exposure.phantoms_section(calibration.mortality, studies["exposure"]))
+    suspicions = [finding for section in checks for finding in section.findings]
+    inputs = inputs_section(calibration.sources, calibration.options, calibration.versions)
+    people, forecast_test = _forecast_sections(analysis)
     mortality = forecasts.default_forecast_section(studies["mortality forecast"])
+    backtest, fertility, migration, constant = _population_sections(analysis)
+
+    data = Part("Data", "The data and their checks", [*checks, inputs])
+    observed = Part(
+        "Observed", "What was observed", [*_mortality_sections(analysis), fertility, migration]
+    )
+    fitted = Part("Models", "Laws and models", _model_sections(analysis))
+    tests = Part("Tests", "Tests against history", [forecast_test, backtest])
+    future = Part("Future", "The future", [people, mortality, constant])
+    return [data, observed, fitted, tests, future], [
+        summary.trust(analysis, data, observed, suspicions),
+        summary.choice(analysis, fitted),
+        summary.record(analysis, tests, forecast_test, backtest),
+        summary.outlook(analysis, future, people, mortality, constant),
+    ]
+
+
+def _forecast_sections(analysis: Analysis) -> tuple[Section, Section]:
+    """The forecast of the population, and its hindcast."""
+    studies, title = analysis.studies, "Forecast of the population"
     if "population forecast" not in studies:
-        return [mortality]
+        reason = (
+            analysis.calibration.omitted.get("projection")
+            or studies["mortality forecast"].omitted["forecast"]
+        )
+        needs = "A hindcast needs a forecast of the population, which could not be made."
+        return Section(title).leave_out(reason), Section("Hindcast").leave_out(needs)
     study = studies["population forecast"]
     people = simulation.bands_section(study.results["forecast"])
-    people.title, people.tables = "Forecast of the population", study.tables
+    people.title, people.tables = title, study.tables
     test = Section("Hindcast").leave_out(*studies["hindcast"].omitted.values())
     if studies["hindcast"].results:
         test = hindcast.hindcast_section(studies["hindcast"].results["hindcast"])
-    return [people, test, mortality]
+    return people, test
 
 
 def _mortality_sections(analysis: Analysis) -> list[Section]:
@@ -195,15 +224,19 @@ def _mortality_sections(analysis: Analysis) -> list[Section]:
         sections.append(life_tables.expectancy_section(studies["life tables"]))
     else:
         sections.append(Section("Life expectancy").leave_out(omitted["life tables"]))
-        sections[-1].findings.append(f"Life expectancy is left out. {omitted['life tables']}")
     explaining: dict[str, Callable[..., Section]] = {
         "differences": causes.differences_section,
         "groups": rates.groups_section,
         "improvement": rates.trends_section,
         "graduation": graduation.graduation_section,
-        "exposure": exposure.phantoms_section,
     }
     sections += [show(table, studies[name]) for name, show in explaining.items() if name in studies]
+    return sections
+
+
+def _model_sections(analysis: Analysis) -> list[Section]:
+    calibration, studies = analysis.calibration, analysis.studies
+    table, omitted, sections = calibration.mortality, calibration.omitted, []
     for model, name in TITLES.items():
         fits = [fit for fit in calibration.fits if fit.model == model]
         failures = [f"No {part}. {why}" for part, why in omitted.items() if part.startswith(name)]

@@ -1,5 +1,7 @@
 """A report as a list of sections, and its writing as one HTML file beside its tables."""
 
+import base64
+import hashlib
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -13,6 +15,7 @@ from lexisfit.demography.errors import spelt
 from lexisfit.estimation.saving import write_files
 
 from .export import collect, to_csv
+from .outline import Answer, Part
 from .section import Section
 
 
@@ -22,6 +25,9 @@ class Report:
 
     A report of a `series` lists its tables in its head. The next of that series to be written over
     it removes those that it does not write again, lest they pass for part of it.
+
+    A long report arranges its sections in `parts`, and opens with `answers` in place of a list of
+    all the findings.
     """
 
     sections: Sequence[Section]
@@ -30,6 +36,8 @@ class Report:
     credit: str = ""
     series: str = ""
     files: Mapping[str, str] = field(default_factory=dict)
+    parts: Sequence[Part] = ()
+    answers: Sequence[Answer] = ()
 
     def write(self, directory: str | os.PathLike[str]) -> Path:
         """Write report.html, the sections' tables and the other files, all or none."""
@@ -41,11 +49,14 @@ class Report:
             trim_blocks=True,
             finalize=lambda value: spelt(value) if isinstance(value, str) else value,
         )
+        # The page's policy lets this script run, by its hash, and no other.
+        script = hashlib.sha256(environment.get_template("page.js").render().encode()).digest()
         page = environment.get_template("page.html").render(
             vars(self),
             title=self.title or self.sections[0].title,
             findings=[finding for section in self.sections for finding in section.findings],
             tables=tables,
+            script_hash=base64.b64encode(script).decode(),
         )
         files = {f"tables/{name}.csv": to_csv(frame) for name, frame in tables.items()}
         files |= {**self.files, "report.html": page}

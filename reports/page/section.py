@@ -11,6 +11,8 @@ from lexisfit.demography.tables.labels import at_the_ends
 
 from .words import number
 
+_NOT_INCLUDED = "Not included. "
+
 
 @dataclass(frozen=True)
 class Paragraph:
@@ -53,6 +55,23 @@ class Section:
     blocks: list[Paragraph | Picture | Grid] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    unfolded: bool = False
+    """Whether its detail is in view from the start, in a report that folds."""
+
+    @property
+    def warnings(self) -> list[str]:
+        """The texts of its warnings."""
+        return self._texts("warning")
+
+    @property
+    def gaps(self) -> list[str]:
+        """Why it, or parts of it, could not be made."""
+        return [text.removeprefix(_NOT_INCLUDED) for text in self._texts("missing")]
+
+    def _texts(self, kind: str) -> list[str]:
+        return [
+            each.text for each in self.blocks if isinstance(each, Paragraph) and each.kind == kind
+        ]
 
     def say(
         self, text: str, kind: Literal["text", "formula", "warning", "missing"] = "text"
@@ -111,7 +130,7 @@ class Section:
         self.blocks += [Paragraph(note, "warning") for note in notes]
         return self
 
-    def leave_out(self, *reasons: str, preface: str = "Not included. ") -> "Section":
+    def leave_out(self, *reasons: str, preface: str = _NOT_INCLUDED) -> "Section":
         """Say why the section, or parts of it, could not be made."""
         self.blocks += [Paragraph(preface + each, "missing") for each in dict.fromkeys(reasons)]
         return self

@@ -9,6 +9,9 @@ from ..figures.pyramids import error_sources, hindcast_pyramid
 from ..page.section import Section
 from ..page.words import capital, number, people
 
+LEARNT_UNTIL = 2019
+"""The last year of the data behind the default forecaster's constants."""
+
 
 def hindcast_section(test: Hindcast) -> Section:
     """The forecast pyramid over the real one, and where its error came from."""
@@ -20,8 +23,8 @@ def hindcast_section(test: Hindcast) -> Section:
         f"The forecaster is given only what was known on 1 January {test.start}, and forecasts the "
         f"pyramid of {test.end}. Neighbouring ages err together, so the share of classes that one "
         f"{band} holds can lie well above or below {test.level:.0%}. The patterns towards which "
-        "the forecaster leans were learnt from twelve nations up to 2019, so for those years it "
-        "has some hindsight."
+        f"the forecaster leans were learnt from twelve nations up to {LEARNT_UNTIL}, so for those "
+        "years it has some hindsight."
     )
     section.warn(f"As seen from {test.start}: {note}" for note in test.notes)
     for group in section.groups_to_draw(in_natural_order(test.cells["group"])):

@@ -95,6 +95,7 @@ def test_the_page_draws_every_figure_offline(browser, request, report, figures):
         page.on(event, lambda complaint: complaints.append(complaint))
     page.on("request", lambda request: requests.append(request.url))
     page.goto(address)
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
     shares = page.evaluate(COLOURED_SHARES)
     assert len(shares) == figures
     assert min(shares) > 0.001
@@ -103,19 +104,70 @@ def test_the_page_draws_every_figure_offline(browser, request, report, figures):
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
 
 
-def test_the_findings_come_first_and_from_the_data(danish_report, danish_calibration):
-    text = danish_report.read_text(encoding="utf-8")
-    findings = text[text.index("<main>") : text.index("<nav")]
+def in_view(browser, report, selector="main"):
+    """The texts that a reader sees without unfolding anything."""
+    page = browser.new_page()
+    page.goto(report.as_uri())
+    return page.locator(selector).all_inner_texts()
+
+
+def test_the_first_screen_answers_four_questions(browser, danish_report, danish_analysis):
+    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page.goto(danish_report.as_uri())
+    box = page.locator("#findings").bounding_box()
+    assert box["y"] + box["height"] <= 768
+    trust, choice, past, future = page.locator("#findings article").all_inner_texts()
+    assert "With care: 1 warning" in trust
+    assert "cohorts looks wrong: 1920" in trust
+    laws = danish_analysis.tables["law_comparison"].sort_values("bic").groupby("sex")["bic"]
+    low, high = sorted(bic.iloc[1] - bic.iloc[0] for _, bic in laws)
+    assert f"Makeham law for women and men, with a BIC {low:.0f} to {high:.0f} below" in choice
+    error = danish_analysis.tables["hindcast"]["relative_error"].abs().mean()
+    assert f"{error:.1%} off by age, 15 years ahead" in past
+    assert "Forecast from 1998" in past
+    size = danish_analysis.tables["population_forecast"]["population"].iloc[-1]
+    assert f"{size / 1e6:.2f} million people in 2043" in future
+    assert "From 2013" in future
+
+
+def test_the_findings_are_in_view_and_from_the_data(browser, danish_report, danish_calibration):
+    (findings,) = in_view(browser, danish_report)
     women, men = danish_calibration.life_tables().query("year == 2012 and age == 0")["ex"]
     assert f"{women:.1f} years for women and {men:.1f} years for men" in findings
-    assert re.findall(r"<li>(\w+ \w+)", findings)[:2] == ["From 2013", "Forecast from"]
     assert "causes of death in 1983-1987" in findings
+    text = danish_report.read_text(encoding="utf-8")
     assert all(source.sha256 in text for source in danish_calibration.sources)
+
+
+def test_the_first_screen_keeps_every_warning_and_admits_what_is_missing(tmp_path):
+    calibration = estimation.calibrate(samples.mortality(seed=1).drop(columns="year"))
+    notes = tuple(f"Doubt number {number}." for number in range(5))
+    report = reports.write_report(replace(calibration, notes=notes), tmp_path)
+    summary = report.read_text(encoding="utf-8").partition("<nav")[0]
+    missing = ["None for a forecast", "No forecast was tested", "No forecast could be made"]
+    for phrase in [*notes, "5 warnings", *missing, "a forecast needs calendar years"]:
+        assert phrase in summary
+
+
+@pytest.mark.parametrize("width", [360, 1366])
+def test_contents_stay_in_view_and_detail_folds_but_prints(browser, danish_report, width):
+    page = browser.new_page(viewport={"width": width, "height": 700}, java_script_enabled=False)
+    page.goto(danish_report.as_uri())
+    assert page.locator("img:visible").count() == 0
+    page.locator("nav").get_by_text("Models", exact=True).press("Enter")
+    assert 0 <= page.locator("#models").bounding_box()["y"] + 1 < 100
+    assert 0 <= page.locator("nav").bounding_box()["y"] < 100
+    page.locator("#models-1 summary").press("Enter")
+    assert page.locator("img:visible").count() == page.locator("#models-1 img").count() > 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.emulate_media(media="print")
+    assert page.locator("img:visible").count() == page.locator("img").count()
 
 
 def test_labels_stay_text_in_the_page_and_the_figures(labelled_report):
     text = labelled_report.read_text(encoding="utf-8")
-    assert "<script" not in text
+    assert text.count("<script") == 1  # The page's own.
+    assert LABELS[0] not in text
     figures = [base64.b64decode(code) for code in re.findall(r"svg\+xml;base64,([^\"]+)", text)]
     texts = (ElementTree.fromstring(figure).findall(".//{*}text") for figure in figures)
     assert any(set(LABELS) <= {element.text for element in own} for own in texts)
@@ -227,7 +279,8 @@ def test_a_failed_write_leaves_earlier_results_as_they_were(
 def test_findings_do_not_state_artefacts_or_noise_as_fact(tmp_path, ages, phrases):
     calibration = estimation.calibrate(samples.mortality([2000, 2001], ages=ages, size=200))
     text = reports.write_report(calibration, tmp_path).read_text(encoding="utf-8")
-    assert all(phrase in text[: text.index("<nav")] for phrase in [*phrases, "no more than chance"])
+    findings = " ".join(re.findall(r'<span class="finding">(.*)</span>', text))
+    assert all(phrase in findings for phrase in [*phrases, "no more than chance"])
 
 
 def test_a_fit_whose_intensities_overflow_still_gets_its_report(tmp_path):
