@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lexisfit.demography import InputError, PopulationModel, Proportional, Remedy
+from lexisfit.demography import InputError, PopulationModel, Proportional
 from lexisfit.demography.arrays import Array
 from lexisfit.demography.multistate.states import parse_edge
 from lexisfit.demography.population.individuals import OWN_COLUMNS
@@ -80,13 +80,13 @@ def with_covariates(
             raise InputError(
                 f"The covariate {name!r} cannot be read from a person's own {trait}. Give it as a "
                 "trait of another name, coded as in the panel, and say so with "
-                f"{Remedy('names', {name: f'{name}_0'})}."
+                f"names={{{name!r}: '{name}_0'}}."
             )
         if trait not in (*model.trait_names, "sex"):
             raise InputError(
                 f"The covariate {name!r} needs a trait that holds it, coded as in the panel. Give "
-                f"the individuals such a column, or its distribution in {Remedy('traits')}. If it "
-                f"has another name, say so with {Remedy('names', {name: 'other'})}."
+                f"the individuals such a column, or its distribution in `traits`. If it "
+                f"has another name, say so with names={{{name!r}: 'other'}}."
             )
     ratios = _Ratios(design, parameters.coefficients(working), traits)
     edges = [parse_edge(name) for name in parameters.graph.names]
