@@ -3,13 +3,16 @@ BIN := .venv/bin
 FOLDERS := cli datasets demography estimation reports
 WORKERS := --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint check-slow check-install check-released check-pandas-3 clean
+.PHONY: demo test docs lint check-slow check-install check-released check-pandas-3 clean
 
 demo: .venv/.has-package
 	$(BIN)/lexisfit demo --out demo
 
 test: .venv/.has-test
 	$(BIN)/pytest $(WORKERS)
+
+docs: .venv/.has-docs
+	$(BIN)/mkdocs build
 
 # mypy and import-linter cannot follow an editable install, so they read the folders
 # through links laid out as the installed package is.
