@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lexisfit.demography import BirthsTable, Events, FertilityTable, MortalityTable, PopulationTable
+from lexisfit.demography.tables.display import Displayed
 
 from .lists.events import read_events
 from .tables.readers import read_births, read_fertility, read_mortality, read_population
@@ -15,8 +16,8 @@ DANISH_CREDIT = (
 )
 
 
-@dataclass(frozen=True)
-class Country:
+@dataclass(frozen=True, repr=False)
+class Country(Displayed):
     """A country's tables, the folder that holds their files, and the credit that they need."""
 
     mortality: MortalityTable
@@ -26,6 +27,11 @@ class Country:
     births: BirthsTable
     folder: Path
     credit: str
+
+    def __repr__(self) -> str:
+        tables = {name: each for name, each in vars(self).items() if hasattr(each, "cells")}
+        lines = (f"  {name}: {repr(table).splitlines()[0]}" for name, table in tables.items())
+        return "\n".join(["Country", *lines, self.credit])
 
 
 def load_denmark() -> Country:
@@ -45,8 +51,8 @@ def load_denmark() -> Country:
     )
 
 
-@dataclass(frozen=True)
-class Catalogue:
+@dataclass(frozen=True, repr=False)
+class Catalogue(Displayed):
     """Earthquakes, the main shock before them, the end of their window, and their credit."""
 
     events: Events
@@ -54,6 +60,10 @@ class Catalogue:
     end: str
     folder: Path
     credit: str
+
+    def __repr__(self) -> str:
+        head = f"Catalogue from the main shock at {self.main_shock} to {self.end}"
+        return "\n".join([head, repr(self.events), self.credit])
 
 
 def load_ridgecrest() -> Catalogue:

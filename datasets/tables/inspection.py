@@ -15,6 +15,7 @@ from lexisfit.demography.intake.population import read_pyramids
 from lexisfit.demography.intake.rows import Rows
 from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.cells import CELL, Years, require_each, spans, tidy
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.grids import pool_oldest
 from lexisfit.demography.tables.labels import (
     choices,
@@ -36,7 +37,7 @@ _COUNTS = ("deaths", "exposure", "population", "births", "female", "male")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Inspection:
+class Inspection(Displayed):
     """What was recognised in a file, its cells as they were read, and the ledger.
 
     `corner` draws the start of the file with the role of each row and column. `numbers` says how

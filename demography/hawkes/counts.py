@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, floats
 from ..errors import InputError
+from ..tables.display import Displayed
 from .marks import Numbers
 from .transform import DivergenceError
 
@@ -25,7 +26,7 @@ _TRUSTED = 1e-5
 """A probability is known well while it is above this share of its tilt's peak."""
 
 
-class CountDistribution:
+class CountDistribution(Displayed):
     """The law of the number of events N. Small probabilities keep their relative accuracy.
 
     Attributes:

@@ -12,14 +12,16 @@ from ..arrays import Array, floats
 from ..errors import InputError
 from ..intake.parsing.dates import DAY, DateOrder, holds_dates, parse_date, read_dates
 from ..intake.rows import Rows
+from ..tables.display import Displayed, with_ledger
+from ..tables.labels import counted
 from ..tables.ledger import LedgerEntry, Source
 
 _MONTH = "(?:0[1-9]|1[0-2])"
 _SHORT_DATE = re.compile(rf"(?:1[89]|20)\d\d(?:[-/M]{_MONTH}|{_MONTH}(?:0[1-9]|[12]\d|3[01]))")
 
 
-@dataclass(frozen=True, eq=False)
-class Events:
+@dataclass(frozen=True, eq=False, repr=False)
+class Events(Displayed):
     """Times in order. Dates become days since `origin`, the midnight before the first.
 
     Attributes:
@@ -84,6 +86,15 @@ class Events:
         return str(self.origin + np.timedelta64(round(time * 86_400), "s")).removesuffix(
             "T00:00:00"
         )
+
+    def __repr__(self) -> str:
+        total = len(self.times) if self.counts is None else self.counts.sum()
+        head = f"Events: {total:,.0f}"
+        if self.counts is not None:
+            head += f" in {counted(len(self.times), 'period')}"
+        if len(self.times):
+            head += f" from {self.label(self.times[0])} to {self.label(self.times[-1])}"
+        return with_ledger(head, self.ledger)
 
 
 def events_from(rows: Rows, time: str, count: str | None, date_order: DateOrder | None) -> Events:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import DataWarning, InputError
 from ..population.outcomes import unfolded
+from ..tables.display import Displayed
 from .draws import Draws
 from .envelopes import TooNarrowError
 from .parts import Marked, System
@@ -17,7 +18,7 @@ ORIGINS = ("baseline", "shock", "history")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HawkesPaths:
+class HawkesPaths(Displayed):
     """Simulated events between the times `start` and `end`.
 
     Attributes:
@@ -60,6 +61,9 @@ class HawkesPaths:
         mean = f" on average over {self.replicates:,} replicates" if self.replicates > 1 else ""
         size = len(self.events) / self.replicates
         return f"{size:,.7g} events from {self.start:g} to {self.end:g}{mean}"
+
+    def _preview(self) -> pd.DataFrame:
+        return self.events
 
 
 def simulate(

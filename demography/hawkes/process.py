@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, floats
 from ..errors import InputError
 from ..runtime.replicates import check_replicates, check_size, fixed_seed
+from ..tables.display import Displayed
 from .counts import CountDistribution
 from .draws import NUMBERS_AN_EVENT
 from .marks import UNMARKED, Marks, NoFormulaError, Numbers
@@ -24,7 +25,7 @@ from .paths import HawkesPaths, simulate
 from .transform import DivergenceError, log_transform
 
 
-class HawkesProcess:
+class HawkesProcess(Displayed):
     """Events that excite more events, at the intensity
 
         λ(t) = baseline(t) + modulation(t) · Σ mark · kernel(t − event) + the same sum over shocks

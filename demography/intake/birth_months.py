@@ -7,7 +7,8 @@ from typing import cast
 import pandas as pd
 
 from ..errors import InputError, Remedy
-from ..tables.labels import listing
+from ..tables.display import Displayed, with_ledger
+from ..tables.labels import listing, span_label
 from ..tables.ledger import LedgerEntry, Source
 from .parsing.coordinates import read_periods, read_sexes
 from .parsing.dates import DateOrder, month_number, read_dates
@@ -18,13 +19,21 @@ from .vocabulary import is_total, is_unknown
 _YEAR_MONTH = re.compile(r"(\d{4})(?:-?[Mm]|[-/])(0?[1-9]|1[0-2])")
 
 
-@dataclass(frozen=True, eq=False)
-class MonthlyBirths:
+@dataclass(frozen=True, eq=False, repr=False)
+class MonthlyBirths(Displayed):
     """`cells` has the columns `year`, `month` and `births`, with all twelve months of each year."""
 
     cells: pd.DataFrame
     sources: tuple[Source, ...] = ()
     ledger: tuple[LedgerEntry, ...] = ()
+
+    def __repr__(self) -> str:
+        years = span_label(self.cells["year"].min(), self.cells["year"].max())
+        head = f"MonthlyBirths: {self.cells['births'].sum():,.0f} births, {years}"
+        return with_ledger(head, self.ledger)
+
+    def _preview(self) -> pd.DataFrame:
+        return self.cells
 
 
 def monthly_births(births: MonthlyBirths | pd.DataFrame | Rows) -> MonthlyBirths:

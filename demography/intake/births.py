@@ -5,20 +5,30 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..errors import InputError, Remedy
-from ..tables.labels import listing
+from ..tables.display import Displayed, with_ledger
+from ..tables.labels import listing, span_label
 from ..tables.ledger import LedgerEntry, Source
 from .parsing.coordinates import read_periods, read_sexes, without_year_totals
 from .rows import Rows
 from .vocabulary import is_total
 
 
-@dataclass(frozen=True, eq=False)
-class BirthsTable:
+@dataclass(frozen=True, eq=False, repr=False)
+class BirthsTable(Displayed):
     """Girls and boys born: `cells` has the columns `year`, `female` and `male`."""
 
     cells: pd.DataFrame
     sources: tuple[Source, ...] = ()
     ledger: tuple[LedgerEntry, ...] = ()
+
+    def __repr__(self) -> str:
+        years = span_label(self.cells["year"].min(), self.cells["year"].max())
+        girls, boys = self.cells[["female", "male"]].sum()
+        head = f"BirthsTable: {girls:,.0f} girls and {boys:,.0f} boys, {years}"
+        return with_ledger(head, self.ledger)
+
+    def _preview(self) -> pd.DataFrame:
+        return self.cells
 
 
 def births_table(births: BirthsTable | pd.DataFrame | Rows) -> BirthsTable:

@@ -11,6 +11,7 @@ import pandas as pd
 from ..arrays import Array, Indices, Mask, floats
 from ..errors import DataWarning, InputError, Remedy
 from ..tables.cells import OLDEST_AGE
+from ..tables.display import Displayed, with_ledger
 from ..tables.labels import ALL, GROUP_SEPARATOR, counted, listing
 from ..tables.ledger import LedgerEntry, Source
 from .parsing.calendar_years import FIRST_YEAR, birthdays, is_dated, read_years, year_of
@@ -27,7 +28,7 @@ Labels = str | int | Iterable[str | int]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Records:
+class Records(Displayed):
     """Spells of observation within a study window. Times are decimal years.
 
     Attributes:
@@ -58,7 +59,7 @@ class Records:
             f"{(self.exits - self.entries).sum():,.2f} person-years, "
             f"{counted((self.causes >= 0).sum(), 'death')}"
         )
-        return "\n".join([head, *(f"  {entry.reason}" for entry in self.ledger)])
+        return with_ledger(head, self.ledger)
 
 
 def record_table(

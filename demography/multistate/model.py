@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, floats
 from ..errors import InputError
 from ..hazards.basic import Hazard, PiecewiseConstant, Scaled
+from ..tables.display import Displayed
 from ..tables.labels import listing
 from . import kolmogorov
 from .horizon import Chain, Totals
@@ -24,7 +25,7 @@ from .phases import WholeStates
 from .states import Edge, Mix, State, StateGraph
 
 
-class MultiStateModel:
+class MultiStateModel(Displayed):
     """People move between states at intensities that vary with age.
 
     An intensity is a rate per unit of time, not a probability. States that cannot be left are

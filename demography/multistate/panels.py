@@ -13,6 +13,7 @@ from ..errors import Remedy
 from ..intake.parsing.dates import DateOrder
 from ..intake.rows import Rows
 from ..intake.vocabulary import BLANKS
+from ..tables.display import Displayed, with_ledger
 from ..tables.labels import counted, in_natural_order, listing
 from ..tables.ledger import LedgerEntry, Source
 from .states import State, state_label
@@ -25,7 +26,7 @@ _TRUE, _FALSE = ("1", "1.0", "true", "yes"), ("0", "0.0", "false", "no", "")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Panel:
+class Panel(Displayed):
     """Validated observations, in order of subject and time. Build one with `panel_table`.
 
     Attributes:
@@ -84,7 +85,7 @@ class Panel:
             f"Panel from {self._rows.source.name}: {counted(len(self._row), 'observation')} of "
             f"{counted(self.n_subjects, 'subject')}; states {listing(filter(None, self._labels))}"
         )
-        return "\n".join([head, *(f"  {entry.reason}" for entry in self.ledger)])
+        return with_ledger(head, self.ledger)
 
     def _subset(self, kept: Flags) -> "Panel":
         """Keep some observations."""
@@ -124,6 +125,9 @@ class Panel:
                 + problem(cell["position"])
             ),
         )
+
+    def _preview(self) -> pd.DataFrame:
+        return self.to_frame()
 
 
 def panel_table(

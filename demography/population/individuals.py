@@ -13,6 +13,7 @@ from ..arrays import floats
 from ..errors import InputError
 from ..intake.vocabulary import sex_of
 from ..multistate.states import state_label
+from ..tables.display import Displayed
 from ..tables.kinds import PopulationTable
 from ..tables.labels import ALL, listing
 from .traits import check_function
@@ -25,7 +26,7 @@ _OF_HISTORIES = ("parent", "birth", "start", "end", "entry", "exit", "cause")
 _OLDEST = 1000
 
 
-class Individuals:
+class Individuals(Displayed):
     """People on 1 January of a `year`, one to a row. A PopulationModel takes them as its pyramid.
 
     Args:
@@ -89,6 +90,9 @@ class Individuals:
     def __repr__(self) -> str:
         traits = f", with {listing(self.traits)}" if self.traits else ""
         return f"Individuals: {len(self.people):,} on 1 January {self.year}{traits}"
+
+    def _preview(self) -> pd.DataFrame:
+        return self.people
 
 
 def _ids(given: "pd.Series[Any]") -> NDArray[np.int64]:

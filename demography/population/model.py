@@ -17,6 +17,7 @@ from ..intake.population import population_table
 from ..multistate.model import MultiStateModel
 from ..multistate.states import State, parse_edge, state_label
 from ..tables.cells import first_rows
+from ..tables.display import Displayed
 from ..tables.kinds import PopulationTable
 from ..tables.labels import ALL, choices, listing, population_label
 from .flows import Flows, Sampler
@@ -40,7 +41,7 @@ DEFAULT_FEMALE_SHARE = 100 / 205
 """The usual 105 boys for 100 girls."""
 
 
-class PopulationModel:
+class PopulationModel(Displayed):
     """A population by group, sex and age, with rates that vary by age and time.
 
     Children are girls with probability `female_share`. A population whose only sex is `total`

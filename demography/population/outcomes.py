@@ -1,13 +1,15 @@
 """Turn the counts of either engine into indicators and tidy frames."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
-from ..tables.cells import Span, bounds
+from ..tables.cells import Span, bounds, tidy
 from ..tables.labels import in_natural_order
 from .flows import EVENTS, OUTSIDE
 from .model import PopulationModel
@@ -56,6 +58,17 @@ def composition(model: PopulationModel, counts: Array, ages: Span, **axes: Any) 
     totals = people.sum(axis=-1, keepdims=True)
     columns = {"population": people, "share": people / np.where(totals, totals, np.nan)}
     return unfolded(columns, **axes, sex=model.sexes, group=groups)
+
+
+def expectancies(at: Callable[[int], pd.DataFrame], ages: ArrayLike) -> pd.DataFrame:
+    """Stack life expectancy `at` each age, in the shape that forecasts and projections share."""
+    given = np.atleast_1d(ages)
+    is_listed = given.ndim == 1 and given.size and given.dtype.kind in "iuf"
+    if not (is_listed and np.isfinite(given).all() and (given % 1 == 0).all()):
+        raise InputError(f"The ages are {ages!r}. Give whole years, such as 65 or [0, 65].")
+    frame = pd.concat(at(age).assign(age=age) for age in given.astype(int).tolist())
+    keys = ["year", "sex", "age"]
+    return tidy(frame[[*keys, *frame.columns.drop(keys)]].sort_values(keys, kind="stable"))
 
 
 def unfolded(columns: dict[str, Any], **axes: Any) -> pd.DataFrame:

@@ -14,11 +14,13 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
 from ..multistate.states import State
 from ..tables.cells import Span, tidy
+from ..tables.display import Displayed
 from . import outcomes
 from .age_grid import AgeGrid
 from .aggregates import Mixture
@@ -33,7 +35,7 @@ LONGEST_HORIZON = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Projection:
+class Projection(Displayed):
     """A population on each 1 January, and the events of each year.
 
     Attributes:
@@ -132,6 +134,10 @@ class Projection:
         columns = {"ex": find(int(age), row)}
         return outcomes.unfolded(columns, year=self.years, sex=self.model.sexes, age=[age])
 
+    def life_expectancies(self, ages: ArrayLike, *, cohort: bool = False) -> pd.DataFrame:
+        """The years `ex` left by `year`, `sex` and exact `age`, for all groups together."""
+        return outcomes.expectancies(lambda age: self.life_expectancy(age, cohort=cohort), ages)
+
     def _pyramids(self, rows: slice | list[int]) -> pd.DataFrame:
         axes = {"year": self.years[rows], "group": self.model.groups, "sex": self.model.sexes}
         return tidy(outcomes.by_age({"population": self.counts[rows]}, **axes))
@@ -150,6 +156,9 @@ class Projection:
             f"Projection from {size.iloc[0]:,.0f} people in {self.years[0]} "
             f"to {size.iloc[-1]:,.0f} in {self.years[-1]}"
         )
+
+    def _preview(self) -> pd.DataFrame:
+        return self.indicators()
 
 
 def project(model: PopulationModel, *, horizon: int, step: float = 0.125) -> Projection:

@@ -11,7 +11,7 @@ eigenvector u is the mix of the newborn, and the stable pyramid is p exp(−r a)
 this is the equation of Sharpe and Lotka (1911); for several, that of Rogers (1975).
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ import pandas as pd
 from ..arrays import Array, floats
 from ..errors import InputError
 from ..tables.cells import tidy
+from ..tables.display import Displayed
 from ..tables.labels import ALL, choices
 from . import outcomes
 from .age_grid import AgeGrid
@@ -33,8 +34,8 @@ _STEEPEST_DECLINE = -5.0
 """Per year. Beyond it exp(−r · age) overflows."""
 
 
-@dataclass(frozen=True, eq=False)
-class StablePopulation:
+@dataclass(frozen=True, eq=False, repr=False)
+class StablePopulation(Displayed):
     """The long run of a closed population under constant rates.
 
     Attributes:
@@ -58,6 +59,11 @@ class StablePopulation:
     dependency_ratio: float
     momentum: float
     pyramid: pd.DataFrame = field(repr=False)
+
+    def __repr__(self) -> str:
+        names = (each.name for each in fields(self) if each.repr)
+        lines = (f"  {name}: {getattr(self, name):.6g}" for name in names)
+        return "\n".join(["StablePopulation", *lines])
 
 
 def groups_mix(model: PopulationModel) -> bool:

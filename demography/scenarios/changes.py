@@ -22,6 +22,7 @@ from ..population.mixing import WeightedSum, frozen_model
 from ..population.model import PopulationModel, check_model
 from ..population.rates import Rate, check_rate, is_plain, is_zero, times
 from ..population.vital_rates import VitalRates
+from ..tables.display import Displayed
 from ..tables.labels import ALL, choices, listing, span_label
 from .scopes import Course, Scope, Selection, number
 
@@ -32,7 +33,7 @@ _MIGRATION = ("immigration", "emigration")
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Scenario(Displayed):
     """Changes to a model, each with its description. Call it on a model; join two with `+`."""
 
     changes: tuple[tuple[str, Change], ...] = ()

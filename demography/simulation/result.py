@@ -13,6 +13,7 @@ from ..population import outcomes
 from ..population.model import PopulationModel
 from ..population.outcomes import RETIREMENT_AGE, WORKING_AGE
 from ..tables.cells import Span, tidy
+from ..tables.display import Displayed
 from ..tables.kinds import FertilityTable, MortalityTable, PopulationTable
 from ..tables.labels import choices
 from .environment import noise_frame
@@ -21,7 +22,7 @@ from .records import Records
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
+class Simulation(Displayed):
     """Simulated individuals on each 1 January, and their events, in each replicate.
 
     Every number is a count of individuals. Multiply by `weight` for the scale of the model.
@@ -207,3 +208,6 @@ class Simulation:
             f"Simulation from {first:,.0f} individuals in {self.years[0]} to {last:,.0f} in "
             f"{self.years[-1]}{mean}; seed {self.seed}"
         )
+
+    def _preview(self) -> pd.DataFrame:
+        return self.indicators().drop(columns="replicate").groupby("year").mean().reset_index()

@@ -28,6 +28,7 @@ from .cells import (
     tidy,
     touching,
 )
+from .display import Displayed, with_ledger
 from .grids import add_up, merge_classes, pool_oldest, shared_starts
 from .labels import (
     ALL,
@@ -46,7 +47,7 @@ from .ledger import Action, LedgerEntry, Source
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Table:
+class Table(Displayed):
     """Counts on age classes [age, age + age_width) and periods [year, year + year_width).
 
     The open age group has an infinite width. `ledger` lists every row that was dropped, merged
@@ -192,7 +193,10 @@ class Table:
             f"{type(self).__name__} from {self.name}: {counted(len(self.cells), 'row')}, "
             f"{self.year_range}, ages {self.age_range}, {listing(self.sexes)}"
         )
-        return "\n".join([head, *(f"  {entry.reason}" for entry in self.ledger)])
+        return with_ledger(head, self.ledger)
+
+    def _preview(self) -> pd.DataFrame:
+        return tidy(self.cells).dropna(axis="columns", how="all")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

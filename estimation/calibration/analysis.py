@@ -9,6 +9,7 @@ import pandas as pd
 
 from lexisfit import demography
 from lexisfit.demography import DataWarning, InputError, MortalityTable
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.labels import ALL, at_the_ends
 
 from ..forecasts.auto.joint import joint_forecast
@@ -28,7 +29,7 @@ _PATHS, _PATHS_IN_ALL = (100, 400), 8000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class Analysis(Displayed):
     """A calibration and its `studies`, by name. Those that its data give no cause for are absent.
 
     A study has `tables`, `results`, `notes`, and the reasons for any part that is `omitted`.

@@ -14,6 +14,7 @@ from lexisfit.demography import DataWarning, InputError, MortalityTable, Populat
 from lexisfit.demography.population.model import Key
 from lexisfit.demography.runtime.replicates import run_each
 from lexisfit.demography.tables.cells import POPULATION, Span, Years
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.labels import ALL
 
 from ..forecasts.auto.fitting import fit_forecaster, fit_history
@@ -36,7 +37,7 @@ FIT_AGES = (50, 89)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Calibration(Contents):
+class Calibration(Contents, Displayed):
     """Everything that `calibrate` estimated, with the data and options behind it.
 
     Its attributes are those of `Contents`. Two calibrations are equal if they would be saved alike.

@@ -12,6 +12,7 @@ import pandas as pd
 from lexisfit.demography import DataWarning, MortalityTable, PopulationTable
 from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.tables.cells import in_order
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.labels import ALL
 
 from ..causes.decomposition import Axis, Label, decompose, expectancy_gaps, sides
@@ -38,7 +39,7 @@ TAU = 0.3
 
 
 @dataclass(repr=False, kw_only=True)
-class Study(Findings, Generic[Result]):
+class Study(Findings, Displayed, Generic[Result]):
     """The answer to one question.
 
     Attributes:

@@ -23,6 +23,7 @@ from lexisfit.demography.population.aggregates import filled_shares
 from lexisfit.demography.population.mixing import WeightedSum
 from lexisfit.demography.population.model import Key, check_model
 from lexisfit.demography.population.rates import Adjusted, Rate, base_of, evaluate, is_plain
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.labels import ALL, population_label, span_label
 
 from ..inference.mortality_fit import OPEN_AGE
@@ -38,7 +39,7 @@ _MOST_REFITS = 10
 _AGES = np.arange(OPEN_AGE + 1.0)
 
 
-class MortalityPaths:
+class MortalityPaths(Displayed):
     """An environment for `demography.simulate`: a bootstrap refit and a random path of its trend.
 
     The fits replace the death rates at their own ages. Older ages start from the model's rates of

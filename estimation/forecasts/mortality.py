@@ -7,13 +7,16 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lexisfit.demography import ByPeriod, InputError, PiecewiseConstant
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import schedule
 from lexisfit.demography.life_tables.valuation import Recursion, hazards_of
+from lexisfit.demography.population.outcomes import expectancies
 from lexisfit.demography.runtime.replicates import fixed_seed, run_replicates
 from lexisfit.demography.tables.cells import tidy
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.frames import as_pandas
 from lexisfit.demography.tables.labels import listing, population_label, span_label
 
@@ -30,7 +33,7 @@ LIMITS = ["estimate", "lower", "upper"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Displayed):
     """The future of a fitted model. Every method sees the same paths, which the seed fixes.
 
     An `estimate` is the central forecast, with the fitted parameters and no shocks. Its limits are
@@ -80,6 +83,18 @@ class Forecast:
     ) -> pd.DataFrame:
         """Remaining years of life at an age, by year. `since` may reach into the years fitted."""
         return self._by_year(age, since, until, cohort, None, level)
+
+    def life_expectancies(
+        self, ages: ArrayLike, *, cohort: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The years `ex` left by `year`, `sex` and exact `age`, with `lower` and `upper`."""
+
+        def at(age: int) -> pd.DataFrame:
+            frame = self.life_expectancy(age, cohort=cohort, level=level).reset_index()
+            frame = frame.rename(columns={"estimate": "ex"})
+            return frame.assign(sex=self.fit.sex, group=self.fit.group)
+
+        return expectancies(at, ages)
 
     def annuity(
         self,
@@ -238,6 +253,9 @@ class Forecast:
 
     def _futures(self, year: int) -> tuple[Paths, Paths]:
         return self._simulate(max(1, year - last_year(self.fit)))
+
+    def _preview(self) -> pd.DataFrame:
+        return self.life_expectancies(int(self.fit._layout.ages[0]))
 
 
 def forecast(

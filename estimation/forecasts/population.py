@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lexisfit import demography
 from lexisfit.demography import PopulationModel, Projection
@@ -17,9 +18,11 @@ from lexisfit.demography.population.outcomes import (
     WORKING_AGE,
     by_age,
     dependency_ratio,
+    expectancies,
 )
 from lexisfit.demography.population.projection import Projector
 from lexisfit.demography.runtime.replicates import check_size, fixed_seed, run_replicates
+from lexisfit.demography.tables.display import Displayed
 
 from ..inference.resampling import Resampling, report_failures
 from ..models.result import AgePeriodCohortFit
@@ -32,7 +35,7 @@ DRIVERS = ("total_fertility", "net_migration")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PopulationForecast:
+class PopulationForecast(Displayed):
     """A projection on the central forecast, and the spread of its replicates.
 
     Attributes:
@@ -86,6 +89,10 @@ class PopulationForecast:
         lower, upper = percentiles(expectancy(self._death_rates[..., int(age) :]), level)
         return frame.assign(lower=lower.ravel(), upper=upper.ravel())
 
+    def life_expectancies(self, ages: ArrayLike, *, level: float = 0.95) -> pd.DataFrame:
+        """The period value `ex` by `year`, `sex` and exact `age`, with `lower` and `upper`."""
+        return expectancies(lambda age: self.life_expectancy(age, level=level), ages)
+
     def drivers(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each year's `total_fertility` and `net_migration`, with `_lower` and `_upper` limits."""
         central = self.central
@@ -105,6 +112,9 @@ class PopulationForecast:
 
     def __repr__(self) -> str:
         return f"{self.central!r}\n{self.method}"
+
+    def _preview(self) -> pd.DataFrame:
+        return self.indicators()
 
 
 def total_fertility(model: PopulationModel, grid: AgeGrid, rates: Array, people: Array) -> Array:

@@ -23,6 +23,7 @@ from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.errors import OpenGroupWarning
 from lexisfit.demography.runtime.replicates import one_thread
 from lexisfit.demography.tables.cells import AGE, CELL, OLDEST_AGE, STRATUM, named, records, tidy
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.labels import Cell, cell_label, choices
 
 from ..inference.failures import where_possible
@@ -37,7 +38,7 @@ Finer = MortalityTable | PopulationTable | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Graduation:
+class Graduation(Displayed):
     """A force of mortality at every age, for each period, sex and group of a `table`."""
 
     table: MortalityTable

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from html import escape
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy.special import expit
 from lexisfit.demography import InputError
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.runtime.replicates import check_size
+from lexisfit.demography.tables.display import as_html
 from lexisfit.demography.tables.labels import listing
 
 from .intervals import normal_quantile
@@ -127,11 +127,8 @@ class Fit:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        above, below = (
-            "<p>" + "<br>".join(map(escape, lines)) + "</p>"
-            for lines in (self._heading(), [self._footing(), *self.notes])
-        )
-        return above + self.parameters.to_html(float_format="{:.6g}".format, max_rows=20) + below
+        above, below = "\n".join(self._heading()), "\n".join([self._footing(), *self.notes])
+        return as_html(above, self.parameters, below, rows=20)
 
     def _working_draws(self, n: int, seed: int | np.random.Generator | None) -> Array:
         if n < 1:

@@ -5,7 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from lexisfit.demography import DataWarning, Hazard, InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.life_tables.period import expectancy_jacobian, schedule
 from lexisfit.demography.tables.cells import tidy
-from lexisfit.demography.tables.labels import population_label
+from lexisfit.demography.tables.labels import choices, population_label
 
 from .cells import OVERDISPERSION
 from .counts import Counts, Dispersion, Link, inverse_link
@@ -148,15 +148,38 @@ class MortalityFit(Fit, ABC):
         return replace(self, quasi=True, notes=tuple(notes), _covariance=self._covariance * scale)
 
     def predict(
-        self, ages: ArrayLike, *, year: int | None = None, level: float = 0.95
+        self,
+        ages: ArrayLike,
+        *,
+        year: int | None = None,
+        level: float = 0.95,
+        of: Literal["formula", "rate"] = "formula",
     ) -> pd.DataFrame:
-        """Evaluate the formula at these ages: `estimate`, and pointwise `lower` and `upper`."""
+        """The fitted value at each `age`: `estimate`, and pointwise `lower` and `upper`.
+
+        Args:
+            ages: One age or several.
+            year: A year fitted. Without it, a fit of several periods gives them all, each under
+                its first `year`.
+            level: The confidence of the limits.
+            of: `formula` is what the formula gives: μ for a law, and m or q for a model. `rate` is
+                the same for every fit: the central rate in each year of age, as in `life_table`,
+                and so extrapolated above the ages fitted.
+        """
+        if of not in ("formula", "rate"):
+            raise InputError(f"`of` is {of!r}. {choices(str(of), ['formula', 'rate'])}")
+        if year is None and len(years := np.unique(self._cells["year"]).tolist()) > 1:
+            frames = [self.predict(ages, year=each, level=level, of=of) for each in years]
+            frame = pd.concat(frames, ignore_index=True)
+            frame.insert(0, "year", np.repeat(years, len(frames[0])))
+            return frame
         ages = np.atleast_1d(floats(ages))
-        predictor = self._formula(self._estimates[None], ages, year)[0]
-        errors = self._std_errors(lambda points: self._formula(points, ages, year), year)
-        margin = normal_quantile(level) * errors
+        function = partial(self._log_rates if of == "rate" else self._formula, ages=ages, year=year)
+        link: Link = "log" if of == "rate" else self.link
+        predictor = function(self._estimates[None])[0]
+        margin = normal_quantile(level) * self._std_errors(function, year)
         limits = {"estimate": predictor, "lower": predictor - margin, "upper": predictor + margin}
-        columns = {name: inverse_link(values, self.link) for name, values in limits.items()}
+        columns = {name: inverse_link(values, link) for name, values in limits.items()}
         return pd.DataFrame({"age": ages, **columns})
 
     @abstractmethod
@@ -226,6 +249,17 @@ class MortalityFit(Fit, ABC):
     @abstractmethod
     def _refit(self, deaths: Array) -> Array | None:
         """The working parameters for other deaths in the same cells; None without a maximum."""
+
+    def _log_rates(self, points: Array, ages: Array, year: int | None) -> Array:
+        """The logarithm of the central rate at some ages, with a row for each set."""
+        first = self._first_age
+        if not np.isin(ages, np.arange(first, OPEN_AGE + 1)).all():
+            raise InputError(
+                f"Rates are for whole ages from {first}, the first one fitted, to {OPEN_AGE}. "
+                "Choose among those."
+            )
+        rates = self._checked(self._rates(points, year, OPEN_AGE, "linear"))
+        return np.log(rates[:, ages.astype(int) - first])
 
     def _completed(self, notes: list[str], *, quasi: bool = False) -> Self:
         """Add the log-likelihood and the notes, with one on any overdispersion."""

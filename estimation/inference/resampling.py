@@ -11,6 +11,7 @@ import pandas as pd
 from lexisfit.demography import ConvergenceWarning, DataWarning, InputError, Remedy
 from lexisfit.demography.arrays import Array, floats, tail_probability
 from lexisfit.demography.runtime.replicates import check_size, fixed_seed, run_replicates
+from lexisfit.demography.tables.display import as_html
 from lexisfit.demography.tables.labels import choices
 
 from .counts import Counts
@@ -67,8 +68,14 @@ class Bootstrap:
 
     def __repr__(self) -> str:
         table = self.intervals().rename_axis(None).to_string(float_format="{:.6g}".format)
+        return f"{self._heading()}\n\n{table}"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._heading(), self.intervals(), rows=20)
+
+    def _heading(self) -> str:
         counts = f"{len(self.draws):,} refits, and {self.failed:,} that failed"
-        return f"{self.resampling.capitalize()} bootstrap: {counts}\n\n{table}"
+        return f"{self.resampling.capitalize()} bootstrap: {counts}"
 
 
 def bootstrap(

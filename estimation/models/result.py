@@ -76,7 +76,7 @@ class AgePeriodCohortFit(MortalityFit):
         if (classes < 0).any() or (ages >= (layout.ages + layout.widths)[classes]).any():
             raise InputError(
                 f"The model has parameters for ages {span_label(layout.ages[0], layout.end - 1)} "
-                "only, where they have weight. Choose among those, or use life_table()."
+                "only, where they have weight. Choose among those, or give of='rate'."
             )
         return floats(Schedules.of(layout).fitted(points, year)[..., classes])
 

@@ -20,6 +20,7 @@ from scipy.special import chdtrc
 from lexisfit.demography import InputError, Remedy
 from lexisfit.demography.arrays import Array, floats
 from lexisfit.demography.multistate.panels import Flags, Positions
+from lexisfit.demography.tables.display import Displayed
 
 from .likelihood import Likelihood
 from .paths import chains
@@ -31,7 +32,7 @@ _FEW = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GoodnessOfFit:
+class GoodnessOfFit(Displayed):
     """The result of `MultiStateFit.goodness_of_fit`.
 
     Attributes:
@@ -56,6 +57,9 @@ class GoodnessOfFit:
             f"Test of fit on {len(self.cells)} cells: statistic {self.statistic:.1f}, where a true "
             f"model gives {self.expectation:.1f} on average; p = {self.p_value:.3g}"
         )
+
+    def _preview(self) -> pd.DataFrame:
+        return self.cells
 
 
 def goodness_of_fit(search: Search, point: Array, covariance: Array, bins: int) -> GoodnessOfFit:

@@ -11,6 +11,7 @@ from lexisfit.demography import FertilityTable, InputError, MortalityTable, Popu
 from lexisfit.demography.population.model import DEFAULT_FEMALE_SHARE
 from lexisfit.demography.tables.base import Table
 from lexisfit.demography.tables.cells import AGE, POPULATION, Span, bounds, tidy
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.labels import ALL, counted
 from lexisfit.demography.tables.ledger import LedgerEntry, Source
 
@@ -19,7 +20,7 @@ from .observed import History, fertility_for, missing_fertility, require_fertili
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Displayed):
     """A simulated pyramid beside the one observed on 1 January of `end`.
 
     Attributes:
@@ -68,6 +69,9 @@ class Backtest:
         return (
             f"Back-test from {self.start} to {self.end}; mean absolute error: {', '.join(errors)}"
         )
+
+    def _preview(self) -> pd.DataFrame:
+        return self.to_frame()
 
 
 def backtest(

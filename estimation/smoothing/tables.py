@@ -14,6 +14,7 @@ from lexisfit.demography.arrays import concatenated, floats
 from lexisfit.demography.life_tables.benefits import Benefit, Interest
 from lexisfit.demography.runtime.replicates import one_thread
 from lexisfit.demography.tables.cells import AGE, CELL, PERIOD, POPULATION, in_order, runs
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.grids import merge_classes, shared_starts
 from lexisfit.demography.tables.labels import ALL, choices, counted, population_label
 
@@ -36,7 +37,7 @@ _QUASI_ROUNDS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Smoothing:
+class Smoothing(Displayed):
     """Smoothed death rates for each sex and group of a `table`.
 
     Attributes:

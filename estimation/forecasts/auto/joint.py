@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from lexisfit import demography
 from lexisfit.demography import InputError, MortalityTable, Remedy
 from lexisfit.demography.arrays import Array, percentiles
-from lexisfit.demography.population.outcomes import unfolded
+from lexisfit.demography.population.outcomes import expectancies, unfolded
 from lexisfit.demography.runtime.replicates import fixed_seed, generator_of, one_thread
 from lexisfit.demography.tables.cells import Years, tidy
+from lexisfit.demography.tables.display import Displayed
 from lexisfit.demography.tables.labels import choices, span_label
 
 from ...inference.failures import without_groups
@@ -27,7 +29,7 @@ _FEWEST_PATHS, _MOST_PATHS, _PATHS_IN_ALL = 200, 2000, 40_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class JointForecast:
+class JointForecast(Displayed):
     """The future death rates of a table. Every method sees the same paths, which the seed fixes.
 
     A value is the central forecast, and its limits are percentiles of the paths. They are limits
@@ -95,6 +97,12 @@ class JointForecast:
         return frame.rename(
             columns=dict(zip(fan_columns([level]), ("ex", "lower", "upper"), strict=True))
         )
+
+    def life_expectancies(
+        self, ages: ArrayLike, *, cohort: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The years `ex` left by `year`, `sex` and exact `age`, with `lower` and `upper`."""
+        return expectancies(partial(self.life_expectancy, cohort=cohort, level=level), ages)
 
     def fan(
         self,
