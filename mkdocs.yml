@@ -3,6 +3,7 @@ site_dir: build/docs
 use_directory_urls: false  # So that the pages open from disk, with no server.
 exclude_docs: |
   hooks.py
+  notebook.py
   __pycache__/
 hooks: [docs/hooks.py]
 theme: { name: readthedocs, highlightjs: false, navigation_depth: 2 }
