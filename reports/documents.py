@@ -48,6 +48,7 @@ from .sections import (
     multistate,
     population,
     projection,
+    pyramid_slider,
     rates,
     simulation,
     smoothing,
@@ -184,7 +185,9 @@ def _outline(analysis: Analysis) -> tuple[list[Part], list[Answer]]:
     )
     fitted = Part("Models", "Laws and models", _model_sections(analysis))
     tests = Part("Tests", "Tests against history", [forecast_test, backtest])
-    future = Part("Future", "The future", [people, mortality, constant])
+    future = Part(
+        "Future", "The future", [*_slider_sections(analysis), people, mortality, constant]
+    )
     return [data, observed, fitted, tests, future], [
         summary.trust(analysis, data, observed, suspicions),
         summary.choice(analysis, fitted),
@@ -210,6 +213,13 @@ def _forecast_sections(analysis: Analysis) -> tuple[Section, Section]:
     if studies["hindcast"].results:
         test = hindcast.hindcast_section(studies["hindcast"].results["hindcast"])
     return people, test
+
+
+def _slider_sections(analysis: Analysis) -> list[Section]:
+    if "population forecast" not in (studies := analysis.studies):
+        return []
+    forecast = studies["population forecast"].results["forecast"]
+    return [pyramid_slider.slider_section(forecast, studies["hindcast"].results.get("hindcast"))]
 
 
 def _mortality_sections(analysis: Analysis) -> list[Section]:

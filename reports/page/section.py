@@ -9,6 +9,7 @@ import pandas as pd
 
 from lexisfit.demography.tables.labels import at_the_ends
 
+from .slider import PyramidSlider
 from .words import number
 
 _NOT_INCLUDED = "Not included. "
@@ -52,7 +53,7 @@ class Section:
     """A part of a report, with the findings that it adds to the top and the tables it exports."""
 
     title: str
-    blocks: list[Paragraph | Picture | Grid] = field(default_factory=list)
+    blocks: list[Paragraph | Picture | Grid | PyramidSlider] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     unfolded: bool = False

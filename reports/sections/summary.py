@@ -71,18 +71,18 @@ def _best(kind: str, study: Comparison) -> str:
             leads.append(ranked[1].bic - ranked[0].bic)
     if not winners:
         return f"The {kind}s could not be compared. {study.omitted.get('comparison', '')}".strip()
-    best = joined(
-        f"the {title} for "
-        + (
-            joined(names)
-            if len(leads) <= 2
-            else f"{len(names)} of {len(leads)} populations compared"
-        )
-        for title, names in winners.items()
+    if len(leads) <= 2:
+        best = joined(f"the {title} for {joined(names)}" for title, names in winners.items())
+    else:
+        shares = joined(f"the {title} in {len(names)}" for title, names in winners.items())
+        best = f"{shares} of the {len(leads)} populations compared"
+    is_close = min(leads) < _CLOSE_BIC
+    limits = (number(each, ",.1f" if is_close else ",.0f") for each in (min(leads), max(leads)))
+    return (
+        f"Among the {kind}s, the best fit is {best}, with a BIC "
+        f"{' to '.join(dict.fromkeys(limits))} below the next"
+        + (f" (under {_CLOSE_BIC} is a tie)." if is_close else ".")
     )
-    lead = " to ".join(dict.fromkeys(number(each) for each in (min(leads), max(leads))))
-    close = f" A lead under {_CLOSE_BIC} decides nothing." if min(leads) < _CLOSE_BIC else ""
-    return f"Among the {kind}s, the best fit is {best}, with a BIC {lead} below the next.{close}"
 
 
 def record(analysis: Analysis, part: Part, hindcast: Section, backtest: Section) -> Answer:

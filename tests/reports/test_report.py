@@ -3,6 +3,7 @@ import csv
 import os
 import re
 import shutil
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
@@ -18,12 +19,14 @@ from lexisfit import demography, estimation, reports
 from lexisfit.demography import InputError
 from lexisfit.reports.figures import drawing
 from lexisfit.reports.figures.layout import lay_out
+from lexisfit.reports.page.slider import HALF_WIDTH
 
 LABELS = ["<script>alert(1)</script>", "=1+1", r"$\frac{$", "_north", "東京"]
+RISKS = [1.2, 0.6, 1.8, 0.9]
 
 # For each figure, the share of its pixels that are neither white nor grey.
-COLOURED_SHARES = """() => [...document.querySelectorAll('figure')].map(figure => {
-    const image = figure.querySelector('img'), canvas = document.createElement('canvas');
+COLOURED_SHARES = """() => [...document.querySelectorAll('figure img')].map(image => {
+    const canvas = document.createElement('canvas');
     [canvas.width, canvas.height] = [image.width, image.height];
     const context = canvas.getContext('2d');
     context.drawImage(image, 0, 0, image.width, image.height);
@@ -54,6 +57,21 @@ def labelled_report(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def grouped_report(tmp_path_factory):
+    """Groups that differ in size and mortality, with enough years for a hindcast."""
+    deaths, pyramids = [], []
+    for number, (label, risk) in enumerate(zip(LABELS, RISKS, strict=False), 1):
+        own = samples.mortality(range(2000, 2007), ["female"], samples.ABRIDGED, seed=number)
+        deaths.append(own.assign(group=label, exposure=own["exposure"] / risk))
+        own = samples.pyramid(range(2000, 2008), ["female"], size=10_000 * number)
+        pyramids.append(own.assign(group=label))
+    calibration = estimation.calibrate(
+        pd.concat(deaths), population=pd.concat(pyramids), fertility=samples.fertility()
+    )
+    return reports.write_report(calibration, tmp_path_factory.mktemp("groups"))
+
+
+@pytest.fixture(scope="module")
 def multistate_report(tmp_path_factory):
     frame = panel_samples.irregular(300).assign(kind=lambda frame: frame["id"] % 5)
     frame["kind"] = [LABELS[kind] for kind in frame["kind"]]
@@ -79,6 +97,21 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
+@contextmanager
+def watched(browser, report, **options):
+    """A page that must raise no complaint, ask for nothing but itself, and fit its window."""
+    page, complaints, requests = browser.new_page(**options), [], []
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda complaint: complaints.append(complaint))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(report.as_uri())
+    yield page
+    assert complaints == []
+    assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
+    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+    page.close()
+
+
 @pytest.mark.parametrize(
     ("report", "figures"),
     [
@@ -89,19 +122,68 @@ def browser():
     ],
 )
 def test_the_page_draws_every_figure_offline(browser, request, report, figures):
-    address, page = request.getfixturevalue(report).as_uri(), browser.new_page()
-    complaints, requests = [], []
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, lambda complaint: complaints.append(complaint))
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto(address)
-    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
-    shares = page.evaluate(COLOURED_SHARES)
+    with watched(browser, request.getfixturevalue(report)) as page:
+        page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+        shares = page.evaluate(COLOURED_SHARES)
     assert len(shares) == figures
     assert min(shares) > 0.001
-    assert complaints == []
-    assert [url for url in requests if not url.startswith("data:")] == [address]
-    assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def assert_drawn(page, path, people):
+    """Read the bars of a path against the axis, as a reader would, to within a pixel."""
+    reach = float(page.locator(".tick").last.text_content().replace(",", ""))
+    outline = page.locator(f"[data-path={path}]").get_attribute("d")
+    lengths = np.array(re.findall(r"H(-?\d+)v", outline), dtype=float) / HALF_WIDTH
+    np.testing.assert_allclose(lengths * reach, people, atol=reach / HALF_WIDTH)
+
+
+def test_the_slider_moves_the_pyramid_from_the_hindcast_to_the_forecast(
+    browser, danish_report, danish_analysis
+):
+    def signed(cells, *columns):
+        sides = ((cells["sex"] == "female", 1), (cells["sex"] == "male", -1))
+        return np.concatenate([sign * cells[own][name] for own, sign in sides for name in columns])
+
+    past, future = (danish_analysis.tables[name] for name in ("hindcast", "forecast_pyramids"))
+    future = future[future["year"] == 2043].assign(age=lambda cells: cells["age"].clip(upper=99))
+    future = future.groupby(["sex", "age"], as_index=False).sum()
+    with watched(browser, danish_report) as page:
+        assert_drawn(page, "female", past.query("sex == 'female'")["observed"])
+        assert_drawn(page, "simulated", signed(past, "simulated"))
+        assert_drawn(page, "band", signed(past, "lower", "upper"))
+        before = page.locator(".slider > svg").screenshot()
+        page.get_by_role("slider").press("ArrowRight")
+        assert "Forecast for 2014" in page.locator(".legend").inner_text()
+        page.get_by_role("slider").press("End")
+        assert page.get_by_role("slider").get_attribute("aria-valuetext") == "2043"
+        assert_drawn(page, "male", -past.query("sex == 'male'")["observed"])
+        assert_drawn(page, "simulated", signed(future, "population"))
+        assert_drawn(page, "band", signed(future, "lower", "upper"))
+        assert page.locator(".slider > svg").screenshot() != before
+
+
+def test_the_slider_shows_each_group_on_a_phone_with_labels_as_text(browser, grouped_report):
+    with watched(browser, grouped_report, viewport={"width": 360, "height": 700}) as page:
+        for number, label in enumerate(LABELS[:4], 1):
+            page.get_by_role("combobox").select_option(label=label)
+            people = samples.pyramid([2007], ["female"], size=10_000 * number)["population"]
+            assert_drawn(page, "female", people)
+            page.get_by_role("slider").fill(str(number))
+            assert_drawn(page, "female", people)
+            status = page.locator(".status").inner_text()
+            assert status.startswith(f"{label}. ")
+            assert f"forecast for {2007 + number}" in status
+        assert page.locator("script").count() == 1
+
+
+def test_the_slider_leaves_its_first_picture_without_scripts(
+    browser, danish_report, danish_analysis
+):
+    with watched(browser, danish_report, java_script_enabled=False) as page:
+        assert page.locator("[data-path=simulated]").is_visible()
+        assert not page.locator(".controls").is_visible()
+        women = danish_analysis.tables["hindcast"].query("sex == 'female'")
+        assert_drawn(page, "female", women["observed"])
 
 
 def in_view(browser, report, selector="main"):
