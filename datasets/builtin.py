@@ -38,6 +38,11 @@ def load_denmark() -> Country:
     """Load Denmark: deaths 1974-2012, causes 1943-87, pyramids 1971-2013, fertility 1950-2021.
 
     NOTICE.md in the result's `folder` gives the publishers' terms, and cautions.
+
+    Examples:
+        >>> from lexisfit import datasets
+        >>> datasets.load_denmark().mortality.sexes
+        ['female', 'male']
     """
     folder = Path(__file__).with_name("denmark")
     return Country(

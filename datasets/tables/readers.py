@@ -268,6 +268,13 @@ def read_mortality(
     Deaths with no exposure take it from the pyramids in `population`, which by default are for
     1 January. `years`, as in `Table.select`, are selected while reading. See
     `demography.mortality_table` for the next three arguments, and `ReadOptions` for the others.
+
+    Examples:
+        >>> from importlib.resources import files
+        >>> from lexisfit import datasets
+        >>> path = files("lexisfit.datasets") / "denmark" / "dk_deaths_exposures.csv"
+        >>> datasets.read_mortality(path).year_range
+        '1974-2012'
     """
     with Reader(**options) as reader:
         reader.pyramids = population

@@ -60,6 +60,15 @@ def mortality_table(
             unless its width is stated.
         by: Columns of the frames whose labels together make up the `group`.
         amounts: Keep any columns of amounts, such as `estimation.expose` makes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from lexisfit import demography
+        >>> frame = pd.DataFrame(
+        ...     {"age": ["0-64", "65+"], "deaths": [9, 45], "exposure": [8e3, 1e3]}
+        ... )
+        >>> demography.mortality_table(frame.assign(year=2020)).to_frame()["age"].tolist()
+        [0, 65]
     """
     if isinstance(deaths, MortalityTable):
         if isinstance(deaths, AmountTable) and not amounts:

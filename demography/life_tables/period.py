@@ -117,6 +117,12 @@ def life_table(
     Returns:
         Columns `age, age_width, mx, ax, qx, lx, dx, Lx, Tx, ex`, and `constant_hazard`, which
         marks the classes where a·m ≥ 1 forced a constant hazard to keep q below 1.
+
+    Examples:
+        >>> from lexisfit import demography
+        >>> table = demography.life_table([60, 70, 80], qx=[0.12, 0.30, 1], open_rate=0.125)
+        >>> table["ex"].round(1).tolist()
+        [21.8, 14.1, 8.0]
     """
     given = {name: each for name, each in (("mx", mx), ("qx", qx), ("lx", lx)) if each is not None}
     if len(given) != 1:

@@ -172,6 +172,14 @@ def project(model: PopulationModel, *, horizon: int, step: float = 0.125) -> Pro
         model: The pyramid and its rates.
         horizon: Whole years to project.
         step: The step in time and age, in years. It must divide one year.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from lexisfit import demography
+        >>> cohort = pd.DataFrame({"year": [2020], "age": 65, "age_width": 1, "population": 1000})
+        >>> model = demography.PopulationModel(cohort, {"total": demography.VitalRates(deaths=0.1)})
+        >>> round(demography.project(model, horizon=10).size()[2030])  # 1000 · exp(−1)
+        368
     """
     grid = checked_grid(model, horizon, step)
     warn_of_turnover(model, horizon, step)

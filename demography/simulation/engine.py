@@ -63,6 +63,15 @@ def simulate(
         seed: Fixes every result, whatever `jobs` and `scheduler` are.
         jobs: The cores to use; −1 for all.
         scheduler: The address of a Dask scheduler, to whose workers the replicates are sent.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from lexisfit import demography
+        >>> cohort = pd.DataFrame({"year": [2020], "age": 65, "age_width": 1, "population": 1000})
+        >>> model = demography.PopulationModel(cohort, {"total": demography.VitalRates(deaths=0.1)})
+        >>> run = demography.simulate(model, horizon=10, replicates=100, seed=1)
+        >>> print(run.bands()["population"].iloc[-1].round(-1))
+        370.0
     """
     from joblib import cpu_count
 

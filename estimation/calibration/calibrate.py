@@ -105,6 +105,15 @@ def calibrate(
         open_rule: The rule for the open age group; see `life_tables`.
         jobs: The processes that share the fits of the populations; −1 for one on each core.
         scheduler: The address of a Dask scheduler to use instead.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> denmark = datasets.load_denmark()
+        >>> calibration = estimation.calibrate(
+        ...     denmark.mortality, population=denmark.population, fertility=denmark.fertility
+        ... )
+        >>> calibration.model().start
+        2013
     """
     check_rules(ax, open_rule)
     if female_share is not None:

@@ -94,6 +94,14 @@ def hindcast(
 
     The forecaster sees the pyramids up to `start`, and the deaths and births of the periods that
     had ended by then. The arguments are those of `backtest` and of `Calibration.forecast`.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> denmark = datasets.load_denmark()
+        >>> tables = denmark.mortality, denmark.population, denmark.fertility
+        >>> test = estimation.hindcast(*tables, start=1998, end=2013, seed=1)
+        >>> print(test.coverage > 0.8)
+        True
     """
     check_order(start, end)
     check_replicates(replicates, jobs)

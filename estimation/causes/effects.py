@@ -79,6 +79,12 @@ def cause_gains(
 
     Returns:
         `ex`, `new_ex`, the `gain`, and its limits `lower` and `upper` for Poisson deaths.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> table = datasets.load_denmark().causes.select(sex="male", years=1985)
+        >>> print(estimation.cause_gains(table).set_index("cause")["gain"]["cancer"].round(1))
+        3.3
     """
     dependence, rows, endless = Copula(copula, tau), [], []
     tail_probability(0.95 if level is None else level)

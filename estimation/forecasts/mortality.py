@@ -290,6 +290,13 @@ def forecast(
         seed: Fixes the paths.
         jobs: The processes that fit the ARIMA models of the draws.
         scheduler: The address of a Dask scheduler to use instead.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> men = datasets.load_denmark().mortality.select(sex="male", ages=(60, 89))
+        >>> future = estimation.forecast(estimation.fit_model(men, "lc"), horizon=10, seed=1)
+        >>> print(future.life_expectancies([65])["year"].max())
+        2022
     """
     rules, seed = Rules(horizon, jump_off, tail, cohort_order, fixed_drift), fixed_seed(seed)
     rules.check(fit)

@@ -142,6 +142,16 @@ def fit_hawkes(
             `resolution` of the record. With `strict`, events at one time do not excite each other.
         resolution: By default the smallest gap, if all gaps are multiples of it.
         seed: Fixes the jitter.
+
+    Examples:
+        >>> from lexisfit import demography, estimation
+        >>> truth = demography.HawkesProcess(
+        ...     1, demography.HawkesKernel.exponential(branching=0.5, decay=2)
+        ... )
+        >>> times = truth.simulate(2000, seed=1).events["time"]
+        >>> fit = estimation.fit_hawkes(times, start=0, end=2000)
+        >>> print(fit.parameters["estimate"]["branching"].round(1))
+        0.5
     """
     window = window_of(
         Events.of(events), Events.of(shocks, "shocks"), start, end, ties, resolution, seed

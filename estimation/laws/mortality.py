@@ -94,6 +94,13 @@ def fit_law(
             `heligman-pollard`. Or a dataclass that extends Hazard, whose fields are the start.
         fixed: Values at which to hold parameters, such as {"slope": 0.1}.
         quasi: Widen the standard errors for any overdispersion, by quasi-likelihood.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> women = datasets.load_denmark().mortality.select(sex="female", years=2012)
+        >>> fit = estimation.fit_law(women.select(ages=(50, 89)), "gompertz")
+        >>> round(fit.hazard().slope, 3)
+        0.105
     """
     family = family_of(law, LAWS)
     fixed = checked_fixed(fixed, family.names)

@@ -66,6 +66,12 @@ def fit_model(
             `group`. The default is 1.
         fixed: Values at which to hold parameters: {"slope[2010]": 0.1}, or {"slope": 0.1} for all.
         quasi: Widen the standard errors for any overdispersion, by quasi-likelihood.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> men = datasets.load_denmark().mortality.select(sex="male", ages=(60, 89))
+        >>> estimation.fit_model(men, "cbd").converged
+        True
     """
     if model == "li-lee":
         raise InputError("The Li-Lee model has a fit for each sex and group. Use fit_li_lee.")

@@ -80,6 +80,14 @@ def fit_multistate(
         starts: How many points to search from. By default one; but with misclassification or
             phases 12, and 100 if those lead to rival maxima.
         tolerance: The largest numerical error in any one interval's log-likelihood.
+
+    Examples:
+        >>> from lexisfit import demography, estimation
+        >>> truth = demography.MultiStateModel({"1-2": 0.2, "2-3": 0.4})
+        >>> visits = truth.simulate_panel(2000, [0, 1, 2, 3, 4], initial=1, seed=1)
+        >>> fit = estimation.fit_multistate(demography.panel_table(visits, death=3), ["1-2", "2-3"])
+        >>> fit.to_model().intensities([0]).round(1).to_numpy().tolist()
+        [[0.2, 0.4]]
     """
     if not 1e-12 <= tolerance <= 1e-2:
         raise InputError(f"The tolerance is {tolerance:g}. Give a number from 1e-12 to 0.01.")

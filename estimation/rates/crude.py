@@ -27,6 +27,12 @@ def crude_rates(
     Returns:
         Columns `year, sex, age, age_width, deaths, exposure, rate, lower, upper`, then `cause`,
         `group` and `year_width` where the table has them.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> women = datasets.load_denmark().mortality.select(sex="female", years=2012)
+        >>> print(estimation.crude_rates(women).set_index("age")["rate"][80].round(4))
+        0.0501
     """
     table = demography.mortality_table(table).with_exposure("central")
     cells = table.cells if by_cause else table.all_causes().cells

@@ -65,6 +65,12 @@ def life_tables(
     Returns:
         Columns `year, sex, age, age_width, mx, ax, qx, lx, dx, Lx, Tx, ex, ex_lower, ex_upper`,
         then `group` and `year_width` where the table has them.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> women = datasets.load_denmark().mortality.select(sex="female", years=2012)
+        >>> print(estimation.life_tables(women).set_index("age")["ex"][65].round(1))
+        20.1
     """
     if isinstance(table, DeathRateTable):
         check_rules(ax, open_rule)

@@ -212,6 +212,13 @@ def smooth(
         quasi: Allow for overdispersion, both in the smoothness and in the intervals.
         jobs: The processes that share the populations; −1 for one on each core.
         scheduler: The address of a Dask scheduler to use instead.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> women = datasets.load_denmark().mortality.select(sex="female", years=2012)
+        >>> law = estimation.smooth(women).hazard()
+        >>> round(law.life_expectancy(65), 1)
+        20.1
     """
     given = None if smoothness is None else np.atleast_1d(floats(smoothness)).tolist()
     _check_options(method, standard is not None, given, spacing, order)

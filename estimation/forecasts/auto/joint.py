@@ -217,6 +217,13 @@ def forecast_mortality(
             By default they are found from the data; `[]` says that there are none.
         paths: The random paths; by default 2,000, or fewer for over 20 populations.
         seed: Fixes the paths.
+
+    Examples:
+        >>> from lexisfit import datasets, estimation
+        >>> table = datasets.load_denmark().mortality
+        >>> future = estimation.forecast_mortality(table, horizon=10, paths=100, seed=1)
+        >>> future.life_expectancies([65]).columns.tolist()
+        ['year', 'sex', 'age', 'ex', 'lower', 'upper']
     """
     check_horizon(horizon)
     table = demography.mortality_table(table, open_age="auto")
