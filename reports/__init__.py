@@ -7,13 +7,25 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .page.export import to_csv
+from .plots import plot, plot_fan, plot_lexis, plot_pyramid, plot_residuals, plot_states
 from .workbook import write_xlsx
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-__all__ = ["reproduce", "to_csv", "write_report", "write_xlsx"]
+__all__ = [
+    "plot",
+    "plot_fan",
+    "plot_lexis",
+    "plot_pyramid",
+    "plot_residuals",
+    "plot_states",
+    "reproduce",
+    "to_csv",
+    "write_report",
+    "write_xlsx",
+]
 
 
 def write_report(

@@ -1,1 +1,1 @@
-"""The figures of the reports, by subject."""
+"""Figures by subject. A report's panels and `reports.plot` share the `draw_` functions."""

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import Colormap, Normalize, to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
@@ -28,12 +29,13 @@ from .layout import lay_out
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
-_PALETTE = (BLUE, VERMILION, GREEN, "#CC79A7", "#E69F00", "#56B4E9")
+PALETTE = (BLUE, VERMILION, GREEN, "#CC79A7", "#E69F00", "#56B4E9")
 SEX_COLOURS = {"female": VERMILION, "male": BLUE, "total": GREEN}
 INK, GREY = "#1c2530", "#8a939e"
 _MOST_ENTRIES = 24
 AGE_AXIS = "Age (years)"
 RATE_AXIS = "Deaths per person-year"
+MOTHER_AXIS, BIRTHS_AXIS = "Mother's age (years)", "Births per woman-year"
 
 _STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
@@ -56,6 +58,8 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A label with dollar signs is text, not a formula.
 }
 Arguments = ParamSpec("Arguments")
+Entries = dict[str, Any]
+"""A legend: the artist beside each label."""
 
 
 def as_svg(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
@@ -105,8 +109,8 @@ def title_of(sex: str, group: str = ALL) -> str:
 
 def colours(labels: Sequence[str]) -> dict[str, str]:
     """A colour for each label. Many labels get a ramp from dark to light."""
-    if len(labels) <= len(_PALETTE):
-        return dict(zip(labels, _PALETTE, strict=False))
+    if len(labels) <= len(PALETTE):
+        return dict(zip(labels, PALETTE, strict=False))
     ramp = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(labels)))
     return dict(zip(labels, map(to_hex, ramp), strict=True))
 
@@ -213,6 +217,15 @@ def lexis_map(
     tiles = axis.pcolormesh(years, ages, mesh, norm=norm, cmap=ramp, rasterized=True)
     axis.set(xlim=(left.min(), right.max()), ylim=(bottom.min(), top.max()), facecolor="#c9ced4")
     return tiles
+
+
+def draw_estimate(
+    axis: Axes, places: Any, values: Sequence[Any], colour: str, style: str = "-"
+) -> Line2D:
+    """Draw a line within its band. `values` are the estimate, the lower and the upper limit."""
+    (line,) = axis.plot(places, values[0], style, color=colour)
+    axis.fill_between(places, values[1], values[2], color=colour, alpha=0.2, linewidth=0)
+    return line
 
 
 def fan(axis: Axes, years: Any, values: ArrayLike, colour: str) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -13,11 +14,43 @@ from lexisfit.estimation.forecasts.summaries import FAN_LEVELS, fan_columns
 
 from ..page.words import capital
 from . import drawing
-from .drawing import BLUE, GREEN, INK, SEX_COLOURS, VERMILION, as_svg, title_of
+from .drawing import BLUE, GREEN, INK, SEX_COLOURS, VERMILION, Entries, as_svg, title_of
 from .models import observed_mortality
 
 _YEARS_SHOWN = 80
 INDICATORS = ("population", "dependency_ratio")
+UNITS = {
+    "population": "People",
+    "dependency_ratio": "Old people per person of working age",
+    "total_fertility": "Children per woman",
+    "net_migration": "Net migrants a year",
+}
+
+
+def draw_fitted_fan(axis: Axes, fan: pd.DataFrame, years: Sequence[int], colour: str) -> Entries:
+    """Draw the result of `Forecast.fan`: a line for the periods fitted, then a fan for `years`."""
+    (line,) = axis.plot(fan["estimate"].drop(list(years)), color=INK, linewidth=1)
+    return {"Fitted": line, **drawing.fan(axis, years, fan.tail(len(years)), colour)}
+
+
+def indicator_scale(axis: Axes, name: str, largest: float) -> float:
+    """Name the axes for one of UNITS by year, and give the unit in which to draw it."""
+    in_millions = name == "population" and largest >= 1e6
+    drawing.label_axes([axis], "Year", "")
+    axis.set_ylabel(UNITS[name] + (" (millions)" if in_millions else ""))
+    if name in ("population", "net_migration"):
+        axis.yaxis.set_major_formatter(drawing.plain_ticks())
+    return 1e6 if in_millions else 1
+
+
+def draw_indicator_fan(
+    axis: Axes, levels: list[pd.DataFrame], name: str, colour: str = BLUE
+) -> Entries:
+    """Draw one of UNITS, from its frames at each of FAN_LEVELS."""
+    unit = indicator_scale(axis, name, levels[0][name].max())
+    limits = (frame[[f"{name}_lower", f"{name}_upper"]] for frame in levels)
+    values = np.column_stack([levels[0][name], *limits]) / unit
+    return drawing.fan(axis, levels[0]["year"], values, colour)
 
 
 @as_svg
@@ -29,12 +62,9 @@ def expectancy_fans(forecasts: Sequence[Forecast], fans: Sequence[pd.DataFrame])
     ]
     figure, axes = drawing.panels(titles, height=3 if len(titles) < 3 else 2.5)
     for axis, each, fan in zip(axes, forecasts, fans, strict=True):
-        (line,) = axis.plot(fan["estimate"].drop(each.years), color=INK, linewidth=1)
-        entries = drawing.fan(
-            axis, each.years, fan.tail(len(each.years)), SEX_COLOURS[each.fit.sex]
-        )
+        entries = draw_fitted_fan(axis, fan, each.years, SEX_COLOURS[each.fit.sex])
     drawing.label_axes(axes, "Year", "Years")
-    drawing.legend(figure, {"Fitted": line, **entries})
+    drawing.legend(figure, entries)
     return figure
 
 
@@ -100,15 +130,8 @@ def index_and_rate_fans(forecast: Forecast) -> Figure:
 def population_fans(levels: list[pd.DataFrame], has_bands: bool) -> Figure:
     """Size and dependency ratio, from their indicators at each of FAN_LEVELS."""
     figure, axes = drawing.panels(["Population", "Dependency ratio"], share=False)
-    unit = 1e6 if levels[0]["population"].max() >= 1e6 else 1
-    for axis, name, size in zip(axes, INDICATORS, (unit, 1), strict=True):
-        limits = (frame[[f"{name}_lower", f"{name}_upper"]] for frame in levels)
-        entries = drawing.fan(
-            axis, levels[0]["year"], np.column_stack([levels[0][name], *limits]) / size, BLUE
-        )
-    drawing.label_axes(axes, "Year", "People (millions)" if unit > 1 else "People")
-    axes[1].set_ylabel("Old people per person of working age")
-    axes[0].yaxis.set_major_formatter(drawing.plain_ticks())
+    for axis, name in zip(axes, INDICATORS, strict=True):
+        entries = draw_indicator_fan(axis, levels, name)
     if has_bands:
         drawing.legend(figure, entries)
     return figure
@@ -119,12 +142,6 @@ def driver_fans(levels: list[pd.DataFrame]) -> Figure:
     """Total fertility and net migration, from their frames at each of FAN_LEVELS."""
     figure, axes = drawing.panels(["Total fertility", "Net migration"], share=False, height=2.8)
     for axis, name in zip(axes, DRIVERS, strict=True):
-        limits = (frame[[f"{name}_lower", f"{name}_upper"]] for frame in levels)
-        entries = drawing.fan(
-            axis, levels[0]["year"], np.column_stack([levels[0][name], *limits]), BLUE
-        )
-    drawing.label_axes(axes, "Year", "Children per woman")
-    axes[1].set_ylabel("People a year")
-    axes[1].yaxis.set_major_formatter(drawing.plain_ticks())
+        entries = draw_indicator_fan(axis, levels, name)
     drawing.legend(figure, entries)
     return figure

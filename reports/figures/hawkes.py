@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lexisfit.demography import HawkesPaths
+from lexisfit.demography import Events, HawkesPaths
 from lexisfit.demography.arrays import Array
 from lexisfit.estimation import HawkesCountFit, HawkesFit
 
 from . import drawing
-from .drawing import BLUE, GREY, INK, VERMILION, as_svg
+from .drawing import BLUE, GREY, INK, VERMILION, Entries, as_svg
 
 _MOST_POINTS, _LAST_GENERATION = 2000, 4
 
@@ -22,7 +22,7 @@ def _spaced(size: int) -> np.ndarray:
     return np.unique(np.linspace(0, size - 1, min(size, _MOST_POINTS)).round().astype(int))
 
 
-def _draw_count(axis: Axes, times: Array, start: float, end: float, **style: object) -> object:
+def draw_count(axis: Axes, times: Array, start: float, end: float, **style: object) -> object:
     """Draw the number of events so far, and give the line."""
     rows = _spaced(len(times))
     across, up = [start, *times[rows], end], [0, *(rows + 1), len(times)]
@@ -58,20 +58,23 @@ def count_distribution(table: pd.DataFrame, path: pd.DataFrame) -> Figure:
     return figure
 
 
+def draw_paths(axis: Axes, paths: HawkesPaths) -> Entries:
+    """Draw the counts of the first ten paths."""
+    for replicate in range(1, min(paths.replicates, 10) + 1):
+        own = paths.events.loc[paths.events["replicate"] == replicate, "time"].to_numpy()
+        line = draw_count(axis, own, paths.start, paths.end, color=GREY, linewidth=1)
+    axis.set(xlabel="Time", ylabel="Events so far")
+    return {"Simulated": line}
+
+
 @as_svg
 def simulated_counts(
     paths: HawkesPaths, times: Array, means: Array, pyramid: pd.DataFrame
 ) -> Figure:
     """Paths beside their exact mean, and the age pyramid of events."""
     figure, (counts, ages) = drawing.panels(["Paths", "Age pyramid"], share=False)
-    entries = {}
-    for replicate in range(1, min(paths.replicates, 10) + 1):
-        own = paths.events.loc[paths.events["replicate"] == replicate, "time"].to_numpy()
-        entries["Simulated"] = _draw_count(
-            counts, own, paths.start, paths.end, color=GREY, linewidth=1
-        )
+    entries = draw_paths(counts, paths)
     (entries["Exact mean"],) = counts.plot(times, means, "--", color=INK)
-    counts.set(xlabel="Time", ylabel="Events so far")
     depth = pyramid["generation"].clip(upper=_LAST_GENERATION)
     wide = pyramid.groupby(["age", depth])["events"].sum().unstack()
     left = np.zeros(len(wide))
@@ -91,25 +94,30 @@ def simulated_counts(
     return figure
 
 
-def _clock(fit: HawkesFit) -> str:
-    origin = fit.window.source.origin
-    return "Time" if origin is None else f"Days since {origin}"
+def clock(events: Events) -> str:
+    """Name the scale of time."""
+    return "Time" if events.origin is None else f"Days since {events.origin}"
 
 
-@as_svg
-def fitted_counts(fit: HawkesFit) -> Figure:
-    """The events so far, beside the integral of the fitted intensity."""
-    figure, (axis,) = drawing.panels([""], height=2.8)
+def draw_fitted_counts(axis: Axes, fit: HawkesFit) -> Entries:
+    """Draw the events so far, the integral of the fitted intensity, and the shocks."""
     window, rows = fit.window, _spaced(fit.n_observations)
-    entries = {"Observed": _draw_count(axis, window.inside, window.start, window.end, color=BLUE)}
+    entries = {"Observed": draw_count(axis, window.inside, window.start, window.end, color=BLUE)}
     times = [window.start, *window.inside[rows], window.end]
     fitted = [0, *fit.residuals()["compensator"].iloc[rows], fit.expected_count]
     (entries["Fitted"],) = axis.plot(times, fitted, "--", color=INK, linewidth=1)
     shocks = window.shocks[(window.shocks >= window.start) & (window.shocks <= window.end)]
     for shock in shocks[:200]:
         entries["Shock"] = axis.axvline(shock, color=VERMILION, linewidth=0.8)
-    axis.set(xlabel=_clock(fit), ylabel="Events")
-    drawing.legend(figure, entries)
+    axis.set(xlabel=clock(window.source), ylabel="Events")
+    return entries
+
+
+@as_svg
+def fitted_counts(fit: HawkesFit) -> Figure:
+    """The events so far, beside the integral of the fitted intensity."""
+    figure, (axis,) = drawing.panels([""], height=2.8)
+    drawing.legend(figure, draw_fitted_counts(axis, fit))
     return figure
 
 
@@ -137,20 +145,37 @@ def kernel_curves(fits: Sequence[HawkesFit]) -> Figure:
     return figure
 
 
+def draw_quantiles(axis: Axes, residuals: np.ndarray) -> None:
+    """Draw rescaled residuals against the quantiles of the exponential law."""
+    size = len(residuals)
+    rows = np.union1d(_spaced(size)[::4], np.arange(max(size - 200, 0), size))
+    expected = -np.log1p(-(rows + 0.5) / size)
+    axis.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+    axis.plot(expected, np.sort(residuals)[rows], "o", color=BLUE, markersize=3, rasterized=True)
+    axis.set(xlabel="Exponential quantile", ylabel="Residual")
+
+
 @as_svg
 def residual_checks(residuals: np.ndarray) -> Figure:
     """The residuals against exponential quantiles, and against their neighbours."""
     figure, (quantiles, pairs) = drawing.panels(["Quantiles", "Neighbours"], share=False)
-    size = len(residuals)
-    rows = np.union1d(_spaced(size)[::4], np.arange(max(size - 200, 0), size))
-    expected = -np.log1p(-(rows + 0.5) / size)
-    quantiles.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
-    quantiles.plot(expected, np.sort(residuals)[rows], "o", color=BLUE, rasterized=True)
-    quantiles.set(xlabel="Exponential quantile", ylabel="Residual")
-    ranks, rows = -np.expm1(-residuals), _spaced(size - 1)
+    draw_quantiles(quantiles, residuals)
+    ranks, rows = -np.expm1(-residuals), _spaced(len(residuals) - 1)
     pairs.plot(ranks[rows], ranks[rows + 1], "o", color=BLUE, markersize=2, rasterized=True)
     pairs.set(xlabel="One residual", ylabel="The next", xlim=(0, 1), ylim=(0, 1))
     return figure
+
+
+def draw_covariances(axis: Axes, covariances: pd.DataFrame) -> Entries:
+    """Draw the observed and the fitted autocovariances of counts."""
+    axis.axhline(0, color=GREY, linewidth=0.8)
+    entries = {
+        "Observed": axis.plot(covariances["lag"], covariances["observed"], "o", color=BLUE)[0],
+        "Fitted": axis.plot(covariances["lag"], covariances["fitted"], color=INK, linewidth=1)[0],
+    }
+    axis.set(xlabel="Lag (periods)", ylabel="Covariance")
+    axis.locator_params("x", integer=True)
+    return entries
 
 
 @as_svg
@@ -160,12 +185,5 @@ def counts_and_covariances(fit: HawkesCountFit, covariances: pd.DataFrame) -> Fi
     rows = _spaced(len(fit.counts))
     series.plot(rows + 1, fit.counts[rows], color=BLUE, linewidth=0.6)
     series.set(xlabel="Period", ylabel="Events")
-    lags.axhline(0, color=GREY, linewidth=0.8)
-    entries = {
-        "Observed": lags.plot(covariances["lag"], covariances["observed"], "o", color=BLUE)[0],
-        "Fitted": lags.plot(covariances["lag"], covariances["fitted"], color=INK, linewidth=1)[0],
-    }
-    lags.set(xlabel="Lag (periods)", ylabel="Covariance")
-    lags.locator_params("x", integer=True)
-    drawing.legend(figure, entries)
+    drawing.legend(figure, draw_covariances(lags, covariances))
     return figure

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lexisfit.demography.tables.labels import in_natural_order
@@ -11,7 +12,7 @@ from lexisfit.estimation import FertilityFit, MortalityFit
 from lexisfit.estimation.laws.limit_age import Compensation
 
 from . import drawing
-from .drawing import AGE_AXIS, GREY, SEX_COLOURS, as_svg, title_of
+from .drawing import AGE_AXIS, GREY, SEX_COLOURS, Entries, as_svg, title_of
 
 
 @as_svg
@@ -38,21 +39,29 @@ def residual_lines(populations: Sequence[Sequence[MortalityFit]]) -> Figure:
     return figure
 
 
+def draw_fertility_fits(
+    axis: Axes, fits: Sequence[FertilityFit], colours: Sequence[str]
+) -> Entries:
+    """Draw the observed birth rates, and each curve."""
+    cells = fits[0].rates
+    edges = np.append(cells["age"], (cells["age"] + cells["age_width"]).max())
+    entries: Entries = {
+        "Observed": axis.stairs(cells["rate"], edges, color=GREY, fill=True, alpha=0.4)
+    }
+    ages = np.linspace(edges[0], edges[-1], 200)
+    for fit, colour in zip(fits, colours, strict=True):
+        (entries[fit.model.capitalize()],) = axis.plot(ages, fit.hazard().rate(ages), color=colour)
+    return entries
+
+
 @as_svg
 def fertility_curves(fits: Sequence[FertilityFit]) -> Figure:
     """Fitted curves over the observed birth rates."""
     figure, (axis,) = drawing.panels([""])
-    cells = fits[0].rates
-    edges = np.append(cells["age"], (cells["age"] + cells["age_width"]).max())
-    entries: dict[str, object] = {
-        "Observed": axis.stairs(cells["rate"], edges, color=GREY, fill=True, alpha=0.4)
-    }
-    ages = np.linspace(edges[0], edges[-1], 200)
-    for fit, colour in zip(
-        fits, drawing.colours([fit.model for fit in fits]).values(), strict=True
-    ):
-        (entries[fit.model.capitalize()],) = axis.plot(ages, fit.hazard().rate(ages), color=colour)
-    drawing.label_axes([axis], "Mother's age (years)", "Births per woman-year")
+    entries = draw_fertility_fits(
+        axis, fits, list(drawing.colours([fit.model for fit in fits]).values())
+    )
+    drawing.label_axes([axis], drawing.MOTHER_AXIS, drawing.BIRTHS_AXIS)
     drawing.legend(figure, entries)
     return figure
 

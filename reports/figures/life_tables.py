@@ -9,6 +9,8 @@ from ..page.words import age_name
 from . import drawing
 from .drawing import AGE_AXIS, SEX_COLOURS, as_svg, title_of
 
+EXPECTANCY = ("ex", "ex_lower", "ex_upper")
+
 
 @as_svg
 def expectancy_over_time(tables: pd.DataFrame, ages: list[int]) -> Figure:
@@ -31,10 +33,8 @@ def expectancy_over_time(tables: pd.DataFrame, ages: list[int]) -> Figure:
                     drawing.drawn_years(own),
                     colours[group] if grouped else SEX_COLOURS[sex],
                 )
-                (line,) = axis.plot(years, own["ex"], "o-" if len(own) < 15 else "-", color=colour)
-                axis.fill_between(
-                    years, own["ex_lower"], own["ex_upper"], color=colour, alpha=0.2, linewidth=0
-                )
+                values, style = [own[name] for name in EXPECTANCY], "o-" if len(own) < 15 else "-"
+                line = drawing.draw_estimate(axis, years, values, colour, style)
                 entries[group if grouped else title_of(sex)] = line
     drawing.label_axes(axes, "Year", "Life expectancy (years)")
     drawing.legend(figure, entries)

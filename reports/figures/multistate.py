@@ -1,13 +1,16 @@
 """Figures of a multi-state fit."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from . import drawing
-from .drawing import BLUE, GREY, INK, as_svg
+from .drawing import BLUE, GREY, INK, Entries, as_svg
 
-_TIME_AXIS = "Age or time (the panel's unit)"
+TIME_AXIS = "Age or time (the panel's unit)"
 
 
 def _columns(count: int) -> int:
@@ -29,27 +32,34 @@ def hazard_ratio_forest(ratios: pd.DataFrame) -> Figure:
     return figure
 
 
+def draw_intensities(table: pd.DataFrame, places: Mapping[str, tuple[Axes, str]]) -> Entries:
+    """Draw each transition's intensity and band, on the Axes and in the colour of its place."""
+    axes, entries = list(dict.fromkeys(axis for axis, _ in places.values())), Entries()
+    positive = table["estimate"].where(table["estimate"].between(1e-100, 1e100))
+    for name, (axis, colour) in places.items():
+        own = table[table["transition"] == name]
+        (entries[name],) = axis.plot(own["age"], positive[own.index], color=colour)
+        axis.set_xlim(table["age"].min(), table["age"].max())
+    drawing.log_scale(axes)
+    # The scale follows the curves: a rate on its way to zero, or a vast band, would flatten them.
+    limits = max(positive.min(), positive.max() / 1e5) / 3, positive.max() * 3
+    for name, (axis, colour) in places.items():
+        own = table[(table["transition"] == name) & positive.notna()]
+        lower, upper = (own[side].clip(*limits) for side in ("lower", "upper"))
+        axis.fill_between(own["age"], lower, upper, color=colour, alpha=0.2, linewidth=0)
+    if positive.notna().any():
+        axes[0].set_ylim(limits)
+        drawing.label_log_ticks(axes[0].yaxis)
+    return entries
+
+
 @as_svg
 def intensity_curves(table: pd.DataFrame) -> Figure:
     """A panel for each transition's intensity."""
     names = list(dict.fromkeys(table["transition"]))
     figure, axes = drawing.panels(names, columns=_columns(len(names)), height=2.3)
-    positive = table["estimate"].where(table["estimate"].between(1e-100, 1e100))
-    for axis, name in zip(axes, names, strict=True):
-        own = table[table["transition"] == name]
-        axis.plot(own["age"], positive[own.index], color=BLUE)
-        axis.set_xlim(table["age"].min(), table["age"].max())
-    drawing.log_scale(axes)
-    # The scale follows the curves: a rate on its way to zero, or a vast band, would flatten them.
-    limits = max(positive.min(), positive.max() / 1e5) / 3, positive.max() * 3
-    for axis, name in zip(axes, names, strict=True):
-        own = table[(table["transition"] == name) & positive.notna()]
-        band = (own[side].clip(*limits) for side in ("lower", "upper"))
-        axis.fill_between(own["age"], *band, color=BLUE, alpha=0.2, linewidth=0)
-    if positive.notna().any():
-        axes[0].set_ylim(limits)
-        drawing.label_log_ticks(axes[0].yaxis)
-    figure.supxlabel(_TIME_AXIS, fontsize="medium")
+    draw_intensities(table, {name: (axis, BLUE) for name, axis in zip(names, axes, strict=True)})
+    figure.supxlabel(TIME_AXIS, fontsize="medium")
     figure.supylabel("Moves per unit of time", fontsize="medium")
     return figure
 
@@ -67,7 +77,7 @@ def prevalence_lines(shares: pd.DataFrame) -> Figure:
         axis.vlines(own["time"], *limits, color=GREY, linewidth=0.8)
         (observed,) = axis.plot(own["time"], 100 * own["observed"], "o", color=INK, markersize=4)
         (expected,) = axis.plot(own["time"], 100 * own["expected"], ".-", color=BLUE)
-    figure.supxlabel(_TIME_AXIS, fontsize="medium")
+    figure.supxlabel(TIME_AXIS, fontsize="medium")
     figure.supylabel("Share of the living (%)", fontsize="medium")
     drawing.legend(figure, {"Observed": observed, "Expected": expected})
     return figure
@@ -93,6 +103,6 @@ def survival_curves(curves: pd.DataFrame) -> Figure:
         ),
         "Fitted": axis.plot(times, 100 * curves["fitted"], color=BLUE, linewidth=2)[0],
     }
-    drawing.label_axes([axis], _TIME_AXIS, "Alive (%)")
+    drawing.label_axes([axis], TIME_AXIS, "Alive (%)")
     drawing.legend(figure, entries)
     return figure

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -11,6 +12,7 @@ from lexisfit.demography.tables.labels import in_natural_order
 from ..page.words import age_name, capital
 from . import drawing
 from .drawing import AGE_AXIS, BLUE, GREY, SEX_COLOURS, VERMILION, as_svg, title_of
+from .forecasts import INDICATORS, indicator_scale
 
 EXPECTANCY_AGES, _OLDEST_SHOWN = (0, 65), 100
 
@@ -55,6 +57,12 @@ def total_fertility(cells: pd.DataFrame) -> pd.DataFrame:
     return children.groupby(["group", "year", "year_width"], as_index=False)[["total"]].sum()
 
 
+def draw_birth_rates(axis: Axes, cells: pd.DataFrame, colour: str) -> object:
+    """Draw one schedule of birth rates as steps."""
+    edges = np.append(cells["age"], (cells["age"] + cells["age_width"]).max())
+    return axis.stairs(cells["rate"], edges, color=colour, linewidth=1.5)
+
+
 @as_svg
 def fertility_lines(table: FertilityTable, cells: pd.DataFrame, period: str) -> Figure:
     """One period's birth rates, and total fertility over time."""
@@ -65,12 +73,11 @@ def fertility_lines(table: FertilityTable, cells: pd.DataFrame, period: str) -> 
     for group, colour in drawing.colours(groups).items():
         entries[group] = Line2D([], [], color=colour)
         if len(own := cells[cells["group"] == group]):
-            edges = np.append(own["age"], (own["age"] + own["age_width"]).max())
-            axes[0].stairs(own["rate"], edges, color=colour, linewidth=1.5)
+            draw_birth_rates(axes[0], own, colour)
         path = totals[totals["group"] == group]
         for axis in axes[1:]:
             axis.plot(drawing.drawn_years(path), path["total"], color=colour)
-    drawing.label_axes(axes[:1], "Mother's age (years)", "Births per woman-year")
+    drawing.label_axes(axes[:1], drawing.MOTHER_AXIS, drawing.BIRTHS_AXIS)
     for axis in axes[1:]:
         drawing.label_axes([axis], "Year", "")
         axis.set_ylabel("Children per woman")
@@ -98,21 +105,16 @@ def migration_lines(migration: pd.DataFrame) -> Figure:
 @as_svg
 def projection_lines(results: dict[str, pd.DataFrame]) -> Figure:
     """The size and the dependency ratio of each projection."""
-    figure, (size, ratio) = drawing.panels(["Population", "Dependency ratio"], share=False)
-    millions = max(frame["population"].max() for frame in results.values()) >= 1e6
+    figure, axes = drawing.panels(["Population", "Dependency ratio"], share=False)
     entries = {}
-    for (name, frame), colour, style in zip(
-        results.items(), (BLUE, VERMILION), ("-", "--"), strict=False
-    ):
-        size.plot(
-            frame["year"], frame["population"] / (1e6 if millions else 1), style, color=colour
-        )
-        (entries[capital(name)],) = ratio.plot(
-            frame["year"], frame["dependency_ratio"], style, color=colour
-        )
-    size.yaxis.set_major_formatter(drawing.plain_ticks())
-    drawing.label_axes([size, ratio], "Year", "People (millions)" if millions else "People")
-    ratio.set_ylabel("Old people per person of working age")
+    for axis, column in zip(axes, INDICATORS, strict=True):
+        unit = indicator_scale(axis, column, max(each[column].max() for each in results.values()))
+        for (name, frame), colour, style in zip(
+            results.items(), (BLUE, VERMILION), ("-", "--"), strict=False
+        ):
+            (entries[capital(name)],) = axis.plot(
+                frame["year"], frame[column] / unit, style, color=colour
+            )
     if len(entries) > 1:
         drawing.legend(figure, entries)
     return figure

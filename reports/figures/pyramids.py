@@ -18,7 +18,7 @@ from lexisfit.estimation.population.backtest import relative_errors
 
 from ..page.words import capital
 from . import drawing
-from .drawing import AGE_AXIS, GREY, INK, SEX_COLOURS, as_svg, title_of
+from .drawing import AGE_AXIS, GREY, INK, SEX_COLOURS, Entries, as_svg, title_of
 
 OPEN_AGE_SHOWN = 100
 _WIDEST_ERROR = 60
@@ -83,6 +83,36 @@ def backtest_pyramid(cells: list[pd.DataFrame], tests: Sequence[Backtest]) -> Fi
     return figure
 
 
+def draw_hindcast(axis: Axes, cells: pd.DataFrame, test: Hindcast) -> Entries:
+    """Draw the forecast pyramid and its band over the historical one."""
+    sexes = sorted(cells["sex"].unique(), reverse=True)
+    historical, forecast = draw_pyramid(axis, cells, "observed", "simulated")
+    historical.set(color=SEX_COLOURS[sexes[0]], alpha=0.35)  # Grey is for the band.
+    for sex in sexes:
+        own = cells[cells["sex"] == sex]
+        widths = drawing.drawn_widths(own)
+        edges = np.append(own["age"], own["age"].iloc[-1] + widths[-1])
+        lower, upper = (
+            own[name] / widths * (-1 if sex == "male" else 1) for name in ("lower", "upper")
+        )
+        axis.stairs(
+            upper, edges, baseline=lower, orientation="horizontal", fill=True, color=INK, alpha=0.3
+        )
+    _widen(axis, cells)
+    return {
+        "Historical": historical,
+        f"Forecast from {test.start}": forecast,
+        f"{test.level:.0%} band": Patch(color=INK, alpha=0.3, linewidth=0),
+    }
+
+
+def _widen(axis: Axes, cells: pd.DataFrame) -> None:
+    """Make room for the `upper` limits of a pyramid."""
+    reach = 1.03 * (cells["upper"] / drawing.drawn_widths(cells)).max()
+    left, right = axis.get_xlim()
+    axis.set_xlim(min(left, -reach * (cells["sex"] == "male").any()), max(right, reach))
+
+
 @as_svg
 def hindcast_pyramid(cells: pd.DataFrame, test: Hindcast) -> Figure:
     """The forecast pyramid and its band over the historical one, and the same as a share of it."""
@@ -90,33 +120,16 @@ def hindcast_pyramid(cells: pd.DataFrame, test: Hindcast) -> Figure:
     figure, (left, right) = drawing.panels(
         [f"Pyramid in {test.end}", "Error, within the band or not"], height=4.6
     )
-    handles = draw_pyramid(left, cells, "observed", "simulated")
-    entries: dict[str, object] = dict(
-        zip(("Historical", f"Forecast from {test.start}"), handles, strict=True)
-    )
-    handles[0].set(color=SEX_COLOURS[sexes[0]], alpha=0.35)  # Grey is for the band.
-    entries[f"{test.level:.0%} band"] = Patch(color=INK, alpha=0.3, linewidth=0)
+    entries = draw_hindcast(left, cells, test)
     right.axvline(0, color=INK, linewidth=0.8)
     for sex in sexes:
         own, colour = cells[cells["sex"] == sex], SEX_COLOURS[sex]
-        widths = drawing.drawn_widths(own)
-        edges = np.append(own["age"], own["age"].iloc[-1] + widths[-1])
-        lower, upper = (
-            own[name] / widths * (-1 if sex == "male" else 1) for name in ("lower", "upper")
-        )
-        left.stairs(
-            upper, edges, baseline=lower, orientation="horizontal", fill=True, color=INK, alpha=0.3
-        )
         observed, ages = own["observed"].where(own["observed"] > 0), drawing.drawn_ages(own)
         central, lower, upper = (
             100 * (own[name] / observed - 1) for name in ("simulated", "lower", "upper")
         )
         right.fill_betweenx(ages, lower, upper, color=colour, alpha=0.18, linewidth=0)
         (entries[title_of(sex)],) = right.plot(central, ages, color=colour)
-    reach = 1.03 * (cells["upper"] / drawing.drawn_widths(cells)).max()
-    left.set_xlim(
-        min(left.get_xlim()[0], -reach * ("male" in sexes)), max(left.get_xlim()[1], reach)
-    )
     right.set_xlim(np.clip(right.get_xlim(), -_WIDEST_ERROR, _WIDEST_ERROR).tolist())
     right.set_xlabel("Forecast less historical (% of historical)")
     drawing.legend(figure, entries)
@@ -143,46 +156,59 @@ def error_sources(cells: pd.DataFrame) -> Figure:
     return figure
 
 
+def draw_banded_pyramid(
+    axis: Axes, pyramids: pd.DataFrame, year: int, verb: str, band: str
+) -> Entries:
+    """Draw one year of `pyramids` with its limits, against the first."""
+    pyramids = pyramids[pyramids["age"] <= 110]
+    start = pyramids["year"].min()
+    first = pyramids.loc[pyramids["year"] == start, "population"].to_numpy()
+    cells = pyramids[pyramids["year"] == year].assign(start=first)
+    handles = draw_pyramid(axis, cells, "population", "start")
+    for sex, own in cells.groupby("sex"):
+        lower, upper = (own[name] * (-1 if sex == "male" else 1) for name in ("lower", "upper"))
+        colour = SEX_COLOURS[str(sex)]
+        axis.fill_betweenx(
+            own["age"], lower, upper, step="post", color=colour, alpha=0.8, linewidth=0
+        )
+    _widen(axis, cells)
+    entries = dict(zip((verb, f"In {start}"), handles, strict=True))
+    return entries | ({band: Patch(color=INK, alpha=0.6)} if band else {})
+
+
 @as_svg
 def pyramids_with_bands(pyramids: pd.DataFrame, years: list[int], verb: str, band: str) -> Figure:
     """The pyramids of some years with their limits, against the first."""
     figure, axes = drawing.panels([str(year) for year in years], height=3.8)
-    pyramids = pyramids[pyramids["age"] <= 110]
-    start = pyramids["year"].min()
-    first = pyramids.loc[pyramids["year"] == start, "population"].to_numpy()
     for axis, year in zip(axes, years, strict=True):
         axis.sharex(axes[0])
-        cells = pyramids[pyramids["year"] == year].assign(start=first)
-        handles = draw_pyramid(axis, cells, "population", "start")
-        for sex, own in cells.groupby("sex"):
-            lower, upper = (own[name] * (-1 if sex == "male" else 1) for name in ("lower", "upper"))
-            axis.fill_betweenx(
-                own["age"],
-                lower,
-                upper,
-                step="post",
-                color=SEX_COLOURS[str(sex)],
-                alpha=0.8,
-                linewidth=0,
-            )
-    entries = dict(zip((verb, f"In {start}"), handles, strict=True))
-    drawing.legend(figure, entries | ({band: Patch(color=drawing.INK, alpha=0.6)} if band else {}))
+        entries = draw_banded_pyramid(axis, pyramids, year, verb, band)
+    drawing.legend(figure, entries)
     return figure
+
+
+def draw_projected_pyramid(
+    axis: Axes, projection: Projection, year: int, group: str | None = None
+) -> Entries:
+    """Draw one year's pyramid against the first, for one group or all together."""
+
+    def counts(year: int) -> "pd.Series[float]":
+        cells = projection.pyramid(year)
+        cells = cells[cells["group"] == group] if group and "group" in cells else cells
+        return cells.groupby(["sex", cells["age"].clip(upper=OPEN_AGE_SHOWN)])["population"].sum()
+
+    start = projection.years[0]
+    cells = pd.DataFrame({"then": counts(year), "start": counts(start), "age_width": 1})
+    handles = draw_pyramid(axis, cells.reset_index(), "then", "start")
+    return dict(zip(("Projected", f"In {start}"), handles, strict=True))
 
 
 @as_svg
 def projected_pyramids(projection: Projection, years: Sequence[int]) -> Figure:
     """The pyramids of some years, against the first."""
-
-    def counts(year: int) -> "pd.Series[float]":
-        cells = projection.pyramid(year)
-        return cells.groupby(["sex", cells["age"].clip(upper=OPEN_AGE_SHOWN)])["population"].sum()
-
     figure, axes = drawing.panels([str(year) for year in years], height=3.8)
-    start = projection.years[0]
     for axis, year in zip(axes, years, strict=True):
         axis.sharex(axes[0])
-        cells = pd.DataFrame({"then": counts(year), "start": counts(start), "age_width": 1})
-        handles = draw_pyramid(axis, cells.reset_index(), "then", "start")
-    drawing.legend(figure, dict(zip(("Projected", f"In {start}"), handles, strict=True)))
+        entries = draw_projected_pyramid(axis, projection, year)
+    drawing.legend(figure, entries)
     return figure

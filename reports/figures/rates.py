@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import Colormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -86,6 +86,19 @@ def rate_line(axis: Axes, rates: pd.DataFrame, colour: str, width: float = 1.5) 
     )[0]
 
 
+def draw_rates(axis: Axes, rates: pd.DataFrame, colour: str) -> tuple[Line2D, object]:
+    """Draw rates by age class, and the band of their limits."""
+    line, ages = rate_line(axis, rates, colour), drawing.drawn_ages(rates)
+    return line, axis.fill_between(
+        ages, rates["lower"], rates["upper"], color=colour, alpha=0.2, linewidth=0
+    )
+
+
+def rate_colours(values: "pd.Series[float]") -> tuple[LogNorm, Colormap]:
+    """The scale of a Lexis map. Its steps draw contours, along which a change can be followed."""
+    return LogNorm(np.nanmin(values), np.nanmax(values) * 1.001), colormaps["viridis"].resampled(16)
+
+
 @as_svg
 def rates_by_age(table: MortalityTable) -> Figure:
     """The rates of the last period with their intervals, and those of the first."""
@@ -99,14 +112,8 @@ def rates_by_age(table: MortalityTable) -> Figure:
         )
         if first != last:
             entries[period_label(*first)] = rate_line(axis, earliest, GREY, 1.1)
-        entries[period_label(*last)] = rate_line(axis, latest, drawing.BLUE)
-        entries["95% interval"] = axis.fill_between(
-            drawing.drawn_ages(latest),
-            latest["lower"],
-            latest["upper"],
-            color=drawing.BLUE,
-            alpha=0.2,
-            linewidth=0,
+        entries[period_label(*last)], entries["95% interval"] = draw_rates(
+            axis, latest, drawing.BLUE
         )
     drawing.log_scale(axes)
     if (
@@ -140,9 +147,7 @@ def rates_map(table: MortalityTable) -> Figure:
     figure, axes = drawing.panels([title_of(sex) for sex in table.sexes], height=4)
     rates = estimation.crude_rates(table)
     values = rates["rate"].where(rates["rate"] > 0)
-    # Steps of colour draw contours, along which a change over time can be followed.
-    bands = colormaps["viridis"].resampled(16)
-    norm = LogNorm(np.nanmin(values), np.nanmax(values) * 1.001)
+    norm, bands = rate_colours(values)
     for axis, sex in zip(axes, table.sexes, strict=True):
         own = rates["sex"] == sex
         tiles = drawing.lexis_map(axis, rates[own], values[own], norm, bands)
