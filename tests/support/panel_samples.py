@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import quad, solve_ivp
 
 from lexisfit.demography import Gompertz, MultiStateModel, Weibull
-from lexisfit.reports.experiments import multistate as experiment
+from lexisfit.reports.experiments import multistate_models as experiment
 
 MOVES = ["1-2", "1-3", "2-1", "2-3"]
 AGEING = MultiStateModel(
