@@ -1,6 +1,7 @@
 """What a section of a report is made of."""
 
 import base64
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -39,7 +40,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table of text. Each column's style is `text`, `number` or `code`."""
+    """A table of text. Each column's style is `text`, `number`, `code` or `bar`."""
 
     caption: str
     columns: Sequence[str]
@@ -99,6 +100,23 @@ class Section:
             styles = styles or ["text"] * labels + ["number"] * (len(columns) - labels)
             values = [[row.get(name, "") for name in columns] for row in rows]
             self.blocks.append(Grid(caption, columns, styles, values))
+
+    def rank(self, caption: str, rows: Iterable[tuple[float, Mapping[str, object]]]) -> None:
+        """Add a table in rising order of each row's size, which is also drawn as a bar.
+
+        The first column names the row. Those of unknown size come last, without a rank.
+        """
+        rows = list(rows)
+        known = sorted((row for row in rows if math.isfinite(row[0])), key=lambda row: row[0])
+        largest = max((size for size, _ in known), default=0) or 1
+        table = [
+            {"Rank": rank, **row, "": f"{size / largest:.1%}"}
+            for rank, (size, row) in enumerate(known, 1)
+        ]
+        table += [{"Rank": "–", **row, "": "0"} for size, row in rows if not math.isfinite(size)]
+        if table:
+            numbers = ["number"] * (len(table[0]) - 3)
+            self.tabulate(caption, table, styles=["number", "text", *numbers, "bar"])
 
     def tabulate_frame(self, caption: str, frame: pd.DataFrame, most: int = 24) -> None:
         """Add the last rows of a tidy frame, under its own column names."""

@@ -2,12 +2,13 @@
 
 import math
 
-from lexisfit.demography.tables.labels import ALL, in_natural_order
+from lexisfit.demography.tables.labels import ALL
 from lexisfit.estimation import Hindcast
 
 from ..figures.pyramids import error_sources, hindcast_pyramid
 from ..page.section import Section
 from ..page.words import capital, number, people
+from .ranking import rank_by_error
 
 LEARNT_UNTIL = 2019
 """The last year of the data behind the default forecaster's constants."""
@@ -27,7 +28,7 @@ def hindcast_section(test: Hindcast) -> Section:
         "years it has some hindsight."
     )
     section.warn(f"As seen from {test.start}: {note}" for note in test.notes)
-    for group in section.groups_to_draw(in_natural_order(test.cells["group"])):
+    for group in rank_by_error(section, test):
         whose = "" if group == ALL else f" of group {group}"
         section.show(
             hindcast_pyramid(test.cells[test.cells["group"] == group], test),
@@ -51,7 +52,7 @@ def hindcast_section(test: Hindcast) -> Section:
     else:
         _add_sources(section, test, parts)
         finding += f" The largest source of error is {max(parts, key=parts.__getitem__)}."
-    section.findings.append(finding)
+    section.findings.insert(0, finding)
     return section
 
 

@@ -24,6 +24,7 @@ from ..figures.population import fertility_lines, migration_lines, total_fertili
 from ..figures.pyramids import backtest_pyramid, migration_label
 from ..page.section import Section
 from ..page.words import joined, number
+from .ranking import rank_by_error
 
 _SETTLED_AGES = (40, 69)
 """Cohorts that seldom migrate and are still large, so that they test the death rates."""
@@ -43,7 +44,7 @@ def backtest_section(tests: Sequence[Backtest]) -> Section:
         "migration, and errors in the data or the model."
     )
     groups = in_natural_order(test.cells["group"])
-    for group in section.groups_to_draw(groups):
+    for group in rank_by_error(section, test):
         whose = "" if group == ALL else f" of group {group}"
         section.show(
             backtest_pyramid([each.cells[each.cells["group"] == group] for each in tests], tests),
@@ -62,7 +63,7 @@ def backtest_section(tests: Sequence[Backtest]) -> Section:
         (rows[key] for key in sorted(rows, key=lambda key: (ranks[key[0]], *key[1:]))),
         labels=2,
     )
-    section.findings.append(_finding(test))
+    section.findings.insert(0, _finding(test))
     return section
 
 

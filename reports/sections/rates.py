@@ -3,13 +3,17 @@
 import pandas as pd
 
 from lexisfit.demography import MortalityTable
-from lexisfit.demography.tables.labels import ALL, period_label
+from lexisfit.demography.tables.cells import records
+from lexisfit.demography.tables.labels import ALL, Cell, period_label, population_label
 from lexisfit.estimation.calibration.studies import Study
 
 from ..figures.drawing import title_of
 from ..figures.rates import composition_by_age, rates_by_age, rates_by_group, rates_map, trend_lines
 from ..page.section import Section
-from ..page.words import age_name, number, triple
+from ..page.words import age_name, number, with_interval
+from .ranking import are_many
+
+_MOST_ROWS_UNFOLDED = 40
 
 
 def groups_section(table: MortalityTable, study: Study[pd.DataFrame]) -> Section:
@@ -19,29 +23,48 @@ def groups_section(table: MortalityTable, study: Study[pd.DataFrame]) -> Section
         return section.leave_out(*study.omitted.values())
     gaps = study.results["summary"]
     section.warn(study.notes)
-    section.tabulate(
-        f"The groups in {period}. Gaps in life expectancy at {age_name(gaps['age'].min())} are "
-        "from the first group, with 95% intervals. Death rates are per 100,000, standardised to "
-        "the European population of 2013.",
-        (
-            {
-                "Population": title_of(row["sex"], row["group"]),
-                "Life expectancy": number(row["ex"], ".2f"),
-                "Gap": triple(row[["gap", "lower", "upper"]], ".2f")
-                if row["upper"] != row["lower"]
-                else "",
-                "Standardised rate": number(1e5 * row["rate"]),
-                "Median age": number(row["median_age"], ".1f"),
-            }
-            for _, row in gaps.iterrows()
-        ),
+    method = (
+        f"Gaps in life expectancy at {age_name(gaps['age'].min())} are from the group whose gap is "
+        "blank, with 95% intervals. Death rates are per 100,000, standardised "
+        "to the European population of 2013."
     )
+    if are_many(table.groups):
+        section.title, section.unfolded = "Groups ranked", len(gaps) <= _MOST_ROWS_UNFOLDED
+        section.say(f"{method} Groups whose intervals overlap may owe their order to chance.")
+        for sex, own in gaps.groupby("sex"):
+            section.rank(
+                f"The groups by the life expectancy of {population_label(ALL, str(sex))} in "
+                f"{period}. Bars show how far each falls short of the highest.",
+                (
+                    (own["ex"].max() - row["ex"], {"Group": row["group"]} | _measures(row))
+                    for row in records(own)
+                ),
+            )
+    else:
+        section.tabulate(
+            f"The groups in {period}. {method}",
+            (
+                {"Population": title_of(row["sex"], row["group"])} | _measures(row)
+                for row in records(gaps)
+            ),
+        )
     section.show(
         composition_by_age(study.results["composition"]),
         f"The share of each group in the people of each age, in {period}. Where it changes with "
         "age or time, the mortality of the whole changes even if that of no group does.",
     )
     return section
+
+
+def _measures(row: Cell) -> dict[str, str]:
+    return {
+        "Life expectancy": number(row["ex"], ".2f"),
+        "Gap": with_interval(row["gap"], row["lower"], row["upper"], ".2f")
+        if row["upper"] != row["lower"]
+        else "",
+        "Standardised rate": number(1e5 * row["rate"]),
+        "Median age": number(row["median_age"], ".1f"),
+    }
 
 
 def trends_section(table: MortalityTable, study: Study[None]) -> Section:

@@ -104,7 +104,7 @@ def record(analysis: Analysis, part: Part, hindcast: Section, backtest: Section)
         verdict = "No forecast was tested"
         grounds = hindcast.gaps + [
             f"{each} That is on observed rates, so it tests no forecast."
-            for each in backtest.findings
+            for each in backtest.findings[:1]
         ]
     return Answer("How well did it foresee the past?", verdict, grounds, part, part.warnings)
 

@@ -116,7 +116,7 @@ def watched(browser, report, **options):
     ("report", "figures"),
     [
         ("danish_report", 29),
-        ("labelled_report", 28),
+        ("labelled_report", 27),
         ("multistate_report", 4),
         ("hawkes_report", 4),
     ],
@@ -174,6 +174,21 @@ def test_the_slider_shows_each_group_on_a_phone_with_labels_as_text(browser, gro
             assert status.startswith(f"{label}. ")
             assert f"forecast for {2007 + number}" in status
         assert page.locator("script").count() == 1
+
+
+def test_many_groups_are_ranked_and_the_worst_foreseen_is_drawn(browser, grouped_report):
+    with watched(browser, grouped_report) as page:
+        lives = page.locator(".topic", has_text="Groups ranked")
+        assert lives.locator("td.text").all_inner_texts() == [LABELS[n] for n in np.argsort(RISKS)]
+        bars = [bar.bounding_box()["width"] for bar in lives.locator("td.bar span").all()]
+        assert bars[0] == 0 < bars[1] < bars[2] < bars[3]
+
+        cells = pd.read_csv(grouped_report.parent / "tables" / "hindcast.csv")
+        errors = cells["relative_error"].abs().groupby(cells["group"].str.removeprefix("'")).mean()
+        page.locator("nav").get_by_text("Hindcast").click()
+        ranked = page.locator("#tests-1 table").first.locator("td.text").all_inner_texts()
+        assert ranked == list(errors.sort_values().index)
+        assert f"group {ranked[-1]}," in page.locator("#tests-1 figcaption").first.inner_text()
 
 
 def test_the_slider_leaves_its_first_picture_without_scripts(
