@@ -134,7 +134,7 @@ def test_stand_ins_are_labelled_and_never_scored(tmp_path):
     assert set(scores["status"]) == {"no data"}
     assert scores["computed"].isna().all()
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    captions = re.findall("<figcaption>(.*?)</figcaption>", page, re.DOTALL)
+    captions = re.findall("<figcaption[^>]*>(.*?)</figcaption>", page, re.DOTALL)
     assert len(captions) > 15
     assert all("Stand-in data." in caption for caption in captions)
     assert conclusions(tmp_path).index.str.endswith("(on stand-in data)").all()
