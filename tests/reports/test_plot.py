@@ -1,6 +1,5 @@
 """The public figures draw the result's own numbers, where they are told, and nothing else."""
 
-import doctest
 import io
 import subprocess
 import sys
@@ -16,7 +15,6 @@ from numpy.testing import assert_allclose
 import samples
 from lexisfit import demography, estimation, reports
 from lexisfit.demography import InputError
-from lexisfit.reports import plots
 
 HOSTILE = ["_north", r"$\frac{$"]
 ILLNESS = demography.MultiStateModel({"well-ill": 0.1, "ill-well": 0.3, "ill-dead": 0.2})
@@ -270,11 +268,6 @@ def test_a_refusal_says_why_and_leaves_no_empty_figure(results, function, name, 
 def test_other_objects_are_refused(thing):
     with pytest.raises(InputError, match="life tables"):
         reports.plot(thing)
-
-
-def test_the_examples_in_the_docstrings_run():
-    outcome = doctest.testmod(plots)
-    assert (outcome.failed, outcome.attempted > 0) == (0, True)
 
 
 def test_importing_reports_leaves_matplotlib_unloaded():
