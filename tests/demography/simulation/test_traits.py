@@ -3,8 +3,6 @@
 import math
 import pickle
 import re
-import warnings
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,7 +16,6 @@ from lexisfit.demography import (
     AgeLimit,
     ByPeriod,
     ByTraits,
-    CompilationWarning,
     GammaGompertz,
     Gompertz,
     Individuals,
@@ -34,40 +31,18 @@ from lexisfit.demography import (
     simulate,
 )
 from model_samples import model_of, people
+from trait_samples import (
+    assert_binomial,
+    assert_mean,
+    competition,
+    marry,
+    one_kind,
+    reference,
+    sizes,
+    smokers,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::lexisfit.demography.CompilationWarning")
-
-
-def one_kind(rates, size=1000.0, ages=(0,), **traits):
-    return PopulationModel(people(["all"], ages=ages, size=size), {"total": rates}, traits=traits)
-
-
-def sizes(run):
-    return run.counts.sum(axis=(2, 3, 4)) * run.weight
-
-
-def assert_mean(samples, expected):
-    assert np.all(abs(np.mean(samples, axis=0) - expected) < 4 * stats.sem(samples, axis=0))
-
-
-def assert_binomial(count, size, chance):
-    assert np.all(abs(count - size * chance) < 4 * np.sqrt(size * chance * (1 - chance)))
-
-
-def competition(person, other, now):
-    gap = person.s + person.age - other.s - other.age
-    return 2 / 300 * (1 - 1 / (1 + 1.2 * math.exp(-4 * gap)))
-
-
-def mutation(child, parent, now, random):
-    if random.random() < 0.03:
-        child.s = min(max(parent.s + random.normal(0, 0.1), 0), 4)
-
-
-def reference(kernel=competition, births=None, inheritance=mutation):
-    deaths = {"competition": Pairwise(kernel, 2 / 300), "age": AgeLimit(2)}
-    births = births or Proportional(lambda person: 4 - person.s)
-    return one_kind(VitalRates(deaths, births, inheritance=inheritance), 450, (0, 1), s=1.06)
 
 
 @pytest.mark.parametrize(
@@ -83,25 +58,6 @@ def test_ferriere_and_trans_model_agrees_with_ibmpopsim(scale, horizon, runs, me
     born = run.indicators().groupby("replicate")["births"].sum()
     ours = np.array([run.counts[:, -1].sum((1, 2, 3)), last["s"], last["age"], born + 900 * scale])
     assert np.all(abs(ours.mean(axis=1) - means) < 4 * np.hypot(errors, stats.sem(ours, axis=1)))
-
-
-def test_python_gives_the_very_lives_of_compiled_code():
-    """Python judges one candidate at a time, so this also shows that batches change nothing."""
-
-    def slow(function):
-        return type("Slow", (), {"call": lambda _, *given: function(*given)})().call
-
-    def fertility(person, now):
-        return 4 - person.s
-
-    options = {"horizon": 6, "histories": True, "seed": 2}
-    fast = simulate(reference(births=ByTraits(fertility, 4)), **options)
-    model = reference(slow(competition), ByTraits(slow(fertility), 4), slow(mutation))
-    with pytest.warns(CompilationWarning, match="a method, not a plain function"):
-        lives = simulate(model, **options).histories()
-    pd.testing.assert_frame_equal(lives, fast.histories())
-    ages = (lives["end"] - lives["birth"]).groupby(lives["cause"])
-    assert_allclose([ages.min()["age"], ages.max().max()], 2)
 
 
 LOGISTIC = {
@@ -192,18 +148,6 @@ def test_each_life_meets_a_unit_exponential_of_its_own_hazard():
     assert stats.kstest(loads * lives["weight"], "expon").pvalue > 0.01
 
 
-QUITTING = {"yes": 0.3, "no": 0.1}
-
-
-def smokers():
-    def toggle(person, now, random):
-        person.smoker = "no" if person.smoker == "yes" else "yes"
-        person.changes += 1
-
-    swap = Swap(Proportional(lambda person: QUITTING[person.smoker]), toggle)
-    return one_kind(VitalRates(0, swaps={"habit": swap}), 10_000, smoker="yes", changes=0)
-
-
 def test_swaps_of_a_text_follow_their_chain_and_are_in_the_histories():
     run = simulate(smokers(), horizon=5, histories=True, seed=1)
     for years in (1.5, 5):
@@ -242,11 +186,6 @@ def test_a_birth_may_change_the_mother_and_has_a_father():
     assert set(fathers["sex"]) == {"male"}
     assert_allclose(children["height"], (mothers["height"].array + fathers["height"].array) / 2)
     assert_binomial((children["sex"] == "female").sum(), len(children), 100 / 205)
-
-
-def marry(woman, man, now, random):
-    woman.group = man.group = "married"
-    woman.spouse, man.spouse = man.id, woman.id
 
 
 def test_marriages_follow_the_harmonic_mean_by_age():
@@ -345,96 +284,6 @@ def test_a_seed_gives_the_same_traits_in_other_processes():
     pd.testing.assert_frame_equal(one.traits(), two.traits())
 
 
-LEVELS = [0, 1e3]
-
-
-def level_of(person):
-    return LEVELS[int(person.size)]
-
-
-def test_a_changed_parameter_of_a_helper_is_never_read_stale(monkeypatch):
-    model = one_kind(VitalRates(Proportional(lambda person: level_of(person))), size=10)
-    model = PopulationModel(model.population, model.rates, traits={"size": 1})
-    assert sizes(simulate(model, horizon=1, seed=1))[0, 1] == 0
-    monkeypatch.setitem(globals(), "LEVELS", [0, 0.0])
-    assert sizes(simulate(model, horizon=1, seed=1))[0, 1] == 10
-
-
-def test_what_cannot_be_compiled_runs_with_the_reason():
-    law = Gompertz(0.1, 0.5)
-    model = one_kind(VitalRates(ByTraits(lambda person, now: law.rate(person.age), 1)), 2000)
-    with pytest.warns(CompilationWarning, match="rate of deaths .* Python.*'law'"):
-        run = simulate(model, horizon=2, seed=1)
-    ages = (np.arange(100) + 0.5) / 100
-    assert_binomial(sizes(run)[0, 2], 2000, law.survival(ages, ages + 2).mean())
-
-
-def leave_the_model(person, now, random):
-    person.group = "nowhere"
-
-
-def number_for_text(person, now, random):
-    person.job = 3
-
-
-def restart(person, now, random):
-    person.age = 0
-
-
-def count_calls(person, now):
-    person.pay += 1
-    return 0.1
-
-
-def take_a_root(person, now, random):
-    person.pay = math.sqrt(person.pay - 3)
-
-
-def fail_rarely(person, now, random):
-    person.pay = TABLE[2 * (random.random() < 0.01)]
-
-
-TABLE = np.ones(2)
-
-
-@pytest.mark.parametrize(
-    ("rates", "message"),
-    [
-        (
-            {"deaths": ByTraits(lambda p, now: p.pay, 1)},
-            r"is 2 for someone .*pay 2.*bound of 1: raise",
-        ),
-        (
-            {"deaths": Pairwise(lambda p, o, now: 1, 0.5)},
-            "kernel of deaths .* another with .*bound of 0.5",
-        ),
-        ({"deaths": Proportional(lambda p: 1 - p.pay)}, "factor of deaths .* is -1 .*0 or more"),
-        ({"deaths": Proportional(lambda p: p.age)}, "cannot read the age"),
-        ({"deaths": Proportional(lambda p: p.pey)}, "Did you mean 'pay'"),
-        ({"deaths": Proportional(lambda p: TABLE[int(p.pay)])}, "IndexError"),
-        ({"deaths": Proportional(lambda p: QUITTING[p.job])}, r"KeyError\('clerk'\)"),
-        ({"deaths": Proportional(lambda p: 1 if p.pay < 1 else None)}, "one number, not None"),
-        ({"births": 1, "inheritance": lambda c, p, now, random: p.pay}, "must assign traits"),
-        ({"swaps": {"a": Swap(1, leave_the_model)}}, "group that the model lacks.*nowhere"),
-        ({"deaths": Proportional(lambda p: p.sex == "M")}, "compares sex with 'M'.*female, male"),
-        ({"deaths": Proportional(lambda p: p.group in ("all", 2))}, "group with 2.*use quotes"),
-        ({"deaths": Proportional(lambda p: p.job != "Clerk")}, "Did you mean 'clerk'"),
-        ({"deaths": Proportional(lambda p: p.pay is True)}, "tests pay with `is`"),
-        ({"deaths": Proportional(lambda p: TABLE[p.pay])}, r"write int\("),
-        ({"deaths": ByTraits(count_calls, 1)}, "assigns to pay. Change traits in a Swap"),
-        ({"swaps": {"a": Swap(1, restart)}}, "assigns to age"),
-        ({"swaps": {"a": Swap(1, take_a_root)}}, "made a trait NaN"),
-        ({"swaps": {"a": Swap(50, fail_rarely)}}, "IndexError"),
-        ({"swaps": {"a": Swap(1, number_for_text)}}, "job holds text"),
-        ({"deaths": ByTraits(lambda p, now: 0, 1e12)}, "limit of work"),
-    ],
-)
-def test_a_function_that_goes_wrong_ends_the_run_and_says_where(rates, message):
-    model = one_kind(VitalRates(**{"deaths": 0, **rates}), 20, pay=2, job="clerk")
-    with warnings.catch_warnings(action="ignore"), pytest.raises(InputError, match=message):
-        simulate(model, horizon=5, seed=1)
-
-
 @pytest.mark.parametrize(
     ("make", "message"),
     [
@@ -496,49 +345,6 @@ def test_given_ids_are_kept_and_children_get_new_ones():
     assert set(lives["parent"][3:]) == {0}
     with pytest.warns(demography.DataWarning, match="numbered anew"):
         simulate(model, horizon=1, size=6)
-
-
-def test_everyday_code_compiles_to_what_python_gives():
-    weights, by_number = {"a": 2.0}, {0: 0.5, 1: 1.5, 2: 1.0}
-
-    def change(person, now, random, spread):
-        person.kind = random.choice(["a", "b", "c"], p=[0.2, 0.5, 0.3])
-        person.number = random.choice(3)
-        person.x = np.clip(random.normal(weights.get(person.kind, 0.0), spread), -1, 2)
-        person.x *= by_number[person.number]
-
-    class Slow:
-        def __call__(self, person, now, random):
-            change(person, now, random, 2.0)
-
-    def lives(function):
-        model = one_kind(VitalRates(0, swaps={"a": Swap(3, function)}), 50, kind="a", number=0, x=0)
-        return simulate(model, horizon=2, histories=True, seed=1).histories()
-
-    fast = lives(partial(change, spread=2.0))
-    with pytest.warns(CompilationWarning):
-        pd.testing.assert_frame_equal(fast, lives(Slow()))
-
-
-def test_where_numba_would_differ_from_python_the_result_is_pythons():
-    digits = 1
-    with pytest.warns(CompilationWarning, match="power of a whole number"):
-        run = simulate(one_kind(VitalRates(Proportional(lambda _: 10**-digits))), horizon=2, seed=1)
-    assert_binomial(sizes(run)[0, 2], 1000, np.exp(-0.2))
-    either = Interaction(lambda ages, date, sizes: ((ages > 30) + (ages > 60)) * 0.4, 1)
-    run = simulate(one_kind(VitalRates(either), ages=[70]), horizon=2, seed=1)
-    assert_binomial(sizes(run)[0, 2], 1000, np.exp(-0.8))
-
-
-def test_a_view_of_an_array_is_never_read_stale():
-    def left(rates):
-        model = one_kind(VitalRates(Proportional(lambda _: rates[1])))
-        return sizes(simulate(model, horizon=1, seed=1))[0, 1]
-
-    first = np.zeros((3, 2))[:, 0]
-    assert left(first) == 1000
-    first += 50
-    assert (left(first), left(np.zeros((3, 2))[:, 0])) == (0, 1000)
 
 
 def test_deaths_at_a_whole_age_limit_are_in_the_last_year_of_age_lived():
