@@ -79,10 +79,9 @@ def _frames(tables: object) -> dict[object, pd.DataFrame]:
         from .documents import report_of
 
         try:
-            sections = report_of(tables).sections
+            tables = report_of(tables).tables
         except InputError as error:
             raise InputError(f"{error} A workbook also takes DataFrames.") from None
-        tables = {name: each for section in sections for name, each in section.tables.items()}
     if not tables:
         raise InputError("There is no table for the workbook. Give at least one DataFrame.")
     frames = {}

@@ -107,7 +107,7 @@ def traits_of(
     model: PopulationModel, founders: Founders, rows: Integers | None, random: np.random.Generator
 ) -> dict[str, Any]:
     """The values of each trait. Founders who are listed individuals have those of their `rows`."""
-    if not model.trait_names or not len(founders.states):
+    if not model.trait_names:
         return {}
     groups, sexes = np.array(list(model.rates), dtype=object)[founders.states].T
     people = {"sex": sexes, "group": groups, "age": founders.entries - founders.births}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,8 +47,12 @@ class _Ratios:
             self.known = dict(zip(values.itertuples(index=False, name=None), ratios, strict=True))
             self.source = people
 
+    @cached_property
+    def _typical(self) -> Array:
+        return self.design.encode(self.design.typical)
+
     def _from(self, columns: Array) -> Any:
-        gaps = (columns - self.design.encode(self.design.typical)) / self.design.spreads
+        gaps = (columns - self._typical) / self.design.spreads
         return np.exp(gaps @ self.coefficients.T)
 
 

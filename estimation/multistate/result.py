@@ -244,7 +244,7 @@ class MultiStateFit(Fit):
             names: The trait that holds a covariate, where their names differ.
             **options: Those of `PopulationModel.from_multistate`, such as `traits` and `births`.
         """
-        typical = self.to_model(self._parameters.design.typical)
+        typical = self.to_model(self.typical_covariates)
         model = PopulationModel.from_multistate(population, typical, **options)
         return with_covariates(model, self._parameters, self._working, names or {})
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from lexisfit.demography.errors import spelt
@@ -39,9 +40,14 @@ class Report:
     parts: Sequence[Part] = ()
     answers: Sequence[Answer] = ()
 
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables of all sections, by name."""
+        return {name: each for section in self.sections for name, each in section.tables.items()}
+
     def write(self, directory: str | os.PathLike[str]) -> Path:
         """Write report.html, the sections' tables and the other files, all or none."""
-        tables = {name: each for section in self.sections for name, each in section.tables.items()}
+        tables = self.tables
         environment = Environment(
             loader=FileSystemLoader(Path(__file__).with_name("templates")),
             autoescape=True,
