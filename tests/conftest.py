@@ -3,6 +3,7 @@ import functools
 import gc
 import inspect
 import os
+import sys
 from collections import Counter
 
 import pytest
@@ -123,3 +124,11 @@ def write(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    """pyplot keeps its figures, so those of one test would otherwise be seen by the next."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -3,7 +3,6 @@
 import doctest
 
 import pytest
-from matplotlib import pyplot
 
 from lexisfit import datasets, demography, estimation, reports
 
@@ -20,7 +19,6 @@ EXAMPLES = [
 def test_the_example_gives_what_it_says(example, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     failed, _ = doctest.DocTestRunner().run(example)
-    pyplot.close("all")
     assert not failed
 
 

@@ -23,8 +23,6 @@ ILLNESS = demography.MultiStateModel({"well-ill": 0.1, "ill-well": 0.3, "ill-dea
 @pytest.fixture(autouse=True)
 def without_windows():
     pyplot.switch_backend("agg")
-    yield
-    pyplot.close("all")
 
 
 @pytest.fixture
